@@ -1,0 +1,82 @@
+"""Monte Carlo management strategy evaluation for fisheries.
+
+The names in `__all__` are the public API; nothing else is public. Each is imported on first use,
+so that `mse --help` stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mse.core.version import __version__
+
+_HOMES = {
+    "api.assessments": ["assess"],
+    "api.copies": ["new"],
+    "api.listing": ["list"],
+    "api.outcome": ["Outcome"],
+    "api.studies": ["check", "read", "report", "run"],
+    "core.errors": ["FitError", "InputError"],
+    "core.estimate": ["Advice", "Estimate"],
+    "core.labelled": ["Labelled"],
+    "core.models": ["History"],
+    "core.plugins": ["assessment", "metric", "observation_model", "operating_model", "rule"],
+    "core.streams": ["Streams"],
+    "data.tags": ["CohortTables", "Preseason", "StratumRates", "TagRecoveries"],
+}
+
+__all__ = [
+    "Advice",
+    "CohortTables",
+    "Estimate",
+    "FitError",
+    "History",
+    "InputError",
+    "Labelled",
+    "Outcome",
+    "Preseason",
+    "StratumRates",
+    "Streams",
+    "TagRecoveries",
+    "__version__",
+    "assess",
+    "assessment",
+    "check",
+    "list",
+    "metric",
+    "new",
+    "observation_model",
+    "operating_model",
+    "read",
+    "report",
+    "rule",
+    "run",
+]
+
+if TYPE_CHECKING:
+    from mse.api.assessments import assess
+    from mse.api.copies import new
+    from mse.api.listing import list_all as list
+    from mse.api.outcome import Outcome
+    from mse.api.studies import check, read, report, run
+    from mse.core.errors import FitError, InputError
+    from mse.core.estimate import Advice, Estimate
+    from mse.core.labelled import Labelled
+    from mse.core.models import History
+    from mse.core.plugins import assessment, metric, observation_model, operating_model, rule
+    from mse.core.streams import Streams
+    from mse.data.tags import CohortTables, Preseason, StratumRates, TagRecoveries
+else:
+    # Two public functions share a subpackage's name. Python binds a subpackage here only on its
+    # first import, so importing both now and unbinding them leaves the names to the functions.
+    for _name in ("assessment", "report"):
+        import_module(f"mse.{_name}")
+        del globals()[_name]
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"mse.{home}"), "list_all" if name == "list" else name)
+        raise AttributeError(f"module 'mse' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return __all__

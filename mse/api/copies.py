@@ -1,0 +1,67 @@
+"""The verb that copies a scenario, with its tables, for editing."""
+
+import re
+from collections.abc import Mapping, MutableMapping, MutableSequence
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from mse.core.errors import InputError
+from mse.core.files import InputFile
+from mse.data.text import decode
+from mse.results.atomic import replacing
+from mse.results.store import FILE_NAME, Results
+from mse.scenario.scenario import build_scenario
+from mse.scenario.source import locate, read_source
+
+
+def new(study: str | Path, path: str | Path) -> Path:
+    """Copy a bundled study, a scenario file or a finished run's scenario to `path`.
+
+    Its tables go into a folder beside it, named after it. Nothing is overwritten.
+    """
+    target = Path(path)
+    if not target.name:
+        raise InputError(f"Give the new file a name, such as {target / 'my.toml'}.")
+    folder = target.with_name(f"{target.stem}-tables")
+    for place in (target, folder):
+        if place.exists():
+            raise InputError(f"{place} already exists. Choose another name, or remove it.")
+    document, files = _original(study)
+    names = _plain_names(files)
+    _rename_files(document, {old: f"{folder.name}/{name}" for old, name in names.items()})
+    contents = {folder / names[old]: content for old, content in files.items()}
+    for place, content in {**contents, target: tomlkit.dumps(document).encode()}.items():
+        with replacing(place) as draft:
+            draft.write_bytes(content)
+    return target
+
+
+def _original(study: str | Path) -> tuple[tomlkit.TOMLDocument, Mapping[str, bytes]]:
+    if Path(study).suffix == ".h5" or Path(study, FILE_NAME).is_file():
+        provenance = Results(study).provenance
+        return tomlkit.parse(tomlkit.dumps(provenance.scenario)), provenance.files
+    files = build_scenario(read_source(study)).source.files.contents
+    return tomlkit.parse(decode(InputFile.read(locate(study)))), files
+
+
+def _plain_names(files: Mapping[str, bytes]) -> dict[str, str]:
+    """A distinct name for each file, which cannot lead out of the folder."""
+    names: dict[str, str] = {}
+    for old in files:
+        name = re.sub(r"[^\w.-]", "_", re.split(r"[/\\]", old)[-1]).lstrip(".") or "table"
+        while name.casefold() in map(str.casefold, names.values()):
+            name = f"other-{name}"
+        names[old] = name
+    return names
+
+
+def _rename_files(holder: Any, names: Mapping[str, str]) -> None:
+    for key in list(holder) if isinstance(holder, MutableMapping) else range(len(holder)):
+        value = holder[key]
+        if isinstance(value, str):
+            if value in names:
+                holder[key] = names[value]
+        elif isinstance(value, MutableMapping | MutableSequence):
+            _rename_files(value, names)

@@ -1,0 +1,87 @@
+"""The verb that lists what a scenario can name."""
+
+import tomllib
+import types
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import pandas as pd
+from pydantic import BaseModel
+
+from mse.core.errors import InputError, suggest
+from mse.core.files import InputFile
+from mse.core.plugins import Kind
+from mse.scenario.bundled import bundled_studies
+from mse.scenario.catalogue import Catalogue
+
+_COLUMNS = ["kind", "name", "summary", "parameter", "type", "default", "description"]
+_NO_PARAMETER = ("", "", "", "")
+_TYPE_WORDS = {
+    float: "number",
+    int: "whole number",
+    str: "text",
+    bool: "true | false",
+    InputFile: "file",
+}
+
+
+def list_all(name: str | None = None, *, plugins: Sequence[str | Path] = ()) -> pd.DataFrame:
+    """Studies and plug-ins, with a row for each parameter. `name` picks one, or one kind."""
+    rows: list[tuple[str, ...]] = [
+        ("study", study, tomllib.loads(path.read_text("utf-8"))["title"], *_NO_PARAMETER)
+        for study, path in bundled_studies().items()
+    ]
+    catalogue = Catalogue(InputFile.read(Path(path)) for path in plugins)
+    for kind in get_args(Kind):
+        for plugin in sorted(catalogue.of_kind(kind), key=lambda plugin: plugin.name):
+            parameters = list(_parameters(plugin.parameters())) or [_NO_PARAMETER]
+            rows += [(kind, plugin.name, plugin.summary, *parameter) for parameter in parameters]
+    table = pd.DataFrame(rows, columns=_COLUMNS)
+    if name is None:
+        return table
+    chosen = table[(table["name"] == name) | (table["kind"] == name)]
+    if chosen.empty:
+        raise InputError(
+            f"Nothing is named '{name}'. {suggest(name, [*table['kind'], *table['name']])}"
+        )
+    return chosen.reset_index(drop=True)
+
+
+def _parameters(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
+    for name, field in model.model_fields.items():
+        nested = list(_models_in(field.annotation))
+        default = field.get_default(call_default_factory=True)
+        shown = (
+            "required"
+            if field.is_required()
+            else ""
+            if nested or default in (None, ())
+            else str(default)
+        )
+        description = " ".join((field.description or "").split())
+        yield prefix + name, _type_words(field.annotation), shown, description
+        for inner in nested:
+            yield from _parameters(inner, f"{prefix}{name}.")
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from _models_in(inner)
+
+
+def _type_words(annotation: Any) -> str:
+    origin, inner = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _type_words(inner[0])
+    if origin is Literal:
+        return " | ".join(map(str, inner))
+    if origin in (Union, types.UnionType):
+        return " | ".join(_type_words(option) for option in inner if option is not type(None))
+    if origin in (tuple, list):
+        return f"[{_type_words(inner[0])}, ...]"
+    if origin is dict or next(_models_in(annotation), None):
+        return "table"
+    return _TYPE_WORDS.get(annotation, getattr(annotation, "__name__", "any"))

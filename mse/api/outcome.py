@@ -1,0 +1,43 @@
+"""What the verbs that write a report return."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from mse.core.errors import suggest
+from mse.report.document import Document
+from mse.report.files import frames_of, report_files
+from mse.results.folder import OutputFolder
+
+
+class Outcome(Mapping[str, pd.DataFrame]):
+    """A report's tables by name, as in `outcome["metrics"]`, and its words."""
+
+    def __init__(self, document: Document, folder: OutputFolder | None, page: bool = True) -> None:
+        self._tables = frames_of(document)
+        self.answer = list(document.answer)
+        self.warnings = list(document.warnings)
+        self.notes = list(document.notes)
+        self.folder: Path | None = folder.path if folder else None
+        self.page: Path | None = folder.page if folder and page else None
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._tables:
+            raise KeyError(f"There is no table '{name}'. {suggest(name, self._tables)}")
+        return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def __repr__(self) -> str:
+        return f"Outcome(folder={self.folder}, tables={list(self)})"
+
+
+def publish(document: Document, folder: OutputFolder, page: bool = True) -> Outcome:
+    """Write a report into a folder that the caller has claimed."""
+    folder.replace_report(report_files(document, page))
+    return Outcome(document, folder, page)

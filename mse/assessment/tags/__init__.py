@@ -1,0 +1,1 @@
+"""Cohort analysis and harvest rate indices from coded-wire tags."""

@@ -1,0 +1,147 @@
+"""Cohort analysis of tag recoveries (Chinook Technical Committee 2009, chapter 3).
+
+A year of age ends when the stock matures, and takes the number of the catch year in which it ends.
+The `lag` of an estimate is how many later years of age it draws on (Table 3-1).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.core.arrays import Bools, Floats, ratio
+from mse.core.estimate import Estimate
+from mse.core.labelled import Axes, Labelled
+from mse.core.plugins import assessment
+from mse.data.tags import CohortTables, TagRecoveries
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """The tagged cohorts behind a set of recoveries. The last lag uses all the data."""
+
+    data: TagRecoveries
+    cohort: Floats
+    """Fish in the ocean at the start of a period [lag, year, period, stock, age]."""
+    incidental: Floats
+    """Deaths by drop-off and release [year, period, fishery, stock, age]."""
+    maturation: Floats
+    """[year of age, stock, age]"""
+    adult_equivalent: Floats
+    """[year of age, stock, age]"""
+
+    def tables(self, lag: int = -1) -> CohortTables:
+        """The input of the harvest rate indices, with each period a stratum."""
+        data = self.data
+        equivalent = _by_period(self.adult_equivalent, data, beyond=0.0)[:, :, None]
+        total = data.ocean + self.incidental
+        periods = data.ocean.shape[1]
+        return CohortTables(
+            years=data.years,
+            base=data.base,
+            strata=tuple(f"period {p + 1}" for p in range(periods)),
+            fisheries=data.fisheries,
+            stocks=data.stocks,
+            ages=data.ages,
+            cohort=np.broadcast_to(self.cohort[lag][:, :, None], data.ocean.shape),
+            landed=data.ocean,
+            total=total,
+            aeq_landed=data.ocean * np.nan_to_num(equivalent),
+            aeq_total=total * np.nan_to_num(equivalent),
+            complete=_by_period(_complete(data).astype(float), data, beyond=0.0) > 0,
+            catch=data.catch,
+        )
+
+
+def reconstruct(data: TagRecoveries) -> Reconstruction:
+    """Rebuild every tagged brood backward from its escapement."""
+    incidental = incidental_deaths(data)
+    ocean_deaths = (data.ocean + incidental).sum(axis=2)
+    run = data.escapement + data.terminal * (1 + data.terminal_drop_off_deaths)  # eq. 3-1
+    still_to_die, whole_age_deaths = _deaths_until_maturation(ocean_deaths, data)
+
+    remaining = np.empty((len(data.ages), *run.shape))
+    remaining[0] = run * ratio(1 - data.mean_maturation, data.mean_maturation)  # eq. 3-5
+    remaining[0, :, :, -1] = 0
+    for lag in range(1, len(data.ages)):
+        remaining[lag] = remaining[0]
+        entering = whole_age_deaths + run + remaining[lag - 1]  # eq. 3-2
+        remaining[lag, :-1, :, :-1] = entering[1:, :, 1:] / data.survival[1:]  # eq. 3-3
+    at_maturation = np.where(data.tagged, run + remaining, np.nan)
+    cohort = still_to_die + np.array([_by_period(fish, data) for fish in at_maturation])  # eq. 3-6
+
+    maturation = ratio(run, at_maturation[-1])  # eq. 3-9
+    equivalent = np.where(data.tagged, _adult_equivalents(maturation, data), np.nan)
+    return Reconstruction(data, cohort, incidental, maturation, equivalent)
+
+
+def incidental_deaths(data: TagRecoveries) -> Floats:
+    """Deaths of tagged fish that were hooked and not landed [year, period, fishery, stock, age]."""
+    drop_off = data.drop_off_deaths[:, None, None]
+    release = data.release_mortality[:, None, None]
+    undersized = ratio(1 - data.legal_share, data.legal_share, otherwise=0.0)  # eq. 3-11
+    deaths: Floats = data.ocean * (drop_off + (release + drop_off) * undersized)  # eqs. 3-10, 3-12
+    return deaths
+
+
+def _deaths_until_maturation(deaths: Floats, data: TagRecoveries) -> tuple[Floats, Floats]:
+    """Ocean deaths from each period on to maturation [year, period, stock, age], and over each
+    whole year of age [year, stock, age]."""
+    periods = deaths.shape[1]
+    before = (np.arange(periods)[:, None] <= data.maturation_period)[:, :, None]
+    early, late = (
+        np.cumsum((deaths * part)[:, ::-1], axis=1)[:, ::-1] for part in (before, ~before)
+    )
+    whole_age = early[:, 0].copy()
+    whole_age[1:] += late[:-1, 0]
+    late[:-1] += early[1:, :1]
+    return np.where(before, early, late), whole_age
+
+
+def _by_period(by_year_of_age: Floats, data: TagRecoveries, beyond: float = np.nan) -> Floats:
+    """From [year of age, stock, age] to [year, period, stock, age].
+
+    Periods after a stock's maturation belong to a year of age that ends in the next catch year.
+    """
+    padded = np.concatenate([by_year_of_age, np.full_like(by_year_of_age[:1], beyond)])
+    after = (np.arange(data.ocean.shape[1])[:, None] > data.maturation_period)[:, :, None]
+    return np.where(after, padded[1:, None], padded[:-1, None])
+
+
+def _complete(data: TagRecoveries) -> Bools:
+    years_left = np.arange(len(data.years))[::-1, None, None]
+    ages_left = np.arange(len(data.ages))[::-1]
+    return np.broadcast_to(years_left >= ages_left, data.escapement.shape)
+
+
+def _adult_equivalents(maturation: Floats, data: TagRecoveries) -> Floats:
+    """Eq. 3-8 along each brood, with mean maturation wherever the brood's own is unknown."""
+    rates = np.concatenate([maturation, np.full_like(maturation[:1], np.nan)])
+    rates = np.where(np.isnan(rates), data.mean_maturation, rates)
+    equivalent = np.ones_like(rates)
+    next_year = np.minimum(np.arange(len(rates)) + 1, len(rates) - 1)
+    for a in reversed(range(len(data.ages) - 1)):
+        later = data.survival[a + 1] * equivalent[next_year, :, a + 1]
+        equivalent[:, :, a] = rates[:, :, a] + (1 - rates[:, :, a]) * later
+    return equivalent[:-1]
+
+
+@assessment("cohort")
+def cohort_analysis(data: TagRecoveries) -> Estimate:
+    """Cohort sizes, exploitation and maturation rates of tagged broods, complete or not."""
+    found = reconstruct(data)
+    cohort = found.cohort[:, :, :, None]
+    rates = ratio(data.ocean, cohort, otherwise=0.0)  # eq. 3-7; no recoveries at all give 0
+    time: Axes = {"year": data.years, "period": tuple(range(1, data.ocean.shape[1] + 1))}
+    group: Axes = {"stock": data.stocks, "age": data.ages}
+    cells: Axes = {**time, "fishery": data.fisheries, **group}
+    broods: Axes = {"year": data.years, **group}
+    lags = tuple(range(len(data.ages)))
+    return Estimate(
+        series={
+            "exploitation_rate": Labelled(rates[-1], cells, "proportion"),
+            "early_exploitation_rate": Labelled(rates, {"lag": lags, **cells}, "proportion"),
+            "tagged_cohort": Labelled(found.cohort[-1], {**time, **group}, "fish"),
+            "maturation_rate": Labelled(found.maturation, broods, "proportion"),
+            "adult_equivalent": Labelled(found.adult_equivalent, broods, "proportion"),
+        }
+    )

@@ -1,0 +1,79 @@
+"""The simple average and the ratio of means (Chinook Technical Committee 2009, 4.1.2-4.1.3)."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from mse.assessment.tags.cohort import reconstruct
+from mse.assessment.tags.selection import IndexOptions, incomplete_brood_notes, stock_age_series
+from mse.core.arrays import Floats, known_mean, ratio
+from mse.core.estimate import Estimate
+from mse.core.labelled import Axes, Labelled
+from mse.core.parameters import format_years
+from mse.core.plugins import assessment
+from mse.data.tags import CohortTables, TagRecoveries
+
+_STOCK_AGES = (-2, -1)
+
+
+class _RateRatio(IndexOptions):
+    """An index that compares each stock-age's exploitation rate with its own base-period mean."""
+
+    @abstractmethod
+    def combine(self, rates: Floats, base_rates: Floats) -> Floats:
+        """From rates [year, fishery, stock, age] to the index [year, fishery]."""
+
+    def __call__(self, data: TagRecoveries | CohortTables) -> Estimate:
+        tables = self.tables(data)
+        rates = self._yearly_rates(tables)
+        base_rates = known_mean(rates[np.isin(tables.years, tables.base)], axis=0)  # eq. 4-1
+        chosen = self.included(tables)
+        included = chosen & (base_rates > 0)
+        base_rates = np.where(included, base_rates, np.nan)
+        index = self.combine(rates, base_rates)
+
+        axes: Axes = {"year": tables.years, "fishery": tables.fisheries}
+        used = np.sum(~np.isnan(rates + base_rates), axis=_STOCK_AGES)
+        series = {
+            "index": Labelled(index, axes, "base period = 1"),
+            "stock_ages": Labelled(used, axes, "count"),
+            **stock_age_series(tables, included, strata=1),
+        }
+        if isinstance(data, TagRecoveries):
+            found, lags = reconstruct(data), tuple(range(len(data.ages)))
+            early = [self.combine(self._yearly_rates(found.tables(n)), base_rates) for n in lags]
+            series["early_index"] = Labelled(
+                np.array(early), {"lag": lags, **axes}, "base period = 1"
+            )
+
+        notes = [*tables.notes, *incomplete_brood_notes(tables, included)]
+        notes += [
+            f"{tables.stocks[s]} age {tables.ages[a]} is left out: it has no base-period rate."
+            for s, a in np.argwhere((chosen & ~included).any(axis=0))
+        ]
+        if (empty := np.array(tables.years)[np.isnan(index).any(axis=1)]).size:
+            notes.append(f"No index for {format_years(empty)}: no usable stock-age was tagged.")
+        return Estimate(series=series, notes=notes)
+
+    def _yearly_rates(self, tables: CohortTables) -> Floats:
+        """Eq. 3-7 summed over strata. A tagged brood with no recoveries has rate 0 (4.2.2)."""
+        rates: Floats = ratio(self.deaths(tables), tables.cohort, otherwise=0.0).sum(axis=1)
+        return rates
+
+
+@assessment("sa")
+class SimpleAverage(_RateRatio):
+    """Harvest rate index: the mean over stock-ages of exploitation rate relative to the base."""
+
+    def combine(self, rates: Floats, base_rates: Floats) -> Floats:
+        return known_mean(rates / base_rates, axis=_STOCK_AGES)  # eqs. 4-2 and 4-3
+
+
+@assessment("rom")
+class RatioOfMeans(_RateRatio):
+    """Harvest rate index: the sum of exploitation rates over their sum in the base period."""
+
+    def combine(self, rates: Floats, base_rates: Floats) -> Floats:
+        both = ~np.isnan(rates + base_rates)
+        now, base = (np.where(both, r, 0.0).sum(axis=_STOCK_AGES) for r in (rates, base_rates))
+        return ratio(now, base)  # eq. 4-4

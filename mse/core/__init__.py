@@ -1,0 +1,1 @@
+"""What every layer shares: errors, labelled arrays, plug-ins and random streams."""

@@ -1,0 +1,36 @@
+"""Array types and small array helpers."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba, keeping the machine code on disk wherever a cache can be written."""
+    from numba import njit
+
+    try:
+        return cast(_Function, njit(cache=True, error_model="numpy")(function))
+    except RuntimeError:  # no writable cache folder
+        return cast(_Function, njit(error_model="numpy")(function))
+
+
+def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Floats:
+    """Divide, giving `otherwise` where the divisor is zero. A missing divisor stays missing."""
+    top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
+    out = np.full(top.shape, otherwise)
+    np.divide(top, bottom, out=out, where=bottom != 0)
+    return out
+
+
+def known_mean(values: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
+    """The mean of the values that are not missing; missing where all are."""
+    return ratio(np.nansum(values, axis=axis), np.sum(~np.isnan(values), axis=axis))

@@ -1,0 +1,27 @@
+"""Errors that a user can cause, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """A problem that the user can mend. The message names the place, the value and the fix."""
+
+
+class FitError(Exception):
+    """An assessment could not produce an estimate from these data. Inside a run it is counted."""
+
+
+def suggest(word: str, known: Iterable[object]) -> str:
+    """Say which of the known words was probably meant, or else list them."""
+    options = {str(option).lower(): str(option) for option in known}
+    if close := get_close_matches(word.lower(), options, n=1):
+        return f"Did you mean '{options[close[0]]}'?"
+    return f"Choose from: {', '.join(options.values())}." if options else "There are none here."
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join items with commas, cutting a long list short."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest

@@ -1,0 +1,76 @@
+"""What the engine asks of operating and observation models."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from mse.core.errors import InputError, suggest
+from mse.core.estimate import Advice
+from mse.core.labelled import Axes, Labelled
+from mse.core.streams import Streams
+
+
+class World(Protocol):
+    """The truth of one iteration under one procedure."""
+
+    def step(self, year: int, advice: Advice) -> None:
+        """Live through one year."""
+
+    def record(self) -> Mapping[str, Labelled]:
+        """What happened. Metrics read it, and it is stored."""
+
+    def truth(self) -> Mapping[str, Labelled]:
+        """The true values that estimators aim at, under the names of their series."""
+
+
+class OperatingModel(Protocol):
+    """The parameters of a simulated fishery."""
+
+    family: str
+    """Models of one family share their default metrics, tables and figures."""
+    years: Sequence[int]
+    """The managed years."""
+    advice_axes: Axes
+    """The axes of an advised catch; empty where it is one number."""
+
+    def start(self, streams: Streams) -> World:
+        """Begin an iteration."""
+
+
+class Observer(Protocol):
+    """The monitoring of one world."""
+
+    def observe(self, year: int) -> Any:
+        """The data at hand when the advice for this year is due."""
+
+    def sample(self, number: int) -> Any:
+        """One sample of data from the finished history."""
+
+
+class ObservationModel(Protocol):
+    """The parameters of a monitoring programme."""
+
+    yearly_data: type
+    """What `observe` returns."""
+    history_data: type
+    """What `sample` returns."""
+
+    def check(self, model: Any) -> None:
+        """Raise `InputError` if this programme does not fit the operating model."""
+
+    def start(self, world: Any, streams: Streams) -> Observer:
+        """Begin to monitor a world."""
+
+
+class History(dict[str, Labelled]):
+    """The record of one iteration by name, as a metric sees it."""
+
+    def __missing__(self, name: str) -> Labelled:
+        raise InputError(f"The history holds no '{name}'. {suggest(name, self)}")
+
+    def during(self, years: Sequence[int] | None) -> "History":
+        """The same record, cut to some years."""
+        if years is None:
+            return self
+        return History(
+            {n: v.select(year=years) if "year" in v.axes else v for n, v in self.items()}
+        )

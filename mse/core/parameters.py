@@ -1,0 +1,129 @@
+"""Typed parameters: the base of every table of scenario keys, and the wording of its errors."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from mse.core.errors import InputError, suggest
+
+_LAST_YEAR = 9999
+
+
+class Parameters(BaseModel):
+    """A table of keys. Unknown keys are errors, and a field's docstring describes it."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_slips(cls, given: Any) -> Any:
+        for key, value in given.items() if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggest(key, cls.model_fields)}")
+            if isinstance(value, bool) and cls.model_fields[key].annotation in (int, float):
+                raise ValueError(f"'{key}' is {str(value).lower()}, but needs a number.")
+        return given
+
+
+def parse_years(given: Any) -> tuple[int, ...]:
+    """Read 1985, "1979-1982", "1982, 1985-1986" or a list of such."""
+    pieces = given if isinstance(given, list | tuple | range) else re.split("[,;]", str(given))
+    years: set[int] = set()
+    for piece in pieces:
+        span = re.fullmatch(r"\s*(\d+)\s*(?:[-:\u2013]\s*(\d+)\s*)?", str(piece))
+        if not span or not int(span[1]) <= int(span[2] or span[1]) <= _LAST_YEAR:
+            raise ValueError('write years as 1985, "1979-1982" or [1982, 1985], earliest first')
+        years.update(range(int(span[1]), int(span[2] or span[1]) + 1))
+    if not years:
+        raise ValueError("give at least one year")
+    return tuple(sorted(years))
+
+
+def format_years(years: Iterable[int]) -> str:
+    """Write years as `parse_years` reads them, with runs shortened."""
+    runs: list[list[int]] = []
+    for year in sorted(years):
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def require_within(key: str, years: Iterable[int], available: Iterable[int], what: str) -> None:
+    """Refuse years that lie outside the run or the data."""
+    if outside := set(years) - set(available):
+        raise InputError(
+            f"{key} has {format_years(outside)}, outside {what} ({format_years(available)}). "
+            "Choose years inside it."
+        )
+
+
+def require_unique(what: str, names: Iterable[str]) -> None:
+    """Refuse two things of one name."""
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"Two {what} are named '{name}'. Give each a name of its own.")
+        seen.add(name)
+
+
+def _as_text(given: Any) -> Any:
+    return str(given) if type(given) is int else given
+
+
+def _as_list(given: Any) -> Any:
+    return [word.strip() for word in given.split(",")] if isinstance(given, str) else given
+
+
+Years = Annotated[tuple[int, ...], BeforeValidator(parse_years)]
+Name = Annotated[str, BeforeValidator(_as_text), Field(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
+Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Proportion = Annotated[float, Field(ge=0, le=1)]
+NonNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def validate(
+    model: type[_Model], given: Any, where: str = "", context: Mapping[str, Any] | None = None
+) -> _Model:
+    """Validate a table of keys found at the dotted path `where`, or say what is wrong with it."""
+    try:
+        return model.model_validate(given, context=context)
+    except ValidationError as error:
+        raise InputError(_explain(error.errors()[0], given, where)) from None
+
+
+def _explain(problem: Mapping[str, Any], given: Any, where: str) -> str:
+    missing = problem["type"] == "missing"
+    steps = [where] if where else []
+    for step in problem["loc"]:
+        if isinstance(step, int) and isinstance(given, list | tuple) and step < len(given):
+            steps.append(str(step + 1))
+            given = given[step]
+        elif isinstance(given, Mapping) and (step in given or missing):
+            steps.append(str(step))
+            given = given.get(step)
+    key = ".".join(steps)
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = re.sub(r"a valid dictionary.*", "a table of keys", reason)
+    reason = reason.replace("a valid tuple", "a list")
+    reason += "" if reason.endswith((".", "?")) else "."
+    if missing:
+        return f"{key} is missing. Add it."
+    if isinstance(problem["input"], Mapping):
+        return f"{key}: {reason}" if key else reason
+    return f"{key} = {problem['input']!r}: {reason}"

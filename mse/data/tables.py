@@ -1,0 +1,158 @@
+"""Read a tidy table by the names of its columns."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from mse.core.arrays import Floats
+from mse.core.errors import InputError, listing, suggest
+from mse.core.files import InputFile
+from mse.core.labelled import Axes, Label, shape_of
+from mse.data.cells import Row, Sheet, sheets
+
+_TITLE_LINES = 50
+
+
+def column_name(cell: str) -> str:
+    """A heading with its letter case and punctuation evened out."""
+    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header, and the position of each column."""
+
+    sheet: Sheet
+    columns: Mapping[str, int]
+    rows: Sequence[Row]
+
+    def where(self, row: Row) -> str:
+        """The file and line, to open a message."""
+        return f"{self.sheet.name}, line {row.line}"
+
+    def text(self, row: Row, column: str) -> str:
+        """A cell as written; empty if the row or the table lacks the column."""
+        at = self.columns.get(column, len(row.cells))
+        return row.cells[at] if at < len(row.cells) else ""
+
+    def names(self, column: str) -> list[str]:
+        """A column of names, none of them blank. Spellings that differ in case become the first."""
+        spelling: dict[str, str] = {}
+        for row in self.rows:
+            if not (name := self.text(row, column)):
+                raise InputError(f"{self.where(row)}: {column} is blank. Fill it in.")
+            spelling.setdefault(name.casefold(), name)
+        return [spelling[self.text(row, column).casefold()] for row in self.rows]
+
+    def numbers(
+        self, column: str, low: float = 0, high: float = math.inf, blank: float | None = None
+    ) -> Floats:
+        """A column of numbers within bounds. A missing one is an error unless `blank` is given."""
+        values = np.empty(len(self.rows))
+        for n, row in enumerate(self.rows):
+            at = self.columns.get(column, len(row.cells))
+            values[n] = value = self.sheet.number(row, at, column)
+            if math.isnan(value):
+                if blank is None:
+                    raise InputError(f"{self.where(row)}: {column} is missing. Fill it in.")
+                values[n] = blank
+            elif not low <= value <= high:
+                bounds = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+                raise InputError(
+                    f"{self.where(row)}: {column} is {value:.10g}; it must be {bounds}."
+                )
+        return values
+
+    def integers(self, column: str, low: int = 0, high: int = 9999) -> list[int]:
+        """A column of whole numbers, such as years or ages."""
+        values = self.numbers(column, low, high)
+        for row, value in zip(self.rows, values, strict=True):
+            if value != int(value):
+                raise InputError(f"{self.where(row)}: {column} is {value:.10g}; it must be whole.")
+        return [int(value) for value in values]
+
+    def grid(self, values: Floats, axes: Axes, fill: float | None = None) -> Floats:
+        """Lay a column's values on axes. They are the same all along an axis with no column.
+
+        Each cell needs exactly one row, unless `fill` stands for the absent ones.
+        """
+        keyed = {name: labels for name, labels in axes.items() if name in self.columns}
+        places = [self._positions(name, labels) for name, labels in keyed.items()]
+        grid = np.full(shape_of(keyed), np.nan if fill is None else fill)
+        lines = np.zeros(grid.shape, dtype=np.int64)
+        for n, row in enumerate(self.rows):
+            cell = tuple(place[n] for place in places)
+            if lines[cell]:
+                raise InputError(
+                    f"{self.where(row)} repeats line {lines[cell]} "
+                    f"({describe_cell(keyed, cell)}). Keep one of them."
+                )
+            grid[cell], lines[cell] = values[n], row.line
+        if fill is None and not lines.all():
+            absent = describe_cell(keyed, np.argwhere(lines == 0)[0].tolist())
+            raise InputError(f"{self.sheet.name} has no row for {absent}. Add one.")
+        narrow = [len(labels) if name in keyed else 1 for name, labels in axes.items()]
+        return np.array(np.broadcast_to(grid.reshape(narrow), shape_of(axes)))
+
+    def _positions(self, column: str, labels: Sequence[Label]) -> list[int]:
+        position = {str(label).casefold(): at for at, label in enumerate(labels)}
+        given = self.integers(column) if isinstance(labels[0], int) else self.names(column)
+        for row, label in zip(self.rows, given, strict=True):
+            if str(label).casefold() not in position:
+                hint = suggest(str(label), labels)
+                raise InputError(f"{self.where(row)}: there is no {column} '{label}'. {hint}")
+        return [position[str(label).casefold()] for label in given]
+
+
+def describe_cell(axes: Axes, cell: Sequence[int]) -> str:
+    """Name a cell by its labels, as in "stock AKS, age 2"."""
+    return ", ".join(f"{name} {axes[name][at]}" for name, at in zip(axes, cell, strict=True))
+
+
+def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+    """Find the header that has the required columns, below any title, and the rows under it."""
+    nearest: list[str] = []
+    for sheet in sheets(file):
+        for at, row in enumerate(sheet.rows[:_TITLE_LINES]):
+            header = [column_name(cell) for cell in row.cells]
+            if set(required) <= set(header):
+                _check_header(f"{file.name}, line {row.line}", header, required, optional)
+                columns = {name: n for n, name in enumerate(header) if name}
+                body = [r for r in sheet.rows[at + 1 :] if r.cells != row.cells]
+                return table_of(sheet, columns, body)
+            if len(set(required) & set(header)) > len(set(required) & set(nearest)):
+                nearest = header
+    lacking = listing(f"'{name}'" for name in required if name not in nearest)
+    found = f" It has {listing(filter(None, nearest))}." if nearest else ""
+    raise InputError(f"{file.name} needs a header row with the column {lacking}.{found}")
+
+
+def table_of(sheet: Sheet, columns: Mapping[str, int], rows: Sequence[Row]) -> Table:
+    """A table of rows that fit their columns."""
+    if not rows:
+        raise InputError(f"{sheet.name} has no rows of data.")
+    width = max(columns.values()) + 1
+    for row in rows:
+        if any(row.cells[width:]):
+            raise InputError(
+                f"{sheet.name}, line {row.line} has more cells than the {width} columns. "
+                "Look for a stray delimiter, or a comma inside a number."
+            )
+    return Table(sheet, columns, rows)
+
+
+def _check_header(
+    where: str, header: Sequence[str], required: Sequence[str], optional: Sequence[str]
+) -> None:
+    absent = [name for name in optional if name not in header]
+    for name in filter(None, header):
+        if header.count(name) > 1:
+            raise InputError(f"{where}: two columns are named '{name}'. Keep one.")
+        # Other columns are notes, but a misspelt optional one would be dropped in silence.
+        close = get_close_matches(name, absent, n=1, cutoff=0.8)
+        if close and name not in (*required, *optional):
+            raise InputError(f"{where}: unknown column '{name}'. Did you mean '{close[0]}'?")

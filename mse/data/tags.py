@@ -1,0 +1,103 @@
+"""Containers for coded-wire-tag data, from raw recoveries to harvest rates by stratum."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from mse.core.arrays import Bools, Floats, Ints
+from mse.core.parameters import Years
+
+BasePeriod = Annotated[Years, Field(description="The years whose mean is 1, such as 1979-1982")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preseason:
+    """What is known of a salmon year before it opens."""
+
+    fisheries: tuple[str, ...]
+    cohort: Floats
+    """Fish in the ocean at the start of the first period [stock, age]."""
+    legal_share: Floats
+    """Share over the size limit in the first period [fishery, stock, age]."""
+    base_rate: Floats
+    """Base-period exploitation rate of legal fish [fishery, stock, age]."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TagRecoveries:
+    """Tags recovered from catch and escapement, expanded by their sampling rates.
+
+    A year is a catch year. Ages advance when a stock matures, not at the turn of the year.
+    """
+
+    years: tuple[int, ...]
+    base: tuple[int, ...]
+    fisheries: tuple[str, ...]
+    stocks: tuple[str, ...]
+    ages: tuple[int, ...]
+    ocean: Floats
+    """Tagged fish landed [year, period, fishery, stock, age]."""
+    terminal: Floats
+    """Tagged fish landed in the terminal fishery [year, stock, age]."""
+    escapement: Floats
+    """Tagged fish on the spawning grounds [year, stock, age]."""
+    tagged: Bools
+    """Whether the brood that matures at this age in this year carries tags [year, stock, age]."""
+    catch: Floats
+    """All fish landed, tagged or not [year, period, fishery]."""
+    maturation_period: Ints
+    """The period, from 0, after which a stock matures and ages [stock]."""
+    mean_maturation: Floats
+    """The rates that stand in for an incomplete brood's own [stock, age]."""
+    survival: Floats
+    """Natural survival on entering an age [age]."""
+    legal_share: Floats
+    """Share over the size limit [period, fishery, stock, age]."""
+    release_mortality: Floats
+    """Deaths per undersized fish released [fishery]."""
+    drop_off_deaths: Floats
+    """Deaths by drop-off per fish brought to the boat [fishery]."""
+    terminal_drop_off_deaths: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class CohortTables:
+    """The output of a cohort analysis, as harvest rate indices need it.
+
+    Arrays of tagged fish are [year, stratum, fishery, stock, age].
+    """
+
+    years: tuple[int, ...]
+    base: tuple[int, ...]
+    strata: tuple[str, ...]
+    fisheries: tuple[str, ...]
+    stocks: tuple[str, ...]
+    ages: tuple[int, ...]
+    cohort: Floats
+    """Tagged fish in the ocean before fishing; missing where the brood is untagged or unknown."""
+    landed: Floats
+    total: Floats
+    """Landings plus incidental deaths."""
+    aeq_landed: Floats
+    aeq_total: Floats
+    complete: Bools
+    """Whether the brood has reached its oldest age [year, stratum, stock, age]."""
+    catch: Floats
+    """All fish landed, less any hatchery add-on [year, stratum, fishery]."""
+    listed: Bools | None = None
+    """The stock-ages that the user chose [stock, age]."""
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class StratumRates:
+    """One fishery's catch and tag harvest rate by stratum. Arrays are [year, stratum]."""
+
+    years: tuple[int, ...]
+    base: tuple[int, ...]
+    strata: tuple[str, ...]
+    catch: Floats
+    aeq_catch: Floats | None
+    harvest_rate: Floats
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,49 @@
+"""Decode text files as people save them."""
+
+import codecs
+import re
+
+from mse.core.errors import InputError
+from mse.core.files import InputFile
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(file: InputFile) -> str:
+    """The text of a file in any common encoding, with its lines ended by a newline."""
+    try:
+        text = file.content.decode(_encoding(file.content))
+    except UnicodeDecodeError:
+        text = _decode_legacy(file.content)
+    if "\0" in text:
+        raise InputError(f"{file.name} is not a text file. Save it as UTF-8 text.")
+    return re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:400]
+    if start.count(0) > len(start) / 4:  # UTF-16 with no mark: every other byte is empty
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def _decode_legacy(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(content)
+    best = matches.best()
+    # Short files fit many code pages equally well; Windows' western one is then the likeliest.
+    if best is None or any(
+        "cp1252" in m.could_be_from_charset and m.chaos <= best.chaos + 0.1 for m in matches
+    ):
+        return content.decode("cp1252", errors="replace")
+    return str(best)

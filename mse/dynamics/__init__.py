@@ -1,0 +1,1 @@
+"""Equations shared by the truth and by its estimates."""

@@ -1,0 +1,1 @@
+"""The management loop and the workers that run it."""

@@ -1,0 +1,149 @@
+"""One iteration of one procedure: the management loop, then the metrics and the estimators."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Real
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.core.labelled import Labelled, stack
+from mse.core.models import History, Observer, World
+from mse.core.streams import Streams
+from mse.engine.manager import Manager, attempt_fit
+from mse.results.block import Incident
+from mse.scenario.catalogue import describe
+from mse.scenario.scenario import Procedure, Scenario
+
+
+class Iteration:
+    """Runs once. It keeps a `record` of what it finished, and `incidents` for the rest."""
+
+    def __init__(self, scenario: Scenario, procedure: Procedure, number: int) -> None:
+        self._scenario = scenario
+        self._procedure = procedure
+        self._number = number
+        self._stage = "set-up"
+        self._year: int | None = None
+        self.record: dict[str, Labelled] = {"failed": _count(1)}
+        self.incidents: list[Incident] = []
+
+    def run(self) -> "Iteration":
+        """Do the work. A plug-in that fails spoils this iteration and no other."""
+        scenario = self._scenario
+        with self._guard():
+            streams = Streams(scenario.keys.seed, self._number)
+            world = scenario.model.start(streams)
+            observer = scenario.observation.start(world, streams)
+            history = self._manage(world, observer)
+            keep_ages = scenario.keys.detail == "age"
+            self.record |= {n: v for n, v in history.items() if keep_ages or "age" not in v.axes}
+            self.record["failed"] = _count(0)
+            self._measure(history)
+            if scenario.estimators:
+                self._score_estimators(world, observer)
+        return self
+
+    def _manage(self, world: World, observer: Observer) -> History:
+        model, manager = self._scenario.model, Manager(self._procedure)
+        try:
+            for year in model.years:
+                self._year, self._stage = year, "observation"
+                data = observer.observe(year)
+                self._stage = "assessment"
+                estimate = manager.assess(data)
+                self._stage = "rule"
+                advice = manager.advise(year, estimate)
+                self._stage = "operating model"
+                world.step(year, advice)
+        finally:
+            self.record |= {
+                "fits": _count(manager.fits),
+                "failed_fits": _count(manager.failed_fits),
+            }
+        self._year = None
+        return History(
+            _storable({**world.record(), **manager.record(model.years, model.advice_axes)})
+        )
+
+    def _measure(self, history: History) -> None:
+        metrics = self._scenario.metrics
+        spans = {years: history.during(years) for years in {metric.years for metric in metrics}}
+        values = np.full(len(metrics), np.nan)
+        for m, metric in enumerate(metrics):
+            self._stage = f"metric '{metric.name}'"
+            with self._guard():
+                value = metric.metric.build()(spans[metric.years])
+                if (
+                    np.ndim(value)
+                    or not isinstance(np.asarray(value).item(), Real)
+                    or np.isinf(value)
+                ):
+                    raise TypeError(f"a metric must return one finite number or NaN, not {value!r}")
+                values[m] = value
+        if metrics:
+            self.record["metric_value"] = Labelled(values, {"metric": [m.name for m in metrics]})
+
+    def _score_estimators(self, world: World, observer: Observer) -> None:
+        samples = {}
+        for sample in range(1, self._scenario.keys.samples + 1):
+            self._stage = "sampling"
+            samples[sample] = self._estimate(observer.sample(sample))
+        self.record |= stack("sample", samples)
+        self.record |= {f"true_{name}": v for name, v in self._scored(world.truth()).items()}
+
+    def _estimate(self, data: object) -> dict[str, Labelled]:
+        """Every estimator's series from one sample, each on an axis of those that give it."""
+        estimators = self._scenario.estimators
+        by_series: dict[str, dict[str, dict[str, Labelled]]] = {}
+        failed = np.ones(len(estimators))
+        for e, estimator in enumerate(estimators):
+            self._stage = f"estimator '{estimator.name}'"
+            with self._guard():
+                if estimate := attempt_fit(estimator.assessment.build(), data):
+                    for name, series in self._scored(estimate.series).items():
+                        by_series.setdefault(name, {})[estimator.name] = {
+                            f"estimated_{name}": series
+                        }
+                    failed[e] = 0
+        found = {"estimator_failed": Labelled(failed, {"estimator": [e.name for e in estimators]})}
+        for name, records in by_series.items():
+            found |= stack(f"{name}_estimator", records)
+        return found
+
+    def _scored(self, series: Mapping[str, Labelled]) -> dict[str, Labelled]:
+        """The series cut to the scored years, on an axis of their own."""
+        wanted, cut = self._scenario.keys.scored_years, {}
+        for name, values in _storable(series).items():
+            if wanted and "year" in values.axes:
+                values = values.select(year=[y for y in values.axes["year"] if y in wanted])
+            if values.values.size:
+                cut[name] = values.renamed({"year": "scored_year"})
+        return cut
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            incident = Incident(
+                self._procedure.name, self._number, self._year, self._stage, describe(error)
+            )
+            if isinstance(
+                error, InputError
+            ):  # the scenario is at fault, so every iteration would fail
+                if error.__cause__:
+                    raise
+                raise InputError(f"{self._scenario.source.name}: {incident}") from error
+            self.incidents.append(incident)
+
+
+def _count(number: int) -> Labelled:
+    return Labelled(np.array(float(number)), {}, "count")
+
+
+def _storable(series: Mapping[str, Labelled]) -> Mapping[str, Labelled]:
+    for name, values in series.items():
+        if not all(word.isidentifier() for word in (name, *values.axes)):
+            raise ValueError(f"'{name}' and its axes need names of letters, digits and underscores")
+    return series

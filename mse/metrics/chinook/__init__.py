@@ -1,0 +1,1 @@
+"""Metrics and scores of the Chinook family of models."""

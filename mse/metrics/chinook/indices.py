@@ -1,0 +1,187 @@
+"""Scores of harvest rate indices (Chinook Technical Committee 2009, chapters 4 and 5).
+
+Tables are keyed as the report's are: `scenario` is a procedure's position in the scenario file.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import Floats, Ints, known_mean, ratio
+from mse.core.labelled import Axes, Labelled, tidy
+from mse.metrics.estimators import aligned, by_iteration, read_estimates, read_truth
+from mse.metrics.statistics import (
+    bootstrap_error,
+    coefficient_of_variation,
+    mean_and_error,
+    percent_error,
+    quantiles,
+)
+from mse.results.store import Results
+
+CELL = ("procedure", "fishery", "year")
+CLEAR_MARGIN = 2.0
+"""Standard errors by which a lead must exceed zero to count as more than Monte Carlo error."""
+
+
+def keyed(results: Results, axes: Axes, /, **columns: object) -> pd.DataFrame:
+    """A tidy table that leads with `scenario` and calls the estimator `index`."""
+    names = [entry["name"] for entry in results.provenance.scenario["procedures"]]
+    table = tidy(axes, **columns).rename(columns={"estimator": "index"})
+    table.insert(0, "scenario", [names.index(name) + 1 for name in table.pop("procedure")])
+    return table
+
+
+def scored_years(results: Results) -> Sequence[int]:
+    """The years that the tables cover."""
+    years: Sequence[int] = results.provenance.scenario.get("scored_years") or results.axes["year"]
+    return years
+
+
+def ranked_indices(results: Results) -> list[str]:
+    """The estimators that give an index and compete, in the scenario's order."""
+    giving = results.axes.get("index_estimator", ())
+    entries = results.provenance.scenario["estimators"]
+    return [entry["name"] for entry in entries if entry["ranked"] and entry["name"] in giving]
+
+
+def true_catch_and_harvest_rate(results: Results) -> pd.DataFrame:
+    """Tables 4-1 and 4-2, whose harvest rate is the annual one; the gauntlet rate is added."""
+    columns: dict[str, Floats] = {}
+    sources = {
+        "catch": "catch",
+        "harvest_rate": "annual_harvest_rate",
+        "gauntlet_rate": "gauntlet_harvest_rate",
+    }
+    for column, name in sources.items():
+        cells = by_iteration(results.read(name).select(year=scored_years(results)), *CELL)
+        yearly = cells.values.sum(axis=-1, keepdims=True)
+        columns[f"{column}_mean"], columns[f"{column}_mean_mc_se"] = mean_and_error(yearly)
+        columns[f"{column}_cv_pct"] = 100 * coefficient_of_variation(yearly)
+        columns[f"{column}_cv_pct_mc_se"] = 100 * bootstrap_error(coefficient_of_variation, yearly)
+    return keyed(results, {axis: cells.axes[axis] for axis in CELL}, **columns)
+
+
+def index_and_truth(
+    results: Results, names: Sequence[str] | None = None
+) -> tuple[Labelled, Floats]:
+    """Estimated and true indices [procedure, fishery, year, estimator, iteration, sample]."""
+    index = read_estimates(results, "index").select(estimator=names)
+    index = index.ordered(*CELL, "estimator", "iteration", "sample")
+    return index, aligned(read_truth(results, "index"), index).values
+
+
+def _rows(index: Labelled) -> Axes:
+    return {axis: index.axes[axis] for axis in (*CELL, "estimator")}
+
+
+def index_means(results: Results) -> pd.DataFrame:
+    """Table 4-4, with the mean of the true index."""
+    index, truth = index_and_truth(results, ranked_indices(results))
+    mean, error = mean_and_error(index.values)
+    true_mean, true_error = mean_and_error(truth)
+    return keyed(
+        results,
+        _rows(index),
+        mean=mean,
+        mean_mc_se=error,
+        true_mean=true_mean,
+        true_mean_mc_se=true_error,
+    )
+
+
+def relative_errors(results: Results) -> pd.DataFrame:
+    """Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12: eq. 5-4 over all iterations and samples."""
+    index, truth = index_and_truth(results)
+    errors = percent_error(index.values, truth)
+    low, q1, median, q3, high = quantiles(errors, [0, 0.25, 0.5, 0.75, 1])
+    mean, mean_error = mean_and_error(errors)
+    spread = bootstrap_error(lambda values: quantiles(values, [0.25, 0.5, 0.75]), errors)
+    return keyed(
+        results,
+        _rows(index),
+        min_pct=low,
+        q1_pct=q1,
+        median_pct=median,
+        mean_pct=mean,
+        q3_pct=q3,
+        max_pct=high,
+        q1_pct_mc_se=spread[0],
+        median_pct_mc_se=spread[1],
+        mean_pct_mc_se=mean_error,
+        q3_pct_mc_se=spread[2],
+        values=np.sum(~np.isnan(errors), axis=(-2, -1)),
+    )
+
+
+def fit_criteria(results: Results) -> pd.DataFrame:
+    """Tables 5-6, 5-11, 5-14 and 5-15.
+
+    `rmse` is the root mean squared error of the index. The report prints it divided by the number
+    of values, and its "likelihood" is the negative log-likelihood of normal errors.
+    """
+    names = ranked_indices(results)
+    index, truth = index_and_truth(results, names)
+    squares = (index.values - truth) ** 2
+    count = np.sum(~np.isnan(squares), axis=(-2, -1))
+    mean_square, square_error = mean_and_error(squares)
+    rmse = np.sqrt(mean_square)
+    with np.errstate(divide="ignore"):
+        likelihood = count / 2 * (np.log(2 * np.pi * mean_square) + 1)
+    likelihood[np.isinf(likelihood)] = np.nan  # an index with no error has no finite likelihood
+    likelihood_error = count / 2 * ratio(square_error, mean_square)
+    table = keyed(
+        results,
+        _rows(index),
+        rmse=rmse,
+        rmse_mc_se=ratio(square_error, 2 * rmse, otherwise=0.0),
+        printed_rmse=ratio(rmse, count),
+        printed_likelihood=likelihood,
+        printed_likelihood_mc_se=likelihood_error,
+        printed_aic=2 * likelihood + 2 * _parameter_counts(results, names),  # eq. 5-13
+        printed_aic_mc_se=2 * likelihood_error,
+        values=count,
+        clear_lead=_clear_lead(squares),
+    )
+    cells = table.groupby(["scenario", "fishery", "year"], sort=False)
+    ranks = {
+        "rmse_rank": "rmse",
+        "likelihood_rank": "printed_likelihood",
+        "aic_rank": "printed_aic",
+    }
+    return table.assign(
+        **{rank: cells[c].rank(method="min").astype("Int64") for rank, c in ranks.items()}
+    )
+
+
+def _parameter_counts(results: Results, names: Sequence[str]) -> Floats:
+    """[procedure, fishery, 1, estimator]; missing for an estimator that gives no count."""
+    if "estimated_parameters" not in results.variables:
+        return np.array(np.nan)
+    counts = read_estimates(results, "parameters")
+    everyone = counts.spread_over({**counts.axes, "estimator": results.axes["estimator"]})
+    cells = by_iteration(everyone.select(estimator=names), "procedure", "fishery", "estimator")
+    return known_mean(cells.values, axis=(-2, -1))[:, :, None]
+
+
+def _clear_lead(squares: Floats) -> Ints:
+    """1 where an index beats every other by more than Monte Carlo error, on paired samples."""
+    others = ~np.eye(squares.shape[-3], dtype=np.bool_)
+    lead, error = mean_and_error(squares[..., None, :, :, :] - squares[..., :, None, :, :])
+    clear = ((lead > CLEAR_MARGIN * error) | ~others).all(axis=-1) & others.any()
+    return np.asarray(clear, dtype=np.int64)
+
+
+def contributing_stock_ages(results: Results, estimator: str) -> pd.DataFrame:
+    """Table 4-6: the stocks and stock-ages that pass one estimator's inclusion rule."""
+    used = read_estimates(results, "included", estimator=estimator)
+    used = used.ordered("procedure", "fishery", "stock", "age")
+    by_age = used.values.sum(axis=2)
+    values = {"stocks": used.values.max(axis=3).sum(axis=2), "stock_ages": by_age.sum(axis=2)}
+    for a, age in enumerate(used.axes["age"]):
+        values[f"age{age}_pct"] = 100 * ratio(by_age[:, :, a], values["stock_ages"])
+    columns = {}
+    for name, counts in values.items():
+        columns[name], columns[f"{name}_mc_se"] = mean_and_error(counts)
+    return keyed(results, {axis: used.axes[axis] for axis in CELL[:2]}, **columns)

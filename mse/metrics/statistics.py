@@ -1,0 +1,57 @@
+"""Monte Carlo summaries. Iterations are independent; values within one need not be.
+
+Arrays are [..., iteration, value], and missing values are left out.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mse.core.arrays import Floats, known_mean, ratio
+
+_RESAMPLES = 200
+
+
+def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
+    """The mean and its standard error, with each iteration as one cluster."""
+    mean = known_mean(values, axis=(-2, -1))
+    counts = np.sum(~np.isnan(values), axis=-1)
+    residuals = np.nansum(values - mean[..., None, None], axis=-1)
+    clusters = np.sum(counts > 0, axis=-1)
+    variance = np.sum(residuals**2, axis=-1) * ratio(clusters, np.maximum(clusters - 1, 0))
+    return mean, ratio(np.sqrt(variance), counts.sum(axis=-1))
+
+
+def quantiles(values: Floats, levels: Sequence[float]) -> Floats:
+    """Quantiles [level, ...] over all iterations and values, interpolated linearly."""
+    ordered = np.sort(values.reshape(*values.shape[:-2], -1), axis=-1)  # NaN sorts last
+    last = np.maximum(np.sum(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
+    place = last * np.array(levels)
+    low, high = (
+        np.take_along_axis(ordered, rounded(place).astype(np.int64), axis=-1)
+        for rounded in (np.floor, np.ceil)
+    )
+    between: Floats = low + (high - low) * (place % 1)
+    return np.moveaxis(between, -1, 0)
+
+
+def coefficient_of_variation(values: Floats) -> Floats:
+    """The sample standard deviation over the mean."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        deviation = np.nanstd(values, axis=(-2, -1), ddof=1)
+    return ratio(deviation, known_mean(values, axis=(-2, -1)))
+
+
+def bootstrap_error(statistic: Callable[[Floats], Floats], values: Floats) -> Floats:
+    """The standard error of any statistic, by resampling iterations with a fixed seed."""
+    rng, count = np.random.default_rng(0), values.shape[-2]
+    draws = [statistic(values[..., rng.integers(count, size=count), :]) for _ in range(_RESAMPLES)]
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        error: Floats = np.nanstd(draws, axis=0, ddof=1)
+    return error if count > 1 else np.full_like(error, np.nan)
+
+
+def percent_error(estimate: Floats, truth: Floats) -> Floats:
+    """Relative error in percent; missing where the truth is zero."""
+    return 100 * ratio(estimate - truth, truth)

@@ -1,0 +1,1 @@
+"""A tagged, mixed-stock salmon fishery, after the Chinook Technical Committee (2009)."""

@@ -1,0 +1,186 @@
+"""Turn the Chinook model's keys and tables into checked arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.core.arrays import Bools, Floats, Ints
+from mse.core.errors import InputError, listing, suggest
+from mse.core.labelled import Axes
+from mse.core.parameters import format_years, parse_years, require_unique, require_within
+from mse.data.tables import Table, describe_cell, read_table
+from mse.dynamics.salmon import legal_share
+from mse.operating.chinook.settings import SHARE_TOLERANCE, Settings
+
+_MOST_FISH = 1e12
+_ROUNDED_ONE = 1e-6  # the Commission's files store a rate of 1 as 0.9999999 or 1.0000001
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inputs:
+    """The mean values about which an iteration varies."""
+
+    stocks: tuple[str, ...]
+    ages: tuple[int, ...]
+    fisheries: tuple[str, ...]
+    cohort: Floats
+    """Fish before natural mortality [stock, age]. The youngest age recruits every year."""
+    maturation: Floats
+    """[stock, age]"""
+    maturation_period: Ints
+    """From 0 [stock]."""
+    tag_rate: Floats
+    """[stock]"""
+    min_tags: Floats
+    """[stock]"""
+    tagged: Bools
+    """Whether the brood that matures at an age in a year is tagged [year + 1, stock, age]."""
+    distribution: Floats
+    """[period, stock, age, fishery]"""
+    legal_share: Floats
+    """[period, fishery, stock, age]"""
+    base_rate: Floats
+    """[fishery, stock, age]"""
+    quota_share: Floats
+    """[year, period, fishery]"""
+
+
+def build_inputs(settings: Settings) -> Inputs:
+    """Read the tables, and refuse anything that does not fit together."""
+    years = settings.years
+    if len(years) != years[-1] - years[0] + 1:
+        raise InputError(f"operating.years has gaps ({format_years(years)}). Give one span.")
+    require_within("operating.base_period", settings.base_period, years, "the years of the run")
+    fisheries = tuple(fishery.name for fishery in settings.fisheries)
+    require_unique("fisheries", fisheries)
+
+    stock_table = read_table(
+        settings.stocks, ["stock", "run", "tag_rate"], ["min_tags", "tagged_years"]
+    )
+    stocks = tuple(stock_table.names("stock"))
+    require_unique(f"stocks in {settings.stocks.name}", stocks)
+    cohorts = read_table(settings.cohorts, ["stock", "age", "cohort", "maturation"])
+    ages = _ages(cohorts, settings)
+    groups: Axes = {"stock": stocks, "age": ages}
+    periods: Axes = {"period": tuple(range(1, settings.periods + 1))}
+
+    rates = read_table(settings.base_rates, ["fishery", "stock", "age", "rate"])
+    base_rate = rates.grid(rates.numbers("rate", 0, 1), {"fishery": fisheries, **groups})
+    scale = np.array([fishery.base_rate_scale for fishery in settings.fisheries])
+    return Inputs(
+        stocks=stocks,
+        ages=ages,
+        fisheries=fisheries,
+        cohort=cohorts.grid(cohorts.numbers("cohort", 0, _MOST_FISH), groups),
+        maturation=_maturation(cohorts, groups),
+        maturation_period=_maturation_periods(stock_table, settings),
+        tag_rate=stock_table.numbers("tag_rate", 0, 1),
+        min_tags=stock_table.numbers("min_tags", 0, _MOST_FISH, blank=0),
+        tagged=_tagged(stock_table, years, len(ages)),
+        distribution=_distribution(settings, {**periods, **groups, "fishery": fisheries}),
+        legal_share=_legal_shares(settings, {**periods, **groups}),
+        base_rate=base_rate * scale[:, None, None],
+        quota_share=_quota_shares(settings),
+    )
+
+
+def _ages(cohorts: Table, settings: Settings) -> tuple[int, ...]:
+    given = cohorts.integers("age", high=100)
+    ages = tuple(range(min(given), max(given) + 1))
+    if len(settings.survival) != len(ages):
+        raise InputError(
+            f"operating.survival has {len(settings.survival)} values, but {settings.cohorts.name} "
+            f"has the ages {listing(ages)}. Give one value per age."
+        )
+    return ages
+
+
+def _maturation(cohorts: Table, groups: Axes) -> Floats:
+    maturation = cohorts.grid(
+        cohorts.numbers("maturation", 0, 1 + _ROUNDED_ONE).clip(max=1), groups
+    )
+    for stock, rate in zip(groups["stock"], maturation[:, -1], strict=True):
+        if rate < 1 - _ROUNDED_ONE:
+            raise InputError(
+                f"{cohorts.sheet.name}: maturation of {stock} at the oldest age is {rate:g}. "
+                "Make it 1, or add an older age."
+            )
+    maturation[:, -1] = 1
+    return maturation
+
+
+def _maturation_periods(stocks: Table, settings: Settings) -> Ints:
+    for run, period in settings.matures_after.items():
+        if period > settings.periods:
+            raise InputError(
+                f"operating.matures_after.{run} = {period}, "
+                f"but a year has {settings.periods} periods."
+            )
+    periods = {run.casefold(): period - 1 for run, period in settings.matures_after.items()}
+    runs = [run.casefold() for run in stocks.names("run")]
+    for row, run in zip(stocks.rows, runs, strict=True):
+        if run not in periods:
+            raise InputError(
+                f"{stocks.where(row)}: the run '{run}' is not in operating.matures_after. "
+                + suggest(run, periods)
+            )
+    return np.array([periods[run] for run in runs], dtype=np.int64)
+
+
+def _tagged(stocks: Table, years: tuple[int, ...], ages: int) -> Bools:
+    year_at_youngest = np.arange(years[0], years[-1] + 2)[:, None] - np.arange(ages)
+    flags = np.ones((len(years) + 1, len(stocks.rows), ages), dtype=np.bool_)
+    for s, row in enumerate(stocks.rows):
+        if text := stocks.text(row, "tagged_years"):
+            try:
+                flags[:, s] = np.isin(year_at_youngest, parse_years(text))
+            except ValueError as error:
+                raise InputError(
+                    f"{stocks.where(row)}: tagged_years is '{text}': {error}."
+                ) from None
+    has_tags = (stocks.numbers("tag_rate") > 0) | (stocks.numbers("min_tags", blank=0) > 0)
+    return flags & has_tags[:, None]
+
+
+def _distribution(settings: Settings, axes: Axes) -> Floats:
+    table = read_table(settings.distribution, ["fishery", "share"], list(axes))
+    shares = table.grid(table.numbers("share", 0, 1), axes, fill=0.0)
+    sums = shares.sum(axis=-1, keepdims=True)
+    for cell in np.argwhere(np.abs(sums[..., 0] - 1) > SHARE_TOLERANCE).tolist():
+        groups = {name: labels for name, labels in axes.items() if name != "fishery"}
+        raise InputError(
+            f"{table.sheet.name}: the shares of {describe_cell(groups, cell)} sum to "
+            f"{sums[tuple(cell)].item():g}. Make them sum to 1 over the fisheries."
+        )
+    scaled: Floats = shares / sums
+    return scaled
+
+
+def _legal_shares(settings: Settings, axes: Axes) -> Floats:
+    table = read_table(settings.lengths, ["mean", "sd"], list(axes))
+    mean = table.grid(table.numbers("mean"), axes)
+    sd = table.grid(table.numbers("sd", low=1e-9), axes)
+    shares = np.stack([legal_share(mean, sd, f.size_limit) for f in settings.fisheries], axis=1)
+    # Where there is no limit, the tail of the length curve below zero holds no fish.
+    shares[:, [fishery.size_limit == 0 for fishery in settings.fisheries]] = 1
+    return shares
+
+
+def _quota_shares(settings: Settings) -> Floats:
+    years = np.array(settings.years)
+    shares = np.empty((len(years), settings.periods, len(settings.fisheries)))
+    for f, fishery in enumerate(settings.fisheries):
+        key = f"operating.fisheries.{f + 1}.seasons"
+        starts = [season.first_year for season in fishery.seasons]
+        if starts[0] > years[0] or starts != sorted(set(starts)):
+            raise InputError(
+                f"{key} start in {listing(starts)}. List them in order, from {years[0]} or earlier."
+            )
+        for season in fishery.seasons:
+            if len(season.shares) != settings.periods:
+                raise InputError(
+                    f"{key} has {len(season.shares)} shares from {season.first_year}. "
+                    f"Give one for each of the {settings.periods} periods."
+                )
+            shares[years >= season.first_year, :, f] = np.array(season.shares) / sum(season.shares)
+    return shares

@@ -1,0 +1,1 @@
+"""Tables and figures of the Chinook family of models."""

@@ -1,0 +1,238 @@
+"""The sections of a Chinook report. Table numbers are the Chinook Technical Committee's (2009)."""
+
+from functools import partial
+
+import pandas as pd
+
+from mse.metrics.chinook import broods, indices
+from mse.report.chinook import figures
+from mse.report.document import Figure, Section, Table
+from mse.report.published import Published
+from mse.results.store import Results
+
+_CELL = ["scenario", "fishery", "year"]
+_BY_INDEX = [*_CELL, "index"]
+_SPREAD = {
+    "min": "Lowest",
+    "q1": "First quartile",
+    "median": "Median",
+    "mean": "Mean",
+    "q3": "Third quartile",
+    "max": "Highest",
+}
+
+
+def chinook_sections(results: Results, published: Published) -> tuple[list[str], list[Section]]:
+    """The ranking and errors of the indices, the fisheries behind them, and incomplete broods."""
+    answer: list[str] = []
+    sections = []
+    if indices.ranked_indices(results):
+        criteria = _criteria_table(results, published)
+        answer = _ranking_answer(criteria)
+        sections += [_ranking_section(criteria), _error_section(results, published)]
+    sections.append(_fishery_section(results, published))
+    if brood_items := _brood_items(results, published):
+        sections.append(Section("Cohort analysis and incomplete broods", brood_items))
+    return answer, sections
+
+
+def _criteria_table(results: Results, published: Published) -> Table:
+    shown = {
+        "rmse": "RMSE",
+        "printed_rmse": "RMSE \u00f7 values, as printed",
+        "printed_likelihood": "Negative log-likelihood",
+        "printed_aic": "AIC",
+        "rmse_rank": "RMSE rank",
+        "aic_rank": "AIC rank",
+    }
+    caption = "Fit criteria and ranks (Tables 5-6, 5-11, 5-14 and 5-15)"
+    return published.beside(
+        Table("fit-criteria", caption, indices.fit_criteria(results), _BY_INDEX, shown)
+    )
+
+
+def _wins(criteria: Table) -> pd.DataFrame:
+    """For each index, the cells in which it is best."""
+    frame = criteria.frame
+    best = {
+        "lowest_rmse": frame["rmse_rank"] == 1,
+        "clear_lead": frame["clear_lead"],
+        "lowest_aic": frame["aic_rank"] == 1,
+    }
+    if criteria.published is not None and "printed_likelihood" in criteria.published:
+        # The printed RMSE has too few digits to separate the indices; the likelihood ranks alike.
+        by_cell = criteria.published["printed_likelihood"].groupby([frame[key] for key in _CELL])
+        best["published_lowest_rmse"] = by_cell.rank(method="min") == 1
+    wins = pd.DataFrame(best).fillna(False).astype(int).groupby(frame["index"], sort=False).sum()
+    wins.insert(0, "cells", len(frame.drop_duplicates(_CELL)))
+    return wins.sort_values("lowest_rmse", ascending=False, kind="stable").reset_index()
+
+
+def _ranking_answer(criteria: Table) -> list[str]:
+    leader, *others = wins = _wins(criteria).to_dict("records")
+    if not others or not leader["lowest_rmse"]:
+        return []
+    rest = ", ".join(f"{row['index']} in {row['lowest_rmse']}" for row in others)
+    answer = [
+        f"The index {leader['index']} is closest to the true harvest rate index in "
+        f"{leader['lowest_rmse']} of {leader['cells']} cells (scenario, fishery and year); {rest}. "
+        f"Its lead exceeds Monte Carlo error in {leader['clear_lead']} of them."
+    ]
+    if theirs := [f"{r['index']} in {n}" for r in wins if (n := r.get("published_lowest_rmse"))]:
+        answer.append(f"In the published tables the closest is {', '.join(theirs)}.")
+    return answer
+
+
+def _ranking_section(criteria: Table) -> Section:
+    shown = {
+        "cells": "Cells",
+        "lowest_rmse": "Lowest RMSE",
+        "clear_lead": "Beyond Monte Carlo error",
+        "lowest_aic": "Lowest AIC",
+        "published_lowest_rmse": "Lowest RMSE, published",
+    }
+    text = (
+        "An index should track the true harvest rate relative to the base period. Its root mean "
+        "squared error (RMSE) is in units of the index, where the base period is 1. A lead is "
+        f"beyond Monte Carlo error when it exceeds {indices.CLEAR_MARGIN:g} standard errors of the "
+        "paired difference. Cells are not independent: errors within the base period cancel by "
+        "construction, and the scenarios share their random numbers."
+    )
+    caption = "RMSE of each index, with two standard errors either side. Lower is better."
+    return Section(
+        "Which index is closest to the truth",
+        [
+            text,
+            Figure("index-rmse", caption, partial(figures.rmse, criteria.frame)),
+            Table(
+                "index-wins", "Cells in which each index is best", _wins(criteria), ["index"], shown
+            ),
+            criteria,
+        ],
+    )
+
+
+def _error_section(results: Results, published: Published) -> Section:
+    shown = {f"{name}_pct": f"{heading} (%)" for name, heading in _SPREAD.items()}
+    caption = "Relative errors (Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12)"
+    errors = published.beside(
+        Table("relative-errors", caption, indices.relative_errors(results), _BY_INDEX, shown)
+    )
+    means = Table(
+        "index-means",
+        "Mean indices (Table 4-4)",
+        indices.index_means(results),
+        _BY_INDEX,
+        {"mean": "Mean index", "true_mean": "Mean true index"},
+    )
+    boxes = [
+        Figure(
+            f"relative-errors-{scenario}",
+            f"Relative error of each index in scenario {scenario} ({procedure}). A box holds the "
+            "middle half of the values, and its whiskers reach the extremes."
+            + (
+                " Each open box is the published counterpart of the box to its left."
+                if errors.source
+                else ""
+            ),
+            partial(figures.error_boxes, errors, scenario, indices.ranked_indices(results)),
+        )
+        for scenario, procedure in zip(
+            errors.frame["scenario"].unique(), results.axes["procedure"], strict=True
+        )
+    ]
+    return Section("Errors of the indices", [*boxes, errors, published.beside(means)])
+
+
+def _fishery_section(results: Results, published: Published) -> Section:
+    shown = {
+        "catch_mean": "Catch (fish)",
+        "catch_cv_pct": "Catch CV (%)",
+        "harvest_rate_mean": "Annual harvest rate",
+        "harvest_rate_cv_pct": "Its CV (%)",
+        "gauntlet_rate_mean": "Gauntlet rate",
+    }
+    caption = "True catch and harvest rate (Tables 4-1 and 4-2)"
+    truth = published.beside(
+        Table(
+            "true-catch-and-harvest-rate",
+            caption,
+            indices.true_catch_and_harvest_rate(results),
+            _CELL,
+            shown,
+        )
+    )
+    items: list[str | Figure | Table] = [
+        "The annual harvest rate is a year's catch over the legal fish of its first period. The "
+        "gauntlet rate compounds the rates of the periods, and is the truth behind the indices.",
+        Figure(
+            "catch",
+            "Landed catch: the mean (line) and the middle 90% of iterations (band).",
+            partial(figures.catches, results, truth),
+        ),
+        truth,
+    ]
+    if "included_estimator" in results.axes:
+        name = results.axes["included_estimator"][0]
+        caption = f"Stocks and stock-ages that contribute to the index {name} (Table 4-6)"
+        frame = indices.contributing_stock_ages(results, name)
+        items.append(published.beside(Table("contributing-stock-ages", caption, frame, _CELL[:2])))
+    return Section("The simulated fisheries", items)
+
+
+def _brood_items(results: Results, published: Published) -> list[str | Figure | Table]:
+    items: list[str | Figure | Table] = []
+    if "estimated_early_exploitation_rate" in results.variables:
+        keys = ["scenario", "stock", "age", "lag"]
+        shown = {
+            "mean_pct": "Mean (%)",
+            "median_pct": "Median (%)",
+            "nonzero_mean_pct": "Mean, no empty samples (%)",
+            "nonzero_median_pct": "Median, no empty samples (%)",
+        }
+        caption = "Relative error of exploitation rates (Table 3-4)"
+        errors = Table(
+            "exploitation-rate-errors",
+            caption,
+            broods.exploitation_rate_errors(results),
+            keys,
+            shown,
+        )
+        caption = "Early exploitation rates against the complete ones (eq. 3-17)"
+        early = Table(
+            "incomplete-brood-rates", caption, broods.incomplete_brood_rates(results), keys
+        )
+        items += [
+            "Until a brood reaches its oldest age, mean maturation rates stand in for its later "
+            "recoveries. The lag is the number of later years of data behind an estimate. Leaving "
+            "out samples that found no tag biases an error upward; the last two columns of the "
+            "first table show by how much.",
+            published.beside(errors),
+            published.beside(early),
+        ]
+        if len(early.frame):
+            caption = (
+                "Early exploitation rates against the complete ones, in the first scenario: the "
+                "median, the middle half (thick) and the middle 90% (thin)."
+            )
+            items.insert(
+                1,
+                Figure(
+                    "incomplete-brood-rates", caption, partial(figures.early_rates, early.frame)
+                ),
+            )
+    if "estimated_early_index" in results.variables and len(results.axes["lag"]) > 1:
+        caption = "Early indices minus the complete ones (Figures 4-20 and 4-21)"
+        frame = broods.incomplete_brood_indices(results)
+        items += [
+            Figure(
+                "incomplete-brood-indices",
+                "Early indices minus the complete ones: the median, the middle half (thick) and "
+                "the middle 90% (thin). The base period is taken as complete.",
+                partial(figures.early_indices, frame),
+            ),
+            published.beside(
+                Table("incomplete-brood-indices", caption, frame, [*_CELL[:2], "index", "lag"])
+            ),
+        ]
+    return items

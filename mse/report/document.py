@@ -1,0 +1,61 @@
+"""What a report is made of, before it becomes files."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+from matplotlib.figure import Figure as Canvas
+
+
+@dataclass(frozen=True)
+class Table:
+    """A tidy table, written whole to tables/NAME.csv."""
+
+    name: str
+    caption: str
+    frame: pd.DataFrame
+    keys: Sequence[str] = ()
+    """The columns that identify a row."""
+    shown: Mapping[str, str] | None = None
+    """The columns on the page besides the keys, with their headings. By default, all."""
+    published: pd.DataFrame | None = None
+    """Published values of some columns, row for row with `frame`."""
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A picture, drawn only when the page is written."""
+
+    name: str
+    caption: str
+    draw: Callable[[Canvas], None]
+
+
+@dataclass(frozen=True)
+class Section:
+    """Paragraphs, figures and tables under one heading."""
+
+    heading: str
+    items: Sequence[str | Figure | Table]
+
+
+@dataclass(frozen=True)
+class Document:
+    """A report. It opens with its warnings and its answer."""
+
+    title: str
+    description: str
+    answer: Sequence[str]
+    sections: Sequence[Section]
+    warnings: Sequence[str] = ()
+    facts: Mapping[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    def tables(self) -> Iterator[Table]:
+        """Every table, in order."""
+        return (item for s in self.sections for item in s.items if isinstance(item, Table))
+
+    def figures(self) -> Iterator[Figure]:
+        """Every figure, in order."""
+        return (item for s in self.sections for item in s.items if isinstance(item, Figure))

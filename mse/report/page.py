@@ -1,0 +1,101 @@
+"""Render a document as one HTML file that opens offline."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from mse.report.document import Document, Figure, Table
+from mse.report.numbers import MISSING, decimals, number
+
+_OPEN_ROWS = 24
+_MOST_ROWS = 500
+
+
+@dataclass(frozen=True)
+class _Cell:
+    text: str
+    kind: str
+    error: str = ""
+
+
+@dataclass(frozen=True)
+class _Column:
+    heading: str
+    ours: list[_Cell]
+    published: list[_Cell] | None
+
+
+def render_page(document: Document, pictures: Mapping[str, bytes]) -> str:
+    """The page, with its pictures inside it. The template escapes all text."""
+    environment = Environment(
+        loader=PackageLoader("mse.report", "."), autoescape=True, undefined=StrictUndefined
+    )
+    sections = [(s.heading, [_item(item, pictures) for item in s.items]) for s in document.sections]
+    return environment.get_template("page.html").render(document=document, sections=sections)
+
+
+def _item(item: str | Figure | Table, pictures: Mapping[str, bytes]) -> dict[str, Any]:
+    if isinstance(item, str):
+        return {"kind": "text", "text": item}
+    if isinstance(item, Figure):
+        data = base64.b64encode(pictures[item.name]).decode()
+        return {"kind": "figure", "caption": item.caption, "data": data}
+    columns = _columns(item)
+    return {
+        "kind": "table",
+        "table": item,
+        "columns": columns,
+        "paired": any(column.published for column in columns),
+        "rows": min(len(item.frame), _MOST_ROWS),
+        "open": len(item.frame) <= _OPEN_ROWS,
+    }
+
+
+def _columns(table: Table) -> list[_Column]:
+    frame = table.frame.head(_MOST_ROWS)
+    shown = table.shown or {c: _heading(c) for c in frame.columns if not c.endswith("mc_se")}
+    columns = []
+    for name, heading in ({key: _heading(key) for key in table.keys} | dict(shown)).items():
+        if name not in frame:
+            continue
+        values = frame[name]
+        if name in table.keys or not pd.api.types.is_numeric_dtype(values):
+            cells = [_Cell(MISSING if pd.isna(value) else str(value), "label") for value in values]
+            columns.append(_Column(heading, cells, None))
+            continue
+        places = _places(table, name)
+        errors = frame.get(f"{name}_mc_se")
+        if errors is None and name in ("mean", "mean_pct", "difference"):
+            errors = frame.get("mc_se")
+        margins = [""] * len(frame) if errors is None else list(map(number, errors, places))
+        cells = [
+            _Cell(number(v, p), "number", e)
+            for v, p, e in zip(values, places, margins, strict=False)
+        ]
+        theirs = None
+        if table.published is not None and name in table.published:
+            theirs = [
+                _Cell(text, "published") for text in map(number, table.published[name], places)
+            ]
+        columns.append(_Column(heading, cells, theirs))
+    return columns
+
+
+def _places(table: Table, name: str) -> list[int]:
+    """Decimal places by row: alike down a column, unless its rows are different quantities."""
+    values = table.frame[name]
+    if pd.api.types.is_integer_dtype(values) or (values.dropna() % 1 == 0).all():
+        return [0] * len(values)
+    if name.endswith("_pct"):
+        return [1] * len(values)
+    if {"metric", "name"} & set(table.keys):
+        return [0 if value % 1 == 0 else decimals(value) for value in values]
+    return [decimals(float(values.abs().quantile(0.75)))] * len(values)
+
+
+def _heading(column: str) -> str:
+    return column.replace("_pct", " (%)").replace("_", " ").capitalize()

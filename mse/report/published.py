@@ -1,0 +1,64 @@
+"""Set published values beside a table of ours."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mse.core.errors import InputError
+from mse.core.files import InputFile
+from mse.data.tables import read_table
+from mse.report.document import Table
+from mse.results.store import Provenance
+
+
+class Published:
+    """The published tables of a scenario, by the names of ours."""
+
+    def __init__(self, provenance: Provenance) -> None:
+        self._entries = provenance.scenario["published"]
+        self._files = provenance.files
+        self.unused = set(self._entries)
+        self.problems: list[str] = []
+
+    def beside(self, table: Table) -> Table:
+        """The table with any published values attached.
+
+        A published column of text that we lack, such as a table number, is copied into ours.
+        """
+        if table.name not in self._entries:
+            return table
+        self.unused.discard(table.name)
+        entry = self._entries[table.name]
+        try:
+            theirs = _matched(table, InputFile(entry["file"], self._files[entry["file"]]))
+        except InputError as error:  # a finished run is still worth its report
+            self.problems.append(f"The published values for {table.name} are left out: {error}")
+            return table
+        numbers = theirs.select_dtypes("number")
+        labels = theirs[[column for column in theirs if column not in numbers]]
+        return replace(
+            table, frame=table.frame.join(labels), published=numbers, source=entry["source"]
+        )
+
+
+def _matched(table: Table, file: InputFile) -> pd.DataFrame:
+    given = read_table(file, table.keys)
+    columns: dict[str, object] = {}
+    for column in given.columns:
+        if column in table.keys:
+            continue
+        try:
+            columns[column] = given.numbers(column, -np.inf, blank=np.nan)
+        except InputError:
+            if column in table.frame:
+                raise
+            columns[column] = [given.text(row, column) for row in given.rows]
+    keys = ["\n".join(given.text(row, key) for key in table.keys).casefold() for row in given.rows]
+    theirs = pd.DataFrame(columns, index=keys)
+    if theirs.index.has_duplicates:
+        row = given.rows[int(theirs.index.duplicated().argmax())]
+        raise InputError(f"{given.where(row)} repeats the keys of an earlier line.")
+    rows = table.frame[list(table.keys)].itertuples(index=False)
+    ours = ["\n".join(map(str, row)).casefold() for row in rows]
+    return theirs.reindex(ours).set_axis(table.frame.index)

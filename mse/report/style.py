@@ -1,0 +1,77 @@
+"""One look for every figure."""
+
+import io
+import math
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes as Panel
+from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import FuncFormatter
+
+from mse.report.document import Figure
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#777777")
+_MARKERS = "os^Dv<>"
+GREY = "#555555"
+_WIDTH_INCHES = 9.5
+_SETTINGS: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "font.size": 9.5,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name with dollar signs is still a name
+}
+
+
+def colour(number: int) -> str:
+    """The colour of the nth series."""
+    return _COLOURS[number % len(_COLOURS)]
+
+
+def marker(number: int) -> str:
+    """The marker of the nth series. With its colour, it tells 49 series apart."""
+    return _MARKERS[(number + number // len(_COLOURS)) % len(_MARKERS)]
+
+
+def panels(
+    canvas: Canvas, count: int, columns: int, height: float = 2.7, **share: Any
+) -> list[Panel]:
+    """Size the canvas for a grid of panels, each `height` inches tall."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    canvas.set_size_inches(_WIDTH_INCHES, rows * height + 0.7)
+    grid: list[Panel] = list(canvas.subplots(rows, columns, squeeze=False, **share).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    return grid[:count]
+
+
+def legend(canvas: Canvas, columns: int = 5) -> None:
+    """One legend above the panels, with each label once."""
+    entries = {
+        label: handle
+        for panel in canvas.axes
+        for handle, label in zip(*panel.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        canvas.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+
+
+def plain_numbers() -> FuncFormatter:
+    """Ticks with grouped thousands and no offset or exponent."""
+    return FuncFormatter(lambda value, _: f"{value:,.10g}")
+
+
+def png(figure: Figure) -> bytes:
+    """Draw a figure."""
+    with mpl.rc_context(_SETTINGS):
+        canvas, buffer = Canvas(layout="constrained"), io.BytesIO()
+        figure.draw(canvas)
+        canvas.savefig(buffer, format="png", dpi=130)
+    return buffer.getvalue()

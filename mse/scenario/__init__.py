@@ -1,0 +1,1 @@
+"""From TOML to a validated description of a study."""

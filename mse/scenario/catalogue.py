@@ -1,0 +1,88 @@
+"""Find plug-ins: the built-in ones, those of installed packages, and a scenario's own."""
+
+import hashlib
+import importlib
+import pkgutil
+import sys
+import traceback
+from collections.abc import Iterable
+from functools import cache
+from importlib.metadata import entry_points
+from importlib.util import decode_source
+from types import ModuleType
+
+from mse.core.errors import InputError, suggest
+from mse.core.files import InputFile
+from mse.core.plugins import FILE_MODULE_PREFIX, Kind, Plugin, Registry, collecting, registered
+
+_BUILT_IN_PACKAGES = ("operating", "observation", "data", "assessment", "rules", "metrics")
+ENTRY_POINT_GROUP = "mse.plugins"
+
+
+class Catalogue:
+    """The plug-ins that one scenario can name."""
+
+    def __init__(self, files: Iterable[InputFile] = (), extra: Iterable[Plugin] = ()) -> None:
+        _import_installed()
+        self._plugins = registered() | {(p.kind, p.name): p for p in extra}
+        for file in files:
+            for (kind, name), plugin in _run_file(file).items():
+                if (kind, name) in self._plugins:
+                    raise InputError(
+                        f"{file.name}: the {kind} '{name}' already exists. Choose another name."
+                    )
+                self._plugins[kind, name] = plugin
+
+    def of_kind(self, kind: Kind) -> list[Plugin]:
+        """All plug-ins of a kind, in order of definition."""
+        return [plugin for plugin in self._plugins.values() if plugin.kind == kind]
+
+    def find(self, kind: Kind, name: object, key: str = "") -> Plugin:
+        """The plug-in that the scenario key `key` names."""
+        if isinstance(name, str) and (kind, name) in self._plugins:
+            return self._plugins[kind, name]
+        hint = suggest(str(name or ""), sorted(plugin.name for plugin in self.of_kind(kind)))
+        if name is None:
+            raise InputError(f"{key} is missing. {hint}")
+        raise InputError(f"{key}{': there' if key else 'There'} is no {kind} '{name}'. {hint}")
+
+
+@cache
+def _import_installed() -> None:
+    for name in _BUILT_IN_PACKAGES:
+        package = importlib.import_module(f"mse.{name}")
+        for module in pkgutil.walk_packages(package.__path__, f"mse.{name}."):
+            importlib.import_module(module.name)
+    for entry in entry_points(group=ENTRY_POINT_GROUP):
+        try:
+            entry.load()
+        except Exception as error:
+            raise InputError(
+                f"The installed plug-in '{entry.value}' does not load: {describe(error)}. "
+                "Repair or uninstall its package."
+            ) from None
+
+
+@cache
+def _run_file(file: InputFile) -> Registry:
+    """Run a user's file from its content, so that a worker needs no copy on disk."""
+    module = ModuleType(FILE_MODULE_PREFIX + hashlib.sha256(file.content).hexdigest()[:16])
+    module.__file__ = file.name
+    sys.modules[module.__name__] = module
+    with collecting() as found:
+        try:
+            exec(compile(decode_source(file.content), file.name, "exec"), module.__dict__)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"The plug-in file {file.name} fails: {describe(error)}") from None
+    return found
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the last line of a user's plug-in that it passed through."""
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    places = [
+        f"{frame.f_code.co_filename}, line {line}"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(FILE_MODULE_PREFIX)
+    ]
+    return f"{text} ({places[-1]})" if places else text

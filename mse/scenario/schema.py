@@ -1,0 +1,73 @@
+"""The keys of a scenario file, apart from those that plug-ins bring."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from mse.core.files import InputFile
+from mse.core.parameters import Name, Parameters, Years
+
+MOST_ITERATIONS = 10_000_000
+
+PluginKeys = Annotated[
+    dict[str, Any],
+    BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given),
+]
+"""A plug-in's name and parameters; the name alone will do."""
+
+
+class ProcedureKeys(Parameters):
+    """An assessment and a rule that act inside the loop."""
+
+    name: Name
+    assessment: PluginKeys
+    rule: PluginKeys
+
+
+class EstimatorKeys(Parameters):
+    """An assessment that reads the finished history and is scored against the truth."""
+
+    name: Name
+    assessment: PluginKeys
+    ranked: bool = True
+    """False for a variant that is scored but does not compete with the others."""
+
+
+class MetricKeys(Parameters):
+    """A number computed from each iteration's history."""
+
+    name: Name
+    metric: PluginKeys
+    years: Years | None = None
+    """By default, all the managed years."""
+
+
+class PublishedKeys(Parameters):
+    """Published values, which the report sets beside our table of the same name."""
+
+    file: InputFile
+    source: str = ""
+
+
+class ScenarioKeys(Parameters):
+    """The top level of a scenario file."""
+
+    title: str = ""
+    description: str = ""
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    iterations: Annotated[int, Field(ge=1, le=MOST_ITERATIONS)] = 100
+    samples: Annotated[int, Field(ge=1, le=10_000)] = 1
+    """Samples of data that estimators get from each history."""
+    scored_years: Years | None = None
+    """The years in which estimators are scored. By default, all."""
+    detail: Literal["year", "age"] = "year"
+    """Whether results.h5 also keeps the history by age."""
+    plugins: tuple[InputFile, ...] = ()
+    """Python files to run. This is the only key that runs code."""
+    operating: dict[str, Any]
+    observation: dict[str, Any] = Field(default_factory=dict)
+    procedures: Annotated[tuple[ProcedureKeys, ...], Field(min_length=1)]
+    estimators: tuple[EstimatorKeys, ...] = ()
+    metrics: tuple[MetricKeys, ...] | None = None
+    """By default, every metric of the model's family and of the scenario's plug-in files."""
+    published: dict[str, PublishedKeys] = Field(default_factory=dict)

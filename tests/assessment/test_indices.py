@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mse
+from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
+from mse.assessment.tags.spfi import Spfi
+from tests.support import ctc_files
+
+
+def tables(landed, base=(1,)):
+    """Cohorts of 1,000 in one stratum, from recoveries [year, stock]; NaN is an untagged brood."""
+    given = np.array(landed, dtype=float)[:, None, None, :, None]
+    landed = np.nan_to_num(given)
+    return mse.CohortTables(
+        years=tuple(range(1, len(given) + 1)),
+        base=base,
+        strata=("all",),
+        fisheries=("troll",),
+        stocks=tuple("ABC"[: given.shape[3]]),
+        ages=(3,),
+        cohort=given * 0 + 1000,
+        landed=landed,
+        total=landed + 10,
+        aeq_landed=landed * 0.5,
+        aeq_total=landed * 0.5 + 20,
+        complete=np.ones(given[:, :, 0].shape, dtype=bool),
+        catch=np.full((len(given), 1, 1), 5000.0),
+    )
+
+
+def index(method, data):
+    return method(data).series["index"].values[:, 0]
+
+
+def strata(catch, rate, base=(1,)):
+    catch, rate = np.array(catch, dtype=float), np.array(rate, dtype=float)
+    names = tuple("xyz"[: catch.shape[1]])
+    years = tuple(range(1, len(catch) + 1))
+    return mse.StratumRates(
+        years=years, base=base, strata=names, catch=catch, aeq_catch=catch, harvest_rate=rate
+    )
+
+
+def test_average_and_ratio_by_hand():
+    data = tables([[100, 50], [50, 100], [np.nan, 25], [np.nan, np.nan]])
+    np.testing.assert_allclose(index(SimpleAverage(), data), [1, 1.25, 0.5, np.nan])
+    np.testing.assert_allclose(index(RatioOfMeans(), data), [1, 1, 0.5, np.nan])
+
+
+@pytest.mark.parametrize("method", [SimpleAverage, RatioOfMeans, Spfi])
+@pytest.mark.parametrize(
+    ("units", "mortality", "expected"),
+    [
+        ("nominal", "landed", 0.5),
+        ("nominal", "total", 60 / 110),
+        ("aeq", "landed", 0.5),
+        ("aeq", "total", 45 / 70),
+    ],
+)
+def test_units_and_mortality(method, units, mortality, expected):
+    found = index(method(units=units, mortality=mortality), tables([[100], [50]]))
+    assert found == pytest.approx([1, expected])
+
+
+def test_inclusion_rules():
+    data = tables([[35, 34, np.nan], [10, 80, 70], [10, 80, 70]])
+
+    def used(**options):
+        return Spfi(**options)(data).series["included"].values.ravel().tolist()
+
+    assert used(inclusion="base") == [1, 0, 0]
+    assert used(inclusion="all-years") == [0, 1, 1]
+    assert used(inclusion="all-years", exclude_stocks="B") == [0, 0, 1]
+    assert used(min_recoveries=30) == [1, 1, 0]
+
+
+def test_spfi_bridges_the_base_through_overlapping_stocks():
+    data = tables([[100, np.nan], [200, 100], [np.nan, 25]])
+    assert index(Spfi(inclusion="all-years"), data) == pytest.approx([1, 2, 0.5])
+
+
+def test_spfi_is_unknown_where_no_chain_of_stocks_reaches_the_base():
+    data = tables([[100, np.nan], [200, np.nan], [np.nan, 50]])
+    np.testing.assert_allclose(index(Spfi(inclusion="all-years"), data), [1, 2, np.nan])
+
+
+def test_incomplete_broods_can_be_left_out():
+    data = tables([[100, 100], [50, 200]])
+    data = replace(data, complete=np.array([True, True, True, False]).reshape(2, 1, 2, 1))
+    assert index(RatioOfMeans(broods="complete"), data) == pytest.approx([1, 0.5])
+    assert "2 rest on incomplete broods" in RatioOfMeans()(data).notes[0]
+
+
+def test_average_proportion_correction_by_hand():
+    data = strata(
+        [[100, 600], [300, 400], [150, 7], [5, 0]], [[0.1, 0.2], [0.1, 0.4], [0.05, 0], [0, 0]]
+    )
+    estimate = Spfi()(data)
+    assert estimate.series["apc_scalar"].values[:, 0] == pytest.approx([1, 1, 0.5, 0])
+    np.testing.assert_allclose(index(Spfi(), data), [1, 1, 150 / 6000 / 0.175, np.nan])
+    assert "No index for 4" in estimate.notes[0]
+
+
+def test_correction_needs_a_year_with_every_stratum():
+    estimate = Spfi()(strata([[100, 0], [0, 400]], [[0.1, 0], [0, 0.4]]))
+    assert np.isnan(estimate.series["index"].values).all()
+    assert "no year has them all" in estimate.notes[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"units": "nominal"}, {"mortality": "total"}])
+def test_spfi_from_files_returns_the_known_index(ctc_folder, options):
+    found = mse.assess("spfi", ctc_folder, base="2000-2001", merge="3:2", **options)
+    assert found["by-year"]["index"].to_numpy() == pytest.approx(ctc_files.true_index())
+
+
+def test_options_that_cannot_apply_are_refused(ctc_folder):
+    with pytest.raises(mse.InputError, match="min_recoveries has no effect"):
+        mse.assess("rom", ctc_folder, base=2000, min_recoveries=10)
+    with pytest.raises(mse.InputError, match="mortality needs tag data"):
+        Spfi(mortality="total")(strata([[1]], [[0.1]]))

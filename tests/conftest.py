@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from mse.cli.main import main
+from tests.support import ctc_files, salmon
+
+
+@pytest.fixture
+def small(tmp_path):
+    """The path of a small salmon scenario, with its tables beside it."""
+    return salmon.write_small(tmp_path)
+
+
+@pytest.fixture
+def ctc_folder(tmp_path):
+    return ctc_files.write_folder(tmp_path / "ctc")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    if not os.environ.get("MSE_PUBLIC_DATA"):
+        pytest.skip("MSE_PUBLIC_DATA does not name the folder of public data files")
+    return Path(os.environ["MSE_PUBLIC_DATA"])
+
+
+@pytest.fixture
+def command(capsys):
+    """Run `mse` with some words; returns its status, output and error output."""
+
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in words])
+        return stop.value.code, *capsys.readouterr()
+
+    return run
