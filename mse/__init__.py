@@ -14,18 +14,28 @@ _HOMES = {
     "api.copies": ["new"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
+    "api.replays": ["replay"],
     "api.studies": ["check", "read", "report", "run"],
     "core.errors": ["FitError", "InputError"],
-    "core.estimate": ["Advice", "Estimate"],
+    "core.estimate": ["Advice", "Estimate", "Step"],
     "core.labelled": ["Labelled"],
     "core.models": ["History"],
-    "core.plugins": ["assessment", "metric", "observation_model", "operating_model", "rule"],
+    "core.plugins": [
+        "assessment",
+        "metric",
+        "observation_model",
+        "operating_model",
+        "rule",
+        "wrapper",
+    ],
     "core.streams": ["Streams"],
+    "data.stock": ["Census", "StockData"],
     "data.tags": ["CohortTables", "Preseason", "StratumRates", "TagRecoveries"],
 }
 
 __all__ = [
     "Advice",
+    "Census",
     "CohortTables",
     "Estimate",
     "FitError",
@@ -34,6 +44,8 @@ __all__ = [
     "Labelled",
     "Outcome",
     "Preseason",
+    "Step",
+    "StockData",
     "StratumRates",
     "Streams",
     "TagRecoveries",
@@ -47,9 +59,11 @@ __all__ = [
     "observation_model",
     "operating_model",
     "read",
+    "replay",
     "report",
     "rule",
     "run",
+    "wrapper",
 ]
 
 if TYPE_CHECKING:
@@ -57,13 +71,22 @@ if TYPE_CHECKING:
     from mse.api.copies import new
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
+    from mse.api.replays import replay
     from mse.api.studies import check, read, report, run
     from mse.core.errors import FitError, InputError
-    from mse.core.estimate import Advice, Estimate
+    from mse.core.estimate import Advice, Estimate, Step
     from mse.core.labelled import Labelled
     from mse.core.models import History
-    from mse.core.plugins import assessment, metric, observation_model, operating_model, rule
+    from mse.core.plugins import (
+        assessment,
+        metric,
+        observation_model,
+        operating_model,
+        rule,
+        wrapper,
+    )
     from mse.core.streams import Streams
+    from mse.data.stock import Census, StockData
     from mse.data.tags import CohortTables, Preseason, StratumRates, TagRecoveries
 else:
     # Two public functions share a subpackage's name. Python binds a subpackage here only on its

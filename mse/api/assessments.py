@@ -18,6 +18,7 @@ from mse.scenario.catalogue import Catalogue, describe
 def assess(
     method: str,
     data: str | Path,
+    /,
     *,
     out: str | Path | None = None,
     plugins: str | Path | list[str | Path] | None = None,

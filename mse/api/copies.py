@@ -11,7 +11,7 @@ from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.data.text import decode
 from mse.results.atomic import replacing
-from mse.results.store import FILE_NAME, Results
+from mse.results.store import Results, is_run
 from mse.scenario.scenario import build_scenario
 from mse.scenario.source import locate, read_source
 
@@ -39,7 +39,7 @@ def new(study: str | Path, path: str | Path) -> Path:
 
 
 def _original(study: str | Path) -> tuple[tomlkit.TOMLDocument, Mapping[str, bytes]]:
-    if Path(study).suffix == ".h5" or Path(study, FILE_NAME).is_file():
+    if is_run(study):
         provenance = Results(study).provenance
         return tomlkit.parse(tomlkit.dumps(provenance.scenario)), provenance.files
     files = build_scenario(read_source(study)).source.files.contents

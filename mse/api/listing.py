@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
 from mse.core.plugins import Kind
+from mse.core.schedule import Schedule
 from mse.scenario.bundled import bundled_studies
 from mse.scenario.catalogue import Catalogue
 
@@ -23,6 +24,7 @@ _TYPE_WORDS = {
     str: "text",
     bool: "true | false",
     InputFile: "file",
+    Schedule: "number | by age | by year",
 }
 
 

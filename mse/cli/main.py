@@ -22,6 +22,7 @@ app.command()(studies.new)
 app.command()(studies.check)
 app.command()(studies.run)
 app.command()(studies.report)
+app.command()(studies.replay)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
     assess.assess
 )

@@ -93,3 +93,18 @@ def report(folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a
     from mse.api import studies
 
     announce(studies.report(folder))
+
+
+def replay(
+    scenario: Annotated[str, Argument(metavar="STUDY|FILE.toml|DIR", help="A scenario, or a run.")],
+    procedure: Annotated[str, Option(metavar="NAME")],
+    iteration: Annotated[int, Option(metavar="N")] = 1,
+    seed: Annotated[int | None, Option(metavar="N", help="Replaces the scenario's seed.")] = None,
+    changes: Changes = None,
+) -> None:
+    """Print one iteration's true, observed, estimated and decided values by year, as CSV."""
+    from mse.api import replays
+    from mse.report.files import csv_bytes
+
+    table = replays.replay(scenario, procedure, iteration, seed=seed, set=_parsed(changes))
+    print(csv_bytes(table).decode(), end="")

@@ -13,20 +13,25 @@ Bools: TypeAlias = NDArray[np.bool_]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **options: Any) -> _Function:
     """Compile with numba, keeping the machine code on disk wherever a cache can be written."""
     from numba import njit
 
     try:
-        return cast(_Function, njit(cache=True, error_model="numpy")(function))
+        return cast(_Function, njit(cache=True, error_model="numpy", **options)(function))
     except RuntimeError:  # no writable cache folder
-        return cast(_Function, njit(error_model="numpy")(function))
+        return cast(_Function, njit(error_model="numpy", **options)(function))
+
+
+def vector_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, so that its loops use vector instructions."""
+    return kernel(function, fastmath={"reassoc", "contract"}, forceinline=True)
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Floats:
     """Divide, giving `otherwise` where the divisor is zero. A missing divisor stays missing."""
     top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
-    out = np.full(top.shape, otherwise)
+    out = np.full(top.shape, otherwise, dtype=np.float64)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
 

@@ -39,18 +39,21 @@ class OperatingModel(Protocol):
 class Observer(Protocol):
     """The monitoring of one world."""
 
-    def observe(self, year: int) -> Any:
-        """The data at hand when the advice for this year is due."""
+    def observe(self, year: int, kind: type) -> Any:
+        """The data of one kind at hand when the advice for this year is due."""
 
     def sample(self, number: int) -> Any:
         """One sample of data from the finished history."""
+
+    def record(self) -> Mapping[str, Labelled]:
+        """What was observed in each year, for a replay."""
 
 
 class ObservationModel(Protocol):
     """The parameters of a monitoring programme."""
 
-    yearly_data: type
-    """What `observe` returns."""
+    yearly_data: tuple[type, ...]
+    """What `observe` can return. An assessment gets the first that its annotation admits."""
     history_data: type
     """What `sample` returns."""
 

@@ -12,7 +12,9 @@ from pydantic import BaseModel, create_model
 from mse.core.errors import InputError
 from mse.core.parameters import Parameters, validate
 
-Kind = Literal["operating model", "observation model", "assessment", "rule", "metric", "reader"]
+Kind = Literal[
+    "operating model", "observation model", "assessment", "rule", "wrapper", "metric", "reader"
+]
 FILE_MODULE_PREFIX = "mse_plugin_"
 """Starts the name of the module that a scenario's plug-in file runs as."""
 _Target = TypeVar("_Target", bound=Callable[..., Any])
@@ -145,6 +147,11 @@ def rule(name: str) -> Callable[[_Target], _Target]:
     return register("rule", name)
 
 
+def wrapper(name: str) -> Callable[[_Target], _Target]:
+    """Register a wrapper that fits any rule: from a `Step` to `Advice`."""
+    return register("wrapper", name)
+
+
 def assessment(name: str) -> Callable[[_Target], _Target]:
     """Register an assessment: from data to an `Estimate`."""
     return register("assessment", name)
@@ -159,7 +166,8 @@ def metric(
 ) -> Callable[[_Target], _Target]:
     """Register a metric: from one iteration's `History` to a number.
 
-    A metric of a `family` of models is among the defaults of that family's scenarios.
+    A metric of a `family` of models is among the defaults of that family's scenarios. In
+    `units`, a variable's name in braces stands for that variable's units.
     """
     return register("metric", name, units=units, better=better, family=family)
 

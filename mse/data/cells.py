@@ -14,6 +14,8 @@ from mse.data.text import decode
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-"})
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# A spreadsheet's error values also start with #, and must not pass for comments.
+_COMMENT = r"#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])"
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {
@@ -90,7 +92,7 @@ def sheets(file: InputFile) -> Iterator[Sheet]:
         yield from _workbook_sheets(file)
         return
     # Comments go first, for a stray quote in one would swallow the lines below it.
-    text = re.sub(r'(?m)^[ \t]*"?#(?!N/A).*$', "", decode(file))
+    text = re.sub(rf'(?m)^[ \t]*"?{_COMMENT}.*$', "", decode(file))
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -110,7 +112,7 @@ def _workbook_sheets(file: InputFile) -> Iterator[Sheet]:
         raise InputError(f"{file.name} cannot be opened as a workbook: {error}.") from None
     for grid in grids:
         rows = [Row(n, [_cell_text(cell) for cell in cells]) for n, cells in enumerate(grid, 1)]
-        kept = [row for row in rows if any(row.cells) and not row.cells[0].startswith("#")]
+        kept = [row for row in rows if any(row.cells) and not re.match(_COMMENT, row.cells[0])]
         yield Sheet(file.name, kept, "")
 
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mse.core.arrays import Bools, Floats
+from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
-from mse.core.parameters import require_unique, require_within
+from mse.core.parameters import format_years, require_unique, require_within
 from mse.core.plugins import register
 from mse.data.cells import sheets
 from mse.data.hrj import BLOCKS, Brood, read_hrj
@@ -19,6 +19,8 @@ from mse.data.tables import read_table, table_of
 from mse.data.tags import BasePeriod, CohortTables
 
 _CAT_COLUMNS = {"year": 0, "stratum": 1, "name": 2, "catch": 3, "add_on": 4}
+_CAT_ORDER = "year, stratum, name, catch, add-on"
+_STOCK_HEADINGS = ("stockacronym", "stock_acronym", "stock")
 
 
 def _parse_merges(given: Any) -> dict[int, int]:
@@ -86,12 +88,9 @@ def read_ctc_folder(
                     fish[:-1, y, x, 0, s, a] = sum(brood.fisheries[f][:-1, n] for f in numbers)
                     # Whole fish, as the Commission's own program counts them.
                     fish[-1, y, x, 0, s, a] = np.rint(brood.fisheries[stratum][-1, n])
-        last, brood = max(broods[stock].items())
-        if last + 1 + brood.ages.start <= years[-1]:
-            notes.append(
-                f"{paths[stock].name} ends with brood {last}, so the index lacks later broods of "
-                f"{stock}. If their tagging went on, the file is truncated."
-            )
+        notes += _absent_brood_notes(
+            paths[stock].name, broods[stock], years, np.array(ages)[listed[s]]
+        )
     catch = [sum(catches.treaty_catch.get(f, 0.0) for f in fs) for fs in members.values()]
     aeq_landed, aeq_total, landed, total, cohort = fish
     return CohortTables(
@@ -111,6 +110,21 @@ def read_ctc_folder(
         listed=listed,
         notes=tuple(notes),
     )
+
+
+def _absent_brood_notes(
+    name: str, broods: dict[int, Brood], years: tuple[int, ...], used_ages: Ints
+) -> list[str]:
+    """Tagging may truly start late, pause or end, so absent broods are noted and not refused."""
+    needed = {year - int(age) for year in years for age in used_ages}
+    youngest = next(iter(broods.values())).ages.start
+    needed |= set(range(max(broods), years[-1] - youngest + 1))
+    if not (absent := needed - broods.keys()):
+        return []
+    return [
+        f"{name} has no brood {format_years(absent)}, so the index goes without. "
+        "If those fish were tagged, the file is truncated."
+    ]
 
 
 def _with_suffix(folder: Path, suffix: str) -> list[Path]:
@@ -142,13 +156,17 @@ def _hrj_path(folder: Path, stock: str, stf_name: str) -> Path:
 
 
 def _read_stf(file: InputFile) -> tuple[tuple[str, ...], tuple[int, ...], Bools]:
-    table = read_table(file, ["stockacronym"])
+    table = read_table(file, [], _STOCK_HEADINGS)
+    stock_column = next(name for name in _STOCK_HEADINGS if name in table.columns)
     columns = {int(m[1]): m[0] for c in table.columns if (m := re.fullmatch(r"age_?(\d+)", c))}
-    if not columns:
-        raise InputError(f"{file.name} needs columns named Age2, Age3 and so on.")
-    stocks = table.names("stockacronym")
-    require_unique(f"stocks in {file.name}", stocks)
     ages = tuple(sorted(columns))
+    if not ages or len(ages) != ages[-1] - ages[0] + 1:
+        raise InputError(f"{file.name} needs a column for each age, named Age2, Age3 and so on.")
+    for name in table.columns.keys() - columns.values():
+        if all(table.text(row, name) in ("0", "1") for row in table.rows):
+            raise InputError(f"{file.name}: the column '{name}' needs a name such as Age4.")
+    stocks = table.names(stock_column)
+    require_unique(f"stocks in {file.name}", stocks)
     listed = np.array([table.integers(columns[age], 0, 1) for age in ages], dtype=np.bool_).T
     return tuple(stocks), ages, listed
 
@@ -160,7 +178,12 @@ def _read_cat(file: InputFile) -> _Catches:
             table = table_of(sheet, _CAT_COLUMNS, sheet.rows[starts[0] :])
             break
     else:
-        raise InputError(f"{file.name} needs lines of year, stratum, name, catch and add-on.")
+        raise InputError(f"{file.name} needs lines of {_CAT_ORDER}.")
+    if not any(re.search(r"[^\W\d]|^$", table.text(row, "name")) for row in table.rows):
+        raise InputError(
+            f"{table.where(table.rows[0])}: the third value is a number where the stratum's name "
+            f"belongs. Write each line as {_CAT_ORDER}."
+        )
     has_add_on = any(table.text(row, "add_on") for row in table.rows)
     treaty = table.numbers("catch") - table.numbers("add_on", blank=None if has_add_on else 0.0)
     for row, catch in zip(table.rows, treaty, strict=True):

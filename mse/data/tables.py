@@ -15,6 +15,7 @@ from mse.core.labelled import Axes, Label, shape_of
 from mse.data.cells import Row, Sheet, sheets
 
 _TITLE_LINES = 50
+_REMARKS = ("note", "comment", "remark", "source", "name", "description")
 
 
 def column_name(cell: str) -> str:
@@ -114,21 +115,38 @@ def describe_cell(axes: Axes, cell: Sequence[int]) -> str:
 
 
 def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
-    """Find the header that has the required columns, below any title, and the rows under it."""
+    """Find the header that has the required columns, below any title, and the rows under it.
+
+    Where no column is required, the header is the first row with an optional one.
+    """
     nearest: list[str] = []
     for sheet in sheets(file):
         for at, row in enumerate(sheet.rows[:_TITLE_LINES]):
             header = [column_name(cell) for cell in row.cells]
-            if set(required) <= set(header):
+            if set(required) <= set(header) and (required or set(optional) & set(header)):
                 _check_header(f"{file.name}, line {row.line}", header, required, optional)
                 columns = {name: n for n, name in enumerate(header) if name}
                 body = [r for r in sheet.rows[at + 1 :] if r.cells != row.cells]
                 return table_of(sheet, columns, body)
             if len(set(required) & set(header)) > len(set(required) & set(nearest)):
                 nearest = header
-    lacking = listing(f"'{name}'" for name in required if name not in nearest)
+    lacking = listing(f"'{name}'" for name in required or optional[:1] if name not in nearest)
     found = f" It has {listing(filter(None, nearest))}." if nearest else ""
     raise InputError(f"{file.name} needs a header row with the column {lacking}.{found}")
+
+
+def read_strict_table(file: InputFile, required: Sequence[str], optional: Sequence[str]) -> Table:
+    """The same, but with no other columns than remarks: a misnamed optional one would otherwise
+    change the numbers unseen."""
+    table = read_table(file, required, optional)
+    known = [*required, *optional]
+    for name in table.columns:
+        if name not in known and not name.startswith(_REMARKS):
+            raise InputError(
+                f"{file.name}: unknown column '{name}'. {suggest(name, known)} "
+                "Start the name of a column of remarks with 'note'."
+            )
+    return table
 
 
 def table_of(sheet: Sheet, columns: Mapping[str, int], rows: Sequence[Row]) -> Table:

@@ -19,7 +19,13 @@ def decode(file: InputFile) -> str:
     """The text of a file in any common encoding, with its lines ended by a newline."""
     try:
         text = file.content.decode(_encoding(file.content))
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if re.search(r"[^\x00-\x7f]", file.content[: error.start].decode(errors="ignore")):
+            line = file.content.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{file.name}, line {line} has a byte that is not in the encoding of the lines "
+                "above. Retype it, and save the file as UTF-8."
+            ) from None
         text = _decode_legacy(file.content)
     if "\0" in text:
         raise InputError(f"{file.name} is not a text file. Save it as UTF-8 text.")

@@ -1,16 +1,16 @@
 """One iteration of one procedure: the management loop, then the metrics and the estimators."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Real
 
 import numpy as np
 
-from mse.core.errors import InputError
+from mse.core.errors import FitError, InputError
 from mse.core.labelled import Labelled, stack
 from mse.core.models import History, Observer, World
 from mse.core.streams import Streams
-from mse.engine.manager import Manager, attempt_fit
+from mse.engine.manager import Manager, fit
 from mse.results.block import Incident
 from mse.scenario.catalogue import describe
 from mse.scenario.scenario import Procedure, Scenario
@@ -32,9 +32,7 @@ class Iteration:
         """Do the work. A plug-in that fails spoils this iteration and no other."""
         scenario = self._scenario
         with self._guard():
-            streams = Streams(scenario.keys.seed, self._number)
-            world = scenario.model.start(streams)
-            observer = scenario.observation.start(world, streams)
+            world, observer = self._start()
             history = self._manage(world, observer)
             keep_ages = scenario.keys.detail == "age"
             self.record |= {n: v for n, v in history.items() if keep_ages or "age" not in v.axes}
@@ -44,16 +42,29 @@ class Iteration:
                 self._score_estimators(world, observer)
         return self
 
+    def replay(self) -> dict[str, Mapping[str, Labelled]]:
+        """The true, observed and managed values of the loop alone."""
+        with self._guard():
+            world, observer = self._start()
+            history, true = self._manage(world, observer), world.record()
+            managed = {name: values for name, values in history.items() if name not in true}
+            return {"true": true, "observed": observer.record(), "managed": managed}
+        raise InputError(f"{self._scenario.source.name}: {self.incidents[0]}.")
+
+    def _start(self) -> tuple[World, Observer]:
+        streams = Streams(self._scenario.keys.seed, self._number)
+        world = self._scenario.model.start(streams)
+        return world, self._procedure.observation.start(world, streams)
+
     def _manage(self, world: World, observer: Observer) -> History:
-        model, manager = self._scenario.model, Manager(self._procedure)
+        model, manager = self._scenario.model, Manager(self._procedure, observer.observe)
         try:
             for year in model.years:
-                self._year, self._stage = year, "observation"
-                data = observer.observe(year)
-                self._stage = "assessment"
-                estimate = manager.assess(data)
-                self._stage = "rule"
-                advice = manager.advise(year, estimate)
+                self._year = year
+                try:
+                    advice = manager.advise(year)
+                finally:
+                    self._stage = manager.stage
                 self._stage = "operating model"
                 world.step(year, advice)
         finally:
@@ -99,13 +110,11 @@ class Iteration:
         failed = np.ones(len(estimators))
         for e, estimator in enumerate(estimators):
             self._stage = f"estimator '{estimator.name}'"
-            with self._guard():
-                if estimate := attempt_fit(estimator.assessment.build(), data):
-                    for name, series in self._scored(estimate.series).items():
-                        by_series.setdefault(name, {})[estimator.name] = {
-                            f"estimated_{name}": series
-                        }
-                    failed[e] = 0
+            with self._guard(), suppress(FitError):
+                estimate = fit(estimator.assessment.build(), data)
+                for name, series in self._scored(estimate.series).items():
+                    by_series.setdefault(name, {})[estimator.name] = {f"estimated_{name}": series}
+                failed[e] = 0
         found = {"estimator_failed": Labelled(failed, {"estimator": [e.name for e in estimators]})}
         for name, records in by_series.items():
             found |= stack(f"{name}_estimator", records)

@@ -1,60 +1,65 @@
 """A procedure at work: assess, advise, and remember what was decided."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
-from mse.core.errors import FitError
-from mse.core.estimate import Advice, Estimate
+from mse.core.errors import FitError, InputError
+from mse.core.estimate import Advice, Estimate, Step
 from mse.core.labelled import Axes, Labelled, shape_of
 from mse.scenario.scenario import Procedure
 
 CLOSED = Advice(catch=0.0)
 
 
-def attempt_fit(assess: Any, data: Any) -> Estimate | None:
-    """Run an assessment. None means that the fit failed."""
-    try:
-        estimate = assess(data)
-    except FitError:
-        return None
+def fit(assess: Callable[[Any], Any], data: Any) -> Estimate:
+    """Run an assessment. A fit that did not converge raises `FitError`, as a failed one does."""
+    estimate = assess(data)
     if not isinstance(estimate, Estimate):
         raise TypeError(f"an assessment must return mse.Estimate, not {type(estimate).__name__}")
-    return estimate if estimate.converged else None
+    if not estimate.converged:
+        raise FitError("it did not converge")
+    return estimate
 
 
 class Manager:
     """The managers of one iteration. They see data, never the truth."""
 
-    def __init__(self, procedure: Procedure) -> None:
-        self._assess = procedure.assessment.build()
+    def __init__(self, procedure: Procedure, observe: Callable[[int, type], Any]) -> None:
+        self._observe = observe
+        self._main = (procedure.assessment.build(), procedure.data)
+        interim = procedure.interim_assessment
+        self._interim = (interim.build(), procedure.interim_data) if interim else self._main
         self._rule = procedure.rule.build()
+        self._decide: Callable[[], Advice] = self._apply_rule
+        for wrapper in procedure.wrappers:
+            self._decide = partial(
+                self._apply_wrapper, wrapper.plugin.name, wrapper.build(), self._decide
+            )
+        self._year = 0
+        self._estimate: Estimate | None = None
         self._previous: Advice | None = None
         self._log: dict[str, dict[int, Any]] = {}
+        self.stage = "assessment"
+        """What is at work, for the report of a failure."""
         self.fits = 0
         self.failed_fits = 0
 
-    def assess(self, data: Any) -> Estimate | None:
-        """This year's estimate, or None if the fit failed."""
-        self.fits += 1
-        estimate = attempt_fit(self._assess, data)
-        self.failed_fits += estimate is None
-        return estimate
-
-    def advise(self, year: int, estimate: Estimate | None) -> Advice:
+    def advise(self, year: int) -> Advice:
         """This year's advice. After a failed fit, last year's stands; with none, no fishing."""
-        if estimate is None:
+        self._year, self._estimate = year, None
+        try:
+            advice = self._decide()
+            if advice.f is not None:
+                self._note("advised_f", advice.f)
+                if "forecast" in self._current().status:
+                    advice = Advice(catch=self._express(advice, "catch"))
+        except FitError:
+            self.failed_fits += 1
             advice = self._previous or CLOSED
-        else:
-            estimate.year, estimate.previous = year, self._previous
-            advice = self._rule(estimate)
-            if not isinstance(advice, Advice):
-                raise TypeError(f"a rule must return mse.Advice, not {type(advice).__name__}")
-            for name, value in estimate.status.items():
-                self._note(f"assessed_{name}", year, value)
-        self._note("advised_catch", year, advice.catch)
-        self._note("advised_f", year, advice.f)
+        self._note("advised_catch", advice.catch)
         self._previous = advice
         return advice
 
@@ -62,15 +67,72 @@ class Manager:
         """What was estimated and advised each year: single numbers, or one per fishery."""
         record = {}
         for name, by_year in self._log.items():
-            shapes = {np.shape(value) for value in by_year.values()} - {()}
+            shapes = {v.shape for v in by_year.values() if isinstance(v, np.ndarray)} - {()}
             if shapes <= {shape_of(advice_axes)}:
-                axes: Axes = advice_axes if shapes or name == "advised_catch" else {}
+                axes: Axes = advice_axes if shapes or name.endswith("_catch") else {}
                 values = np.full((len(years), *shape_of(axes)), np.nan)
                 for year, value in by_year.items():
                     values[year - years[0]] = value
                 record[name] = Labelled(values, {"year": years, **axes})
         return record
 
-    def _note(self, name: str, year: int, value: Any) -> None:
-        if isinstance(value, float | int | np.number | np.ndarray):
-            self._log.setdefault(name, {})[year] = value
+    def _assess(self, assess: Callable[[Any], Any], kind: type) -> Estimate:
+        self.stage = "observation"
+        data = self._observe(self._year, kind)
+        self.stage = "assessment"
+        counted = assess is self._main[0]  # an interim assessment counts only when it fails
+        try:
+            self._estimate = estimate = fit(assess, data)
+        except FitError:
+            counted = True
+            raise
+        finally:
+            self.fits += counted
+        estimate.year, estimate.previous = self._year, self._previous
+        return estimate
+
+    def _current(self) -> Estimate:
+        """This year's estimate; the interim assessment's if the rule has not asked for one."""
+        return self._estimate or self._assess(*self._interim)
+
+    def _apply_rule(self) -> Advice:
+        estimate = self._assess(*self._main)
+        for name, value in estimate.status.items():
+            self._note(f"assessed_{name}", value)
+        self.stage = "rule"
+        advice = _checked(self._rule(estimate))
+        if estimate.first_read:
+            self._note(f"rule_input_{estimate.first_read}", estimate.status[estimate.first_read])
+        self._note("rule_f", advice.f)
+        self._note("rule_catch", advice.catch)
+        return advice
+
+    def _apply_wrapper(
+        self, name: str, wrapper: Callable[[Step], Any], inner: Callable[[], Advice]
+    ) -> Advice:
+        def advise() -> Advice:
+            advice = inner()
+            self.stage = stage
+            return advice
+
+        self.stage = stage = f"wrapper '{name}'"
+        return _checked(wrapper(Step(self._year, advise, self._express)))
+
+    def _express(self, advice: Advice, unit: Literal["catch", "f"]) -> Any:
+        if (value := getattr(advice, unit)) is not None:
+            return value
+        if (forecast := self._current().status.get("forecast")) is None:
+            raise InputError(
+                "advice cannot pass between F and catch, as the assessment gives no numbers at age."
+            )
+        return forecast.catch_at(advice.f) if unit == "catch" else forecast.f_for(advice.catch)
+
+    def _note(self, name: str, value: Any) -> None:
+        if isinstance(value, (float, int, np.number, np.ndarray)):
+            self._log.setdefault(name, {})[self._year] = value
+
+
+def _checked(advice: object) -> Advice:
+    if not isinstance(advice, Advice):
+        raise TypeError(f"it must return mse.Advice, not {type(advice).__name__}")
+    return advice

@@ -44,11 +44,11 @@ def provenance_of(scenario: Scenario) -> Provenance:
         digest=scenario.digest,
         metrics={
             m.name: {
-                "units": m.metric.plugin.traits["units"],
+                "units": entry.get("units", m.metric.plugin.traits["units"]),
                 "better": m.metric.plugin.traits["better"],
-                "summary": m.metric.plugin.summary,
+                "summary": entry.get("description", m.metric.plugin.summary),
             }
-            for m in scenario.metrics
+            for m, entry in zip(scenario.metrics, scenario.resolved["metrics"], strict=True)
         },
     )
 

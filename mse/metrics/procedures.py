@@ -1,5 +1,6 @@
 """Score procedures: each metric's distribution, paired differences, and failed fits."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -22,6 +23,12 @@ _METRIC_COLUMNS = [
 ]
 
 
+def metric_units(results: Results, metric: str) -> str:
+    """A metric's units, with each variable's name in braces replaced by that variable's units."""
+    text = results.provenance.metrics[metric]["units"]
+    return re.sub(r"\{(\w+)\}", lambda name: results.units.get(name[1], "units"), text)
+
+
 def metric_table(results: Results) -> pd.DataFrame:
     """Each metric over the iterations that gave it a value, which `iterations` counts."""
     if "metric_value" not in results.variables:
@@ -32,7 +39,7 @@ def metric_table(results: Results) -> pd.DataFrame:
         *mean_and_error(values),
         *quantiles(values, [0.05, 0.5, 0.95]),
         np.sum(~np.isnan(values), axis=(2, 3)),
-        [results.provenance.metrics[name]["units"] for name in results.axes["metric"]],
+        [metric_units(results, name) for name in results.axes["metric"]],
     )
     return tidy(axes, **dict(zip(_METRIC_COLUMNS[2:], columns, strict=True)))
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from mse.core.arrays import Floats, known_mean, ratio
 
+CLEAR_MARGIN = 2.0
+"""Standard errors by which a lead must exceed zero to count as more than Monte Carlo error."""
 _RESAMPLES = 200
 
 

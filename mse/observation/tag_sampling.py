@@ -8,12 +8,12 @@ from pydantic import Field
 from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import InputError
 from mse.core.files import InputFile
-from mse.core.labelled import Axes, shape_of
+from mse.core.labelled import Axes, Labelled, shape_of
 from mse.core.noise import varied_rates
 from mse.core.parameters import NonNegative, Parameters
 from mse.core.plugins import observation_model
 from mse.core.streams import Streams
-from mse.data.tables import read_table
+from mse.data.tables import read_strict_table
 from mse.data.tags import Preseason, TagRecoveries
 from mse.operating.chinook.future import TAGGED
 from mse.operating.chinook.model import Chinook
@@ -28,7 +28,7 @@ SamplingRate = Annotated[float, Field(ge=_LOWEST_RATE, le=1)]
 class TagSampling(Parameters):
     """Exact preseason abundance and catch; tags from a sample of each catch and escapement."""
 
-    yearly_data: ClassVar[type] = Preseason
+    yearly_data: ClassVar[tuple[type, ...]] = (Preseason,)
     history_data: ClassVar[type] = TagRecoveries
 
     ocean_rate: SamplingRate = 0.2
@@ -70,7 +70,7 @@ class TagSampling(Parameters):
 def _rates(file: InputFile | None, otherwise: float, axes: Axes) -> Floats:
     if file is None:
         return np.full(shape_of(axes), otherwise)
-    table = read_table(file, ["rate"], list(axes))
+    table = read_strict_table(file, ["rate"], list(axes))
     return table.grid(table.numbers("rate", _LOWEST_RATE, 1), axes, fill=otherwise)
 
 
@@ -93,7 +93,7 @@ class TagSampler:
         self._terminal_rate = yearly("terminal", np.array(programme.terminal_rate))[:, None, None]
         self._escapement_rate = yearly("escapement", escapement)[..., None]
 
-    def observe(self, year: int) -> Preseason:
+    def observe(self, year: int, kind: type) -> Preseason:
         """The abundance at the start of the year, without error."""
         inputs = self._world.inputs
         return Preseason(
@@ -102,6 +102,10 @@ class TagSampler:
             legal_share=inputs.legal_share[0].copy(),
             base_rate=inputs.base_rate.copy(),
         )
+
+    def record(self) -> dict[str, Labelled]:
+        """Nothing: what the managers see each year is the truth."""
+        return {}
 
     def sample(self, number: int) -> TagRecoveries:
         """Search the finished history for tags, and expand what is found (eqs. 3-14 and 3-15)."""

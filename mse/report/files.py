@@ -27,7 +27,7 @@ def frames_of(document: Document) -> dict[str, pd.DataFrame]:
 
 def report_files(document: Document, page: bool = True) -> dict[str, bytes]:
     """The content of each file by its path in the folder. Without `page`, the tables alone."""
-    files = {f"tables/{name}.csv": _csv(frame) for name, frame in frames_of(document).items()}
+    files = {f"tables/{name}.csv": csv_bytes(frame) for name, frame in frames_of(document).items()}
     if page:
         pictures = {figure.name: png(figure) for figure in document.figures()}
         files |= {f"figures/{name}.png": picture for name, picture in pictures.items()}
@@ -35,7 +35,8 @@ def report_files(document: Document, page: bool = True) -> dict[str, bytes]:
     return files
 
 
-def _csv(frame: pd.DataFrame) -> bytes:
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """A table as UTF-8 CSV at full precision."""
     safe = frame.rename(columns=_inert)
     for column in safe.columns:
         if not pd.api.types.is_numeric_dtype(safe[column]):

@@ -24,6 +24,16 @@ def number(value: Any, places: int | None = None) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """A value and its standard error, to the same places."""
-    places = decimals(value)
-    return number(value, places) + ("" if pd.isna(error) else f" \u00b1 {number(error, places)}")
+    """A value and its standard error, to the same places, in millions where it is that large."""
+    scale, word = (1e6, " million") if abs(value) >= 1e6 else (1, "")
+    places = decimals(value / scale)
+    margin = "" if pd.isna(error) else f" \u00b1 {number(error / scale, places)}"
+    return number(value / scale, places) + margin + word
+
+
+def compact(value: float) -> str:
+    """Three digits, with k, M or G for thousands, millions or billions."""
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e4, "k")):
+        if abs(value) >= size:
+            return number(value / (1e3 if suffix == "k" else size)) + suffix
+    return number(value, min(decimals(value), 3))

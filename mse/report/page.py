@@ -1,6 +1,7 @@
 """Render a document as one HTML file that opens offline."""
 
 import base64
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,7 @@ from mse.report.numbers import MISSING, decimals, number
 
 _OPEN_ROWS = 24
 _MOST_ROWS = 500
+_SHORT_TEXT = 36
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ def render_page(document: Document, pictures: Mapping[str, bytes]) -> str:
         loader=PackageLoader("mse.report", "."), autoescape=True, undefined=StrictUndefined
     )
     sections = [(s.heading, [_item(item, pictures) for item in s.items]) for s in document.sections]
+    sections = [(title, items) for title, items in sections if any(i.get("rows", 1) for i in items)]
     return environment.get_template("page.html").render(document=document, sections=sections)
 
 
@@ -64,7 +67,8 @@ def _columns(table: Table) -> list[_Column]:
             continue
         values = frame[name]
         if name in table.keys or not pd.api.types.is_numeric_dtype(values):
-            cells = [_Cell(MISSING if pd.isna(value) else str(value), "label") for value in values]
+            texts = [MISSING if pd.isna(value) else str(value) for value in values]
+            cells = [_Cell(text, "prose" if len(text) > _SHORT_TEXT else "label") for text in texts]
             columns.append(_Column(heading, cells, None))
             continue
         places = _places(table, name)
@@ -92,10 +96,12 @@ def _places(table: Table, name: str) -> list[int]:
         return [0] * len(values)
     if name.endswith("_pct"):
         return [1] * len(values)
-    if {"metric", "name"} & set(table.keys):
+    if {"metric", "name", "finding"} & set(table.keys):
         return [0 if value % 1 == 0 else decimals(value) for value in values]
     return [decimals(float(values.abs().quantile(0.75)))] * len(values)
 
 
 def _heading(column: str) -> str:
-    return column.replace("_pct", " (%)").replace("_", " ").capitalize()
+    words = re.sub(r"^q(05|95)", lambda level: f"{int(level[1])}th percentile", column)
+    words = re.sub(r"^age(?=\d)", "age ", words)
+    return words.replace("_pct", " (%)").replace("_", " ").capitalize()

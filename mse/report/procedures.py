@@ -3,25 +3,101 @@
 from functools import partial
 
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
 
-from mse.metrics.procedures import fit_table, metric_table, paired_differences
-from mse.report import style
+from mse.core.errors import listing
+from mse.metrics.comparisons import frontier, leaders, tradeoff_pairs
+from mse.metrics.procedures import fit_table, metric_table, metric_units, paired_differences
+from mse.metrics.statistics import CLEAR_MARGIN
+from mse.report import procedure_figures as figures
 from mse.report.document import Figure, Section, Table
+from mse.report.numbers import with_error
 from mse.report.published import Published
 from mse.results.store import Results
 
+_MOST_ANSWERS = 5
+
+
+def procedure_answer(results: Results) -> list[str]:
+    """Who leads on the first metrics and those of the trade-offs, and who is not dominated."""
+    pairs = tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else []
+    best = leaders(results)
+    wanted = [metric for pair in pairs for metric in pair] or best["metric"].tolist()
+    answer = []
+    for row in best[best["metric"].isin(wanted)].head(_MOST_ANSWERS).to_dict("records"):
+        units = metric_units(results, row["metric"]).removeprefix("ratio")
+        value = f"{with_error(row['mean'], row['mc_se'])} {units}"
+        verdict = f"Its lead over {row['runner_up']} exceeds Monte Carlo error."
+        if row["level_with"]:
+            verdict = (
+                f"Within Monte Carlo error of it: {listing(row['level_with'].split(', '), 4)}."
+            )
+        extreme = {"higher": "Highest", "lower": "Lowest"}[row["better"]]
+        answer.append(f"{extreme} {row['metric']}: {row['leader']}, at {value.strip()}. {verdict}")
+    for pair in pairs[:1]:
+        names = [
+            n
+            for n, on in zip(results.axes["procedure"], frontier(results, pair), strict=True)
+            if on
+        ]
+        if names:
+            answer.append(
+                f"No other procedure is better on both {pair[0]} and {pair[1]} than: "
+                f"{listing(names, 12)}."
+            )
+    return answer
+
 
 def procedure_section(results: Results, published: Published) -> Section:
-    """Metrics, their paired differences, and the count of failed fits."""
+    """Trade-offs, scores, paired differences, and the count of failed fits."""
     metrics = metric_table(results)
-    shown = {"mean": "Mean", "q05": "5%", "median": "Median", "q95": "95%", "units": "Units"}
-    summaries = [f"{name}: {m['summary']}" for name, m in results.provenance.metrics.items()]
     items: list[str | Figure | Table] = []
+    for n, pair in enumerate(
+        tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else [], 1
+    ):
+        caption = (
+            f"The trade-off between {pair[0]} and {pair[1]}. Points are means, with two standard "
+            "errors either side. Filled points, joined by "
+            "the dashed line, are not dominated: no other procedure is better on both."
+        )
+        items.append(Figure(f"tradeoff-{n}", caption, partial(figures.tradeoff, results, pair)))
     if len(metrics):
-        caption = "Each metric's mean (dot) and the middle 90% of iterations (line). "
-        items.append(Figure("metrics", caption + " ".join(summaries), partial(_draw, metrics)))
+        items += [
+            Figure(
+                "scores",
+                "The mean of each metric. In each column, darker is better.",
+                partial(figures.scores, results, metrics),
+            ),
+            Figure(
+                "metrics",
+                "Each metric's mean (dot) and the middle 90% of iterations (line).",
+                partial(figures.spreads, metrics),
+            ),
+        ]
+    meanings = pd.DataFrame(
+        [
+            (name, metric_units(results, name), m["summary"])
+            for name, m in results.provenance.metrics.items()
+        ],
+        columns=["metric", "units", "meaning"],
+    )
+    shown = {"mean": "Mean", "q05": "5%", "median": "Median", "q95": "95%", "units": "Units"}
+    level = f"Others within {CLEAR_MARGIN:g} standard errors"
+    leading = {
+        "leader": "Leader",
+        "mean": "Mean",
+        "runner_up": "Runner-up",
+        "lead": "Lead",
+        "level_count": level,
+    }
     tables = [
+        Table(
+            "leaders",
+            "The leader on each metric, by paired differences",
+            leaders(results),
+            ["metric"],
+            leading,
+        ),
+        Table("metric-meanings", "What each metric means", meanings, ["metric"]),
         Table("metrics", "Metrics of each procedure", metrics, ["procedure", "metric"], shown),
         Table(
             "paired-differences",
@@ -31,24 +107,9 @@ def procedure_section(results: Results, published: Published) -> Section:
         ),
         Table(
             "fits",
-            "Assessments inside the loop. After a failed one, the last advice stands",
+            "Assessments inside the loop. After a failed one, the last quota stands",
             fit_table(results),
             ["procedure"],
         ),
     ]
-    return Section("Procedures", [*items, *map(published.beside, tables)])
-
-
-def _draw(metrics: pd.DataFrame, canvas: Canvas) -> None:
-    groups = metrics.groupby("metric", sort=False)
-    height = 0.9 + 0.22 * metrics["procedure"].nunique()
-    for panel, (name, rows) in zip(
-        style.panels(canvas, len(groups), 3, height, sharey=True), groups, strict=True
-    ):
-        places = range(len(rows))
-        panel.hlines(places, rows["q05"], rows["q95"], color=style.colour(0))
-        panel.plot(rows["mean"], places, "o", color=style.colour(0))
-        panel.set_yticks(places, rows["procedure"])
-        panel.set(title=name, xlabel=rows["units"].iloc[0], ylim=(len(rows) - 0.5, -0.5))
-        panel.xaxis.set_major_formatter(style.plain_numbers())
-        panel.locator_params(axis="x", nbins=3)
+    return Section("How the procedures compare", [*items, *map(published.beside, tables)])

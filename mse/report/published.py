@@ -1,6 +1,8 @@
 """Set published values beside a table of ours."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -21,25 +23,31 @@ class Published:
         self.unused = set(self._entries)
         self.problems: list[str] = []
 
+    def compared(
+        self, name: str, compare: Callable[[InputFile], pd.DataFrame]
+    ) -> tuple[pd.DataFrame, str] | None:
+        """A table made from the published file of this name, and its source, if there is one."""
+        if name not in self._entries:
+            return None
+        self.unused.discard(name)
+        entry = self._entries[name]
+        try:
+            return compare(InputFile(entry["file"], self._files[entry["file"]])), entry["source"]
+        except InputError as error:  # a finished run is still worth its report
+            self.problems.append(f"The published values for {name} are left out: {error}")
+            return None
+
     def beside(self, table: Table) -> Table:
         """The table with any published values attached.
 
         A published column of text that we lack, such as a table number, is copied into ours.
         """
-        if table.name not in self._entries:
+        if (found := self.compared(table.name, partial(_matched, table))) is None:
             return table
-        self.unused.discard(table.name)
-        entry = self._entries[table.name]
-        try:
-            theirs = _matched(table, InputFile(entry["file"], self._files[entry["file"]]))
-        except InputError as error:  # a finished run is still worth its report
-            self.problems.append(f"The published values for {table.name} are left out: {error}")
-            return table
+        theirs, source = found
         numbers = theirs.select_dtypes("number")
         labels = theirs[[column for column in theirs if column not in numbers]]
-        return replace(
-            table, frame=table.frame.join(labels), published=numbers, source=entry["source"]
-        )
+        return replace(table, frame=table.frame.join(labels), published=numbers, source=source)
 
 
 def _matched(table: Table, file: InputFile) -> pd.DataFrame:

@@ -5,28 +5,35 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from mse.core.arrays import ratio
 from mse.core.errors import listing
-from mse.metrics.estimators import estimator_errors
+from mse.metrics.estimators import estimator_errors, read_estimates
+from mse.report.age_structured.sections import age_structured_sections
 from mse.report.chinook.sections import chinook_sections
 from mse.report.document import Document, Section, Table
-from mse.report.procedures import procedure_section
+from mse.report.findings import findings_sections
+from mse.report.procedures import procedure_answer, procedure_section
 from mse.report.published import Published
 from mse.results.store import Results
 
-FamilyReport = Callable[[Results, Published], tuple[list[str], list[Section]]]
-"""Gives the answer that opens the report, and the family's own sections."""
+_NOTABLE_SHORTFALL = 0.05
 
-_FAMILIES: dict[str, FamilyReport] = {"chinook": chinook_sections}
+FamilyReport = Callable[[Results, Published], tuple[list[str], list[Section]]]
+"""Gives the answer that opens the report, and the sections that follow it."""
+
+_FAMILIES: dict[str, FamilyReport] = {
+    "chinook": chinook_sections,
+    "age-structured": age_structured_sections,
+}
 
 
 def study_document(results: Results) -> Document:
     """The family's answer and sections, then those that every run has."""
     scenario, published = results.provenance.scenario, Published(results.provenance)
-    answer: list[str] = []
-    sections: list[Section] = []
-    if (family := _FAMILIES.get(results.provenance.family)) and "year" in results.axes:
-        answer, sections = family(results, published)
-    sections += [procedure_section(results, published), _estimator_section(results, published)]
+    lived = "year" in results.axes  # false when every iteration failed
+    family = _FAMILIES.get(results.provenance.family, _plain_sections) if lived else _plain_sections
+    answer, sections = family(results, published)
+    sections += [*findings_sections(results, published), _estimator_section(results, published)]
     if results.incidents:
         sections.append(_incident_section(results))
     warnings = [*_failure_warnings(results), *published.problems]
@@ -45,18 +52,17 @@ def study_document(results: Results) -> Document:
     return Document(title, scenario["description"], answer, sections, warnings, facts)
 
 
+def _plain_sections(results: Results, published: Published) -> tuple[list[str], list[Section]]:
+    return procedure_answer(results), [procedure_section(results, published)]
+
+
 def _estimator_section(results: Results, published: Published) -> Section:
     errors = estimator_errors(results)
     keys = list(errors.columns[: list(errors.columns).index("mean_pct")])
     caption = "Percent error of each estimator against the truth"
-    text = (
-        "Errors are pooled over iterations, samples and any axis without a column."
-        if len(errors)
-        else "No estimator was scored."
-    )
-    return Section(
-        "Estimators", [text, published.beside(Table("estimator-errors", caption, errors, keys))]
-    )
+    table = published.beside(Table("estimator-errors", caption, errors, keys))
+    text = "Errors are pooled over iterations, samples and any axis without a column."
+    return Section("Estimators", [text, table] if len(errors) else [table])
 
 
 def _incident_section(results: Results) -> Section:
@@ -71,8 +77,32 @@ def _failure_warnings(results: Results) -> list[str]:
             f"Failures: {len(incidents)}. The first: {incidents[0]}. The figures below leave out "
             "what failed, so they may be biased."
         )
+    warnings += _gap_warnings(results)
     counted = {"failed_fits": "inside the loop", "estimator_failed": "by estimators"}
     for name, where in counted.items():
         if name in results.variables and (count := int(np.nansum(results.read(name).values))):
             warnings.append(f"Fits that failed {where}: {count:,}.")
+    return warnings
+
+
+def _gap_warnings(results: Results) -> list[str]:
+    """Quotas that were not caught, and estimates that the data could not support."""
+    warnings = []
+    if {"shortfall", "quota"} <= results.variables.keys():
+        short, quota = (results.read(name).values for name in ("shortfall", "quota"))
+        shares = ratio(*(np.nansum(v.reshape(len(v), -1), axis=1) for v in (short, quota)))
+        names = np.array(results.axes["procedure"])[shares > _NOTABLE_SHORTFALL]
+        if names.size:
+            warnings.append(
+                f"Over {_NOTABLE_SHORTFALL:.0%} of the quota could not be caught under: "
+                f"{listing(names)}."
+            )
+    if "estimated_index" in results.variables:
+        index = read_estimates(results, "index").ordered("estimator")
+        gaps = np.isnan(index.values).reshape(len(index.values), -1).mean(axis=1)
+        warnings += [
+            f"The estimator {name} gives no index in {share:.1%} of its years and samples."
+            for name, share in zip(index.axes["estimator"], gaps, strict=True)
+            if share
+        ]
     return warnings

@@ -64,8 +64,15 @@ def legend(canvas: Canvas, columns: int = 5) -> None:
 
 
 def plain_numbers() -> FuncFormatter:
-    """Ticks with grouped thousands and no offset or exponent."""
-    return FuncFormatter(lambda value, _: f"{value:,.10g}")
+    """Ticks with no offset or exponent: 500, 20k, 1.5M."""
+
+    def tick(value: float, _: object) -> str:
+        for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+            if abs(value) >= size:
+                return f"{value / size:.6g}{suffix}"
+        return f"{value:.6g}"
+
+    return FuncFormatter(tick)
 
 
 def png(figure: Figure) -> bytes:

@@ -99,6 +99,11 @@ def _write_provenance(file: Any, provenance: Provenance, incidents: Sequence[Inc
         file[f"provenance/{name}"] = json.dumps(document)
 
 
+def is_run(place: str | Path) -> bool:
+    """Whether a path names a results file, or a folder with one."""
+    return Path(place).suffix == ".h5" or Path(place, FILE_NAME).is_file()
+
+
 class Results:
     """A results file. Variables are read when asked for."""
 
@@ -134,6 +139,9 @@ class Results:
             for name, item in datasets.items()
             if item.is_scale
         }
+        self.units: dict[str, str] = {
+            n: d.attrs["units"] for n, d in datasets.items() if not d.is_scale
+        }
         self.variables: dict[str, list[str]] = {
             name: [dimension[0].name.lstrip("/") for dimension in item.dims]
             for name, item in datasets.items()
@@ -148,10 +156,10 @@ class Results:
         place = tuple(self.axes[a].index(one[a]) if a in one else slice(None) for a in axes)
         try:
             with h5py.File(self.path, "r") as file:
-                values, units = file[name][place], file[name].attrs["units"]
+                values = file[name][place]
         except OSError:
             raise self._damaged() from None
-        return Labelled(values, {a: self.axes[a] for a in axes if a not in one}, units)
+        return Labelled(values, {a: self.axes[a] for a in axes if a not in one}, self.units[name])
 
     def stored_bytes(self) -> int:
         """The space that the variables take, apart from the file's fixed cost."""

@@ -29,9 +29,11 @@ class SteppedAbundance(Parameters):
     def _fit_together(self) -> Self:
         if len({len(self.triggers), len(self.steps), len(self.scalars or self.steps)}) > 1:
             raise ValueError("triggers, steps and scalars need one entry for each fishery")
+        if self.scalars_from is not None and not self.scalars:
+            raise ValueError("scalars_from needs scalars")
         for triggers, steps in zip(self.triggers, self.steps, strict=True):
             if len(steps) != len(triggers) + 1:
-                raise ValueError(f"the steps {list(steps)} need {len(steps) - 1} triggers")
+                raise ValueError(f"the steps {list(steps)} must be one more than their triggers")
             if list(triggers) != sorted(triggers):
                 raise ValueError(f"the triggers {list(triggers)} must rise")
         return self

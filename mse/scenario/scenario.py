@@ -17,17 +17,23 @@ from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
 from mse.core.version import __version__
 from mse.scenario.catalogue import Catalogue, describe
-from mse.scenario.schema import MetricKeys, ScenarioKeys
+from mse.scenario.schema import MetricKeys, ProcedureKeys, ScenarioKeys
 from mse.scenario.source import Source
 
 
 @dataclass(frozen=True)
 class Procedure:
-    """An assessment and a rule."""
+    """An assessment and a rule, with the monitoring that feeds them."""
 
     name: str
     assessment: Configured
+    data: type
+    """What the assessment reads."""
     rule: Configured
+    wrappers: tuple[Configured, ...]
+    interim_assessment: Configured | None
+    interim_data: type
+    observation: ObservationModel
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,6 @@ class Scenario:
     source: Source
     keys: ScenarioKeys
     model: OperatingModel
-    observation: ObservationModel
     procedures: tuple[Procedure, ...]
     """Those chosen to run; `resolved` lists them all."""
     estimators: tuple[Estimator, ...]
@@ -107,23 +112,16 @@ class _Builder:
         keys = self._keys
         operating = self._configure("operating model", keys.operating, "operating", "model")
         observing = {"model": operating.plugin.traits["observation"], **keys.observation}
-        observation = self._configure("observation model", observing, "observation", "model")
-        model, programme = operating.build(), observation.build()
-        programme.check(model)
+        model = operating.build()
+        observation, programme = self._observation(observing, "observation", model)
         require_within("scored_years", keys.scored_years or (), model.years, "the years of the run")
 
-        procedures = tuple(
-            Procedure(
-                p.name,
-                self._assessment(p.assessment, f"procedures.{p.name}", programme.yearly_data),
-                self._configure("rule", p.rule, f"procedures.{p.name}.rule"),
-            )
-            for p in keys.procedures
-        )
+        procedures = tuple(self._procedure(p, observing, model) for p in keys.procedures)
+        history = (programme.history_data,)
         estimators = tuple(
             Estimator(
                 e.name,
-                self._assessment(e.assessment, f"estimators.{e.name}", programme.history_data),
+                self._assessment(e.assessment, f"estimators.{e.name}.assessment", history)[0],
             )
             for e in keys.estimators
         )
@@ -131,7 +129,9 @@ class _Builder:
         metrics = tuple(self._metric(m, model) for m in metric_keys)
         require_unique("procedures", (p.name for p in procedures))
         require_unique("estimators", (e.name for e in estimators))
-        require_unique("metrics", (m.name for m in metrics))
+        require_unique("metrics", names := [m.name for m in metrics])
+        for name in {name for pair in keys.tradeoffs or () for name in pair} - set(names):
+            raise InputError(f"tradeoffs: there is no metric '{name}'. {suggest(name, names)}")
 
         resolved = keys.model_copy(update={"metrics": metric_keys}).model_dump(
             mode="json", exclude_none=True
@@ -140,6 +140,7 @@ class _Builder:
         resolved["observation"] = observation.resolved("model")
         for entry, procedure in zip(resolved["procedures"], procedures, strict=True):
             entry.update(assessment=procedure.assessment.resolved(), rule=procedure.rule.resolved())
+            entry.update(wrappers=[wrapper.resolved() for wrapper in procedure.wrappers])
         for entry, estimator in zip(resolved["estimators"], estimators, strict=True):
             entry.update(assessment=estimator.assessment.resolved())
         for entry, metric in zip(resolved["metrics"], metrics, strict=True):
@@ -154,7 +155,6 @@ class _Builder:
             source=portable,
             keys=keys,
             model=model,
-            observation=programme,
             procedures=procedures,
             estimators=estimators,
             metrics=metrics,
@@ -178,15 +178,51 @@ class _Builder:
             ) from None
         return configured
 
-    def _assessment(self, given: Mapping[str, Any], owner: str, data: type) -> Configured:
-        configured = self._configure("assessment", given, f"{owner}.assessment")
-        if not configured.plugin.accepts(data):
-            fitting = [p.name for p in self._catalogue.of_kind("assessment") if p.accepts(data)]
-            raise InputError(
-                f"{owner}.assessment: '{configured.plugin.name}' cannot read the data given here "
-                f"({data.__name__}). {suggest('', fitting)}"
+    def _observation(
+        self, given: Mapping[str, Any], where: str, model: OperatingModel
+    ) -> tuple[Configured, ObservationModel]:
+        configured = self._configure("observation model", given, where, "model")
+        programme = configured.build()
+        programme.check(model)
+        return configured, programme
+
+    def _procedure(
+        self, keys: ProcedureKeys, observing: Mapping[str, Any], model: OperatingModel
+    ) -> Procedure:
+        where = f"procedures.{keys.name}"
+        _, programme = self._observation(
+            _merged(observing, keys.observation), f"{where}.observation", model
+        )
+        kinds = programme.yearly_data
+        assessment, data = self._assessment(keys.assessment, f"{where}.assessment", kinds)
+        interim, interim_data = None, data
+        if keys.interim_assessment is not None:
+            interim, interim_data = self._assessment(
+                keys.interim_assessment, f"{where}.interim_assessment", kinds
             )
-        return configured
+        rule = self._configure("rule", keys.rule, f"{where}.rule")
+        wrappers = tuple(
+            self._configure("wrapper", given, f"{where}.wrappers.{n}")
+            for n, given in enumerate(keys.wrappers, 1)
+        )
+        return Procedure(
+            keys.name, assessment, data, rule, wrappers, interim, interim_data, programme
+        )
+
+    def _assessment(
+        self, given: Mapping[str, Any], where: str, kinds: Sequence[type]
+    ) -> tuple[Configured, type]:
+        """An assessment, and the first of these kinds of data that it reads."""
+        configured = self._configure("assessment", given, where)
+        for kind in filter(configured.plugin.accepts, kinds):
+            return configured, kind
+        fitting = [
+            p.name for p in self._catalogue.of_kind("assessment") if any(map(p.accepts, kinds))
+        ]
+        raise InputError(
+            f"{where}: '{configured.plugin.name}' cannot read the data given here "
+            f"({kinds[0].__name__}). {suggest('', fitting)}"
+        )
 
     def _default_metrics(self, model: OperatingModel) -> tuple[MetricKeys, ...]:
         return tuple(
@@ -208,6 +244,16 @@ class _Builder:
             )
         require_within(f"{where}.years", keys.years or (), model.years, "the years of the run")
         return Metric(keys.name, configured, keys.years)
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Changes laid over a table, and over the tables inside it."""
+    merged = dict(base)
+    for key, value in changes.items():
+        inside = isinstance(value, dict) and isinstance(base.get(key), dict)
+        is_schedule = inside and any(str(name).isdecimal() for name in value) and key != "series"
+        merged[key] = _merged(base[key], value) if inside and not is_schedule else value
+    return merged
 
 
 def _defined_by_program(plugin: Plugin) -> bool:

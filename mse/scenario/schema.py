@@ -22,6 +22,12 @@ class ProcedureKeys(Parameters):
     name: Name
     assessment: PluginKeys
     rule: PluginKeys
+    wrappers: tuple[PluginKeys, ...] = ()
+    """Applied to the rule's advice in this order."""
+    interim_assessment: PluginKeys | None = None
+    """Turns a held F into a quota in the years when a wrapper skips the assessment."""
+    observation: dict[str, Any] = Field(default_factory=dict)
+    """Keys that replace those of [observation] for this procedure."""
 
 
 class EstimatorKeys(Parameters):
@@ -40,6 +46,10 @@ class MetricKeys(Parameters):
     metric: PluginKeys
     years: Years | None = None
     """By default, all the managed years."""
+    units: str | None = None
+    """In place of the metric's own."""
+    description: str | None = None
+    """Likewise."""
 
 
 class PublishedKeys(Parameters):
@@ -70,4 +80,6 @@ class ScenarioKeys(Parameters):
     estimators: tuple[EstimatorKeys, ...] = ()
     metrics: tuple[MetricKeys, ...] | None = None
     """By default, every metric of the model's family and of the scenario's plug-in files."""
+    tradeoffs: tuple[tuple[Name, Name], ...] | None = None
+    """Pairs of metrics to plot. By default, the first against each of the next two."""
     published: dict[str, PublishedKeys] = Field(default_factory=dict)

@@ -37,6 +37,8 @@ def test_a_file_cut_anywhere_is_refused_or_flagged(ctc_folder):
         ("catch.CAT", "2003 , 1 , EARLY , 6500 , 500\n", "", "no row for stratum 1, year 2003"),
         ("catch.CAT", "2000 , 1 , EARLY", "2OOO , 1 , EARLY", "2000|2OOO"),
         ("catch.CAT", " , 1 , ", " , 9 , ", "have no fishery 9"),
+        ("use.STF", "Age4", "Ag4", "the column 'ag4' needs a name"),
+        ("use.STF", "Age3", "Age 3 yr", "a column for each age"),
         ("ONEB1.HRJ", "1997 2 4", "1997 1 4", "line 7 repeats fishery 1"),
     ],
 )
@@ -77,3 +79,16 @@ def test_one_of_several_catch_files_must_be_named(ctc_folder):
     late = ctc_files.RATES[:, 1]
     found = assess(ctc_folder, catch_file="late.CAT")["by-year"]["index"]
     np.testing.assert_allclose(found, late / late[:2].mean())
+
+
+def test_a_catch_file_without_names_is_not_read_askew(ctc_folder):
+    edit(ctc_folder / "catch.CAT", " , EARLY", "")
+    edit(ctc_folder / "catch.CAT", " , LATE SEASON", "")
+    with pytest.raises(mse.InputError, match="where the stratum's name belongs"):
+        assess(ctc_folder)
+
+
+def test_absent_broods_are_noted(ctc_folder):
+    lines = (ctc_folder / "ONEB1.HRJ").read_text().splitlines(keepends=True)
+    (ctc_folder / "ONEB1.HRJ").write_text("".join(lines[8:16] + lines[20:]))
+    assert "ONEB1.HRJ has no brood 1996-1997, 2000" in assess(ctc_folder).notes[0]

@@ -59,6 +59,7 @@ def test_a_table_reads_alike_however_it_was_saved(form):
         (CLEAN.replace("age", "year"), "with the column 'age'. It has stock, year"),
         (CLEAN.replace("weight", "weight,age"), "two columns are named 'age'"),
         ("stock,age,mean weight\n", "no rows"),
+        (CLEAN.encode() + b"Fj\xf8rd,4,1\n", "line 4 has a byte"),
         (b"PK\x03\x04 broken", "cannot be opened as a workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(128, 256)), "not a text file"),
     ],

@@ -39,7 +39,7 @@ class PondWorld:
 
 @mse.observation_model("count")
 class Count:
-    yearly_data = history_data = float
+    yearly_data, history_data = (float,), float
 
     def check(self, model): ...
 
@@ -47,7 +47,7 @@ class Count:
         self.world = world
         return self
 
-    def observe(self, year):
+    def observe(self, year, kind):
         return self.world.fish[-1]
 
 mse.assessment("as-counted")(lambda data: mse.Estimate(abundance=data))

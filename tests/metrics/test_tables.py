@@ -100,3 +100,26 @@ def test_exploitation_rate_tables(run):
 def test_stock_ages(run):
     row = run["contributing-stock-ages"].query("scenario == 2 and fishery == 'north'").iloc[0]
     assert row[["stocks", "stock_ages", "age2_pct"]].tolist() == pytest.approx([2, 6, 100 / 3])
+
+
+def test_indices_are_ranked_on_the_samples_that_they_share(small):
+    changes = {"estimators.rom.assessment.exclude_stocks": "Alder", "samples": 5}
+    rates = mse.run(small, out=small.parent / "a", jobs=1, page=False, set={"detail": "age"})
+    caught = mse.read(rates.folder, "catch_at_age").query(
+        "tag == 'tagged' and stock == 'Birch' and age == 2 and year in (2003, 2004)"
+    )
+    typical = caught.query("procedure == 'light' and fishery == 'south'")["catch_at_age"].sum() / 8
+    changes["estimators.rom.assessment.min_recoveries"] = typical
+    found = mse.run(small, out=small.parent / "b", jobs=1, page=False, set=changes)
+    cell = "scenario == 1 and fishery == 'south' and year == 2006"
+    own = found["relative-errors"].query(cell)["values"].tolist()
+    assert 0 < own[0] < own[1]
+    assert found["fit-criteria"].query(cell)["values"].tolist() == [own[0], own[0]]
+    assert "rom gives no index" in found.warnings[0]
+
+
+def test_broods_that_never_complete_are_not_compared_as_if_they_had(small):
+    found = mse.run(small, out=small.parent / "out", jobs=1, page=False, set={"scored_years": 2009})
+    assert found["incomplete-brood-rates"].empty
+    assert found["incomplete-brood-indices"]["mean"].isna().all()
+    assert set(found["exploitation-rate-errors"]["lag"]) == {0}

@@ -99,6 +99,8 @@ def test_advice_must_be_a_catch_for_each_fishery(small):
         ("rates.csv", "south,Cedar,4,0.06\n", "", "no row for fishery south, stock Cedar, age 4"),
         ("rates.csv", "south,Cedar,4", "south,Cedar,3", "line 19 repeats line 18"),
         ("cohorts.csv", "14000,1", "14000,0.9", "maturation of Alder at the oldest age is 0.9"),
+        ("lengths.csv", "age,", "years_old,", "unknown column 'years_old'"),
+        ("small.toml", "harvest_rate = 0.3", "harvest_rate = 0.99", "must not exceed 1"),
         ("stocks.csv", "spring", "summer", "line 2: the run 'summer'"),
         ("small.toml", "[0.5, 0.5]", "[0.5, 0.6]", r"fisheries.2.seasons.1.shares.*sum to 1.1"),
         ("small.toml", "[0.5, 0.5]", "[0.5, 0.25, 0.25]", "each of the 2 periods"),

@@ -25,7 +25,7 @@ from tests.support.salmon import edit, load
         ('"lengths.csv"', '"length.csv"', "operating.lengths = 'length.csv': There is no file"),
         ('name = "heavy"', 'name = "light"', "Two procedures are named 'light'"),
         ("2003-2006", "2003-2016", "scored_years has 2010-2016"),
-        ("steps = [[2]", "steps = [[2, 3]", "need 1 triggers"),
+        ("steps = [[2]", "steps = [[2, 3]", "one more than their triggers"),
     ],
 )
 def test_mistakes_are_named(small, old, new, message):

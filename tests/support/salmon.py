@@ -117,7 +117,7 @@ def live(scenario, quota_of, iteration=1):
     """Run one history, with `quota_of(year, world)` as the rule. Returns world and observer."""
     streams = Streams(scenario.keys.seed, iteration)
     world = scenario.model.start(streams)
-    observer = scenario.observation.start(world, streams)
+    observer = scenario.procedures[0].observation.start(world, streams)
     for year in scenario.model.years:
         world.step(year, Advice(catch=np.array(quota_of(year, world), dtype=float)))
     return world, observer

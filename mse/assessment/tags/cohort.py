@@ -29,6 +29,14 @@ class Reconstruction:
     adult_equivalent: Floats
     """[year of age, stock, age]"""
 
+    def cut_short(self, lag: int) -> Bools:
+        """Where the data end before a lag is reached [year, period, stock, age]."""
+        data = self.data
+        years_left = np.arange(len(data.years))[::-1, None, None]
+        needed = np.minimum(lag, np.arange(len(data.ages))[::-1])
+        short = np.broadcast_to(years_left < needed, data.escapement.shape)
+        return _by_period(short.astype(float), data, beyond=1.0) > 0
+
     def tables(self, lag: int = -1) -> CohortTables:
         """The input of the harvest rate indices, with each period a stratum."""
         data = self.data
@@ -47,7 +55,7 @@ class Reconstruction:
             total=total,
             aeq_landed=data.ocean * np.nan_to_num(equivalent),
             aeq_total=total * np.nan_to_num(equivalent),
-            complete=_by_period(_complete(data).astype(float), data, beyond=0.0) > 0,
+            complete=~self.cut_short(len(data.ages)),
             catch=data.catch,
         )
 
@@ -107,12 +115,6 @@ def _by_period(by_year_of_age: Floats, data: TagRecoveries, beyond: float = np.n
     return np.where(after, padded[1:, None], padded[:-1, None])
 
 
-def _complete(data: TagRecoveries) -> Bools:
-    years_left = np.arange(len(data.years))[::-1, None, None]
-    ages_left = np.arange(len(data.ages))[::-1]
-    return np.broadcast_to(years_left >= ages_left, data.escapement.shape)
-
-
 def _adult_equivalents(maturation: Floats, data: TagRecoveries) -> Floats:
     """Eq. 3-8 along each brood, with mean maturation wherever the brood's own is unknown."""
     rates = np.concatenate([maturation, np.full_like(maturation[:1], np.nan)])
@@ -136,10 +138,11 @@ def cohort_analysis(data: TagRecoveries) -> Estimate:
     cells: Axes = {**time, "fishery": data.fisheries, **group}
     broods: Axes = {"year": data.years, **group}
     lags = tuple(range(len(data.ages)))
+    early = np.where(np.array([found.cut_short(lag) for lag in lags])[:, :, :, None], np.nan, rates)
     return Estimate(
         series={
             "exploitation_rate": Labelled(rates[-1], cells, "proportion"),
-            "early_exploitation_rate": Labelled(rates, {"lag": lags, **cells}, "proportion"),
+            "early_exploitation_rate": Labelled(early, {"lag": lags, **cells}, "proportion"),
             "tagged_cohort": Labelled(found.cohort[-1], {**time, **group}, "fish"),
             "maturation_rate": Labelled(found.maturation, broods, "proportion"),
             "adult_equivalent": Labelled(found.adult_equivalent, broods, "proportion"),

@@ -5,7 +5,12 @@ from abc import abstractmethod
 import numpy as np
 
 from mse.assessment.tags.cohort import reconstruct
-from mse.assessment.tags.selection import IndexOptions, incomplete_brood_notes, stock_age_series
+from mse.assessment.tags.selection import (
+    IndexOptions,
+    incomplete_brood_notes,
+    index_units,
+    stock_age_series,
+)
 from mse.core.arrays import Floats, known_mean, ratio
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
@@ -35,15 +40,17 @@ class _RateRatio(IndexOptions):
         axes: Axes = {"year": tables.years, "fishery": tables.fisheries}
         used = np.sum(~np.isnan(rates + base_rates), axis=_STOCK_AGES)
         series = {
-            "index": Labelled(index, axes, "base period = 1"),
+            "index": Labelled(index, axes, index_units(tables.base)),
             "stock_ages": Labelled(used, axes, "count"),
             **stock_age_series(tables, included, strata=1),
         }
         if isinstance(data, TagRecoveries):
             found, lags = reconstruct(data), tuple(range(len(data.ages)))
             early = [self.combine(self._yearly_rates(found.tables(n)), base_rates) for n in lags]
+            for lag in lags:  # a year whose broods cannot all be followed that far has no such lag
+                early[lag][found.cut_short(lag).any(axis=(1, 2, 3))] = np.nan
             series["early_index"] = Labelled(
-                np.array(early), {"lag": lags, **axes}, "base period = 1"
+                np.array(early), {"lag": lags, **axes}, index_units(tables.base)
             )
 
         notes = [*tables.notes, *incomplete_brood_notes(tables, included)]

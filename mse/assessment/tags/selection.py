@@ -66,6 +66,11 @@ class IndexOptions(Parameters):
         return included
 
 
+def index_units(base: tuple[int, ...]) -> str:
+    """Names the base years, so that a list typed for a span shows."""
+    return f"mean of {format_years(base)} = 1"
+
+
 def stock_age_series(tables: CohortTables, included: Bools, strata: int) -> dict[str, Labelled]:
     """The stock-ages used, and the count of parameters that section 5.2.2 gives the index."""
     by_fishery = {"fishery": tables.fisheries}

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.tags.distribution import tag_harvest_rates
-from mse.assessment.tags.selection import IndexOptions, incomplete_brood_notes, stock_age_series
+from mse.assessment.tags.selection import (
+    IndexOptions,
+    incomplete_brood_notes,
+    index_units,
+    stock_age_series,
+)
 from mse.core.arrays import Bools, Floats, ratio
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
@@ -84,7 +89,7 @@ def _combine(
     in_base = np.isin(data.years, data.base)
     yearly: Axes = {"year": data.years, "fishery": fisheries}
     stratified: Axes = {"year": data.years, "stratum": data.strata, "fishery": fisheries}
-    relative = "base period = 1"
+    relative = index_units(data.base)
     series = {
         "index": Labelled(relative_to_base(rate, in_base), yearly, relative),  # eq. 4-15
         "relative_harvest_rate": Labelled(rate, yearly, "of the most available stock-age"),

@@ -12,6 +12,7 @@ from mse.core.arrays import Floats, Ints, known_mean, ratio
 from mse.core.labelled import Axes, Labelled, tidy
 from mse.metrics.estimators import aligned, by_iteration, read_estimates, read_truth
 from mse.metrics.statistics import (
+    CLEAR_MARGIN,
     bootstrap_error,
     coefficient_of_variation,
     mean_and_error,
@@ -21,8 +22,6 @@ from mse.metrics.statistics import (
 from mse.results.store import Results
 
 CELL = ("procedure", "fishery", "year")
-CLEAR_MARGIN = 2.0
-"""Standard errors by which a lead must exceed zero to count as more than Monte Carlo error."""
 
 
 def keyed(results: Results, axes: Axes, /, **columns: object) -> pd.DataFrame:
@@ -119,11 +118,13 @@ def fit_criteria(results: Results) -> pd.DataFrame:
     """Tables 5-6, 5-11, 5-14 and 5-15.
 
     `rmse` is the root mean squared error of the index. The report prints it divided by the number
-    of values, and its "likelihood" is the negative log-likelihood of normal errors.
+    of values, and its "likelihood" is the negative log-likelihood of normal errors. A sample
+    counts only if every ranked index has a value in it, so that all are judged on the same ones.
     """
     names = ranked_indices(results)
     index, truth = index_and_truth(results, names)
     squares = (index.values - truth) ** 2
+    squares = np.where(np.isnan(squares).any(axis=3, keepdims=True), np.nan, squares)
     count = np.sum(~np.isnan(squares), axis=(-2, -1))
     mean_square, square_error = mean_and_error(squares)
     rmse = np.sqrt(mean_square)
@@ -144,7 +145,8 @@ def fit_criteria(results: Results) -> pd.DataFrame:
         values=count,
         clear_lead=_clear_lead(squares),
     )
-    cells = table.groupby(["scenario", "fishery", "year"], sort=False)
+    # Rounded, so that two forms of one index tie.
+    cells = table.round(10).groupby(["scenario", "fishery", "year"], sort=False)
     ranks = {
         "rmse_rank": "rmse",
         "likelihood_rank": "printed_likelihood",
@@ -169,7 +171,7 @@ def _clear_lead(squares: Floats) -> Ints:
     """1 where an index beats every other by more than Monte Carlo error, on paired samples."""
     others = ~np.eye(squares.shape[-3], dtype=np.bool_)
     lead, error = mean_and_error(squares[..., None, :, :, :] - squares[..., :, None, :, :])
-    clear = ((lead > CLEAR_MARGIN * error) | ~others).all(axis=-1) & others.any()
+    clear = ((lead > CLEAR_MARGIN * error + 1e-12) | ~others).all(axis=-1) & others.any()
     return np.asarray(clear, dtype=np.int64)
 
 

@@ -8,7 +8,7 @@ from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing, suggest
 from mse.core.labelled import Axes
 from mse.core.parameters import format_years, parse_years, require_unique, require_within
-from mse.data.tables import Table, describe_cell, read_table
+from mse.data.tables import Table, describe_cell, read_strict_table, read_table
 from mse.dynamics.salmon import legal_share
 from mse.operating.chinook.settings import SHARE_TOLERANCE, Settings
 
@@ -54,7 +54,7 @@ def build_inputs(settings: Settings) -> Inputs:
     fisheries = tuple(fishery.name for fishery in settings.fisheries)
     require_unique("fisheries", fisheries)
 
-    stock_table = read_table(
+    stock_table = read_strict_table(
         settings.stocks, ["stock", "run", "tag_rate"], ["min_tags", "tagged_years"]
     )
     stocks = tuple(stock_table.names("stock"))
@@ -138,12 +138,16 @@ def _tagged(stocks: Table, years: tuple[int, ...], ages: int) -> Bools:
                 raise InputError(
                     f"{stocks.where(row)}: tagged_years is '{text}': {error}."
                 ) from None
+            if not flags[:, s].any():
+                raise InputError(
+                    f"{stocks.where(row)}: tagged_years '{text}' misses the whole run."
+                )
     has_tags = (stocks.numbers("tag_rate") > 0) | (stocks.numbers("min_tags", blank=0) > 0)
     return flags & has_tags[:, None]
 
 
 def _distribution(settings: Settings, axes: Axes) -> Floats:
-    table = read_table(settings.distribution, ["fishery", "share"], list(axes))
+    table = read_strict_table(settings.distribution, ["fishery", "share"], list(axes))
     shares = table.grid(table.numbers("share", 0, 1), axes, fill=0.0)
     sums = shares.sum(axis=-1, keepdims=True)
     for cell in np.argwhere(np.abs(sums[..., 0] - 1) > SHARE_TOLERANCE).tolist():
@@ -157,7 +161,7 @@ def _distribution(settings: Settings, axes: Axes) -> Floats:
 
 
 def _legal_shares(settings: Settings, axes: Axes) -> Floats:
-    table = read_table(settings.lengths, ["mean", "sd"], list(axes))
+    table = read_strict_table(settings.lengths, ["mean", "sd"], list(axes))
     mean = table.grid(table.numbers("mean"), axes)
     sd = table.grid(table.numbers("sd", low=1e-9), axes)
     shares = np.stack([legal_share(mean, sd, f.size_limit) for f in settings.fisheries], axis=1)

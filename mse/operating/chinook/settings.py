@@ -1,8 +1,8 @@
 """The scenario keys of the Chinook model."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from mse.core.files import InputFile
 from mse.core.parameters import Name, NonNegative, Parameters, Proportion, Years
@@ -53,6 +53,12 @@ class Terminal(Parameters):
     """The share of the run that is landed."""
     drop_off_deaths: NonNegative = 0
     """Deaths by drop-off per fish landed."""
+
+    @model_validator(mode="after")
+    def _kills_no_more_than_the_run(self) -> Self:
+        if self.harvest_rate * (1 + self.drop_off_deaths) > 1:
+            raise ValueError("harvest_rate x (1 + drop_off_deaths) must not exceed 1")
+        return self
 
 
 class Variation(Parameters):

@@ -56,6 +56,7 @@ def error_boxes(errors: Table, scenario: int, names: Sequence[str], canvas: Canv
         panel.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
         panel.set_title(f"Fishery {fishery}")
         _label_places(panel, years)
+    _cut_axis(canvas.axes[0], 2.5 * frame[["q1_pct", "q3_pct"]].abs().max().max())
     if theirs is not None:
         canvas.axes[0].fill([], [], facecolor="white", edgecolor=style.GREY, label="published")
     canvas.supylabel("Relative error (%)", fontsize="medium")
@@ -104,6 +105,7 @@ def early_rates(early: pd.DataFrame, canvas: Canvas) -> None:
             places = _dodged(len(stocks), n, len(lags), width=0.6)
             _ranges(panel, one.set_index("stock").reindex(stocks), "_pct", places, n, f"lag {lag}")
         panel.set_title(f"Age {age}")
+        _cut_axis(panel, 100)
         _label_places(panel, stocks)
     canvas.supxlabel("Stock", fontsize="medium")
     canvas.supylabel("Difference from the complete estimate (%)", fontsize="medium")
@@ -128,6 +130,13 @@ def _scenario_panels(canvas: Canvas, frame: pd.DataFrame) -> Iterator[tuple[Pane
     for panel, ((scenario, fishery), rows) in zip(grid, groups, strict=True):
         panel.set_title(f"Scenario {scenario}, fishery {fishery}")
         yield panel, rows
+
+
+def _cut_axis(panel: Panel, reach: float) -> None:
+    """Keep a few wild values from flattening the rest."""
+    if reach > 0:
+        low, high = panel.get_ylim()
+        panel.set_ylim(max(low, -reach), min(high, reach))
 
 
 def _dodged(count: int, slot: int, slots: int, width: float = 0.84) -> Floats:

@@ -5,8 +5,10 @@ from functools import partial
 import pandas as pd
 
 from mse.metrics.chinook import broods, indices
+from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report.chinook import figures
 from mse.report.document import Figure, Section, Table
+from mse.report.procedures import procedure_answer, procedure_section
 from mse.report.published import Published
 from mse.results.store import Results
 
@@ -27,13 +29,13 @@ def chinook_sections(results: Results, published: Published) -> tuple[list[str],
     answer: list[str] = []
     sections = []
     if indices.ranked_indices(results):
-        criteria = _criteria_table(results, published)
-        answer = _ranking_answer(criteria)
-        sections += [_ranking_section(criteria), _error_section(results, published)]
+        criteria, errors = _criteria_table(results, published), indices.relative_errors(results)
+        answer = [*_ranking_answer(criteria), *_bias_answer(results, errors)]
+        sections += [_ranking_section(criteria), _error_section(results, errors, published)]
     sections.append(_fishery_section(results, published))
     if brood_items := _brood_items(results, published):
         sections.append(Section("Cohort analysis and incomplete broods", brood_items))
-    return answer, sections
+    return answer or procedure_answer(results), [*sections, procedure_section(results, published)]
 
 
 def _criteria_table(results: Results, published: Published) -> Table:
@@ -83,6 +85,20 @@ def _ranking_answer(criteria: Table) -> list[str]:
     return answer
 
 
+def _bias_answer(results: Results, errors: pd.DataFrame) -> list[str]:
+    """Being closest is not being close, so say how far off each index is at its worst."""
+    worst = []
+    errors = errors.dropna(subset="median_pct")
+    for name in indices.ranked_indices(results):
+        rows = errors[errors["index"] == name]
+        if len(rows):
+            row = rows.iloc[int(rows["median_pct"].abs().argmax())]
+            worst.append(
+                f"{name} {row['median_pct']:+.0f}% (fishery {row['fishery']}, {row['year']})"
+            )
+    return [f"The largest median errors: {'; '.join(worst)}."] if worst else []
+
+
 def _ranking_section(criteria: Table) -> Section:
     shown = {
         "cells": "Cells",
@@ -94,7 +110,7 @@ def _ranking_section(criteria: Table) -> Section:
     text = (
         "An index should track the true harvest rate relative to the base period. Its root mean "
         "squared error (RMSE) is in units of the index, where the base period is 1. A lead is "
-        f"beyond Monte Carlo error when it exceeds {indices.CLEAR_MARGIN:g} standard errors of the "
+        f"beyond Monte Carlo error when it exceeds {CLEAR_MARGIN:g} standard errors of the "
         "paired difference. Cells are not independent: errors within the base period cancel by "
         "construction, and the scenarios share their random numbers."
     )
@@ -112,12 +128,10 @@ def _ranking_section(criteria: Table) -> Section:
     )
 
 
-def _error_section(results: Results, published: Published) -> Section:
+def _error_section(results: Results, frame: pd.DataFrame, published: Published) -> Section:
     shown = {f"{name}_pct": f"{heading} (%)" for name, heading in _SPREAD.items()}
     caption = "Relative errors (Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12)"
-    errors = published.beside(
-        Table("relative-errors", caption, indices.relative_errors(results), _BY_INDEX, shown)
-    )
+    errors = published.beside(Table("relative-errors", caption, frame, _BY_INDEX, shown))
     means = Table(
         "index-means",
         "Mean indices (Table 4-4)",
@@ -129,7 +143,7 @@ def _error_section(results: Results, published: Published) -> Section:
         Figure(
             f"relative-errors-{scenario}",
             f"Relative error of each index in scenario {scenario} ({procedure}). A box holds the "
-            "middle half of the values, and its whiskers reach the extremes."
+            "middle half of the values, and its whiskers run to the extremes or the edge."
             + (
                 " Each open box is the published counterpart of the box to its left."
                 if errors.source
@@ -213,7 +227,8 @@ def _brood_items(results: Results, published: Published) -> list[str | Figure | 
         if len(early.frame):
             caption = (
                 "Early exploitation rates against the complete ones, in the first scenario: the "
-                "median, the middle half (thick) and the middle 90% (thin)."
+                "median, the middle half (thick) and the middle 90% (thin), cut at 100%. Where few "
+                "fish mature young, a first estimate often rests on no spawner and is far too high."
             )
             items.insert(
                 1,

@@ -1,0 +1,78 @@
+"""The verb that runs one iteration alone."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import Floats
+from mse.core.errors import InputError
+from mse.core.files import FileStore
+from mse.core.labelled import Labelled
+from mse.engine.iteration import Iteration
+from mse.results.store import Results, is_run
+from mse.scenario.scenario import build_scenario
+from mse.scenario.source import Source, read_source, set_key
+
+_MANAGED = {
+    "assessed_": "estimated_",
+    "advised_": "decided_",
+    "rule_f": "rule_f",
+    "rule_catch": "rule_catch",
+}
+
+
+def replay(
+    scenario: str | Path,
+    procedure: str,
+    iteration: int = 1,
+    *,
+    seed: int | None = None,
+    set: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
+    """One iteration of a scenario or of a finished run, with a row for each year.
+
+    Columns start with true_, observed_, estimated_, rule_ (before any wrapper) or decided_.
+    A year's estimate and decision are made at its start, before its own observations exist.
+    """
+    if iteration < 1:
+        raise InputError(f"--iteration {iteration}: iterations count from 1.")
+    source = _stored_source(scenario) if is_run(scenario) else read_source(scenario)
+    for key, value in {**(set or {}), **({} if seed is None else {"seed": seed})}.items():
+        set_key(source.keys, key, value)
+    built = build_scenario(source).only([procedure])
+    parts = Iteration(built, built.procedures[0], iteration).replay()
+    named = {f"{kind}_{n}": v for kind in ("true", "observed") for n, v in parts[kind].items()}
+    for prefix, shown in _MANAGED.items():
+        named |= {
+            shown + n.removeprefix(prefix): v
+            for n, v in parts["managed"].items()
+            if n.startswith(prefix)
+        }
+    columns = {
+        label: values for name, series in named.items() for label, values in _columns(name, series)
+    }
+    return pd.DataFrame({"year": built.model.years, **columns})
+
+
+def _stored_source(run: str | Path) -> Source:
+    provenance = Results(run).provenance
+    if provenance.scenario["plugins"]:
+        raise InputError(
+            f"{run} used plug-ins, and code inside a results file is never run. Replay its "
+            f"scenario file, or write that out with: mse new {run} again.toml"
+        )
+    return Source(str(run), provenance.scenario, FileStore(None, dict(provenance.files)))
+
+
+def _columns(name: str, series: Labelled) -> Iterator[tuple[str, Floats]]:
+    """A column for each cell of a yearly series, apart from those by stock and age."""
+    if "year" not in series.axes or {"stock", "age"} <= set(series.axes):
+        return
+    by_year = series.ordered("year")
+    _, *others = by_year.axes.values()
+    for cell in np.ndindex(by_year.values.shape[1:]):
+        labels = (str(labels[at]) for labels, at in zip(others, cell, strict=True))
+        yield ".".join([name, *labels]), by_year.values[(slice(None), *cell)]

@@ -1,0 +1,47 @@
+"""Stand-ins for an assessment: perfect information, and the truth with autocorrelated noise."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from mse.assessment.status import stock_status
+from mse.core.estimate import Estimate
+from mse.core.parameters import NonNegative, Positive
+from mse.core.plugins import assessment
+from mse.data.stock import Census
+
+
+def _scaled(data: Census, factor: float) -> Estimate:
+    biology = (data.natural_mortality, data.weight, data.maturity, data.selectivity)
+    status = stock_status(data.conventions, data.numbers * factor, data.last_f, *biology)
+    known = {name: value for name, value in data.reference_points.items() if not math.isnan(value)}
+    return Estimate(**status, **known)  # type: ignore[arg-type]
+
+
+@assessment("perfect")
+def perfect(data: Census) -> Estimate:
+    """The true stock and its true reference points."""
+    return _scaled(data, 1.0)
+
+
+@assessment("shortcut")
+@dataclass(kw_only=True)
+class Shortcut:
+    """The true numbers times an autocorrelated lognormal error whose median is `bias`."""
+
+    sd: Annotated[NonNegative, Field(le=5, description="Of the log error in any one year.")]
+    autocorrelation: Annotated[float, Field(gt=-1, lt=1)] = 0
+    bias: Positive = 1
+
+    def __post_init__(self) -> None:
+        self._error: float | None = None
+
+    def __call__(self, data: Census) -> Estimate:
+        fresh, kept = self.sd * data.shock, self.autocorrelation
+        if self._error is None:
+            self._error = fresh
+        else:
+            self._error = kept * self._error + math.sqrt(1 - kept**2) * fresh
+        return _scaled(data, self.bias * math.exp(self._error))

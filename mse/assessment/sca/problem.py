@@ -1,0 +1,117 @@
+"""What the compiled objective works on: the data, where each parameter is, and scratch space.
+
+The parameter vector has three parts, all on the log scale except selectivity curves:
+
+- for each year, each fleet's F at its reference age, then the recruits;
+- the first year's numbers at the older ages;
+- the shared parameters: mean recruitment, selectivities and catchabilities.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.core.arrays import Bools, Floats, Ints, kernel
+
+DIFFUSE_PRECISION = 0.01
+"""A normal prior of SD 10, which keeps a parameter finite where the data say nothing of it."""
+MEAN_RECRUITS = 0
+"""The position of mean log recruitment among the shared parameters."""
+
+
+class Problem(NamedTuple):
+    """Series are the fleets and then the surveys. A weight of 0 leaves an observation out."""
+
+    ages: Floats
+    plus_group: bool
+    natural_mortality: Floats
+    """[year, age]"""
+    weight: Floats
+    """[year, age]"""
+    by_weight: Bools
+    """Whether a series' total is in weight [series]."""
+    timing: Floats
+    """[series]"""
+    fishing: Bools
+    """False where a fleet is known not to have fished [year, fleet]."""
+    log_total: Floats
+    """[year, series]"""
+    total_weight: Floats
+    """Inverse variances, before the common scale [year, series]."""
+    log_effort: Floats
+    """[year, fleet]"""
+    effort_weight: Floats
+    """[year, fleet]"""
+    counts: Floats
+    """Proportions times effective sample size [year, series, age]."""
+    saturated: float
+    """The multinomial term of a perfect fit, which the objective is measured from."""
+    curve: Ints
+    """Which selectivity curve applies [year, series]."""
+    curve_form: Ints
+    """[curve]"""
+    curve_start: Ints
+    """Its first shared parameter; one more entry ends the last [curve + 1]."""
+    reference: int
+    """The position of the age at which selectivity is 1."""
+    catchability: Ints
+    """The shared parameter that applies [year, series]."""
+    prior_mean: Floats
+    """[shared]"""
+    prior_precision: Floats
+    """[shared]"""
+    recruit_precision: float
+    variance_floor: float
+    """Added to the estimated common variance, so that error-free data have an optimum."""
+    fixed_variance: float
+    """The common variance, or 0 to estimate it."""
+
+
+class State(NamedTuple):
+    """What the objective last computed."""
+
+    log_selectivity: Floats
+    """[curve, age]"""
+    selectivity: Floats
+    slopes: Floats
+    """Of log selectivity [curve, age, parameter of the curve]."""
+    numbers: Floats
+    """[year + 1, age]; the last year has no recruits."""
+    f: Floats
+    """[year, fleet, age]"""
+    survival: Floats
+    """[year, age]"""
+    predicted: Floats
+    """Catch or index in numbers [year, series, age]."""
+    z_slope: Floats
+    """Of log `predicted` in total mortality [year, series, age]."""
+    residual: Floats
+    """Log observed minus log predicted total [year, series]."""
+    variance: Floats
+    """The common variance [1]."""
+
+
+def new_state(problem: Problem) -> State:
+    """Empty scratch space."""
+    years, series, ages = problem.counts.shape
+    curves, fleets = problem.curve_form.size, problem.fishing.shape[1]
+    return State(
+        log_selectivity=np.empty((curves, ages)),
+        selectivity=np.empty((curves, ages)),
+        slopes=np.empty((curves, ages, max(ages - 1, 2))),
+        numbers=np.zeros((years + 1, ages)),
+        f=np.empty((years, fleets, ages)),
+        survival=np.empty((years, ages)),
+        predicted=np.zeros((years, series, ages)),
+        z_slope=np.zeros((years, series, ages)),
+        residual=np.zeros((years, series)),
+        variance=np.ones(1),
+    )
+
+
+@kernel
+def split(vector: Floats, years: int, fleets: int, ages: int) -> tuple[Floats, Floats, Floats]:
+    """Views of the three parts: [year, fleet + 1], [age - 1] and [shared]."""
+    yearly = years * (fleets + 1)
+    first = yearly + ages - 1
+    return vector[:yearly].reshape(years, fleets + 1), vector[yearly:first], vector[first:]

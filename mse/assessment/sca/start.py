@@ -1,0 +1,107 @@
+"""Starting values: from the data alone, or from an earlier fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.assessment.sca.design import Layout
+from mse.assessment.sca.objective import project
+from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
+from mse.core.arrays import Bools, Floats, kernel, ratio
+from mse.dynamics.mortality import mean_alive
+
+_GUESSED_F = 0.3
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A fit that the next can start from."""
+
+    years: range
+    names: tuple[str, ...]
+    x: Floats
+    numbers: Floats
+
+
+def cold_start(p: Problem, state: State, guessed_f: float = _GUESSED_F) -> Floats:
+    """A steady stock with flat selectivity that would give the mean catch at a guessed F."""
+    years, _, ages = p.counts.shape
+    fleets = p.fishing.shape[1]
+    x = np.zeros(years * (fleets + 1) + ages - 1 + p.prior_mean.size)
+    yearly, first, shared = split(x, years, fleets, ages)
+    shared[:] = p.prior_mean
+    z = float(p.natural_mortality.mean()) + guessed_f
+    log_shape = -z * np.arange(ages)
+    shape = np.exp(log_shape)
+    unit = np.where(p.by_weight[:fleets], p.weight.mean(axis=0) @ shape / shape.sum(), 1.0)
+    known = p.total_weight[:, :fleets] > 0
+    mean_catch = (
+        ratio((np.exp(p.log_total[:, :fleets]) * known).sum(axis=0), known.sum(axis=0), 0) / unit
+    )
+    recruits = mean_catch.sum() / (guessed_f * mean_alive(z, np.exp(-z)) * shape.sum())
+    yearly[:, fleets] = shared[MEAN_RECRUITS] = np.log(recruits)
+    first[:] = np.log(recruits) + log_shape[1:]
+    yearly[:, :fleets] = np.log(guessed_f * np.maximum(mean_catch / mean_catch.sum(), 1e-6))
+    _match_levels(x, p, state, np.ones(shared.size, dtype=np.bool_))
+    return x
+
+
+def warm_start(p: Problem, state: State, layout: Layout, years: range, last: Solution) -> Floats:
+    """The last fit, with each new year set to match its own catches and youngest fish."""
+    fleets, ages = p.fishing.shape[1], p.ages.size
+    old_yearly, _, old_shared = split(last.x, len(last.years), fleets, ages)
+    dropped = years[0] - last.years[0]
+    rows = np.minimum(np.arange(len(years)) + dropped, len(last.years) - 1)
+    shared, is_new = old_shared, np.zeros(len(layout.names), dtype=np.bool_)
+    if layout.names != last.names:
+        known = dict(zip(last.names, old_shared, strict=True))
+        shared = np.array(
+            [known.get(n, m) for n, m in zip(layout.names, p.prior_mean, strict=True)]
+        )
+        is_new = np.array([name not in known for name in layout.names])
+    x = np.concatenate([old_yearly[rows].ravel(), np.log(last.numbers[dropped, 1:]), shared])
+    _match_new_years(x, p, state, len(last.years) - dropped)
+    if is_new.any():
+        _match_levels(x, p, state, is_new)
+    return x
+
+
+def _match_levels(x: Floats, p: Problem, state: State, chosen: Bools) -> None:
+    """Set the chosen catchabilities to their best values, given everything else."""
+    years, _, ages = p.counts.shape
+    fleets = p.fishing.shape[1]
+    yearly, _, shared = split(x, years, fleets, ages)
+    project(x, p, state)
+    units = np.where(p.by_weight[fleets:, None], p.weight[:, None], 1.0)
+    index = (state.predicted[:, fleets:] * units).sum(axis=2)
+    effort_gap = yearly[:, :fleets] - p.log_effort - shared[p.catchability[:, :fleets]]
+    gaps = np.hstack([effort_gap, p.log_total[:, fleets:] - np.log(index)])
+    used = np.hstack([p.effort_weight, p.total_weight[:, fleets:]]) > 0
+    sums, counts = (np.bincount(p.catchability[used], w, shared.size) for w in (gaps[used], None))
+    shared += chosen * ratio(sums, counts, otherwise=0.0)
+
+
+@kernel
+def _match_new_years(x: Floats, p: Problem, state: State, first_new: int) -> None:
+    years, series, ages = p.counts.shape
+    fleets = p.fishing.shape[1]
+    yearly, _, _ = split(x, years, fleets, ages)
+    for y in range(first_new, years):
+        project(x, p, state)
+        young = sampled = expected_young = expected_old = 0.0
+        for s in range(series):
+            size, total = p.counts[y, s].sum(), state.predicted[y, s].sum()
+            if size > 0:
+                young, sampled = young + p.counts[y, s, 0], sampled + size
+                expected_young += size * state.predicted[y, s, 0] / total
+                expected_old += size * state.predicted[y, s, 1:].sum() / total
+        if sampled > 0:
+            odds = (young + 0.5) / (sampled - young + 0.5)
+            yearly[y, fleets] += np.log(odds * (expected_old + 0.5) / (expected_young + 0.5))
+        project(x, p, state)
+        for s in range(fleets):
+            if p.total_weight[y, s] > 0:
+                total = 0.0
+                for a in range(ages):
+                    total += state.predicted[y, s, a] * (p.weight[y, a] if p.by_weight[s] else 1.0)
+                yearly[y, s] = min(yearly[y, s] + p.log_total[y, s] - np.log(total), 0.0)

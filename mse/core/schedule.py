@@ -1,0 +1,68 @@
+"""A parameter that may differ by age and change over time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic_core import core_schema
+
+from mse.core.arrays import Floats
+from mse.core.errors import InputError
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A number, a list by age, or a table of either by the year from which it holds.
+
+    In a table, `interpolate = true` draws straight lines between the years.
+    """
+
+    given: Any
+
+    def by_year(self, years: Sequence[int], ages: int | None, key: str) -> Floats:
+        """Values [year, age], or [year] where `ages` is None."""
+        table = self.given if isinstance(self.given, Mapping) else {years[0]: self.given}
+        steps = sorted((int(y), value) for y, value in table.items() if y != "interpolate")
+        if steps[0][0] > years[0]:
+            raise InputError(f"{key} starts in {steps[0][0]}. Give it a value from {years[0]}.")
+        for _, value in steps:
+            if isinstance(value, list) and len(value) != ages:
+                wanted = f"one number, or {ages} for the ages" if ages else "one number"
+                raise InputError(f"{key} has a list of {len(value)} values. Give {wanted}.")
+        starts = [year for year, _ in steps]
+        values = np.array([np.broadcast_to(v, ages or 1) for _, v in steps], dtype=np.float64)
+        if table.get("interpolate"):
+            values = np.column_stack([np.interp(years, starts, column) for column in values.T])
+        else:
+            values = values[np.searchsorted(starts, years, side="right") - 1]
+        return values if ages else values[:, 0].copy()
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        as_given = core_schema.plain_serializer_function_ser_schema(lambda s: s.given)
+        return core_schema.no_info_plain_validator_function(cls._parse, serialization=as_given)
+
+    @classmethod
+    def _parse(cls, given: Any) -> "Schedule":
+        if not isinstance(given, Mapping):
+            return cls(_numbers(given))
+        years = {str(key): value for key, value in given.items() if key != "interpolate"}
+        lines = given.get("interpolate", False)
+        if not (years and all(map(str.isdecimal, years)) and isinstance(lines, bool)):
+            raise ValueError("its keys must be years, and optionally interpolate = true")
+        return cls({year: _numbers(v) for year, v in years.items()} | {"interpolate": lines})
+
+    def __str__(self) -> str:
+        return str(self.given)
+
+
+def _numbers(given: Any) -> float | list[float]:
+    values = np.asarray(given, dtype=object)
+    for value in values.ravel():
+        is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        if values.ndim > 1 or not (is_number and math.isfinite(value)):
+            raise ValueError("it should be a number, a list of numbers, or a table of them by year")
+    numbers: float | list[float] = values.astype(float).tolist()
+    return numbers

@@ -1,0 +1,85 @@
+"""Which procedures lead, which are dominated, and whether a lead exceeds Monte Carlo error."""
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import Bools, Floats, known_mean
+from mse.metrics.statistics import CLEAR_MARGIN, mean_and_error
+from mse.results.store import Results
+
+_SIGNS = {"higher": 1, "lower": -1}
+_LEADER_COLUMNS = [
+    "metric",
+    "better",
+    "leader",
+    "mean",
+    "mc_se",
+    "runner_up",
+    "lead",
+    "lead_mc_se",
+    "level_count",
+    "level_with",
+]
+
+
+def direction(results: Results, metric: str) -> int:
+    """1 if higher is better, -1 if lower is, and 0 if neither."""
+    return _SIGNS.get(results.provenance.metrics[metric]["better"], 0)
+
+
+def leaders(results: Results) -> pd.DataFrame:
+    """For each metric, the best mean, and the procedures that it does not clearly beat.
+
+    A procedure that lost iterations to failures cannot lead, as its mean may be biased.
+    """
+    names, rows = np.array(results.axes["procedure"]), []
+    whole = ~results.read("failed").values.any(axis=1)
+    for metric in results.axes.get("metric", ()):
+        values = results.read("metric_value", metric=metric).values[..., None]
+        means, errors = mean_and_error(values)
+        usable = np.flatnonzero(whole & ~np.isnan(means))
+        if not (sign := direction(results, metric)) or usable.size < 2:
+            continue
+        best, *others = usable[np.argsort(-sign * means[usable], kind="stable")]
+        lead, lead_error = mean_and_error(sign * (values[best] - values[others]))
+        level = names[others][~(lead > CLEAR_MARGIN * lead_error)]
+        better = results.provenance.metrics[metric]["better"]
+        rows.append(
+            (
+                metric,
+                better,
+                names[best],
+                means[best],
+                errors[best],
+                names[others[0]],
+                lead[0],
+                lead_error[0],
+                len(level),
+                ", ".join(level),
+            )
+        )
+    return pd.DataFrame(rows, columns=_LEADER_COLUMNS)
+
+
+def tradeoff_pairs(results: Results) -> list[tuple[str, str]]:
+    """The scenario's pairs of metrics, or else the first against each of the next two."""
+    if "metric" not in results.axes:
+        return []
+    if (chosen := results.provenance.scenario.get("tradeoffs")) is not None:
+        return [(x, y) for x, y in chosen]
+    names = [metric for metric in results.axes["metric"] if direction(results, metric)]
+    return [(names[0], other) for other in names[1:3]]
+
+
+def non_dominated(scores: Floats) -> Bools:
+    """The rows of [procedure, metric] that no other equals on all and exceeds on one."""
+    at_least = (scores[:, None] >= scores[None]).all(axis=2)
+    above = (scores[:, None] > scores[None]).any(axis=2)
+    return np.asarray(~(at_least & above).any(axis=0) & ~np.isnan(scores).any(axis=1))
+
+
+def frontier(results: Results, pair: tuple[str, str]) -> Bools:
+    """The procedures that are not dominated on the means of two metrics."""
+    signs = np.array([direction(results, metric) for metric in pair])
+    means = known_mean(results.read("metric_value").select(metric=pair).values, axis=1)
+    return non_dominated(means * signs) & bool(signs.all())

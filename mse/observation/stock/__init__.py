@@ -1,0 +1,1 @@
+"""The monitoring of an age-structured stock."""

@@ -1,0 +1,146 @@
+"""What is measured, when and how well: the keys under `[observation]`, and their arrays."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.core.arrays import Bools, Floats
+from mse.core.errors import InputError, suggest
+from mse.core.parameters import Name, Parameters, Positive, Years
+from mse.core.schedule import Schedule
+from mse.data.stock import Series
+from mse.operating.age_structured.settings import Settings
+
+_Sd = Annotated[float, Field(ge=0, le=5)]
+_Lag = Annotated[int, Field(ge=1)]
+
+
+class SeriesKeys(Parameters):
+    """The data from one fleet or survey. Lognormal errors have median 1."""
+
+    sd: _Sd = 0
+    """Of the log of the catch or index."""
+    bias: Schedule = Schedule(1.0)
+    """Reported over true: 0.8 where a fifth of the catch goes unreported."""
+    years: Years | None = None
+    """The years with a catch or index. By default, all."""
+    lag: _Lag = 1
+    """Years until they are at hand: with 1, last year's inform this year's advice."""
+    effort_sd: _Sd | None = None
+    """Of a fleet's log effort. Without it, effort is not recorded."""
+    effort_bias: Schedule = Schedule(1.0)
+    effort_lag: _Lag | None = None
+    """By default, `lag`."""
+    ages: Literal["multinomial", "logistic-normal"] | None = None
+    """The error of the age compositions. Without it, ages are not sampled."""
+    sample_size: Positive = 100
+    """Fish aged a year; for logistic-normal errors, the effective size that is stated."""
+    age_sd: _Sd = 0
+    """Of the logistic-normal error at each age."""
+    age_years: Years | None = None
+    """By default, `years`."""
+    age_lag: _Lag | None = None
+    """By default, `lag`."""
+    catchability_blocks: tuple[int, ...] = ()
+    """The years from which assessments are told that catchability changed."""
+    selectivity_blocks: tuple[int, ...] = ()
+
+
+class MonitoringKeys(Parameters):
+    """Everything under `[observation]`."""
+
+    series: dict[Name, SeriesKeys] = Field(default_factory=dict)
+    """By fleet or survey. One that is not here has exact totals, and no effort or ages."""
+    survey_interval: Annotated[int, Field(ge=1)] = 1
+    """Under management, surveys run only in the year before every nth advice."""
+    recruit_forecast_sd: _Sd | None = None
+    """Of the log of a forecast of the advice year's recruits. Without it, there is none."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Programme:
+    """Series are the fleets and then the surveys. A bias is NaN where nothing is measured."""
+
+    fleets: tuple[Series, ...]
+    surveys: tuple[Series, ...]
+    bias: Floats
+    """[year, series]"""
+    effort_bias: Floats
+    """[year, fleet]"""
+    sample_size: Floats
+    """NaN where ages are not sampled [year, series]."""
+    age_sd: Floats
+    """[series]"""
+    multinomial: Bools
+    """[series]"""
+    lags: tuple[tuple[str, int, int], ...]
+    """The data that come late: the field of `StockData`, the series, and the years withheld."""
+    recruit_forecast_sd: float | None
+
+
+def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
+    """Lay the keys out by year and series."""
+    names = [*(fleet.name for fleet in model.fleets), *(survey.name for survey in model.surveys)]
+    for name in keys.series.keys() - names:
+        raise InputError(f"observation.series: no fleet or survey '{name}'. {suggest(name, names)}")
+    given, fleets = [keys.series.get(name, SeriesKeys()) for name in names], len(model.fleets)
+    years = range(model.history_from, model.years[-1] + 1)
+    managed = np.array(years) - model.years[0]
+    surveyed = (managed < 0) | ((managed + 1) % keys.survey_interval == 0)
+
+    bias, effort_bias, sample_size = np.full((3, len(years), len(names)), np.nan)
+    lags = []
+    for s, (name, k) in enumerate(zip(names, given, strict=True)):
+        where = f"observation.series.{name}"
+        if s >= fleets and k.effort_sd is not None:
+            raise InputError(f"{where}.effort_sd is for fleets, and this is a survey.")
+        if k.age_sd and k.ages != "logistic-normal":
+            raise InputError(f'{where}.age_sd needs ages = "logistic-normal".')
+        running = surveyed | (s < fleets)
+        measured = running & np.isin(years, k.years or years)
+        bias[measured, s] = _bias(k.bias, years, f"{where}.bias")[measured]
+        if k.effort_sd is not None:
+            effort_bias[measured, s] = _bias(k.effort_bias, years, f"{where}.effort_bias")[measured]
+        if k.ages:
+            sample_size[running & np.isin(years, k.age_years or k.years or years), s] = (
+                k.sample_size
+            )
+        delays = {"totals": k.lag, "compositions": k.age_lag or k.lag}
+        if s < fleets:
+            delays["effort"] = k.effort_lag or k.lag
+        lags += [(field, s, lag - 1) for field, lag in delays.items() if lag > 1]
+
+    units = [*[model.quota.unit] * fleets, *(survey.unit for survey in model.surveys)]
+    timings = [*[0.0] * fleets, *(survey.timing for survey in model.surveys)]
+    series = tuple(
+        Series(
+            name=name,
+            unit=unit,
+            sd=k.sd,
+            effort_sd=k.effort_sd or 0,
+            timing=timing,
+            catchability_blocks=k.catchability_blocks,
+            selectivity_blocks=k.selectivity_blocks,
+        )
+        for name, unit, timing, k in zip(names, units, timings, given, strict=True)
+    )
+    return Programme(
+        fleets=series[:fleets],
+        surveys=series[fleets:],
+        bias=bias,
+        effort_bias=effort_bias[:, :fleets],
+        sample_size=sample_size,
+        age_sd=np.array([k.age_sd for k in given], dtype=np.float64),
+        multinomial=np.array([k.ages == "multinomial" for k in given]),
+        lags=tuple(lags),
+        recruit_forecast_sd=keys.recruit_forecast_sd,
+    )
+
+
+def _bias(schedule: Schedule, years: range, key: str) -> Floats:
+    values = schedule.by_year(years, None, key)
+    if values.min() < 0:
+        raise InputError(f"{key} has {values.min():g}; it must be at least 0.")
+    return values

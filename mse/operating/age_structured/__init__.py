@@ -1,0 +1,1 @@
+"""An age-structured stock fished by several fleets."""

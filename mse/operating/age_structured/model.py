@@ -1,0 +1,95 @@
+"""The age-structured operating model as a plug-in."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from mse.core.errors import InputError
+from mse.core.labelled import Axes
+from mse.core.parameters import format_years, require_unique, require_within
+from mse.core.plugins import operating_model
+from mse.core.streams import Streams
+from mse.data.stock import Conventions
+from mse.operating.age_structured.parameters import ParameterSet
+from mse.operating.age_structured.settings import Settings
+from mse.operating.age_structured.world import StockWorld
+
+_MOST_YEARS = 2_000
+
+
+@operating_model("age-structured", observation="monitoring")
+class AgeStructured(Settings):
+    """A stock by age, with a stock-recruit curve, and fleets run by quota or by effort."""
+
+    family: ClassVar[str] = "age-structured"
+    advice_axes: ClassVar[Axes] = {}
+    _conventions: Conventions = PrivateAttr()
+    _parameters: ParameterSet = PrivateAttr()
+
+    def model_post_init(self, context: Any) -> None:
+        ages = tuple(range(self.youngest_age, self.oldest_age + 1))
+        self._check_time(ages)
+        self._check_fleets()
+        self._conventions = Conventions(
+            ages=ages,
+            plus_group=self.plus_group,
+            spawning_time=self.spawning_time,
+            mean_f_ages=np.isin(ages, self.mean_f_ages or ages),
+            weight_units=self.weight_units,
+            quota_unit=self.quota.unit,
+            flat_quota=self.quota.flat,
+        )
+        self._parameters = ParameterSet(self, range(self.history_from, self.years[-1] + 2), ages)
+        self._check_values()
+
+    def start(self, streams: Streams) -> StockWorld:
+        """Begin an iteration."""
+        return StockWorld(self, self._conventions, self._parameters, streams)
+
+    def _check_time(self, ages: tuple[int, ...]) -> None:
+        if len(ages) < 2:
+            raise InputError("operating.oldest_age must be above operating.youngest_age.")
+        require_within("operating.mean_f_ages", self.mean_f_ages or (), ages, "the ages")
+        if len(self.years) != self.years[-1] - self.years[0] + 1:
+            raise InputError(
+                f"operating.years has gaps ({format_years(self.years)}). Give one span."
+            )
+        if not self.years[-1] - _MOST_YEARS < self.history_from < self.years[0]:
+            raise InputError(
+                f"operating.history_from = {self.history_from}: it must come before "
+                f"{self.years[0]}, and the whole run must be under {_MOST_YEARS:,} years."
+            )
+        lived = range(self.history_from, self.years[-1] + 1)
+        require_within(
+            "operating.recruitment.known", self.recruitment.known, lived, "the stock's years"
+        )
+
+    def _check_fleets(self) -> None:
+        require_unique(
+            "fleets or surveys", [*(f.name for f in self.fleets), *(s.name for s in self.surveys)]
+        )
+        if (total := sum(fleet.quota_share or 0 for fleet in self.fleets)) > 1 + 1e-6:
+            raise InputError(
+                f"operating.fleets: the quota shares sum to {total:g}. Keep them to 1 or less."
+            )
+        for fleet in self.fleets:
+            if fleet.effort is None and fleet.past_f is None:
+                raise InputError(
+                    f"operating.fleets.{fleet.name}.past_f is missing. Add it; 0 will do."
+                )
+
+    def _check_values(self) -> None:
+        given = self._parameters.given
+        for key, values in given.items():
+            if key.endswith(".selectivity") and not values.any(axis=1).all():
+                raise InputError(f"operating.{key} is 0 at every age.")
+        fished = sum(given[f"fleets.{fleet.name}.selectivity"] for fleet in self.fleets)
+        if not np.all(np.asarray(fished) @ self._conventions.mean_f_ages):
+            raise InputError("operating.mean_f_ages holds no age that a fleet selects.")
+        lag = self.youngest_age if self.recruitment.lag is None else self.recruitment.lag
+        if lag == 0 and (self.spawning_time > 0 or given["maturity"][:, 0].any()):
+            raise InputError(
+                "With a recruitment lag of 0, recruits come from the same year's spawning, so "
+                "operating.spawning_time and the youngest age's maturity must be 0."
+            )

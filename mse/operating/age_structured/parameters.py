@@ -1,0 +1,121 @@
+"""Every parameter of the stock as an array by year, and one draw of them for each iteration."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.core.arrays import Floats
+from mse.core.errors import InputError, suggest
+from mse.core.schedule import Schedule
+from mse.core.streams import Streams
+from mse.data.tables import column_name, read_strict_table
+from mse.operating.age_structured.settings import Fleet, Settings, Survey
+
+_ABOVE_ZERO = 1e-300
+_NEARLY_ONE = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class _Entry:
+    key: str
+    schedule: Schedule | None
+    by_age: bool = False
+    low: float = 0
+    high: float = math.inf
+
+    def check(self, values: Floats, origin: str) -> None:
+        for worst in (values.min(), values.max()):
+            if not self.low <= worst <= self.high:
+                low = "above 0" if self.low == _ABOVE_ZERO else f"at least {self.low:g}"
+                high = "" if self.high == math.inf else f" and at most {self.high:g}"
+                raise InputError(f"{origin} has {worst:g}; it must be {low}{high}.")
+
+
+class ParameterSet:
+    """The values that the scenario gives, by dotted key, as [year] or [year, age]."""
+
+    def __init__(self, settings: Settings, years: range, ages: tuple[int, ...]) -> None:
+        self._draws = settings.draws
+        self._entries = {entry.key: entry for entry in _entries(settings) if entry.schedule}
+        self.given: dict[str, Floats] = {}
+        for key, entry in self._entries.items():
+            assert entry.schedule
+            self.given[key] = entry.schedule.by_year(
+                years, len(ages) if entry.by_age else None, f"operating.{key}"
+            )
+            entry.check(self.given[key], f"operating.{key}")
+        for key in self._draws.keys() - self.given:
+            raise InputError(f"operating.draws: no parameter '{key}'. {suggest(key, self.given)}")
+        self._table = self._read_table(settings, ages)
+
+    def draw(self, streams: Streams) -> dict[str, Floats]:
+        """One iteration's values: a row of the table first, then the distributions."""
+        values = dict(self.given)
+        if self._table:
+            row = streams.generator("parameter table").integers(len(self._table[0][2]))
+            for key, age, column in self._table:
+                values[key] = values[key].copy()
+                values[key][(slice(None),) if age is None else (slice(None), age)] = column[row]
+        for key, draw in self._draws.items():
+            rng = streams.generator(f"parameter {key}")
+            if draw.sd is None:
+                values[key] = np.full_like(values[key], rng.uniform(draw.low or 0, draw.high or 0))
+            elif draw.distribution == "normal":
+                values[key] = values[key] + draw.sd * rng.standard_normal()
+            else:
+                values[key] = values[key] * math.exp(draw.sd * rng.standard_normal())
+            self._entries[key].check(values[key], f"A draw of operating.{key}")
+        return values
+
+    def _read_table(
+        self, settings: Settings, ages: tuple[int, ...]
+    ) -> list[tuple[str, int | None, Floats]]:
+        """For each column, its key, the position of its age if it has one, and its values."""
+        if settings.draw_table is None:
+            return []
+        places: dict[str, tuple[str, int | None]] = {}
+        for key, entry in self._entries.items():
+            places[column_name(key)] = (key, None)
+            if entry.by_age:
+                places |= {column_name(f"{key}.{age}"): (key, a) for a, age in enumerate(ages)}
+        table = read_strict_table(settings.draw_table, [], [*places, "draw", "iteration"])
+        columns = []
+        for name in filter(places.__contains__, table.columns):
+            key, age = places[name]
+            values = table.numbers(name, low=-math.inf)
+            self._entries[key].check(values, f"{table.sheet.name}: {name}")
+            columns.append((key, age, values))
+        return columns
+
+
+def _entries(s: Settings) -> Iterator[_Entry]:
+    yield _Entry("natural_mortality", s.natural_mortality, True, _ABOVE_ZERO, 20)
+    yield _Entry("weight", s.weight, True)
+    yield _Entry("maturity", s.maturity, True, high=1)
+    yield _Entry("fecundity", s.fecundity, True)
+    yield _Entry("first_numbers", s.first_numbers, True)
+    r = s.recruitment
+    for name in ("alpha", "beta", "unfished"):
+        yield _Entry(f"recruitment.{name}", getattr(r, name), low=_ABOVE_ZERO)
+    steepest = 1 if r.model == "beverton-holt" else math.inf
+    yield _Entry("recruitment.steepness", r.steepness, low=0.201, high=steepest)
+    yield _Entry("recruitment.breakpoint", r.breakpoint)
+    yield _Entry("recruitment.sd", r.sd, high=5)
+    yield _Entry(
+        "recruitment.autocorrelation", r.autocorrelation, low=-_NEARLY_ONE, high=_NEARLY_ONE
+    )
+    groups: dict[str, Sequence[Fleet | Survey]] = {"fleets": s.fleets, "surveys": s.surveys}
+    for group, gears in groups.items():
+        for gear in gears:
+            yield _Entry(f"{group}.{gear.name}.selectivity", gear.selectivity, True)
+            yield _Entry(f"{group}.{gear.name}.catchability", gear.catchability, low=_ABOVE_ZERO)
+    for fleet in s.fleets:
+        key = f"fleets.{fleet.name}"
+        yield _Entry(f"{key}.past_f", fleet.past_f, high=20)
+        yield _Entry(f"{key}.quota_use", fleet.quota_use)
+        if fleet.effort:
+            yield _Entry(f"{key}.effort.base", fleet.effort.base, low=-math.inf)
+            yield _Entry(f"{key}.effort.per_fish", fleet.effort.per_fish, low=-math.inf)
+            yield _Entry(f"{key}.effort.sd", fleet.effort.sd)

@@ -1,0 +1,163 @@
+"""The scenario keys of the age-structured model."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mse.core.files import InputFile
+from mse.core.parameters import Name, NonNegative, Parameters, Positive, Proportion, Years
+from mse.core.schedule import Schedule
+from mse.data.stock import Unit
+
+_ZERO, _ONE = Schedule(0.0), Schedule(1.0)
+_CURVE_KEYS = {
+    "ricker": [{"alpha", "beta"}, {"unfished", "steepness"}],
+    "beverton-holt": [{"alpha", "beta"}, {"unfished", "steepness"}],
+    "hockey-stick": [{"unfished", "breakpoint"}],
+    "resampled": [{"values"}, {"values", "breakpoint"}],
+}
+
+
+class Recruitment(Parameters):
+    """Fish of the youngest age, from spawning output S."""
+
+    model: Literal["ricker", "beverton-holt", "hockey-stick", "resampled"]
+    alpha: Schedule | None = None
+    """Ricker: alpha S exp(-beta S). Beverton-Holt: alpha S / (1 + beta S)."""
+    beta: Schedule | None = None
+    unfished: Schedule | None = None
+    """Recruits with no fishing: with steepness, in place of alpha and beta."""
+    steepness: Schedule | None = None
+    breakpoint: Schedule | None = None
+    """The S below which hockey-stick or resampled recruitment falls in proportion."""
+    values: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
+    """The recruitments to resample."""
+    lag: Annotated[int, Field(ge=0, le=100)] | None = None
+    """Years from spawning to recruitment. By default, the youngest age."""
+    sd: Schedule = _ZERO
+    """Of the log deviations in any one year."""
+    autocorrelation: Schedule = _ZERO
+    bias_correction: bool = True
+    """If true the curve is the mean of recruitment, and if false its median."""
+    cap: Positive | None = None
+    """The most recruits in a year."""
+    known: dict[int, NonNegative] = Field(default_factory=dict)
+    """Recruits in particular years, in place of the curve's."""
+    known_sd: NonNegative = 0
+    """Of those, on the log scale, among iterations."""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_curve(self) -> Self:
+        every = {key for options in _CURVE_KEYS.values() for keys in options for key in keys}
+        if {key for key in every if getattr(self, key) is not None} not in _CURVE_KEYS[self.model]:
+            options = ", or ".join(" and ".join(sorted(keys)) for keys in _CURVE_KEYS[self.model])
+            raise ValueError(f"'{self.model}' takes {options}, and no other curve's keys")
+        return self
+
+
+class Effort(Parameters):
+    """Effort that ignores the quota: base + per_fish x abundance + a normal error, at least 0."""
+
+    base: Schedule = _ZERO
+    per_fish: Schedule = _ZERO
+    sd: Schedule = _ZERO
+
+
+class Fleet(Parameters):
+    """A fleet, run by a share of the quota or by effort."""
+
+    name: Name
+    selectivity: Schedule
+    """By age. Fishing mortality is catchability x effort x selectivity."""
+    catchability: Schedule = _ONE
+    quota_share: Proportion | None = None
+    quota_use: Schedule = _ONE
+    """The catch that it aims at over its share; above 1 for catch beyond the quota."""
+    effort: Effort | None = None
+    past_f: Schedule | None = None
+    """Catchability x effort in the years before management. A quota fleet needs it."""
+
+    @model_validator(mode="after")
+    def _has_one_control(self) -> Self:
+        if (self.quota_share is None) == (self.effort is None):
+            raise ValueError("give a fleet either a quota_share or an effort, and not both")
+        return self
+
+
+class Survey(Parameters):
+    """A survey. Its errors are under [observation]."""
+
+    name: Name
+    selectivity: Schedule
+    catchability: Schedule = _ONE
+    timing: Proportion = 0
+    """The share of the year gone by."""
+    unit: Unit = "numbers"
+
+
+class Quota(Parameters):
+    """How advice becomes fishing."""
+
+    unit: Unit = "weight"
+    """Of the quota and of reported catches."""
+    flat: bool = False
+    """Turn an advised F into a quota as if every age were fully selected."""
+    f_ceiling: Annotated[float, Field(gt=0, le=20)] = 2
+    """The highest F that a quota fleet can put on any age. The rest is a shortfall."""
+    implementation_sd: NonNegative = 0
+    """Of a lognormal error, with median 1, in the F of the quota fleets together."""
+
+
+class Draw(Parameters):
+    """A parameter's distribution among iterations."""
+
+    distribution: Literal["lognormal", "normal", "uniform"]
+    """Lognormal multiplies the given value and normal adds to it; uniform replaces it."""
+    sd: NonNegative | None = None
+    low: float | None = None
+    high: float | None = None
+
+    @model_validator(mode="after")
+    def _keys_fit_the_distribution(self) -> Self:
+        wanted = {"low", "high"} if self.distribution == "uniform" else {"sd"}
+        if {key for key in ("sd", "low", "high") if getattr(self, key) is not None} != wanted:
+            raise ValueError(f"'{self.distribution}' takes {' and '.join(sorted(wanted))}")
+        return self
+
+
+class Settings(Parameters):
+    """Everything under `[operating]`."""
+
+    years: Years
+    """The managed years."""
+    history_from: int
+    """The first year of the stock, and of its data. It comes before the managed years."""
+    youngest_age: Annotated[int, Field(ge=0, le=100)]
+    oldest_age: Annotated[int, Field(ge=1, le=300)]
+    plus_group: bool = True
+    natural_mortality: Schedule
+    """Per year."""
+    weight: Schedule
+    weight_units: Name = "kg"
+    maturity: Schedule
+    fecundity: Schedule | None = None
+    """Spawning output of a mature female. By default, her weight."""
+    spawn_units: Name | None = None
+    female_fraction: Annotated[float, Field(gt=0, le=1)] = 1
+    """Scales spawning output, but not spawning biomass."""
+    spawning_time: Proportion = 0
+    """The share of the year gone by at spawning."""
+    mean_f_ages: Years | None = None
+    """The ages that mean F covers, such as "3-6". By default, all."""
+    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
+    """The share of unfished spawning output per recruit that defines f_spr."""
+    first_numbers: Schedule | None = None
+    """Fish by age in the first year. By default, the unfished equilibrium."""
+    recruitment: Recruitment
+    fleets: Annotated[tuple[Fleet, ...], Field(min_length=1)]
+    surveys: tuple[Survey, ...] = ()
+    quota: Quota = Quota()
+    draws: dict[str, Draw] = Field(default_factory=dict)
+    """By dotted key in quotes, such as "recruitment.alpha" or "fleets.trawl.catchability"."""
+    draw_table: InputFile | None = None
+    """Each iteration takes one row at random. Columns are dotted keys, with .AGE for one age."""

@@ -1,0 +1,1 @@
+"""Tables and figures of the age-structured family of models."""

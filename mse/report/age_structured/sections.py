@@ -1,0 +1,78 @@
+"""The sections of an age-structured report."""
+
+from functools import partial
+
+from mse.core.parameters import format_years
+from mse.metrics import stock_status
+from mse.report.age_structured import figures
+from mse.report.document import Figure, Section, Table
+from mse.report.procedures import procedure_answer, procedure_section
+from mse.report.published import Published
+from mse.results.store import Results
+
+
+def age_structured_sections(
+    results: Results, published: Published
+) -> tuple[list[str], list[Section]]:
+    """The comparison of procedures, then the stock under each, then how each one works."""
+    operating = results.provenance.scenario["operating"]
+    every_age = range(operating["youngest_age"], operating["oldest_age"] + 1)
+    ages = format_years(operating.get("mean_f_ages", every_age))
+    bands = "the median (dark), the middle 50% and 90% of iterations (bands), and three runs"
+    recent = format_years(stock_status.final_years(results))
+    stock: list[str | Figure | Table] = [
+        f"Mean F is the plain mean over ages {ages}, for all fleets together. Reference points use "
+        "the biology of the first managed year and the fishing pattern of the year before; MSY is "
+        "the greatest catch in weight by all fleets, with recruitment at its mean.",
+        Figure(
+            "ssb",
+            f"Spawning biomass: {bands}. The past is in grey.",
+            partial(figures.trajectories, results, "ssb"),
+        ),
+        Figure(
+            "catch",
+            f"Catch in weight of the fleets on quota: {bands}.",
+            partial(figures.trajectories, results, "catch_weight"),
+        ),
+        Figure(
+            "kobe",
+            f"Kobe plot. Each dot is an iteration's mean over {recent}, and the diamond is their "
+            "median. A corner gives its share of iterations. Dots beyond an edge are drawn on it.",
+            partial(figures.kobe, results),
+        ),
+        published.beside(
+            Table(
+                "reference-points",
+                "True reference points, over iterations",
+                stock_status.reference_points(results),
+                ["name"],
+            )
+        ),
+    ]
+    working: list[str | Figure | Table] = [
+        Figure(
+            "estimates",
+            "What each assessment said at the start of a year, against the truth, for a sample of "
+            "years and iterations. On the dashed line the two are equal.",
+            partial(figures.estimates, results),
+        ),
+        published.beside(
+            Table(
+                "assessment-errors",
+                "Percent error of the assessments inside the loop",
+                stock_status.assessment_errors(results),
+                ["procedure", "quantity"],
+            )
+        ),
+        Figure(
+            "rules",
+            "The shape of each rule: what it advised against the status that it read (dark), and "
+            "the final advice where a wrapper changed it (pale).",
+            partial(figures.rules, results),
+        ),
+    ]
+    return procedure_answer(results), [
+        procedure_section(results, published),
+        Section("The stock under each procedure", stock),
+        Section("Assessments and rules at work", working),
+    ]

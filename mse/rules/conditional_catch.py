@@ -1,0 +1,37 @@
+"""Conditional constant catch (Berger 2011, chapter 4)."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from mse.core.estimate import Advice, Estimate
+from mse.core.parameters import NonNegative, Parameters
+from mse.core.plugins import rule
+from mse.rules.feedback import Status
+
+
+@rule("conditional-catch")
+class ConditionalCatch(Parameters):
+    """A constant quota, unless the stock's status is below a trigger."""
+
+    catch: NonNegative
+    on: Status
+    trigger: NonNegative
+    fallback_f: NonNegative | None = None
+    """The F below the trigger."""
+    fallback_slope: NonNegative | None = None
+    """Or else, the quota per unit of status below the trigger."""
+
+    @model_validator(mode="after")
+    def _has_one_fallback(self) -> Self:
+        if (self.fallback_f is None) == (self.fallback_slope is None):
+            raise ValueError("give either fallback_f or fallback_slope, and not both")
+        return self
+
+    def __call__(self, estimate: Estimate) -> Advice:
+        status = getattr(estimate, self.on)
+        if status >= self.trigger:
+            return Advice(catch=self.catch)
+        if self.fallback_slope is None:
+            return Advice(f=self.fallback_f)
+        return Advice(catch=self.fallback_slope * status)

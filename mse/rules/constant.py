@@ -1,0 +1,27 @@
+"""Rules that hold fishing mortality or catch constant."""
+
+from typing import Literal
+
+from mse.core.estimate import Advice, Estimate
+from mse.core.parameters import NonNegative
+from mse.core.plugins import rule
+
+TargetF = NonNegative | Literal["f_msy", "f_01", "f_spr"]
+"""A mean F, or a reference point that the assessment gives."""
+
+
+def target_f(estimate: Estimate, f: float | str) -> float:
+    """The value of a `TargetF`."""
+    return float(getattr(estimate, f)) if isinstance(f, str) else f
+
+
+@rule("constant-f")
+def constant_f(estimate: Estimate, *, f: TargetF) -> Advice:
+    """The same fishing mortality every year."""
+    return Advice(f=target_f(estimate, f))
+
+
+@rule("constant-catch")
+def constant_catch(estimate: Estimate, *, catch: NonNegative) -> Advice:
+    """The same quota every year."""
+    return Advice(catch=catch)

@@ -1,0 +1,38 @@
+"""A feedback rule of straight segments (Berger 2011, eqs. 4.2.31 and 4.2.32)."""
+
+from bisect import bisect_right
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from mse.core.estimate import Advice, Estimate
+from mse.core.parameters import Parameters
+from mse.core.plugins import rule
+
+Status = Literal["ssb", "biomass", "abundance", "index"]
+_Segments = tuple[tuple[float, float, float], ...]
+
+
+@rule("feedback")
+class Feedback(Parameters):
+    """F or the quota is a straight line in the stock's status, with a line for each range."""
+
+    on: Status
+    gives: Literal["f", "catch"]
+    segments: Annotated[_Segments, Field(min_length=1)]
+    """Each is [from, slope, intercept], and holds until the next. Advice stops at 0."""
+
+    @field_validator("segments")
+    @classmethod
+    def _rise_from_zero(cls, segments: _Segments) -> _Segments:
+        starts = [segment[0] for segment in segments]
+        if starts[0] != 0 or starts != sorted(set(starts)):
+            raise ValueError("the first must start from 0, and each later one from a higher value")
+        return segments
+
+    def __call__(self, estimate: Estimate) -> Advice:
+        status = getattr(estimate, self.on)
+        _, slope, intercept = self.segments[
+            bisect_right(self.segments, status, key=lambda s: s[0]) - 1
+        ]
+        return Advice(**{self.gives: max(slope * status + intercept, 0.0)})

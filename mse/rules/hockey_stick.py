@@ -1,0 +1,57 @@
+"""The general hockey stick, which covers the 40-10 rule and the ICES advice rule."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from mse.core.estimate import Advice, Estimate
+from mse.core.parameters import NonNegative, Parameters
+from mse.core.plugins import rule
+from mse.rules.constant import TargetF, target_f
+from mse.rules.feedback import Status
+
+
+@rule("hockey-stick")
+class HockeyStick(Parameters):
+    """Fish at f above the trigger, and less on a straight line that reaches 0 at the limit."""
+
+    f: TargetF
+    trigger: NonNegative
+    limit: NonNegative = 0
+    on: Status = "ssb"
+    relative_to: Literal["ssb_unfished", "ssb_msy"] | None = None
+    """Read the trigger, limit and close_below as shares of this reference point."""
+    ramp: Literal["f", "catch"] = "f"
+    """Which is the straight line. The ICES rule ramps F; the 40-10 rule ramps the catch."""
+    lowest_f: NonNegative = 0
+    close_below: NonNegative = 0
+    """No fishing below this, whatever the line gives."""
+
+    @model_validator(mode="after")
+    def _limit_is_below_trigger(self) -> Self:
+        if self.limit > self.trigger:
+            raise ValueError(
+                f"the limit ({self.limit:g}) must not exceed the trigger ({self.trigger:g})"
+            )
+        if self.relative_to and self.on != "ssb":
+            raise ValueError('relative_to needs on = "ssb"')
+        return self
+
+    def __call__(self, estimate: Estimate) -> Advice:
+        status, f = getattr(estimate, self.on), target_f(estimate, self.f)
+        if self.relative_to:
+            scale = getattr(estimate, self.relative_to)
+            status = status / scale if scale > 0 else 0.0
+        if status < self.close_below:
+            return Advice(f=0.0)
+        if status >= self.trigger:
+            return Advice(f=f)
+        if status <= self.limit:
+            return Advice(f=self.lowest_f)
+        share = (status - self.limit) / (self.trigger - self.limit)
+        if self.ramp == "f":
+            return Advice(f=max(f * share, self.lowest_f))
+        catch_at = estimate.forecast.catch_at
+        return Advice(
+            catch=max(catch_at(f) * share * self.trigger / status, catch_at(self.lowest_f))
+        )

@@ -1,0 +1,54 @@
+"""Rules that set the quota from a survey index alone."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from mse.core.estimate import Advice, Estimate
+from mse.core.parameters import NonNegative, Parameters, Positive
+from mse.core.plugins import rule
+
+
+@rule("index-target")
+class IndexTarget(Parameters):
+    """The quota is a reference catch, moved in step with the index's distance from its target."""
+
+    target: Positive
+    catch: NonNegative
+    """The quota when the index is on target."""
+    gain: NonNegative = 1
+    """quota = catch x (1 + gain x (index / target - 1)), and at least 0."""
+
+    def __call__(self, estimate: Estimate) -> Advice:
+        change = self.gain * (estimate.index / self.target - 1)
+        return Advice(catch=self.catch * max(1 + change, 0.0))
+
+
+@rule("index-slope")
+class IndexSlope(Parameters):
+    """The quota is the last one, moved in step with the index's recent trend."""
+
+    years: Annotated[int, Field(ge=2)] = 5
+    gain: NonNegative = 1
+    """quota = last x (1 + gain x slope), with the slope as a share of the mean index a year."""
+    start: NonNegative | None = None
+    """The quota before the first. By default, the one that matches the latest reported catch."""
+    lowest: NonNegative = 0
+    """A floor on the quota. Without one, a quota that reaches 0 stays there."""
+
+    def __call__(self, estimate: Estimate) -> Advice:
+        recent = estimate.indices[-self.years :]
+        recent = recent[~np.isnan(recent)]
+        time = np.arange(recent.size) - (recent.size - 1) / 2
+        # A line through the values themselves, as a zero has no log.
+        slope = (
+            time @ recent / (time @ time) / recent.mean()
+            if recent.size > 1 and recent.any()
+            else 0.0
+        )
+        if estimate.previous:
+            last: Any = estimate.previous.catch
+        else:
+            last = estimate.last_quota if self.start is None else self.start
+        return Advice(catch=max(last * (1 + self.gain * slope), self.lowest))

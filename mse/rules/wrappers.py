@@ -1,0 +1,73 @@
+"""Wrappers that fit any rule: a limit on change, a moving average and a management interval."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mse.core.estimate import Advice, Step
+from mse.core.parameters import NonNegative
+from mse.core.plugins import wrapper
+
+_On = Annotated[Literal["catch", "f"], Field(description="Work on the quota, or on F.")]
+_Years = Annotated[int, Field(ge=1)]
+
+
+@wrapper("limit-change")
+@dataclass(kw_only=True)
+class LimitChange:
+    """Keep advice within a share of the last. The first is free, and so is one after a closure."""
+
+    most: Annotated[NonNegative, Field(description="0.2 allows 20% up or down.")]
+    most_down: Annotated[NonNegative | None, Field(description="If cuts have their own.")] = None
+    on: _On = "catch"
+
+    def __post_init__(self) -> None:
+        self._last: Any = 0.0
+
+    def __call__(self, step: Step) -> Advice:
+        wanted, last = step.express(step.advise(), self.on), self._last
+        lowest = last * (1 - (self.most if self.most_down is None else self.most_down))
+        self._last = np.where(last > 0, np.clip(wanted, lowest, last * (1 + self.most)), wanted)[()]
+        return Advice(**{self.on: self._last})
+
+
+@wrapper("moving-average")
+@dataclass(kw_only=True)
+class MovingAverage:
+    """The mean of what the rule advised in its latest years, or in as many as there have been."""
+
+    years: _Years
+    on: _On = "catch"
+
+    def __post_init__(self) -> None:
+        self._recent: list[Any] = []
+
+    def __call__(self, step: Step) -> Advice:
+        self._recent = [*self._recent, step.express(step.advise(), self.on)][-self.years :]
+        return Advice(**{self.on: sum(self._recent) / len(self._recent)})
+
+
+@wrapper("interval")
+@dataclass(kw_only=True)
+class Interval:
+    """Assess and advise every few years, and hold the quota or F between. A failed assessment
+    is tried again the next year."""
+
+    years: _Years
+    hold: Annotated[
+        Literal["catch", "f"],
+        Field(description="A held F becomes each year's quota by the interim_assessment."),
+    ] = "catch"
+
+    def __post_init__(self) -> None:
+        self._held: Advice | None = None
+        self._first_year: int | None = None
+
+    def __call__(self, step: Step) -> Advice:
+        self._first_year = step.year if self._first_year is None else self._first_year
+        if self._held is None or (step.year - self._first_year) % self.years == 0:
+            self._held = None  # so that a failure below is tried again next year
+            self._held = Advice(**{self.hold: step.express(step.advise(), self.hold)})
+        return self._held
