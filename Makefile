@@ -19,7 +19,7 @@ studies: .venv/installed .venv/kernels
 	$(BIN)/python analysis/chinook_hri.py
 	$(BIN)/python analysis/lake_erie.py
 
-bench: .venv/installed .venv/kernels
+bench: .venv/installed-dev .venv/kernels
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

@@ -2,9 +2,14 @@ import os
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401 (loads its BLAS, so that the limit below reaches it)
+from threadpoolctl import threadpool_limits
 
 from mse.cli.main import main
-from tests.support import ctc_files, salmon
+from tests.support import ctc_files, salmon, stock
+
+# Test workers already fill the cores, and spinning BLAS threads would starve them.
+threadpool_limits(1)
 
 
 @pytest.fixture
@@ -35,3 +40,10 @@ def command(capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def cod(tmp_path):
+    """The path of a small age-structured scenario."""
+    (tmp_path / "cod.toml").write_text(stock.TOML)
+    return tmp_path / "cod.toml"

@@ -32,16 +32,16 @@ class Shortcut:
     """The true numbers times an autocorrelated lognormal error whose median is `bias`."""
 
     sd: Annotated[NonNegative, Field(le=5, description="Of the log error in any one year.")]
-    autocorrelation: Annotated[float, Field(gt=-1, lt=1)] = 0
+    autocorrelation: Annotated[
+        float, Field(gt=-1, lt=1, description="From one year to the next.")
+    ] = 0
     bias: Positive = 1
 
     def __post_init__(self) -> None:
-        self._error: float | None = None
+        self._error, self._year = 0.0, -math.inf
 
     def __call__(self, data: Census) -> Estimate:
-        fresh, kept = self.sd * data.shock, self.autocorrelation
-        if self._error is None:
-            self._error = fresh
-        else:
-            self._error = kept * self._error + math.sqrt(1 - kept**2) * fresh
+        kept = self.autocorrelation ** (data.year - self._year)  # 0 at first
+        self._error = kept * self._error + math.sqrt(1 - kept**2) * self.sd * data.shock
+        self._year = data.year
         return _scaled(data, self.bias * math.exp(self._error))

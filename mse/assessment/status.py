@@ -1,5 +1,6 @@
 """From numbers at age to the status that rules read, and from an advised F to a quota."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.data.stock import Conventions
 from mse.dynamics.mortality import catch_of, mean_f, solve_catches
+from mse.dynamics.reference_points import LifeTable, per_recruit, per_recruit_f
 
 _HIGHEST_F = 10.0
 
@@ -66,3 +68,24 @@ def stock_status(
         "last_f": last_mean,
         "numbers": numbers,
     }
+
+
+def per_recruit_points(
+    conventions: Conventions,
+    natural_mortality: Floats,
+    weight: Floats,
+    maturity: Floats,
+    selectivity: Floats,
+    mean_recruits: float,
+    spr: float,
+) -> dict[str, float]:
+    """The reference points that need no stock-recruit curve, where they exist."""
+    pattern = selectivity / mean_f(selectivity, conventions.mean_f_ages)
+    mature = weight * maturity
+    timing = float(conventions.spawning_time)
+    life = LifeTable(
+        natural_mortality, pattern, weight, mature, mature, timing, conventions.plus_group
+    )
+    points = dict(zip(("f_01", "f_spr"), per_recruit_f(life, spr), strict=True))
+    points["ssb_unfished"] = mean_recruits * per_recruit(life, 0.0)[1]
+    return {name: value for name, value in points.items() if not math.isnan(value)}

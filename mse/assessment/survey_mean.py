@@ -17,19 +17,19 @@ from mse.data.stock import StockData
 
 @assessment("survey-mean")
 class SurveyMean(Parameters):
-    """The plain mean of the surveys' indices. In a gap, a survey's latest value stands."""
+    """The plain mean of the surveys' indices. Where one has a gap, its latest value stands."""
 
     surveys: Names = ()
     """Those to use; by default, all."""
     years: Annotated[int, Field(ge=1)] = 1
-    """The status is the mean of this many of the latest years."""
+    """The status is the mean of this many of the latest surveyed years."""
 
     def __call__(self, data: StockData) -> Estimate:
         index = data.index
         if self.surveys or not data.surveys:
             index = index[:, self._columns([survey.name for survey in data.surveys])]
         by_year = _mean_of_latest(np.ascontiguousarray(index))
-        recent = [value for value in by_year[-self.years :].tolist() if not math.isnan(value)]
+        recent = by_year[~np.isnan(by_year)][-self.years :].tolist()
         if not recent:
             raise FitError("a survey has no value yet")
         status = {"index": sum(recent) / len(recent)}
@@ -48,11 +48,15 @@ class SurveyMean(Parameters):
 
 @kernel
 def _mean_of_latest(index: Floats) -> Floats:
-    """[year] from [year, survey]. Missing until all surveys have begun, as scales differ."""
-    latest, mean = np.full(index.shape[1], np.nan), np.zeros(index.shape[0])
+    """[year] from [year, survey].
+
+    It is missing in a year with no survey, and until all have begun, as their scales differ.
+    """
+    latest, mean = np.full(index.shape[1], np.nan), np.full(index.shape[0], np.nan)
     for y in range(index.shape[0]):
         for s in range(latest.size):
             if not np.isnan(index[y, s]):
                 latest[s] = index[y, s]
-            mean[y] += latest[s] / latest.size
+                mean[y] = 0
+        mean[y] += latest.mean()
     return mean

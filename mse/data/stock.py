@@ -93,6 +93,7 @@ class Census:
     """
 
     conventions: Conventions
+    year: int
     numbers: Floats
     last_f: Floats
     """Last year's fishing mortality."""

@@ -11,8 +11,11 @@ from mse.dynamics.recruitment import equilibrium_recruits
 HIGHEST_F = 5.0
 """A reference point that would lie beyond this mean F is missing."""
 _GRID = 100
-_HALVINGS = 50
+_HALVINGS = 40
 _STEP = 1e-6
+_FIRST_F = 0.2
+_MOST_MIXINGS = 100
+_SETTLED = 1e-8
 
 
 class LifeTable(NamedTuple):
@@ -120,6 +123,35 @@ def _falling_measure(life: LifeTable, f: float, which: int) -> float:
     if which == 0:
         return per_recruit(life, f + _STEP)[0] - per_recruit(life, f - _STEP)[0]
     return per_recruit(life, f)[2]
+
+
+@kernel
+def fit_pattern(
+    life: LifeTable, curve: Curve, gears: Floats, shares: Floats, amount: Floats, covered: Floats
+) -> None:
+    """Set `life.selectivity` to the mix of `gears` [fleet, age] that gives each fleet its share of
+    the catch at MSY. A fish counts as `amount` [age], and mean F weighs the ages by `covered`."""
+    mix, f = shares.copy(), _FIRST_F
+    for _ in range(_MOST_MIXINGS):
+        for _ in range(_MOST_MIXINGS):
+            life.selectivity[:] = 0
+            for n, a in np.ndindex(gears.shape):
+                life.selectivity[a] += mix[n] * gears[n, a]
+            life.selectivity[:] /= (life.selectivity * covered).sum()
+            numbers, caught = numbers_per_recruit(life, f), np.zeros(mix.size)
+            for a in range(amount.size):
+                z = life.natural_mortality[a] + f * life.selectivity[a]
+                exposed = numbers[a] * mean_alive(z, np.exp(-z)) * amount[a]
+                for n in range(mix.size):
+                    caught[n] += gears[n, a] * exposed
+            earlier = mix
+            mix = shares / np.maximum(caught, 1e-300)
+            mix /= mix.sum()
+            if np.abs(mix - earlier).max() < _SETTLED:
+                break
+        earlier_f, f = f, f_msy(life, curve)
+        if not abs(f - earlier_f) > _SETTLED or mix.max() == 1:
+            break
 
 
 def reference_points(life: LifeTable, curve: Curve, spr: float) -> dict[str, float]:

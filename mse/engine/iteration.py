@@ -70,8 +70,13 @@ class Iteration:
         finally:
             self.record |= {
                 "fits": _count(manager.fits),
-                "failed_fits": _count(manager.failed_fits),
+                "failed_fits": _count(manager.failures.total()),
             }
+            if manager.failures:
+                reasons, counts = zip(*manager.failures.items(), strict=True)
+                self.record["failed_fits_by_reason"] = Labelled(
+                    np.array(counts), {"reason": reasons}, "count"
+                )
         self._year = None
         return History(
             _storable({**world.record(), **manager.record(model.years, model.advice_axes)})

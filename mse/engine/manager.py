@@ -1,5 +1,7 @@
 """A procedure at work: assess, advise, and remember what was decided."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
@@ -11,8 +13,6 @@ from mse.core.estimate import Advice, Estimate, Step
 from mse.core.labelled import Axes, Labelled, shape_of
 from mse.scenario.scenario import Procedure
 
-CLOSED = Advice(catch=0.0)
-
 
 def fit(assess: Callable[[Any], Any], data: Any) -> Estimate:
     """Run an assessment. A fit that did not converge raises `FitError`, as a failed one does."""
@@ -20,7 +20,7 @@ def fit(assess: Callable[[Any], Any], data: Any) -> Estimate:
     if not isinstance(estimate, Estimate):
         raise TypeError(f"an assessment must return mse.Estimate, not {type(estimate).__name__}")
     if not estimate.converged:
-        raise FitError("it did not converge")
+        raise FitError(estimate.notes[0] if estimate.notes else "it did not converge")
     return estimate
 
 
@@ -41,14 +41,16 @@ class Manager:
         self._year = 0
         self._estimate: Estimate | None = None
         self._previous: Advice | None = None
+        self._status_quo = 0.0
         self._log: dict[str, dict[int, Any]] = {}
         self.stage = "assessment"
         """What is at work, for the report of a failure."""
         self.fits = 0
-        self.failed_fits = 0
+        self.failures: Counter[str] = Counter()
+        """Failed fits by reason."""
 
     def advise(self, year: int) -> Advice:
-        """This year's advice. After a failed fit, last year's stands; with none, no fishing."""
+        """This year's advice. After a failed fit the last stands, or else the latest catch."""
         self._year, self._estimate = year, None
         try:
             advice = self._decide()
@@ -56,11 +58,12 @@ class Manager:
                 self._note("advised_f", advice.f)
                 if "forecast" in self._current().status:
                     advice = Advice(catch=self._express(advice, "catch"))
-        except FitError:
-            self.failed_fits += 1
-            advice = self._previous or CLOSED
+            self._previous = advice
+        except FitError as error:
+            # Numbers would make every failure a reason of its own.
+            self.failures[re.sub(r"\d[\d.e+-]*", "N", str(error)) or "no reason given"] += 1
+            advice = self._previous or Advice(catch=self._status_quo)
         self._note("advised_catch", advice.catch)
-        self._previous = advice
         return advice
 
     def record(self, years: Sequence[int], advice_axes: Axes) -> dict[str, Labelled]:
@@ -85,6 +88,7 @@ class Manager:
             self._estimate = estimate = fit(assess, data)
         except FitError:
             counted = True
+            self._status_quo = float(np.nan_to_num(getattr(data, "last_quota", 0.0)))
             raise
         finally:
             self.fits += counted

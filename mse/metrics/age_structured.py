@@ -1,14 +1,14 @@
 """How a procedure serves an age-structured stock and its fishery, in one iteration."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mse.core.arrays import Floats
 from mse.core.models import History
-from mse.core.parameters import Names, NonNegative, Positive
+from mse.core.parameters import Names, NonNegative, Parameters, Positive
 from mse.core.plugins import metric
 
 _FAMILY = "age-structured"
@@ -50,21 +50,27 @@ def mean_yield(history: History, *, fleets: _Fleets = ()) -> float:
 
 
 @metric("risk", units="% of years", better="lower", family=_FAMILY)
-def risk(
-    history: History,
-    *,
-    quantity: Literal["ssb", "spawn", "abundance", "biomass"] = "ssb",
-    limit: NonNegative = 0.2,
-    relative_to: Literal["unfished", "msy", "nothing"] = "unfished",
-) -> float:
+class Risk(Parameters):
     """Share of years below a limit."""
-    values = history[quantity].values
-    if relative_to != "nothing":
-        level = float(history[f"{quantity}_{relative_to}"].values)
+
+    quantity: Literal["ssb", "spawn", "abundance", "biomass"] = "ssb"
+    limit: NonNegative = 0.2
+    relative_to: Literal["unfished", "msy", "nothing"] = "unfished"
+
+    @model_validator(mode="after")
+    def _reference_exists(self) -> Self:
+        allowed = {"ssb": ["unfished", "msy"], "spawn": ["unfished"]}.get(self.quantity, [])
+        if self.relative_to not in (allowed := [*allowed, "nothing"]):
+            raise ValueError(f"for {self.quantity}, set relative_to to {' or '.join(allowed)}")
+        return self
+
+    def __call__(self, history: History) -> float:
+        level = 1.0
+        if self.relative_to != "nothing":
+            level = float(history[f"{self.quantity}_{self.relative_to}"].values)
         if not level > 0:  # a stock that cannot replace itself is below any limit
             return 100.0 if level == 0 else math.nan
-        limit *= level
-    return 100 * float(np.mean(values < limit))
+        return 100 * float(np.mean(history[self.quantity].values < self.limit * level))
 
 
 @metric("catch-variation", units="%", better="lower", family=_FAMILY)

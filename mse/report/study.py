@@ -78,10 +78,15 @@ def _failure_warnings(results: Results) -> list[str]:
             "what failed, so they may be biased."
         )
     warnings += _gap_warnings(results)
-    counted = {"failed_fits": "inside the loop", "estimator_failed": "by estimators"}
-    for name, where in counted.items():
-        if name in results.variables and (count := int(np.nansum(results.read(name).values))):
-            warnings.append(f"Fits that failed {where}: {count:,}.")
+    if "failed_fits_by_reason" in results.variables:
+        counts = np.nansum(results.read("failed_fits_by_reason").values, axis=(0, 1)).astype(int)
+        tally = sorted(zip(counts, results.axes["reason"], strict=True), reverse=True)
+        reasons = "; ".join(f"{reason.rstrip('.')} ({count:,})" for count, reason in tally[:3])
+        warnings.append(f"Fits that failed inside the loop: {counts.sum():,}. Why: {reasons}.")
+    if "estimator_failed" in results.variables and (
+        count := int(np.nansum(results.read("estimator_failed").values))
+    ):
+        warnings.append(f"Fits that failed by estimators: {count:,}.")
     return warnings
 
 

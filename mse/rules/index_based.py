@@ -30,6 +30,7 @@ class IndexSlope(Parameters):
     """The quota is the last one, moved in step with the index's recent trend."""
 
     years: Annotated[int, Field(ge=2)] = 5
+    """How many of the latest surveyed years."""
     gain: NonNegative = 1
     """quota = last x (1 + gain x slope), with the slope as a share of the mean index a year."""
     start: NonNegative | None = None
@@ -38,9 +39,8 @@ class IndexSlope(Parameters):
     """A floor on the quota. Without one, a quota that reaches 0 stays there."""
 
     def __call__(self, estimate: Estimate) -> Advice:
-        recent = estimate.indices[-self.years :]
-        recent = recent[~np.isnan(recent)]
-        time = np.arange(recent.size) - (recent.size - 1) / 2
+        surveyed = np.flatnonzero(~np.isnan(estimate.indices))[-self.years :]
+        recent, time = estimate.indices[surveyed], surveyed - surveyed.mean()
         # A line through the values themselves, as a zero has no log.
         slope = (
             time @ recent / (time @ time) / recent.mean()

@@ -17,14 +17,15 @@ _Years = Annotated[int, Field(ge=1)]
 @wrapper("limit-change")
 @dataclass(kw_only=True)
 class LimitChange:
-    """Keep advice within a share of the last. The first is free, and so is one after a closure."""
+    """Keep advice within a share of the last. After advice of 0, the next is free."""
 
     most: Annotated[NonNegative, Field(description="0.2 allows 20% up or down.")]
     most_down: Annotated[NonNegative | None, Field(description="If cuts have their own.")] = None
     on: _On = "catch"
+    start: Annotated[NonNegative, Field(description="The advice before the first, if any.")] = 0
 
     def __post_init__(self) -> None:
-        self._last: Any = 0.0
+        self._last: Any = self.start
 
     def __call__(self, step: Step) -> Advice:
         wanted, last = step.express(step.advise(), self.on), self._last
@@ -58,7 +59,10 @@ class Interval:
     years: _Years
     hold: Annotated[
         Literal["catch", "f"],
-        Field(description="A held F becomes each year's quota by the interim_assessment."),
+        Field(
+            description="A held F needs an estimate each year to become a quota: that of the "
+            "procedure's interim_assessment, or else of its own assessment, run every year."
+        ),
     ] = "catch"
 
     def __post_init__(self) -> None:

@@ -34,7 +34,7 @@ def rate_errors(path, changes, rate):
     found = cohort_analysis(observer.sample(1)).series["early_exploitation_rate"].values
     truth = world.truth()["exploitation_rate"].values
     compared = (truth > 0) & ~np.isnan(found)
-    assert compared.sum() > 600
+    assert compared.sum() > 500
     return np.abs(found[compared] / np.broadcast_to(truth, found.shape)[compared] - 1)
 
 

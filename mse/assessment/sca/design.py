@@ -43,6 +43,8 @@ class Options(Parameters):
     """Of a prior on log recruits about their mean. The default is diffuse."""
     window: Annotated[int, Field(ge=3)] | None = None
     """Fit only this many of the latest years."""
+    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
+    """The share of unfished spawning biomass per recruit that defines f_spr."""
     tolerance: Positive = 1e-4
     """A fit has converged when no gradient is larger."""
     warm_start: bool = True
@@ -136,14 +138,19 @@ def assumed_mortality(schedule: Schedule, years: range, ages: int) -> Floats:
 def _fill_catches(
     f: int, seen: Bools, fishing: Bools, has_effort: Bools, log_total: Floats, weight: Floats
 ) -> None:
-    """Where a fleet has neither catch nor effort, hold its F loosely to neighbouring catches."""
-    known = np.flatnonzero(seen[:, f])
+    """Where a fleet has neither catch nor effort, hold its F loosely to neighbouring catches.
+
+    If the nearest year on record is a closure, it is taken to be closed.
+    """
+    caught, recorded = np.flatnonzero(seen[:, f]), np.flatnonzero(seen[:, f] | ~fishing[:, f])
     gaps = np.flatnonzero(fishing[:, f] & ~seen[:, f] & ~has_effort[:, f])
-    if known.size:
-        log_total[gaps, f] = np.interp(gaps, known, log_total[known, f])
-        weight[gaps, f] = 1 / _FILLED_CATCH_SD**2
-    else:
+    if not caught.size:
         fishing[gaps, f] = False
+        return
+    nearest = recorded[np.abs(gaps[:, None] - recorded).argmin(axis=1)]
+    fishing[gaps, f] = fishing[nearest, f]
+    log_total[gaps, f] = np.interp(gaps, caught, log_total[caught, f])
+    weight[gaps, f] = fishing[gaps, f] / _FILLED_CATCH_SD**2
 
 
 _Blocks = tuple[tuple[str, int, tuple[int, ...], tuple[int, ...]], ...]

@@ -14,7 +14,7 @@ from mse.assessment.sca.optimiser import minimise
 from mse.assessment.sca.problem import Problem, State, new_state, split
 from mse.assessment.sca.start import Solution, cold_start, warm_start
 from mse.assessment.sca.uncertainty import standard_errors
-from mse.assessment.status import stock_status
+from mse.assessment.status import per_recruit_points, stock_status
 from mse.core.arrays import Floats
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
@@ -54,7 +54,9 @@ class CatchAtAge(Options):
                 break
         fit = {"objective": value, "largest_gradient": gradient, "steps": steps}
         if not converged:
-            return Estimate(fit=fit, converged=False)
+            scaled = _PLAUSIBLE_F[0] < level < _PLAUSIBLE_F[1]
+            why = "it did not converge" if scaled else "the data do not tell the size of the stock"
+            return Estimate(fit=fit, converged=False, notes=[why])
 
         fit["error_scale"] = math.sqrt(state.variance[0])
         shared = split(x, len(years), len(data.fleets), problem.ages.size)[2]
@@ -92,7 +94,11 @@ class CatchAtAge(Options):
             mortality = assumed_mortality(self.natural_mortality, coming, numbers.size)[0]
         pattern = f[np.flatnonzero(f.any(axis=1))[-1]]
         biology = (mortality, data.weight[-1], data.maturity[-1])
-        return stock_status(data.conventions, numbers, f[-1], *biology, pattern)
+        status = stock_status(data.conventions, numbers, f[-1], *biology, pattern)
+        mean_recruits = float(state.numbers[:-1, 0].mean())
+        return status | per_recruit_points(
+            data.conventions, *biology, pattern, mean_recruits, self.spr_target
+        )
 
 
 def _yearly(data: StockData, p: Problem, state: State) -> dict[str, Floats]:

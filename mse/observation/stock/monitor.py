@@ -60,6 +60,7 @@ class Monitor:
         if kind is Census:
             return Census(
                 conventions=world.conventions,
+                year=year,
                 numbers=world.stock.numbers[y].copy(),
                 last_f=world.f_at_age(y - 1),
                 selectivity=world.fishing_pattern(y - 1),

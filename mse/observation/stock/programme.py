@@ -98,6 +98,9 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
             raise InputError(f"{where}.effort_sd is for fleets, and this is a survey.")
         if k.age_sd and k.ages != "logistic-normal":
             raise InputError(f'{where}.age_sd needs ages = "logistic-normal".')
+        for key, chosen in {"years": k.years, "age_years": k.age_years}.items():
+            if chosen and set(chosen).isdisjoint(years):
+                raise InputError(f"{where}.{key} misses the whole run, {years[0]}-{years[-1]}.")
         running = surveyed | (s < fleets)
         measured = running & np.isin(years, k.years or years)
         bias[measured, s] = _bias(k.bias, years, f"{where}.bias")[measured]

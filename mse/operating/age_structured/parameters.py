@@ -11,9 +11,10 @@ from mse.core.errors import InputError, suggest
 from mse.core.schedule import Schedule
 from mse.core.streams import Streams
 from mse.data.tables import column_name, read_strict_table
-from mse.operating.age_structured.settings import Fleet, Settings, Survey
+from mse.operating.age_structured.settings import Draw, Fleet, Settings, Survey
 
 _ABOVE_ZERO = 1e-300
+_MOST_TRIES = 1000
 _NEARLY_ONE = 1 - 1e-9
 
 
@@ -49,6 +50,7 @@ class ParameterSet:
         for key in self._draws.keys() - self.given:
             raise InputError(f"operating.draws: no parameter '{key}'. {suggest(key, self.given)}")
         self._table = self._read_table(settings, ages)
+        self._check_replacements()
 
     def draw(self, streams: Streams) -> dict[str, Floats]:
         """One iteration's values: a row of the table first, then the distributions."""
@@ -59,15 +61,22 @@ class ParameterSet:
                 values[key] = values[key].copy()
                 values[key][(slice(None),) if age is None else (slice(None), age)] = column[row]
         for key, draw in self._draws.items():
-            rng = streams.generator(f"parameter {key}")
-            if draw.sd is None:
-                values[key] = np.full_like(values[key], rng.uniform(draw.low or 0, draw.high or 0))
-            elif draw.distribution == "normal":
-                values[key] = values[key] + draw.sd * rng.standard_normal()
-            else:
-                values[key] = values[key] * math.exp(draw.sd * rng.standard_normal())
-            self._entries[key].check(values[key], f"A draw of operating.{key}")
+            values[key] = _drawn(
+                values[key], draw, self._entries[key], streams.generator(f"parameter {key}")
+            )
         return values
+
+    def _check_replacements(self) -> None:
+        """A uniform draw or a table replaces a value in every year, so it must have only one."""
+        uniform = {key: draw for key, draw in self._draws.items() if draw.sd is None}
+        for key, draw in uniform.items():
+            self._entries[key].check(np.array([draw.low, draw.high]), f"operating.draws.{key}")
+        for key in [*uniform, *(key for key, _, _ in self._table)]:
+            if np.ptp(self.given[key], axis=0).any():
+                raise InputError(
+                    f"operating.{key} changes over time, and a uniform draw or a table of draws "
+                    "would erase that. Use a lognormal or normal draw."
+                )
 
     def _read_table(
         self, settings: Settings, ages: tuple[int, ...]
@@ -88,6 +97,18 @@ class ParameterSet:
             self._entries[key].check(values, f"{table.sheet.name}: {name}")
             columns.append((key, age, values))
         return columns
+
+
+def _drawn(given: Floats, draw: Draw, entry: _Entry, rng: np.random.Generator) -> Floats:
+    """One draw from the distribution, cut off at the parameter's bounds."""
+    if draw.sd is None:
+        return np.full_like(given, rng.uniform(draw.low or 0, draw.high or 0))
+    for _ in range(_MOST_TRIES):
+        shock = draw.sd * rng.standard_normal()
+        values = given + shock if draw.distribution == "normal" else given * math.exp(shock)
+        if entry.low <= values.min() and values.max() <= entry.high:
+            return values
+    raise InputError(f"operating.draws.{entry.key}: almost every draw is out of bounds.")
 
 
 def _entries(s: Settings) -> Iterator[_Entry]:

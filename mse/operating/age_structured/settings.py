@@ -112,7 +112,8 @@ class Draw(Parameters):
     """A parameter's distribution among iterations."""
 
     distribution: Literal["lognormal", "normal", "uniform"]
-    """Lognormal multiplies the given value and normal adds to it; uniform replaces it."""
+    """Lognormal multiplies the given value and normal adds to it, both cut off at its bounds.
+    Uniform replaces it."""
     sd: NonNegative | None = None
     low: float | None = None
     high: float | None = None
@@ -122,6 +123,8 @@ class Draw(Parameters):
         wanted = {"low", "high"} if self.distribution == "uniform" else {"sd"}
         if {key for key in ("sd", "low", "high") if getattr(self, key) is not None} != wanted:
             raise ValueError(f"'{self.distribution}' takes {' and '.join(sorted(wanted))}")
+        if (self.low or 0) > (self.high or 0):
+            raise ValueError("low must not exceed high")
         return self
 
 

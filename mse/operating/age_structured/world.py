@@ -9,7 +9,12 @@ from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 from mse.data.stock import Conventions
 from mse.dynamics.mortality import mean_f
-from mse.dynamics.reference_points import equilibrium, numbers_per_recruit, reference_points
+from mse.dynamics.reference_points import (
+    equilibrium,
+    fit_pattern,
+    numbers_per_recruit,
+    reference_points,
+)
 from mse.operating.age_structured.future import draw_biology, draw_fishing, life_table, mean_curve
 from mse.operating.age_structured.parameters import ParameterSet
 from mse.operating.age_structured.settings import Settings
@@ -41,13 +46,7 @@ class StockWorld:
 
         self.stock.numbers[0] = self._first_numbers()
         live_years(0, self.past, 0.0, self.biology, self.fishing, self.stock)
-        pattern = self.fishing_pattern(self.past - 1)
-        life = life_table(
-            settings, values, self.past, pattern / mean_f(pattern, conventions.mean_f_ages)
-        )
-        curve = mean_curve(settings, values, self.biology, self.past)
-        self.reference_points = reference_points(life, curve, settings.spr_target)
-        """From the biology of the first managed year, and the fishing of the year before."""
+        self.reference_points = self._reference_points()
 
     def step(self, year: int, advice: Advice) -> None:
         """Live one year under a quota."""
@@ -145,6 +144,26 @@ class StockWorld:
             "numbers": Labelled(numbers, at_age, "fish"),
             "f": Labelled(f, at_age, "per year"),
         }
+
+    def _reference_points(self) -> dict[str, float]:
+        """From the first managed year's biology and gear, with the catch divided as the quota is.
+
+        Effort fleets divide what no quota fleet is given, as they did their last past catch.
+        """
+        s, y, covered = self.settings, self.past, self.conventions.mean_f_ages
+        amount = self.biology.weight[y] if s.quota.unit == "weight" else np.ones(covered.size)
+        shares = np.array([fleet.quota_share or 0.0 for fleet in s.fleets])
+        by_effort = np.array([fleet.effort is not None for fleet in s.fleets])
+        landed = self.stock.catch[y - 1] @ amount * by_effort
+        parts = landed if landed.any() else by_effort
+        shares += max(1 - shares.sum(), 0) * ratio(parts, parts.sum(), otherwise=0)
+        gears = self.fishing.selectivity[y]
+        if not shares @ gears @ covered:
+            shares[:] = 1
+        life = life_table(s, self.values, y, np.empty(covered.size))
+        curve = mean_curve(s, self.values, self.biology, y)
+        fit_pattern(life, curve, gears, shares, amount, covered / covered.sum())
+        return reference_points(life, curve, s.spr_target)
 
     def _first_numbers(self) -> Floats:
         if "first_numbers" in self.values:

@@ -22,8 +22,9 @@ def age_structured_sections(
     recent = format_years(stock_status.final_years(results))
     stock: list[str | Figure | Table] = [
         f"Mean F is the plain mean over ages {ages}, for all fleets together. Reference points use "
-        "the biology of the first managed year and the fishing pattern of the year before; MSY is "
-        "the greatest catch in weight by all fleets, with recruitment at its mean.",
+        "the first managed year's biology and gear, with the catch divided among fleets as the "
+        "quota is. MSY is the greatest catch in weight by all fleets when recruitment stays at "
+        "its curve's mean; what a cap takes off the strongest year classes is not deducted.",
         Figure(
             "ssb",
             f"Spawning biomass: {bands}. The past is in grey.",

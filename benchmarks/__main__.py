@@ -1,0 +1,15 @@
+"""python -m benchmarks [chinook] [catch-at-age] [workers]"""
+
+import sys
+
+from benchmarks import catch_at_age, chinook, workers
+
+SUITES = {"chinook": chinook.rows, "catch-at-age": catch_at_age.rows, "workers": workers.rows}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(SUITES):
+        sys.exit(f"No benchmark {', '.join(unknown)}. Choose from: {', '.join(SUITES)}.")
+    print("| Workload | Peer | Ours | Peer's | Ratio | Target | Note |\n" + "|---" * 7 + "|")
+    for name in sys.argv[1:] or SUITES:
+        for row in SUITES[name]():
+            print(row, flush=True)
