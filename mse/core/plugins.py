@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal, TypeVar, get_type_hints
 
-from pydantic import BaseModel, create_model
+from pydantic import BaseModel, ConfigDict, create_model
 
 from mse.core.errors import InputError
 from mse.core.parameters import Parameters, validate
@@ -18,6 +18,11 @@ Kind = Literal[
 FILE_MODULE_PREFIX = "mse_plugin_"
 """Starts the name of the module that a scenario's plug-in file runs as."""
 _Target = TypeVar("_Target", bound=Callable[..., Any])
+
+
+class _Arguments(Parameters):
+    # A model made from a signature has no source, and the search for it takes tens of milliseconds.
+    model_config = ConfigDict(use_attribute_docstrings=False)
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class Plugin:
             for a in arguments
             if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)
         }
-        return create_model(self.name, __base__=Parameters, **fields)
+        return create_model(self.name, __base__=_Arguments, **fields)
 
     def accepts(self, given: type) -> bool:
         """Whether the annotation of the input, if there is one, admits this type."""
