@@ -46,7 +46,7 @@ def without_growth_within_the_year() -> mse.Outcome:
 
 if __name__ == "__main__":
     study = mse.run("chinook-hri", overwrite=True)
-    print("Chapter 4, ours over published:", chapter_4(study).round(2), sep="\n")
+    print("Chapter 4, ours over published:", chapter_4(study).round(2).to_string(), sep="\n")
     for title, run in {
         "Chapter 5": study,
         "With no growth within the year": without_growth_within_the_year(),

@@ -39,11 +39,15 @@ def other_basin_split() -> mse.Outcome:
 
 if __name__ == "__main__":
     study = mse.run("lake-erie", overwrite=True)
-    print(*study.answer, means(study).round(2), study["findings"].to_string(), sep="\n")
+    print(*study.answer, means(study).round(2).to_string(), study["findings"].to_string(), sep="\n")
     print("Ranks:", study["ranks"]["verdict"].value_counts().to_dict())
     fits = study["fits"].query("procedure.str.startswith('sca')")
     print(f"Catch-at-age fits: {fits['fits'].sum():,}; failed: {fits['failed'].sum():,}")
     gaps = warm_against_cold(fits["procedure"].tolist(), iterations=4)
     print(f"Warm against cold starts, {len(gaps):,} fits: largest difference {gaps.max():.1e}")
-    print("With another split between basins:", means(other_basin_split()).round(2), sep="\n")
+    print(
+        "With another split between basins:",
+        means(other_basin_split()).round(2).to_string(),
+        sep="\n",
+    )
     print(f"Report: {study.page}")

@@ -58,7 +58,9 @@ def _parameters(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str,
             "required"
             if field.is_required()
             else ""
-            if nested or default in (None, ())
+            if nested or default in (None, (), {})
+            else str(default).lower()
+            if isinstance(default, bool)
             else str(default)
         )
         description = " ".join((field.description or "").split())

@@ -75,7 +75,11 @@ def _columns(table: Table) -> list[_Column]:
         errors = frame.get(f"{name}_mc_se")
         if errors is None and name in ("mean", "mean_pct", "difference"):
             errors = frame.get("mc_se")
-        margins = [""] * len(frame) if errors is None else list(map(number, errors, places))
+        margins = (
+            [""] * len(frame)
+            if errors is None
+            else ["" if pd.isna(e) else number(e, p) for e, p in zip(errors, places, strict=False)]
+        )
         cells = [
             _Cell(number(v, p), "number", e)
             for v, p, e in zip(values, places, margins, strict=False)

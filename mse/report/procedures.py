@@ -57,7 +57,8 @@ def procedure_section(results: Results, published: Published) -> Section:
         caption = (
             f"The trade-off between {pair[0]} and {pair[1]}. Points are means, with two standard "
             "errors either side. Filled points, joined by "
-            "the dashed line, are not dominated: no other procedure is better on both."
+            "the dashed line, are not dominated: no other procedure is better on both. Procedures "
+            "meet the same futures, so a difference can be clear even where the bars overlap."
         )
         items.append(Figure(f"tradeoff-{n}", caption, partial(figures.tradeoff, results, pair)))
     if len(metrics):

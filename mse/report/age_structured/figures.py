@@ -17,6 +17,7 @@ from mse.results.store import Results
 _SINGLE_RUNS = 3
 _MOST_DOTS = 1500
 _KOBE_REACH = 2.5
+_RULE_REACH = 0.9  # of the statuses; the rare highest ones would squeeze the bends into a corner
 _WORDS = {"ssb": "spawning biomass", "catch_weight": "catch", "f": "F", "catch": "quota"}
 
 
@@ -121,6 +122,7 @@ def rules(results: Results, canvas: Canvas) -> None:
         unit, advised = _first_known(results, procedure, "rule_", ("catch", "f"))
         if status is None or advised is None:
             continue
+        status = np.where(status <= np.nanquantile(status, _RULE_REACH), status, np.nan)
         final = _first_known(results, procedure, "advised_", (unit,))[1]
         if final is not None:
             # A rule that gives F in some years and a catch in others is drawn as its quotas.
@@ -183,6 +185,6 @@ def _dots(panel: Panel, x: Floats, y: Floats, colour: str, alpha: float) -> None
 def _name_axes(panel: Panel, across: str, up: str) -> None:
     panel.set(xlim=(0, None), ylim=(0, None))
     for axis, label in ((panel.xaxis, across), (panel.yaxis, up)):
-        axis.set_label_text(label, fontsize=8)
+        axis.set_label_text(textwrap.fill(label, 27), fontsize=8)
         axis.set_major_formatter(style.plain_numbers())
     panel.locator_params(nbins=4)

@@ -68,7 +68,7 @@ def age_structured_sections(
         Figure(
             "rules",
             "The shape of each rule: what it advised against the status that it read (dark), and "
-            "the final advice where a wrapper changed it (pale).",
+            "the final advice where a wrapper changed it (pale). The highest tenth is left off.",
             partial(figures.rules, results),
         ),
     ]
