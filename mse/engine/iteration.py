@@ -143,9 +143,8 @@ class Iteration:
             incident = Incident(
                 self._procedure.name, self._number, self._year, self._stage, describe(error)
             )
-            if isinstance(
-                error, InputError
-            ):  # the scenario is at fault, so every iteration would fail
+            # The scenario is then at fault, so every iteration would fail.
+            if isinstance(error, InputError):
                 if error.__cause__:
                     raise
                 raise InputError(f"{self._scenario.source.name}: {incident}") from error

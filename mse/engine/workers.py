@@ -46,8 +46,7 @@ def run_blocks(scenario: Scenario, iterations: Sequence[int], jobs: int | None) 
     workers = min(worker_count(jobs), len(iterations))
     if not workers:
         return
-    size = min(max(len(iterations) // (workers * _BLOCKS_PER_WORKER), 1), _LARGEST_BLOCK)
-    blocks = _consecutive_blocks(iterations, size)
+    blocks = _consecutive_blocks(iterations, workers)
     if workers == 1:
         yield from (run_block(scenario, block) for block in blocks)
         return
@@ -63,10 +62,12 @@ def _run_on_worker(ticket: str, source: Source, names: list[str], block: list[in
     return run_block(_worker_scenario[ticket], block)
 
 
-def _consecutive_blocks(iterations: Sequence[int], size: int) -> Iterator[list[int]]:
+def _consecutive_blocks(iterations: Sequence[int], workers: int) -> Iterator[list[int]]:
+    """Blocks shrink as the work runs out, so that no worker is left waiting at the end."""
     block: list[int] = []
-    for number in iterations:
-        if block and (len(block) == size or number != block[-1] + 1):
+    for done, number in enumerate(iterations):
+        size = min((len(iterations) - done) // (workers * _BLOCKS_PER_WORKER), _LARGEST_BLOCK)
+        if block and (len(block) >= size or number != block[-1] + 1):
             yield block
             block = []
         block.append(number)

@@ -6,7 +6,9 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes as Panel
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter
 
 from mse.report.document import Figure
@@ -78,7 +80,11 @@ def plain_numbers() -> FuncFormatter:
 def png(figure: Figure) -> bytes:
     """Draw a figure."""
     with mpl.rc_context(_SETTINGS):
-        canvas, buffer = Canvas(layout="constrained"), io.BytesIO()
+        canvas, buffer = Canvas(layout="constrained", dpi=130), io.BytesIO()
+        FigureCanvasAgg(canvas)
         figure.draw(canvas)
-        canvas.savefig(buffer, format="png", dpi=130)
+        # Left to savefig, the layout would cost a whole extra drawing.
+        ConstrainedLayoutEngine().execute(canvas)
+        canvas.set_layout_engine(None)
+        canvas.savefig(buffer, format="png")
     return buffer.getvalue()

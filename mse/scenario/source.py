@@ -44,9 +44,20 @@ def read_source(scenario: str | Path, changes: Mapping[str, Any] | None = None) 
         keys = tomllib.loads(decode(InputFile.read(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{scenario} is not valid TOML: {error}.") from None
+    if any(_holds_key(value, "plugins") for value in keys.values()):
+        raise InputError(
+            f"{scenario}: 'plugins' stands below a [table], so TOML makes it a key of that table. "
+            "Move it to the top of the file."
+        )
     for dotted, value in (changes or {}).items():
         set_key(keys, dotted, value)
     return Source(str(scenario), keys, FileStore(path.parent))
+
+
+def _holds_key(value: Any, key: str) -> bool:
+    if isinstance(value, dict):
+        return key in value or _holds_key(list(value.values()), key)
+    return isinstance(value, list) and any(_holds_key(item, key) for item in value)
 
 
 def parse_change(text: str) -> tuple[str, Any]:

@@ -20,8 +20,8 @@ def tables(outcome):
 
 
 def test_tables_do_not_depend_on_workers(small):
-    assert tables(run(small, "one", iterations=33)) == tables(
-        run(small, "two", iterations=33, jobs=2)
+    assert tables(run(small, "one", iterations=70)) == tables(
+        run(small, "two", iterations=70, jobs=2)
     )
 
 

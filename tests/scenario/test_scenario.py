@@ -17,6 +17,7 @@ from tests.support.salmon import edit, load
         ("steps = [[2]", "step = [[2]", "procedures.heavy.rule: .*Did you mean 'steps'"),
         ('"chinook"', '"chinok"', "operating.model: .*Did you mean 'chinook'"),
         ('assessment = "rom"', 'assessment = "expected-catch"', "cannot read.*Choose from: .*spfi"),
+        ('assessment = "cohort"', 'assessment = "cohort"\nplugins = []', "Move it to the top"),
         ("iterations = 4", "iterations = 0", "iterations = 0: it should be greater"),
         ("iterations = 4", "iterations = true", "needs a number"),
         ("iterations = 4", "iterations = ", "not valid TOML.*line 3"),
