@@ -1,14 +1,13 @@
 """One look for every figure."""
 
+import gc
 import io
 import math
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes as Panel
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter
 
 from mse.report.document import Figure
@@ -80,11 +79,9 @@ def plain_numbers() -> FuncFormatter:
 def png(figure: Figure) -> bytes:
     """Draw a figure."""
     with mpl.rc_context(_SETTINGS):
-        canvas, buffer = Canvas(layout="constrained", dpi=130), io.BytesIO()
-        FigureCanvasAgg(canvas)
+        canvas, buffer = Canvas(layout="constrained"), io.BytesIO()
         figure.draw(canvas)
-        # Left to savefig, the layout would cost a whole extra drawing.
-        ConstrainedLayoutEngine().execute(canvas)
-        canvas.set_layout_engine(None)
-        canvas.savefig(buffer, format="png")
+        canvas.savefig(buffer, format="png", dpi=130)
+    del canvas
+    gc.collect()  # a figure is a web of cycles, and several would pile up
     return buffer.getvalue()
