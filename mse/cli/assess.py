@@ -3,10 +3,16 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Context, Option, Typer
 
 from mse.cli.output import announce
 from mse.core.errors import InputError
+
+
+def add_commands(app: Typer) -> None:
+    """Add the commands that work on a user's data."""
+    free_options = {"allow_extra_args": True, "ignore_unknown_options": True}
+    app.command(context_settings=free_options)(assess)
 
 
 def assess(

@@ -23,9 +23,7 @@ app.command()(studies.check)
 app.command()(studies.run)
 app.command()(studies.report)
 app.command()(studies.replay)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
-    assess.assess
-)
+assess.add_commands(app)
 
 
 def _print_version(wanted: bool) -> None:

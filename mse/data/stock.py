@@ -1,14 +1,25 @@
-"""Containers for the data of an age-structured stock."""
+"""Containers for the data of a stock."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats
+from mse.core.arrays import Bools, Floats, ratio
 
 Unit = Literal["numbers", "weight"]
+
+_BY_YEAR = ("totals", "effort", "compositions", "sample_size", "reported_at_age", "yearly_sd")
+_BIOLOGY = (
+    "natural_mortality",
+    "weight",
+    "maturity",
+    "catch_weight",
+    "spawning_weight",
+    "f_before_spawning",
+    "m_before_spawning",
+)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -22,7 +33,11 @@ class Series:
     """The stated error of the total, on the log scale."""
     effort_sd: float = 0
     timing: float = 0
-    """A survey's share of the year gone by."""
+    """The share of the year gone by at the middle of a survey."""
+    duration: float = 0
+    """The share of the year that a survey lasts; 1 for the year's mean numbers."""
+    ages: tuple[int, int] | None = None
+    """The first and last age that it counts. By default, all."""
     catchability_blocks: tuple[int, ...] = ()
     """The years from which catchability is known to have changed."""
     selectivity_blocks: tuple[int, ...] = ()
@@ -33,22 +48,25 @@ class Conventions:
     """How this stock is counted and managed."""
 
     ages: tuple[int, ...]
+    """Empty where nothing is known by age."""
     plus_group: bool
     spawning_time: float
     mean_f_ages: Bools
     """The ages that a mean F covers [age]."""
     weight_units: str
+    """Of numbers times weight."""
     quota_unit: Unit
     flat_quota: bool
     """Whether an advised F becomes a quota as if every age were fully selected."""
+    number_units: str = "fish"
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class StockData:
     """Catches, effort, survey indices and age compositions. NaN is missing, and 0 is zero.
 
-    Series are the fleets followed by the surveys. Biology has one more year than the data: the
-    year that the advice is for.
+    Series are the fleets followed by the surveys. The last years may have surveys and no catch.
+    Biology has one more year than the data: the year that the advice is for.
     """
 
     conventions: Conventions
@@ -60,19 +78,40 @@ class StockData:
     effort: Floats
     """[year, fleet]"""
     compositions: Floats
-    """Proportions [year, series, age]."""
+    """Proportions [year, series, age]. Where only some ages are missing, the total and the
+    proportions are of the others."""
     sample_size: Floats
     """The effective size of each composition [year, series]."""
     natural_mortality: Floats
     """[year + 1, age]"""
     weight: Floats
-    """[year + 1, age]"""
+    """In the stock at the start of the year [year + 1, age]."""
     maturity: Floats
     """[year + 1, age]"""
+    catch_weight: Floats | None = None
+    """[year + 1, age]; by default, `weight`."""
+    spawning_weight: Floats | None = None
+    """[year + 1, age]; by default, `weight`."""
+    f_before_spawning: Floats | None = None
+    """A share of the year's F [year + 1, age]; by default, the spawning time."""
+    m_before_spawning: Floats | None = None
+    """Likewise for natural mortality."""
+    reported_at_age: Floats | None = None
+    """Numbers as the files give them [year, series, age]; by default, raised from the totals."""
+    yearly_sd: Floats | None = None
+    """In place of each series' `sd` [year, series]."""
     recruit_forecast: float = np.nan
     """Fish of the youngest age in the year of the advice."""
     last_quota: float = np.nan
     """The quota that would have allowed the quota fleets' latest reported catch."""
+    assumed: tuple[str, ...] = ()
+    """What the files did not hold, and what was taken in its place."""
+    notes: tuple[str, ...] = ()
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By assessment, the options that the file itself sets."""
+    unsupported: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By assessment, the file's settings that it cannot follow: each under the option that a user
+    can give in its place, or under a name of its own if there is none."""
 
     @property
     def catch(self) -> Floats:
@@ -83,6 +122,89 @@ class StockData:
     def index(self) -> Floats:
         """[year, survey]"""
         return self.totals[:, len(self.fleets) :]
+
+    @property
+    def weight_in_catch(self) -> Floats:
+        """[year + 1, age]"""
+        return self.weight if self.catch_weight is None else self.catch_weight
+
+    @property
+    def weight_at_spawning(self) -> Floats:
+        """[year + 1, age]"""
+        return self.weight if self.spawning_weight is None else self.spawning_weight
+
+    def series_weights(self) -> Floats:
+        """What one fish adds to each total [year, series, age]."""
+        weights = np.ones(self.compositions.shape)
+        for s, series in enumerate(self.fleets + self.surveys):
+            if series.unit == "weight":
+                weights[:, s] = (self.weight_in_catch if s < len(self.fleets) else self.weight)[:-1]
+        return weights
+
+    def counted(self) -> Bools:
+        """The ages that each total covers [year, series, age]."""
+        ages = np.array(self.conventions.ages)
+        unknown = np.isnan(self.compositions)
+        counted: Bools = ~unknown | unknown.all(axis=2, keepdims=True)
+        for s, series in enumerate(self.fleets + self.surveys):
+            if series.ages:
+                counted[:, s] &= (ages >= series.ages[0]) & (ages <= series.ages[1])
+        return counted
+
+    def at_age(self) -> Floats:
+        """Catch or index in numbers [year, series, age]."""
+        if self.reported_at_age is not None:
+            return self.reported_at_age
+        counted = self.counted()
+        shares = np.where(counted, self.compositions, 0)
+        per_fish = np.where(shares == 0, 0, shares * self.series_weights()).sum(axis=2)
+        numbers = shares * ratio(self.totals, per_fish)[..., None]
+        numbers[self.totals == 0] = 0
+        return np.where(counted, numbers, np.nan)
+
+    def catch_at_age(self) -> Floats:
+        """Of all fleets [year, age]. A fleet catches nothing outside its ages."""
+        ages, catch = np.array(self.conventions.ages), self.at_age()[:, : len(self.fleets)].copy()
+        for f, fleet in enumerate(self.fleets):
+            if fleet.ages:
+                catch[:, f, (ages < fleet.ages[0]) | (ages > fleet.ages[1])] = 0
+        total: Floats = catch.sum(axis=1)
+        return total
+
+    def landings(self) -> Floats:
+        """The weight of each fleet's catch [year, fleet]."""
+        landed = self.catch.copy()
+        for f, fleet in enumerate(self.fleets):
+            if fleet.unit == "numbers":
+                at_age = self.at_age()[:, f]
+                weights = np.where(at_age > 0, self.weight_in_catch[:-1], 0)
+                total = (np.nan_to_num(at_age) * weights).sum(axis=1)
+                landed[:, f] = np.where(np.isnan(at_age).all(axis=1), np.nan, total)
+        return landed
+
+    def spawning_biomass(self, rows: slice, numbers: Floats, f: Floats, m: Floats) -> Floats:
+        """In some rows of the biology, from numbers, F and natural mortality [row, age]."""
+        time = self.conventions.spawning_time
+        f_share = time if self.f_before_spawning is None else self.f_before_spawning[rows]
+        m_share = time if self.m_before_spawning is None else self.m_before_spawning[rows]
+        # An unknown number or F matters only at a mature age, and only if it acts before spawning.
+        z = m_share * m + np.where(f_share == 0, 0, f_share * f)
+        maturity = self.maturity[rows]
+        spawners = numbers * np.exp(-z) * self.weight_at_spawning[rows] * maturity
+        total: Floats = np.where(maturity == 0, 0, spawners).sum(axis=1)
+        return total
+
+    def between(self, first: int, last: int) -> "StockData":
+        """The same data, cut to some years."""
+        start, stop = self.years.index(first), self.years.index(last) + 1
+        cut: dict[str, Any] = {
+            name: values[start : stop + (name in _BIOLOGY)]
+            for name in (*_BY_YEAR, *_BIOLOGY)
+            if (values := getattr(self, name)) is not None
+        }
+        if last != self.years[-1]:
+            cut |= {"recruit_forecast": np.nan, "last_quota": np.nan}
+        return replace(self, years=self.years[start:stop], **cut)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
