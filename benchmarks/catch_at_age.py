@@ -12,7 +12,7 @@ import numpy as np
 
 import mse
 from benchmarks.timing import Row, median_seconds
-from mse.assessment.sca.design import build_problem
+from mse.assessment.sca.design import build_design
 from mse.assessment.sca.model import CatchAtAge
 from mse.assessment.sca.problem import new_state
 from mse.assessment.sca.start import warm_start
@@ -77,9 +77,10 @@ def _refits() -> Iterator[tuple[CatchAtAge, mse.StockData]]:
 
 def _compare(model: CatchAtAge, data: mse.StockData, folder: Path) -> tuple[float, ...]:
     """Both times, and the differences in objective and in next year's abundance."""
-    problem, layout, years = build_problem(data, model)
+    design = build_design(data, model)
+    problem = design.problem
     assert model._last and problem.fishing.all()
-    start = warm_start(problem, new_state(problem), layout, years, model._last)
+    start = warm_start(problem, new_state(problem), design.layout, data.years, model._last)
     (folder / "data").mkdir(exist_ok=True)
     for name, value in {**problem._asdict(), "x": start}.items():
         array = np.atleast_1d(np.asarray(value, dtype=float))

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mse.assessment.status import stock_status
+from mse.assessment.status import Life, stock_status
 from mse.core.estimate import Estimate
 from mse.core.parameters import NonNegative, Positive
 from mse.core.plugins import assessment
@@ -14,8 +14,11 @@ from mse.data.stock import Census
 
 
 def _scaled(data: Census, factor: float) -> Estimate:
-    biology = (data.natural_mortality, data.weight, data.maturity, data.selectivity)
-    status = stock_status(data.conventions, data.numbers * factor, data.last_f, *biology)
+    weights = data.weight, data.catch_weight, data.spawning_weight
+    life = Life(data.natural_mortality, *weights, data.maturity)
+    status = stock_status(
+        data.conventions, data.numbers * factor, data.last_f, life, data.selectivity
+    )
     known = {name: value for name, value in data.reference_points.items() if not math.isnan(value)}
     return Estimate(**status, **known)  # type: ignore[arg-type]
 

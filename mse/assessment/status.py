@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,16 @@ from mse.dynamics.mortality import catch_of, mean_f, solve_catches
 from mse.dynamics.reference_points import LifeTable, per_recruit, per_recruit_f
 
 _HIGHEST_F = 10.0
+
+
+class Life(NamedTuple):
+    """The biology of the advice year [age]."""
+
+    natural_mortality: Floats
+    weight: Floats
+    catch_weight: Floats
+    spawning_weight: Floats
+    maturity: Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,9 +50,7 @@ def stock_status(
     conventions: Conventions,
     numbers: Floats,
     last_f: Floats,
-    natural_mortality: Floats,
-    weight: Floats,
-    maturity: Floats,
+    life: Life,
     selectivity: Floats,
 ) -> dict[str, Any]:
     """Keywords of an `Estimate`, from the start of the advice year and last year's F, by age.
@@ -52,17 +60,16 @@ def stock_status(
     """
     last_mean = float(mean_f(last_f, conventions.mean_f_ages))
     level = float(mean_f(selectivity, conventions.mean_f_ages))
-    biomass = numbers * weight
-    spawners = biomass * np.exp(-conventions.spawning_time * (natural_mortality + last_f))
+    spawners = numbers * np.exp(-conventions.spawning_time * (life.natural_mortality + last_f))
     forecast = CatchForecast(
-        numbers if conventions.quota_unit == "numbers" else biomass,
+        numbers if conventions.quota_unit == "numbers" else numbers * life.catch_weight,
         np.ones(numbers.size) if conventions.flat_quota else selectivity / level,
-        natural_mortality,
+        life.natural_mortality,
     )
     return {
         "forecast": forecast,
-        "ssb": float(spawners @ maturity),
-        "biomass": float(biomass.sum()),
+        "ssb": float(spawners @ (life.spawning_weight * life.maturity)),
+        "biomass": float(numbers @ life.weight),
         "abundance": float(numbers.sum()),
         "recruits": float(numbers[0]),
         "last_f": last_mean,
@@ -72,20 +79,24 @@ def stock_status(
 
 def per_recruit_points(
     conventions: Conventions,
-    natural_mortality: Floats,
-    weight: Floats,
-    maturity: Floats,
+    life: Life,
     selectivity: Floats,
     mean_recruits: float,
     spr: float,
 ) -> dict[str, float]:
     """The reference points that need no stock-recruit curve, where they exist."""
     pattern = selectivity / mean_f(selectivity, conventions.mean_f_ages)
-    mature = weight * maturity
+    mature = life.spawning_weight * life.maturity
     timing = float(conventions.spawning_time)
-    life = LifeTable(
-        natural_mortality, pattern, weight, mature, mature, timing, conventions.plus_group
+    table = LifeTable(
+        life.natural_mortality,
+        pattern,
+        life.catch_weight,
+        mature,
+        mature,
+        timing,
+        conventions.plus_group,
     )
-    points = dict(zip(("f_01", "f_spr"), per_recruit_f(life, spr), strict=True))
-    points["ssb_unfished"] = mean_recruits * per_recruit(life, 0.0)[1]
+    points = dict(zip(("f_01", "f_spr"), per_recruit_f(table, spr), strict=True))
+    points["ssb_unfished"] = mean_recruits * per_recruit(table, 0.0)[1]
     return {name: value for name, value in points.items() if not math.isnan(value)}

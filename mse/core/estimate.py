@@ -7,8 +7,28 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mse.core.arrays import Floats
+from mse.core.arrays import Floats, ratio
 from mse.core.labelled import Labelled
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One series of data beside what a model predicts of it, by year or by year and age."""
+
+    series: str
+    """The name of the fleet or survey."""
+    kind: Literal["catch", "index", "effort", "ages"]
+    observed: Labelled
+    predicted: Floats
+    residual: Floats | None = None
+    """NaN where a value is not fitted. By default, log observed minus log predicted."""
+
+    def residuals(self) -> Floats:
+        """On the axes of `observed`."""
+        if self.residual is not None:
+            return self.residual
+        quotient = ratio(self.observed.values, self.predicted)
+        return np.log(np.where(quotient > 0, quotient, np.nan))
 
 
 class Estimate:
@@ -16,6 +36,10 @@ class Estimate:
 
     Other keywords, such as `ssb=`, are the present state of the stock, which a rule reads as
     attributes. Reading one that the assessment did not give is an error, never a NaN.
+
+    `fitted`, `details` and `draws` are functions, which only a report calls, so that a loop does
+    not pay for them. Details are further series. Draws are series and details with a first axis
+    named "draw". `unusable` says why no advice can rest on series that are otherwise sound.
     """
 
     year: int
@@ -30,12 +54,25 @@ class Estimate:
         fit: Mapping[str, float] | None = None,
         converged: bool = True,
         notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+        tables: Mapping[str, Any] | None = None,
+        fitted: Callable[[], Sequence[Fitted]] = tuple,
+        details: Callable[[], Mapping[str, Labelled]] = dict,
+        draws: Callable[[], Mapping[str, Labelled]] = dict,
+        unusable: str = "",
         **status: Any,
     ) -> None:
         self.series = dict(series or {})
         self.fit = dict(fit or {})
         self.converged = converged
         self.notes = list(notes)
+        self.warnings = list(warnings)
+        self.tables = dict(tables or {})
+        """pandas tables for the report, by file name."""
+        self.fitted = fitted
+        self.details = details
+        self.draws = draws
+        self.unusable = unusable
         self.status = status
         self.first_read: str | None = None
         """The first status that was read, against which reports draw a rule."""

@@ -1,7 +1,7 @@
 """Typed parameters: the base of every table of scenario keys, and the wording of its errors."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -70,6 +70,12 @@ def require_within(key: str, years: Iterable[int], available: Iterable[int], wha
         )
 
 
+def require_span(key: str, years: Sequence[int]) -> None:
+    """Refuse years with gaps."""
+    if len(years) != years[-1] - years[0] + 1:
+        raise InputError(f"{key} has gaps ({format_years(years)}). Give one span.")
+
+
 def require_unique(what: str, names: Iterable[str]) -> None:
     """Refuse two things of one name."""
     seen = set()
@@ -87,9 +93,21 @@ def _as_list(given: Any) -> Any:
     return [word.strip() for word in given.split(",")] if isinstance(given, str) else given
 
 
+def _as_table(given: Any) -> Any:
+    """Read NAME:VALUE, once or several times, as on a command line."""
+    pairs = [given] if isinstance(given, str) else given
+    if not (isinstance(pairs, list) and all(isinstance(pair, str) for pair in pairs)):
+        return given
+    if not all(":" in pair for pair in pairs):
+        raise ValueError("write each entry as NAME:VALUE")
+    return dict(pair.rsplit(":", 1) for pair in pairs)
+
+
+_Value = TypeVar("_Value")
 Years = Annotated[tuple[int, ...], BeforeValidator(parse_years)]
 Name = Annotated[str, BeforeValidator(_as_text), Field(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+ByName = Annotated[dict[Name, _Value], BeforeValidator(_as_table)]
 Proportion = Annotated[float, Field(ge=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]

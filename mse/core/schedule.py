@@ -1,6 +1,7 @@
 """A parameter that may differ by age and change over time."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,6 +47,8 @@ class Schedule:
 
     @classmethod
     def _parse(cls, given: Any) -> "Schedule":
+        if isinstance(given, str):
+            given = _from_text(given)
         if not isinstance(given, Mapping):
             return cls(_numbers(given))
         years = {str(key): value for key, value in given.items() if key != "interpolate"}
@@ -56,6 +59,17 @@ class Schedule:
 
     def __str__(self) -> str:
         return str(self.given)
+
+
+def _from_text(text: str) -> Any:
+    """Read 0.2, "0.4,0.3,0.2" by age or "1960:0.1,1970:0.2" by year, as on a command line."""
+    pieces = re.split(r"[,\s]+", text.strip(" []"))
+    try:
+        if ":" in text:
+            return {year: float(value) for year, value in (piece.split(":") for piece in pieces)}
+        return float(text) if len(pieces) == 1 else [float(piece) for piece in pieces]
+    except ValueError:
+        return text
 
 
 def _numbers(given: Any) -> float | list[float]:

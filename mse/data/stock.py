@@ -223,6 +223,8 @@ class Census:
     """The pattern of last year's fishing, or of the fleets' gear if they did not fish."""
     natural_mortality: Floats
     weight: Floats
+    catch_weight: Floats
+    spawning_weight: Floats
     maturity: Floats
     reference_points: Mapping[str, float]
     shock: float

@@ -9,7 +9,7 @@ FORMS = {"free": FREE, "logistic": LOGISTIC, "gamma": GAMMA}
 
 
 def parameter_count(form: int, ages: int) -> int:
-    """How many parameters a form has."""
+    """How many parameters a form has, where this many ages may differ."""
     return ages - 1 if form == FREE else 2
 
 
@@ -19,7 +19,8 @@ def log_selectivity(
 ) -> None:
     """Fill `out` [age] and `slopes` [age, parameter]. Selectivity is 1 at the reference position.
 
-    Free: its log at each other age. Logistic: the age at 50% and the log of the slope.
+    Free: its log at each other age, with any ages that are left over the same as the last.
+    Logistic: the age at 50% and the log of the slope.
     Gamma: alpha and beta of age^alpha exp(-beta age) (Berger 2011, chapter 2), with ages
     counted from 1 where there is an age 0.
     """
@@ -27,8 +28,9 @@ def log_selectivity(
     for a in range(ages.size):
         if form == FREE:
             out[a] = 0
-            if a != reference:
-                k = a if a < reference else a - 1
+            own, fixed = min(a, parameters.size), min(reference, parameters.size)
+            if own != fixed:
+                k = own if own < fixed else own - 1
                 out[a], slopes[a, k] = parameters[k], 1
         elif form == LOGISTIC:
             steepness = np.exp(parameters[1])

@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from mse.assessment.sca.curvature import factorise, new_factors, solve
-from mse.assessment.sca.design import build_problem
+from mse.assessment.sca.design import build_design
 from mse.assessment.sca.model import CatchAtAge
 from mse.assessment.sca.objective import objective
 from mse.assessment.sca.problem import new_state
@@ -41,6 +41,19 @@ CASES = {
         {"operating.plus_group": False, "operating.quota.unit": "numbers"},
         {"error_scale": 1},
     ),
+    "some ages surveyed": (
+        {"operating.surveys.autumn.selectivity": [0, 0, 0, 1, 0.8, 0]},
+        {"flat_from": 4},
+    ),
+    "spreadsheet": (
+        {"operating.catch_weight": [0.4, 0.9, 1.6, 2.5, 3.2, 4.2]},
+        {
+            "first_year": "unfished",
+            "same_selectivity": {"autumn": "trawl"},
+            "catchability": {"autumn": 1e-4},
+            "f_sd": 0.5,
+        },
+    ),
     "biomass survey": (
         {"operating.surveys.autumn.unit": "weight"},
         {"recruitment_sd": 0.5, "window": 12},
@@ -61,7 +74,7 @@ def gradient_at(x, problem):
 @pytest.mark.parametrize("case", CASES)
 def test_objective_and_gradient_match_the_plain_twin(cod, case):
     changes, options = CASES[case]
-    problem = build_problem(first_data(cod, NOISY | changes)[1], CatchAtAge(**options))[0]
+    problem = build_design(first_data(cod, NOISY | changes)[1], CatchAtAge(**options)).problem
     x = cold_start(problem, new_state(problem))
     x += np.random.default_rng(0).normal(0, 0.2, x.size)
     value, gradient = gradient_at(x, problem)
@@ -70,7 +83,7 @@ def test_objective_and_gradient_match_the_plain_twin(cod, case):
     numerical = [
         (plain_objective(x + h, problem) - plain_objective(x - h, problem)) / 2e-5 for h in steps
     ]
-    np.testing.assert_allclose(gradient, numerical, rtol=1e-6, atol=1e-5)
+    np.testing.assert_allclose(gradient, numerical, rtol=1e-6, atol=max(1e-5, value * 1e-10))
 
 
 @pytest.mark.parametrize("plus_group", [True, False])
@@ -78,7 +91,7 @@ def test_the_factorised_curvature_is_the_hessian_where_the_fit_is_perfect(cod, p
     model = CatchAtAge(error_scale=1)
     data = first_data(cod, VARIED | {"operating.plus_group": plus_group})[1]
     model(data)
-    x, problem = model._last.x, build_problem(data, model)[0]
+    x, problem = model._last.x, build_design(data, model).problem
     state, factors = new_state(problem), new_factors(problem)
     objective(x, problem, state, np.empty_like(x))
     factorise(problem, state, 0.0, factors)

@@ -8,7 +8,7 @@ import pytest
 
 import mse
 from mse.assessment.sca.model import CatchAtAge
-from mse.assessment.status import stock_status
+from mse.assessment.status import Life, stock_status
 from tests.support.salmon import load
 from tests.support.stock import started
 
@@ -28,9 +28,10 @@ def test_the_feedback_rules_give_the_published_quotas(fish, index, quota):
     rules = {p.name: p.rule.build() for p in load("lake-erie").procedures}
     stock = started("lake-erie")[1].observe(2009, mse.Census)
     numbers = stock.numbers * fish * 1e6 / stock.numbers.sum()
-    biology = (stock.natural_mortality, stock.weight, stock.maturity, stock.selectivity)
+    biology = Life(stock.natural_mortality, *[stock.weight] * 3, stock.maturity)
     estimate = mse.Estimate(
-        index=index, **stock_status(stock.conventions, numbers, stock.last_f, *biology)
+        index=index,
+        **stock_status(stock.conventions, numbers, stock.last_f, biology, stock.selectivity),
     )
     assert estimate.forecast.catch_at(rules["sca-annual/FB"](estimate).f) / 1e6 == pytest.approx(
         quota, abs=5e-4

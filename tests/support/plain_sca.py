@@ -14,7 +14,8 @@ def plain_objective(x, p):
     for form, start, stop in zip(p.curve_form, p.curve_start, p.curve_start[1:], strict=False):
         own, age = shared[start:stop], p.ages + (p.ages[0] == 0)
         if form == 0:
-            curve = np.exp(np.insert(own, p.reference, 0))
+            curve = np.exp(np.insert(own, min(p.reference, own.size), 0))
+            curve = np.pad(curve, (0, ages - curve.size), "edge")
         elif form == 1:
             curve = expit(np.exp(own[1]) * (p.ages - own[0]))
         else:
@@ -34,7 +35,7 @@ def plain_objective(x, p):
     seen = numbers[:, None] * np.exp(-p.timing[:, None] * z[:, None])
     predicted = np.hstack([catch, (np.exp(log_q)[..., None] * selectivity * seen)[:, fleets:]])
 
-    totals = (predicted * np.where(p.by_weight[:, None], p.weight[:, None], 1)).sum(axis=2)
+    totals = (predicted * p.per_fish).sum(axis=2)
     used = p.total_weight > 0
     squares = p.total_weight[used] @ (p.log_total[used] - np.log(totals[used])) ** 2
     squares += np.sum(
@@ -49,8 +50,9 @@ def plain_objective(x, p):
         aged = p.counts[y, s] > 0
         expected = predicted[y, s, aged] * p.counts[y, s].sum()
         value += p.counts[y, s, aged] @ np.log(
-            p.counts[y, s, aged] * predicted[y, s].sum() / expected
+            p.counts[y, s, aged] * (predicted[y, s] @ p.counted[y, s]) / expected
         )
     value += p.recruit_precision * np.sum((yearly[:, -1] - shared[0]) ** 2) / 2
-    value += 0.01 * np.sum((first - shared[0]) ** 2) / 2
+    centre = yearly[0, -1] + p.first_shape if p.first_shape.size else shared[0]
+    value += p.first_precision * np.sum((first - centre) ** 2) / 2
     return value + p.prior_precision @ (shared - p.prior_mean) ** 2 / 2

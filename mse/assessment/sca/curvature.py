@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.assessment.sca.problem import DIFFUSE_PRECISION, MEAN_RECRUITS, Problem, State, split
+from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
 from mse.core.arrays import Floats, kernel, vector_kernel
 
 _SMALLEST_PIVOT = 1e-10
@@ -64,8 +64,10 @@ def factorise(p: Problem, state: State, damping: float, factors: Factors) -> Non
 
         for i in range(shared if y == 0 else fleets + 1):
             matrix[i, i] += damping
-            if i >= fleets:
-                precision = p.recruit_precision if i == fleets else DIFFUSE_PRECISION
+            if i > fleets and p.first_shape.size:
+                _add_contrast(matrix, fleets, i, p.first_precision)
+            elif i >= fleets:
+                precision = p.recruit_precision if i == fleets else p.first_precision
                 _add_contrast(matrix, i, shared + MEAN_RECRUITS, precision)
             elif p.effort_weight[y, i] > 0:
                 precision = p.effort_weight[y, i] / state.variance[0]
@@ -170,22 +172,25 @@ def _add_observations(
             rows[a, s if s < fleets else fleets + ages + p.catchability[y, s]] += 1
             for k in range(p.curve_start[c + 1] - p.curve_start[c]):
                 rows[a, fleets + ages + p.curve_start[c] + k] += state.slopes[c, a, k]
-        if p.by_weight[s]:
-            _weighted_mean(rows, state.predicted[y, s] * p.weight[y], mean)
+        predicted, counted, by_weight = state.predicted[y, s], p.counted[y, s], False
+        for a in range(ages):
+            by_weight |= p.per_fish[y, s, a] != counted[a]
+        if by_weight:
+            _weighted_mean(rows, predicted, p.per_fish[y, s], mean)
             _add_outer(matrix, mean, weight)
             weight = 0.0
-        total = _weighted_mean(rows, state.predicted[y, s], mean)
+        total = _weighted_mean(rows, predicted, counted, mean)
         _add_outer(matrix, mean, weight - size)
         for a in range(ages if size else 0):
-            _add_outer(matrix, rows[a], size * state.predicted[y, s, a] / total)
+            _add_outer(matrix, rows[a], size * predicted[a] * counted[a] / total)
 
 
 @kernel
-def _weighted_mean(rows: Floats, weights: Floats, mean: Floats) -> float:
-    total = float(weights.sum())
+def _weighted_mean(rows: Floats, fish: Floats, weights: Floats, mean: Floats) -> float:
+    total = dot(fish, weights, 0)
     mean[:] = 0
     for a in range(weights.size):
-        add_scaled(mean, rows[a], weights[a] / total, 0)
+        add_scaled(mean, rows[a], fish[a] * weights[a] / total, 0)
     return total
 
 

@@ -1,138 +1,127 @@
 """Turn data and options into a problem."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
 
 import numpy as np
-from pydantic import Field
 
-from mse.assessment.sca.problem import DIFFUSE_PRECISION, Problem
-from mse.core.arrays import Bools, Floats, Ints
-from mse.core.errors import FitError, InputError, suggest
-from mse.core.parameters import Name, Parameters, Positive
-from mse.core.schedule import Schedule
-from mse.data.stock import Series, StockData
-from mse.dynamics.selectivity import FORMS, LOGISTIC, parameter_count
+from mse.assessment.history import natural_mortality_of
+from mse.assessment.sca.layout import Layout, lay_out
+from mse.assessment.sca.options import Options
+from mse.assessment.sca.problem import DIFFUSE_PRECISION, KNOWN_PRECISION, Problem
+from mse.assessment.zeros import without_zeros
+from mse.core.arrays import Bools, Floats
+from mse.core.errors import FitError, InputError
+from mse.core.parameters import format_years
+from mse.data.stock import StockData
 
-_Form = Literal["free", "logistic", "gamma"]
 _SMALLEST_SD = 0.05
 _FILLED_CATCH_SD = 0.5
 _SMALLEST_SCALE = 0.05
 
 
-class Options(Parameters):
-    """Options of the catch-at-age model."""
-
-    selectivity: _Form = "free"
-    """The form of every series' selectivity."""
-    selectivity_of: dict[Name, _Form] = Field(default_factory=dict)
-    """Other forms, by the name of a fleet or survey."""
-    reference_age: int | None = None
-    """The age at which selectivity is 1. By default, the middle one."""
-    selectivity_blocks: dict[Name, tuple[int, ...]] = Field(default_factory=dict)
-    """By series, the years from which a new curve applies, in place of those in the data."""
-    catchability_blocks: dict[Name, tuple[int, ...]] = Field(default_factory=dict)
-    """Likewise for catchability."""
-    natural_mortality: Schedule | None = None
-    """In place of the data's."""
-    error_scale: Positive | None = None
-    """Multiplies every stated SD of catch, effort and index. By default it is estimated."""
-    recruitment_sd: Positive = 10
-    """Of a prior on log recruits about their mean. The default is diffuse."""
-    window: Annotated[int, Field(ge=3)] | None = None
-    """Fit only this many of the latest years."""
-    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
-    """The share of unfished spawning biomass per recruit that defines f_spr."""
-    tolerance: Positive = 1e-4
-    """A fit has converged when no gradient is larger."""
-    warm_start: bool = True
-    """Inside the loop, start from the last fit."""
-    standard_errors: bool = False
-    """Add those of spawning biomass, recruits and mean F, from the Hessian."""
-
-
 @dataclass(frozen=True)
-class Layout:
-    """Which shared parameter is which. Arrays are as in `Problem`."""
+class Design:
+    """A problem, and what is needed to read its solution."""
 
-    curve: Ints
-    curve_form: Ints
-    curve_start: Ints
-    catchability: Ints
-    prior_mean: Floats
-    prior_precision: Floats
-    names: tuple[str, ...]
-    """Of the shared parameters. A name means the same thing in every year's fit."""
+    data: StockData
+    """Cut to the years that are fitted."""
+    problem: Problem
+    layout: Layout
+    natural_mortality: Floats
+    """[year + 1, age]"""
+    totals: Floats
+    """Those that are fitted, and else NaN [year, series]."""
+    notes: list[str]
 
 
-def build_problem(data: StockData, options: Options) -> tuple[Problem, Layout, range]:
-    """The problem, its layout, and the years that it covers."""
+def build_design(data: StockData, options: Options) -> Design:
+    """The problem that these data and options pose."""
+    if options.window and options.window < len(data.years):
+        data = data.between(data.years[-options.window], data.years[-1])
+    mortality = natural_mortality_of(data, options.natural_mortality)
     ages, series, fleets = data.conventions.ages, data.fleets + data.surveys, len(data.fleets)
-    kept = slice(max(len(data.years) - (options.window or len(data.years)), 0), len(data.years))
-    years, totals, effort = data.years[kept], data.totals[kept], data.effort[kept]
-    reference = (
-        ages[(len(ages) - 1) // 2] if options.reference_age is None else options.reference_age
-    )
-    if reference not in ages:
-        raise InputError(
-            f"reference_age = {reference} is not one of the ages, {ages[0]} to {ages[-1]}."
-        )
+    index, notes = without_zeros(data.index, [s.name for s in data.surveys], options.zeros)
+    totals = np.hstack([data.catch, index])
 
-    seen, has_effort = totals > 0, effort > 0
-    fishing = seen[:, :fleets] | ~((totals[:, :fleets] == 0) | (effort == 0))
-    has_effort &= fishing
+    seen = totals > 0
+    fishing = seen[:, :fleets] | ~((data.catch == 0) | (data.effort == 0))
+    effort = np.ones(fishing.shape) if options.f_sd else data.effort
+    effort_sd = np.array([options.f_sd or max(f.effort_sd, _SMALLEST_SD) for f in data.fleets])
+    has_effort = (effort > 0) & fishing
     log_total = np.log(np.where(seen, totals, 1.0))
-    total_weight = seen / np.array([max(s.sd, _SMALLEST_SD) ** 2 for s in series])
-    for f in np.flatnonzero((fishing & ~seen[:, :fleets] & ~has_effort).any(axis=0)):
-        _fill_catches(int(f), seen, fishing, has_effort, log_total, total_weight)
-    counts = data.compositions[kept] * data.sample_size[kept, :, None]
-    counts[np.isnan(counts[:, :, 0])] = 0
+    sd = np.array([s.sd for s in series]) if data.yearly_sd is None else data.yearly_sd
+    total_weight = np.where(seen, 1 / np.maximum(sd, _SMALLEST_SD) ** 2, 0)
+    gaps = fishing & ~seen[:, :fleets] & ~has_effort
+    for f in np.flatnonzero(gaps.any(axis=0)).tolist():
+        _fill_catches(f, seen, fishing, has_effort, log_total, total_weight)
+        years = format_years(np.array(data.years)[gaps[:, f]].tolist())
+        notes.append(
+            f"The catch of {data.fleets[f].name} is missing in {years}. There it is held loosely "
+            "to the catches around it, so F in those years is not well known."
+        )
+    counted = data.counted()
+    counts = data.compositions * (options.age_weight * data.sample_size[..., None])
+    counts[np.isnan(counts) | ~counted] = 0
     counts[:, :fleets][~fishing] = 0
     if not (seen[:, :fleets].any() and counts.any()):
         raise FitError("it needs some catch and some age compositions")
+    for f, fleet in enumerate(data.fleets):
+        if fleet.ages:  # it catches none of the other ages, which is not the same as no count
+            counted[:, f] |= (np.array(ages) < fleet.ages[0]) | (np.array(ages) > fleet.ages[1])
+    per_fish = np.where(counted, data.series_weights(), 0)
+    if np.isnan(per_fish).any():
+        raise InputError("a total is in weight, and the data hold no weight at age. Give --weight.")
 
-    layout = _layout(years, ages, _blocks(series, options))
-    natural_mortality = data.natural_mortality[kept]
-    if options.natural_mortality:
-        natural_mortality = assumed_mortality(options.natural_mortality, years, len(ages))
+    whole_fleets = tuple(replace(f, ages=None) if f.ages else f for f in data.fleets)
+    layout = lay_out(data.years, ages, whole_fleets + data.surveys, options)
     size = np.maximum(counts.sum(axis=2, keepdims=True), 1e-300)
+    unfished = options.first_year == "unfished"
     problem = Problem(
         ages=np.array(ages, dtype=np.float64),
         plus_group=data.conventions.plus_group,
-        natural_mortality=np.array(natural_mortality),
-        weight=np.array(data.weight[kept]),
-        by_weight=np.array([s.unit == "weight" for s in series]),
+        natural_mortality=np.array(mortality[:-1], order="C"),
+        counted=np.array(counted, dtype=np.float64, order="C"),
+        per_fish=np.ascontiguousarray(per_fish),
         timing=np.array([s.timing for s in series], dtype=np.float64),
-        fishing=fishing,
-        log_total=log_total,
-        total_weight=total_weight,
-        log_effort=np.log(np.where(has_effort, effort, 1.0)),
-        effort_weight=has_effort
-        / np.array([max(f.effort_sd, _SMALLEST_SD) ** 2 for f in data.fleets]),
-        counts=counts,
+        fishing=np.ascontiguousarray(fishing),
+        log_total=np.ascontiguousarray(log_total),
+        total_weight=np.ascontiguousarray(total_weight),
+        log_effort=np.ascontiguousarray(np.log(np.where(has_effort, effort, 1.0))),
+        effort_weight=np.ascontiguousarray(has_effort / effort_sd**2),
+        counts=np.ascontiguousarray(counts),
         saturated=float(np.vdot(counts, np.log(np.maximum(counts / size, 1e-300)))),
         curve=layout.curve,
         curve_form=layout.curve_form,
         curve_start=layout.curve_start,
-        reference=ages.index(reference),
+        reference=_reference(ages, options.reference_age),
         catchability=layout.catchability,
         prior_mean=layout.prior_mean,
         prior_precision=layout.prior_precision,
         recruit_precision=1 / options.recruitment_sd**2,
+        first_precision=KNOWN_PRECISION if unfished else DIFFUSE_PRECISION,
+        first_shape=_unfished(mortality[0], data.conventions.plus_group)
+        if unfished
+        else np.empty(0),
         variance_floor=_SMALLEST_SCALE**2,
         fixed_variance=float(options.error_scale or 0) ** 2,
     )
-    return problem, layout, years
+    return Design(data, problem, layout, mortality, np.where(seen, totals, np.nan), notes)
 
 
-def assumed_mortality(schedule: Schedule, years: range, ages: int) -> Floats:
-    """The natural mortality [year, age] that the options give."""
-    values = schedule.by_year(years, ages, "natural_mortality")
-    if values.min() <= 0:
-        raise InputError(f"natural_mortality has {values.min():g}; it must be above 0.")
-    return values
+def _reference(ages: tuple[int, ...], age: int | None) -> int:
+    if age is None:
+        return (len(ages) - 1) // 2
+    if age not in ages:
+        raise InputError(f"reference_age = {age} is not one of the ages, {ages[0]} to {ages[-1]}.")
+    return ages.index(age)
+
+
+def _unfished(mortality: Floats, plus_group: bool) -> Floats:
+    """Log numbers per recruit at the older ages."""
+    shape = -np.cumsum(mortality[:-1])
+    if plus_group:
+        shape[-1] -= np.log(-np.expm1(-mortality[-1]))
+    return shape
 
 
 def _fill_catches(
@@ -151,65 +140,3 @@ def _fill_catches(
     fishing[gaps, f] = fishing[nearest, f]
     log_total[gaps, f] = np.interp(gaps, caught, log_total[caught, f])
     weight[gaps, f] = fishing[gaps, f] / _FILLED_CATCH_SD**2
-
-
-_Blocks = tuple[tuple[str, int, tuple[int, ...], tuple[int, ...]], ...]
-
-
-def _blocks(series: tuple[Series, ...], options: Options) -> _Blocks:
-    """Each series' name, selectivity form, and years of change in selectivity and catchability."""
-    names = [s.name for s in series]
-    by_name: Mapping[str, Mapping[str, object]] = {
-        "selectivity_of": options.selectivity_of,
-        "selectivity_blocks": options.selectivity_blocks,
-        "catchability_blocks": options.catchability_blocks,
-    }
-    for key, table in by_name.items():
-        for name in table.keys() - names:
-            raise InputError(f"{key}: there is no fleet or survey '{name}'. {suggest(name, names)}")
-    return tuple(
-        (
-            s.name,
-            FORMS[options.selectivity_of.get(s.name, options.selectivity)],
-            options.selectivity_blocks.get(s.name, s.selectivity_blocks),
-            options.catchability_blocks.get(s.name, s.catchability_blocks),
-        )
-        for s in series
-    )
-
-
-@lru_cache(maxsize=512)
-def _layout(years: range, ages: tuple[int, ...], blocks: _Blocks) -> Layout:
-    curve, catchability = np.zeros((2, len(years), len(blocks)), dtype=np.int64)
-    names, means = ["mean log recruits"], [0.0]
-    forms: list[int] = []
-    starts: list[int] = []
-    for s, (name, form, changes, _) in enumerate(blocks):
-        for first, label in _block_starts(changes, years):
-            curve[first:, s] = len(forms)
-            forms.append(form)
-            starts.append(len(names))
-            count = parameter_count(form, len(ages))
-            names += [f"{name}{label}: selectivity parameter {k + 1}" for k in range(count)]
-            means += [
-                float(np.mean(ages)) if form == LOGISTIC and k == 0 else 0.0 for k in range(count)
-            ]
-    starts.append(len(names))
-    for s, (name, _, _, changes) in enumerate(blocks):
-        for first, label in _block_starts(changes, years):
-            catchability[first:, s] = len(names)
-            names.append(f"{name}{label}: log catchability")
-    precision, mean = np.zeros((2, len(names)))
-    precision[starts[0] : starts[-1]], mean[: len(means)] = DIFFUSE_PRECISION, means
-    return Layout(
-        curve, np.array(forms), np.array(starts), catchability, mean, precision, tuple(names)
-    )
-
-
-def _block_starts(changes: tuple[int, ...], years: range) -> list[tuple[int, str]]:
-    """The position at which each block in these years starts, and its label."""
-    earlier = [f" from {year}" for year in sorted(changes) if year <= years[0]]
-    later = [
-        (year - years[0], f" from {year}") for year in sorted(set(changes)) if year in years[1:]
-    ]
-    return [(0, earlier[-1] if earlier else ""), *later]

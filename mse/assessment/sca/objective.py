@@ -5,7 +5,7 @@ Equation numbers are those of Berger (2011). Weights are inverse variances, as h
 
 import numpy as np
 
-from mse.assessment.sca.problem import DIFFUSE_PRECISION, MEAN_RECRUITS, Problem, State, split
+from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
 from mse.core.arrays import Floats, kernel
 from mse.dynamics.mortality import age_one_year, mean_alive
 from mse.dynamics.selectivity import log_selectivity
@@ -81,7 +81,7 @@ def _composition_term(p: Problem, state: State) -> float:
             size = total = 0.0
             for a in range(ages):
                 size += counts[y, s, a]
-                total += predicted[y, s, a]
+                total += predicted[y, s, a] * p.counted[y, s, a]
             if size == 0:
                 continue
             c = p.curve[y, s]
@@ -108,7 +108,7 @@ def _lognormal_term(x: Floats, p: Problem, state: State) -> float:
             if p.total_weight[y, s] > 0:
                 total = 0.0
                 for a in range(ages):
-                    total += state.predicted[y, s, a] * (p.weight[y, a] if p.by_weight[s] else 1.0)
+                    total += state.predicted[y, s, a] * p.per_fish[y, s, a]
                 state.residual[y, s] = p.log_total[y, s] - np.log(total)
                 squares += p.total_weight[y, s] * state.residual[y, s] ** 2
                 count += 1
@@ -150,15 +150,15 @@ def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
             size = total = measured = 0.0
             for a in range(ages):
                 size += counts[y, s, a]
-                total += predicted[y, s, a]
-                measured += predicted[y, s, a] * (p.weight[y, a] if p.by_weight[s] else 1.0)
-            if total == 0:
+                total += predicted[y, s, a] * p.counted[y, s, a]
+                measured += predicted[y, s, a] * p.per_fish[y, s, a]
+            if measured == 0:
                 continue
             by_level = -precision * p.total_weight[y, s] * state.residual[y, s]
             per_measured, per_fish, c = by_level / measured, size / total, p.curve[y, s]
             for a in range(ages):
-                unit = p.weight[y, a] if p.by_weight[s] else 1.0
-                slope = predicted[y, s, a] * (per_measured * unit + per_fish) - counts[y, s, a]
+                pull = per_measured * p.per_fish[y, s, a] + per_fish * p.counted[y, s, a]
+                slope = predicted[y, s, a] * pull - counts[y, s, a]
                 by_numbers[a] += slope
                 by_z[a] += slope * state.z_slope[y, s, a]
                 by_selectivity[c, a] += slope
@@ -201,10 +201,14 @@ def _priors(x: Floats, p: Problem, gradient: Floats) -> float:
         by_yearly[y, fleets] += p.recruit_precision * gap
         by_shared[MEAN_RECRUITS] -= p.recruit_precision * gap
     for a in range(ages - 1):
-        gap = first[a] - shared[MEAN_RECRUITS]
-        value += DIFFUSE_PRECISION * gap**2 / 2
-        by_first[a] += DIFFUSE_PRECISION * gap
-        by_shared[MEAN_RECRUITS] -= DIFFUSE_PRECISION * gap
+        if p.first_shape.size:
+            gap = first[a] - p.first_shape[a] - yearly[0, fleets]
+            by_yearly[0, fleets] -= p.first_precision * gap
+        else:
+            gap = first[a] - shared[MEAN_RECRUITS]
+            by_shared[MEAN_RECRUITS] -= p.first_precision * gap
+        value += p.first_precision * gap**2 / 2
+        by_first[a] += p.first_precision * gap
     for k in range(shared.size):
         gap = shared[k] - p.prior_mean[k]
         value += p.prior_precision[k] * gap**2 / 2

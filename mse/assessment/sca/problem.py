@@ -15,6 +15,8 @@ from mse.core.arrays import Bools, Floats, Ints, kernel
 
 DIFFUSE_PRECISION = 0.01
 """A normal prior of SD 10, which keeps a parameter finite where the data say nothing of it."""
+KNOWN_PRECISION = 1e6
+"""A normal prior of SD 0.001, which stands for a known value."""
 MEAN_RECRUITS = 0
 """The position of mean log recruitment among the shared parameters."""
 
@@ -26,10 +28,10 @@ class Problem(NamedTuple):
     plus_group: bool
     natural_mortality: Floats
     """[year, age]"""
-    weight: Floats
-    """[year, age]"""
-    by_weight: Bools
-    """Whether a series' total is in weight [series]."""
+    counted: Floats
+    """1 at the ages that a series covers, and else 0 [year, series, age]."""
+    per_fish: Floats
+    """What one fish adds to a total: its weight, 1 or nothing [year, series, age]."""
     timing: Floats
     """[series]"""
     fishing: Bools
@@ -61,6 +63,11 @@ class Problem(NamedTuple):
     prior_precision: Floats
     """[shared]"""
     recruit_precision: float
+    first_precision: float
+    """Of the prior on the first year's log numbers."""
+    first_shape: Floats
+    """Their prior means above the first year's log recruits [age - 1]; or empty, to put them all
+    at mean recruitment."""
     variance_floor: float
     """Added to the estimated common variance, so that error-free data have an optimum."""
     fixed_variance: float

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.sca.design import Layout
+from mse.assessment.sca.layout import Layout
 from mse.assessment.sca.objective import project
 from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
 from mse.core.arrays import Bools, Floats, kernel, ratio
@@ -33,16 +33,16 @@ def cold_start(p: Problem, state: State, guessed_f: float = _GUESSED_F) -> Float
     z = float(p.natural_mortality.mean()) + guessed_f
     log_shape = -z * np.arange(ages)
     shape = np.exp(log_shape)
-    unit = np.where(p.by_weight[:fleets], p.weight.mean(axis=0) @ shape / shape.sum(), 1.0)
+    unit = p.per_fish[:, :fleets].mean(axis=0) @ shape / shape.sum()
     known = p.total_weight[:, :fleets] > 0
     mean_catch = (
         ratio((np.exp(p.log_total[:, :fleets]) * known).sum(axis=0), known.sum(axis=0), 0) / unit
     )
     recruits = mean_catch.sum() / (guessed_f * mean_alive(z, np.exp(-z)) * shape.sum())
     yearly[:, fleets] = shared[MEAN_RECRUITS] = np.log(recruits)
-    first[:] = np.log(recruits) + log_shape[1:]
+    first[:] = np.log(recruits) + (p.first_shape if p.first_shape.size else log_shape[1:])
     yearly[:, :fleets] = np.log(guessed_f * np.maximum(mean_catch / mean_catch.sum(), 1e-6))
-    _match_levels(x, p, state, np.ones(shared.size, dtype=np.bool_))
+    _match_levels(x, p, state, p.prior_precision == 0)
     return x
 
 
@@ -72,8 +72,7 @@ def _match_levels(x: Floats, p: Problem, state: State, chosen: Bools) -> None:
     fleets = p.fishing.shape[1]
     yearly, _, shared = split(x, years, fleets, ages)
     project(x, p, state)
-    units = np.where(p.by_weight[fleets:, None], p.weight[:, None], 1.0)
-    index = (state.predicted[:, fleets:] * units).sum(axis=2)
+    index = (state.predicted * p.per_fish)[:, fleets:].sum(axis=2)
     effort_gap = yearly[:, :fleets] - p.log_effort - shared[p.catchability[:, :fleets]]
     gaps = np.hstack([effort_gap, p.log_total[:, fleets:] - np.log(index)])
     used = np.hstack([p.effort_weight, p.total_weight[:, fleets:]]) > 0
@@ -91,7 +90,7 @@ def _match_new_years(x: Floats, p: Problem, state: State, first_new: int) -> Non
         young = sampled = expected_young = expected_old = 0.0
         for s in range(series):
             size, total = p.counts[y, s].sum(), state.predicted[y, s].sum()
-            if size > 0:
+            if size > 0 and p.counted[y, s, 0]:
                 young, sampled = young + p.counts[y, s, 0], sampled + size
                 expected_young += size * state.predicted[y, s, 0] / total
                 expected_old += size * state.predicted[y, s, 1:].sum() / total
@@ -103,5 +102,5 @@ def _match_new_years(x: Floats, p: Problem, state: State, first_new: int) -> Non
             if p.total_weight[y, s] > 0:
                 total = 0.0
                 for a in range(ages):
-                    total += state.predicted[y, s, a] * (p.weight[y, a] if p.by_weight[s] else 1.0)
+                    total += state.predicted[y, s, a] * p.per_fish[y, s, a]
                 yearly[y, s] = min(yearly[y, s] + p.log_total[y, s] - np.log(total), 0.0)

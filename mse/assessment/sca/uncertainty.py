@@ -1,38 +1,63 @@
-"""Standard errors from the Hessian at the optimum, by the delta method."""
+"""The normal approximation at the optimum: standard errors by the delta method, and draws."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
-from mse.assessment.sca.objective import objective
+from mse.assessment.sca.objective import objective, project
 from mse.assessment.sca.problem import Problem, State, new_state
 from mse.core.arrays import Floats
 
 _STEP = 1e-5
 
 
-def standard_errors(
-    x: Floats, p: Problem, derive: Callable[[State], Mapping[str, Floats]]
-) -> dict[str, Floats] | None:
-    """The error of each derived series, or None if the Hessian is not positive definite."""
+@dataclass(frozen=True)
+class Normal:
+    """The parameters are `x` plus `root` times standard normal deviates."""
+
+    x: Floats
+    root: Floats
+    """[parameter, deviate]"""
+
+    def draws(self, count: int, seed: int) -> Floats:
+        """[draw, parameter]"""
+        deviates = np.random.default_rng(seed).standard_normal((count, self.root.shape[1]))
+        return self.x + deviates @ self.root.T
+
+    def standard_errors(
+        self, p: Problem, derive: Callable[[State], Mapping[str, Floats]]
+    ) -> dict[str, Floats]:
+        """The error of each derived series."""
+        state = new_state(p)
+        variances: dict[str, Floats] = {}
+        for direction in self.root.T:
+            ends = []
+            for step in (_STEP, -_STEP):
+                project(self.x + step * direction, p, state)
+                ends.append(derive(state))
+            for name in ends[0]:
+                slope = (ends[0][name] - ends[1][name]) / (2 * _STEP)
+                variances[name] = variances.get(name, 0) + slope**2
+        return {name: np.sqrt(variance) for name, variance in variances.items()}
+
+
+def normal_at(x: Floats, p: Problem) -> Normal | None:
+    """The approximation, or None if the Hessian is not positive definite."""
     state = new_state(p)
-    hessian = np.empty((x.size, x.size))
-    slopes: dict[str, list[Floats]] = {}
+    hessian, gradients = np.empty((x.size, x.size)), np.empty((2, x.size))
     for i in range(x.size):
-        gradients, values = np.empty((2, x.size)), []
         for gradient, step in zip(gradients, (_STEP, -_STEP), strict=True):
             moved = x.copy()
             moved[i] += step
             objective(moved, p, state, gradient)
-            values.append(derive(state))
         hessian[i] = (gradients[0] - gradients[1]) / (2 * _STEP)
-        for name in values[0]:
-            slopes.setdefault(name, []).append((values[0][name] - values[1][name]) / (2 * _STEP))
     used = hessian.any(axis=1)  # a closed fleet's F, or an unused catchability, is no parameter
     try:
-        factor = cho_factor((hessian + hessian.T)[np.ix_(used, used)] / 2)
+        upper = cholesky((hessian + hessian.T)[np.ix_(used, used)] / 2)
     except LinAlgError:
         return None
-    jacobians = {name: np.array(rows)[used] for name, rows in slopes.items()}
-    return {name: np.sqrt((j * cho_solve(factor, j)).sum(axis=0)) for name, j in jacobians.items()}
+    root = np.zeros((x.size, len(upper)))
+    root[used] = solve_triangular(upper, np.eye(len(upper)))
+    return Normal(x, root)

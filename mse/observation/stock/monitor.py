@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats, kernel
+from mse.core.arrays import Floats, kernel
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 from mse.data.stock import Census, StockData
@@ -21,9 +21,8 @@ class _Gear(NamedTuple):
     """Times selectivity [year, survey, age]."""
     timing: Floats
     """[survey]"""
-    weight: Floats
-    by_weight: Bools
-    """[series]"""
+    per_fish: Floats
+    """What one fish adds to a total [year, series, age]."""
     total_factor: Floats
     """[year, series]"""
     effort_per_f: Floats
@@ -65,7 +64,9 @@ class Monitor:
                 last_f=world.f_at_age(y - 1),
                 selectivity=world.fishing_pattern(y - 1),
                 natural_mortality=world.biology.natural_mortality[y].copy(),
-                weight=world.biology.weight[y].copy(),
+                weight=world.values["weight"][y].copy(),
+                catch_weight=world.values["catch_weight"][y].copy(),
+                spawning_weight=world.values["spawning_weight"][y].copy(),
                 maturity=world.values["maturity"][y].copy(),
                 reference_points=dict(world.reference_points),
                 shock=float(self._shocks[y]),
@@ -123,11 +124,13 @@ class _Sample:
             [values[f"fleets.{f.name}.catchability"][:-1] for f in programme.fleets]
         )
         effort_errors = errors("effort error", np.array([f.effort_sd for f in programme.fleets]))
+        per_fish = np.ones((years + 1, len(series), ages))
+        for s in (s for s, one in enumerate(series) if one.unit == "weight"):
+            per_fish[:, s] = values["catch_weight" if s < len(programme.fleets) else "weight"]
         self._gear = _Gear(
             survey_catchability=catchability,
             timing=np.array([survey.timing for survey in programme.surveys], dtype=np.float64),
-            weight=world.biology.weight,
-            by_weight=np.array([s.unit == "weight" for s in series]),
+            per_fish=per_fish,
             total_factor=programme.bias * errors("total error", np.array([s.sd for s in series])),
             effort_per_f=programme.effort_bias * effort_errors / fleet_q,  # eq. 4.2.19
             age_factor=errors("age error", programme.age_sd, ages)
@@ -136,7 +139,7 @@ class _Sample:
         shapes = programme.bias.shape, programme.effort_bias.shape, (*programme.bias.shape, ages)
         self._books = _Books(*map(np.empty, shapes))
         self._measured = 0
-        self._sampled = np.flatnonzero(programme.multinomial)
+        self._sampled = np.flatnonzero(programme.sampled).tolist()
         self._shares = [
             (n, f.quota_share) for n, f in enumerate(world.settings.fleets) if f.quota_share
         ]
@@ -144,10 +147,15 @@ class _Sample:
     def measured(self, stop: int) -> _Books:
         """The books, filled in for all years before `stop`."""
         _measure(self._measured, stop, self._world.stock, self._gear, self._books)
-        for y in range(self._measured, stop) if self._sampled.size else ():
+        for y in range(self._measured, stop) if self._sampled else ():
             rng = self._streams.generator("age sample", self._number, y)
             for s in self._sampled:
-                if not np.isnan((shares := self._books.compositions[y, s])[0]):
+                if np.isnan((shares := self._books.compositions[y, s])[0]):
+                    continue
+                if s in self._programme.lengths:
+                    lengths, by_age = self._programme.lengths[s]
+                    shares[:] = lengths.sample(rng, by_age, shares)
+                else:
                     size = max(round(self._programme.sample_size[y, s]), 1)
                     shares[:] = rng.multinomial(size, shares) / size
         self._measured = stop
@@ -171,7 +179,9 @@ class _Sample:
             sample_size=programme.sample_size[:stop].copy(),
             # Natural mortality cannot be measured, so managers get the scenario's, not the draw.
             natural_mortality=world.parameters.given["natural_mortality"][: stop + 1].copy(),
-            weight=world.biology.weight[: stop + 1].copy(),
+            weight=world.values["weight"][: stop + 1].copy(),
+            catch_weight=world.values["catch_weight"][: stop + 1].copy(),
+            spawning_weight=world.values["spawning_weight"][: stop + 1].copy(),
             maturity=world.values["maturity"][: stop + 1].copy(),
             recruit_forecast=recruit_forecast,
             last_quota=self._last_quota(books.totals),
@@ -198,7 +208,7 @@ def _measure(first: int, stop: int, stock: Stock, gear: _Gear, books: _Books) ->
                 else:
                     alive = stock.numbers[y, a] * np.exp(-gear.timing[s - fleets] * stock.z[y, a])
                     fish = gear.survey_catchability[y, s - fleets, a] * alive  # eq. 4.2.13
-                total += fish * (gear.weight[y, a] if gear.by_weight[s] else 1.0)
+                total += fish * gear.per_fish[y, s, a]
                 books.compositions[y, s, a] = fish * gear.age_factor[y, s, a]  # eqs. 4.2.24-25
                 aged += books.compositions[y, s, a]
             books.totals[y, s] = total * gear.total_factor[y, s]  # eqs. 4.2.22 and 4.2.23

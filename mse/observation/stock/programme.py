@@ -1,5 +1,6 @@
 """What is measured, when and how well: the keys under `[observation]`, and their arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -11,6 +12,7 @@ from mse.core.errors import InputError, suggest
 from mse.core.parameters import Name, Parameters, Positive, Years
 from mse.core.schedule import Schedule
 from mse.data.stock import Series
+from mse.observation.stock.lengths import Lengths
 from mse.operating.age_structured.settings import Settings
 
 _Sd = Annotated[float, Field(ge=0, le=5)]
@@ -33,10 +35,12 @@ class SeriesKeys(Parameters):
     effort_bias: Schedule = Schedule(1.0)
     effort_lag: _Lag | None = None
     """By default, `lag`."""
-    ages: Literal["multinomial", "logistic-normal"] | None = None
+    ages: Literal["multinomial", "logistic-normal", "age-length-key"] | None = None
     """The error of the age compositions. Without it, ages are not sampled."""
     sample_size: Positive = 100
-    """Fish aged a year; for logistic-normal errors, the effective size that is stated."""
+    """Multinomial fish a year; with other errors, the effective size that is stated."""
+    lengths: Lengths | None = None
+    """The sampling behind an age-length key."""
     age_sd: _Sd = 0
     """Of the logistic-normal error at each age."""
     age_years: Years | None = None
@@ -73,8 +77,10 @@ class Programme:
     """NaN where ages are not sampled [year, series]."""
     age_sd: Floats
     """[series]"""
-    multinomial: Bools
-    """[series]"""
+    sampled: Bools
+    """Whether ages come from a sample of fish [series]."""
+    lengths: Mapping[int, tuple[Lengths, Floats]]
+    """By series that uses a key, its sampling and the spread of lengths [length, age]."""
     lags: tuple[tuple[str, int, int], ...]
     """The data that come late: the field of `StockData`, the series, and the years withheld."""
     recruit_forecast_sd: float | None
@@ -87,6 +93,7 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
         raise InputError(f"observation.series: no fleet or survey '{name}'. {suggest(name, names)}")
     given, fleets = [keys.series.get(name, SeriesKeys()) for name in names], len(model.fleets)
     years = range(model.history_from, model.years[-1] + 1)
+    ages = np.arange(model.youngest_age, model.oldest_age + 1)
     managed = np.array(years) - model.years[0]
     surveyed = (managed < 0) | ((managed + 1) % keys.survey_interval == 0)
 
@@ -98,6 +105,10 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
             raise InputError(f"{where}.effort_sd is for fleets, and this is a survey.")
         if k.age_sd and k.ages != "logistic-normal":
             raise InputError(f'{where}.age_sd needs ages = "logistic-normal".')
+        if (k.ages == "age-length-key") != bool(k.lengths):
+            raise InputError(f'{where}: lengths and ages = "age-length-key" need each other.')
+        if k.lengths and len(k.lengths.mean) != len(ages):
+            raise InputError(f"{where}.lengths.mean needs {len(ages)} values, one for each age.")
         for key, chosen in {"years": k.years, "age_years": k.age_years}.items():
             if chosen and set(chosen).isdisjoint(years):
                 raise InputError(f"{where}.{key} misses the whole run, {years[0]}-{years[-1]}.")
@@ -117,6 +128,10 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
 
     units = [*[model.quota.unit] * fleets, *(survey.unit for survey in model.surveys)]
     timings = [*[0.0] * fleets, *(survey.timing for survey in model.surveys)]
+    reach: list[tuple[int, int] | None] = [None] * fleets
+    for survey in model.surveys:
+        seen = ages[survey.selectivity.by_year(years, len(ages), survey.name).any(axis=0)].tolist()
+        reach.append(None if len(seen) == len(ages) else (seen[0], seen[-1]))
     series = tuple(
         Series(
             name=name,
@@ -124,10 +139,11 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
             sd=k.sd,
             effort_sd=k.effort_sd or 0,
             timing=timing,
+            ages=span,
             catchability_blocks=k.catchability_blocks,
             selectivity_blocks=k.selectivity_blocks,
         )
-        for name, unit, timing, k in zip(names, units, timings, given, strict=True)
+        for name, unit, timing, span, k in zip(names, units, timings, reach, given, strict=True)
     )
     return Programme(
         fleets=series[:fleets],
@@ -136,7 +152,8 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
         effort_bias=effort_bias[:, :fleets],
         sample_size=sample_size,
         age_sd=np.array([k.age_sd for k in given], dtype=np.float64),
-        multinomial=np.array([k.ages == "multinomial" for k in given]),
+        sampled=np.array([k.ages in ("multinomial", "age-length-key") for k in given]),
+        lengths={s: (k.lengths, k.lengths.by_age()) for s, k in enumerate(given) if k.lengths},
         lags=tuple(lags),
         recruit_forecast_sd=keys.recruit_forecast_sd,
     )

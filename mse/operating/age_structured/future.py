@@ -19,13 +19,13 @@ _CURVES = {"ricker": RICKER, "beverton-holt": BEVERTON_HOLT}
 
 def life_table(s: Settings, values: Values, y: int, selectivity: Floats) -> LifeTable:
     """The biology of one year."""
-    weight, maturity = values["weight"][y], values["maturity"][y]
-    spawn = s.female_fraction * maturity * values.get("fecundity", values["weight"])[y]
+    weight, maturity = values["spawning_weight"][y], values["maturity"][y]
+    spawn = s.female_fraction * maturity * values.get("fecundity", values["spawning_weight"])[y]
     mortality = values["natural_mortality"][y]
     return LifeTable(
         mortality,
         selectivity,
-        weight,
+        values["catch_weight"][y],
         weight * maturity,
         spawn,
         float(s.spawning_time),
@@ -62,18 +62,17 @@ def draw_biology(s: Settings, values: Values, streams: Streams) -> Biology:
     else:
         a, b = values["recruitment.unfished"], values["recruitment.breakpoint"]
 
-    known = np.full(sd.size, np.nan)
+    known = values.get("known_numbers", np.full(values["weight"].shape, np.nan))
     if r.known:
-        known[np.array(list(r.known)) - s.history_from] = list(r.known.values())
-        known *= np.exp(
-            r.known_sd * streams.generator("known recruitment").standard_normal(sd.size)
-        )
+        rows = np.array(list(r.known)) - s.history_from
+        errors = r.known_sd * streams.generator("known recruitment").standard_normal(sd.size)
+        known[rows, 0] = list(r.known.values()) * np.exp(errors[rows])
     return Biology(
         natural_mortality=values["natural_mortality"],
-        weight=values["weight"],
+        catch_weight=values["catch_weight"],
         spawn_per_fish=s.female_fraction
         * values["maturity"]
-        * values.get("fecundity", values["weight"]),
+        * values.get("fecundity", values["spawning_weight"]),
         spawning_time=float(s.spawning_time),
         plus_group=s.plus_group,
         curve=curve,
@@ -81,14 +80,17 @@ def draw_biology(s: Settings, values: Values, streams: Streams) -> Biology:
         curve_b=b,
         lag=s.youngest_age if r.lag is None else r.lag,
         recruit_factor=factor,
-        known_recruits=known,
+        known_numbers=known,
         cap=float(r.cap or math.inf),
     )
 
 
-def draw_fishing(s: Settings, values: Values, streams: Streams) -> Fishing:
-    """What each fleet will do, apart from the quota and the abundance that it meets."""
-    past, years = s.years[0] - s.history_from, len(values["weight"])
+def draw_fishing(s: Settings, values: Values, streams: Streams, past: int) -> Fishing:
+    """What each fleet will do, apart from the quota and the abundance that it meets.
+
+    Management begins after `past` years.
+    """
+    years = len(values["weight"])
     base_f, f_per_fish, shares = np.zeros((3, years, len(s.fleets)))
     for n, fleet in enumerate(s.fleets):
         key = f"fleets.{fleet.name}"
@@ -101,7 +103,7 @@ def draw_fishing(s: Settings, values: Values, streams: Streams) -> Fishing:
             f_per_fish[:, n] = q * values[f"{key}.effort.per_fish"]
         else:
             shares[past:, n] = (fleet.quota_share or 0) * values[f"{key}.quota_use"][past:]
-        if fleet.past_f:
+        if f"{key}.past_f" in values:
             base_f[:past, n], f_per_fish[:past, n] = values[f"{key}.past_f"][:past], 0
     shocks = streams.generator("implementation").standard_normal(years)
     return Fishing(

@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from mse.core.errors import InputError
 from mse.core.labelled import Axes
-from mse.core.parameters import format_years, require_unique, require_within
+from mse.core.parameters import require_span, require_unique, require_within
 from mse.core.plugins import operating_model
 from mse.core.streams import Streams
 from mse.data.stock import Conventions
@@ -39,6 +39,7 @@ class AgeStructured(Settings):
             weight_units=self.weight_units,
             quota_unit=self.quota.unit,
             flat_quota=self.quota.flat,
+            number_units=self.number_units,
         )
         self._parameters = ParameterSet(self, range(self.history_from, self.years[-1] + 2), ages)
         self._check_values()
@@ -47,14 +48,17 @@ class AgeStructured(Settings):
         """Begin an iteration."""
         return StockWorld(self, self._conventions, self._parameters, streams)
 
+    def start_unmanaged(self, streams: Streams) -> StockWorld:
+        """Live a whole iteration under each fleet's `past_f` or effort."""
+        if self.history:
+            raise InputError("operating.history ends before the managed years. Add a procedure.")
+        return StockWorld(self, self._conventions, self._parameters, streams, managed=False)
+
     def _check_time(self, ages: tuple[int, ...]) -> None:
         if len(ages) < 2:
             raise InputError("operating.oldest_age must be above operating.youngest_age.")
         require_within("operating.mean_f_ages", self.mean_f_ages or (), ages, "the ages")
-        if len(self.years) != self.years[-1] - self.years[0] + 1:
-            raise InputError(
-                f"operating.years has gaps ({format_years(self.years)}). Give one span."
-            )
+        require_span("operating.years", self.years)
         if not self.years[-1] - _MOST_YEARS < self.history_from < self.years[0]:
             raise InputError(
                 f"operating.history_from = {self.history_from}: it must come before "
@@ -74,7 +78,7 @@ class AgeStructured(Settings):
                 f"operating.fleets: the quota shares sum to {total:g}. Keep them to 1 or less."
             )
         for fleet in self.fleets:
-            if fleet.effort is None and fleet.past_f is None:
+            if fleet.effort is None and fleet.past_f is None and self.history is None:
                 raise InputError(
                     f"operating.fleets.{fleet.name}.past_f is missing. Add it; 0 will do."
                 )

@@ -11,6 +11,7 @@ from mse.core.errors import InputError, suggest
 from mse.core.schedule import Schedule
 from mse.core.streams import Streams
 from mse.data.tables import column_name, read_strict_table
+from mse.operating.age_structured.history import read_history
 from mse.operating.age_structured.settings import Draw, Fleet, Settings, Survey
 
 _ABOVE_ZERO = 1e-300
@@ -51,19 +52,34 @@ class ParameterSet:
             raise InputError(f"operating.draws: no parameter '{key}'. {suggest(key, self.given)}")
         self._table = self._read_table(settings, ages)
         self._check_replacements()
+        self._history = read_history(settings, ages)
+        counts = {len(self._table[0][2])} if self._table else set()
+        counts |= {len(self._history.f)} if self._history else set()
+        self._rows = max(counts, default=1)
+        if len(counts - {1}) > 1:
+            raise InputError(
+                f"operating.history and operating.draw_table hold {min(counts)} and {max(counts)} "
+                "draws. They are taken in pairs, so give both the same number."
+            )
 
     def draw(self, streams: Streams) -> dict[str, Floats]:
         """One iteration's values: a row of the table first, then the distributions."""
         values = dict(self.given)
-        if self._table:
-            row = streams.generator("parameter table").integers(len(self._table[0][2]))
-            for key, age, column in self._table:
-                values[key] = values[key].copy()
-                values[key][(slice(None),) if age is None else (slice(None), age)] = column[row]
+        row = (
+            int(streams.generator("parameter table").integers(self._rows)) if self._rows > 1 else 0
+        )
+        for key, age, column in self._table:
+            values[key] = values[key].copy()
+            place = (slice(None),) if age is None else (slice(None), age)
+            values[key][place] = column[row % len(column)]
         for key, draw in self._draws.items():
             values[key] = _drawn(
                 values[key], draw, self._entries[key], streams.generator(f"parameter {key}")
             )
+        for key in ("catch_weight", "spawning_weight"):
+            values.setdefault(key, values["weight"])
+        if self._history:
+            self._history.apply(row % len(self._history.f), values)
         return values
 
     def _check_replacements(self) -> None:
@@ -114,6 +130,8 @@ def _drawn(given: Floats, draw: Draw, entry: _Entry, rng: np.random.Generator) -
 def _entries(s: Settings) -> Iterator[_Entry]:
     yield _Entry("natural_mortality", s.natural_mortality, True, _ABOVE_ZERO, 20)
     yield _Entry("weight", s.weight, True)
+    yield _Entry("catch_weight", s.catch_weight, True)
+    yield _Entry("spawning_weight", s.spawning_weight, True)
     yield _Entry("maturity", s.maturity, True, high=1)
     yield _Entry("fecundity", s.fecundity, True)
     yield _Entry("first_numbers", s.first_numbers, True)

@@ -141,10 +141,17 @@ class Settings(Parameters):
     natural_mortality: Schedule
     """Per year."""
     weight: Schedule
+    """In the stock, at the start of the year."""
+    catch_weight: Schedule | None = None
+    """By default, `weight`."""
+    spawning_weight: Schedule | None = None
+    """By default, `weight`."""
     weight_units: Name = "kg"
+    """Of numbers times weight."""
+    number_units: Name = "fish"
     maturity: Schedule
     fecundity: Schedule | None = None
-    """Spawning output of a mature female. By default, her weight."""
+    """Spawning output of a mature female. By default, her spawning weight."""
     spawn_units: Name | None = None
     female_fraction: Annotated[float, Field(gt=0, le=1)] = 1
     """Scales spawning output, but not spawning biomass."""
@@ -156,6 +163,9 @@ class Settings(Parameters):
     """The share of unfished spawning output per recruit that defines f_spr."""
     first_numbers: Schedule | None = None
     """Fish by age in the first year. By default, the unfished equilibrium."""
+    history: InputFile | None = None
+    """The past as a table of year, age, numbers and f, and optionally fleet and draw. It takes the
+    place of `first_numbers` and `past_f`."""
     recruitment: Recruitment
     fleets: Annotated[tuple[Fleet, ...], Field(min_length=1)]
     surveys: tuple[Survey, ...] = ()

@@ -30,22 +30,24 @@ class StockWorld:
         conventions: Conventions,
         parameters: ParameterSet,
         streams: Streams,
+        managed: bool = True,
     ) -> None:
         self.settings = settings
         self.conventions = conventions
         self.parameters = parameters
         self.values = values = parameters.draw(streams)
         self.biology = draw_biology(settings, values, streams)
-        self.fishing = draw_fishing(settings, values, streams)
         self.past = settings.years[0] - settings.history_from
         """The number of years before management."""
+        lived = self.past if managed else self.past + len(settings.years)
+        self.fishing = draw_fishing(settings, values, streams, lived)
         years, fleets, ages = self.fishing.selectivity.shape
         shapes = (years, ages), (years, ages), years, (years, fleets), (years, fleets, ages), years
         self.stock = Stock(*map(np.zeros, shapes))
         self._quota = np.zeros(years)
 
         self.stock.numbers[0] = self._first_numbers()
-        live_years(0, self.past, 0.0, self.biology, self.fishing, self.stock)
+        live_years(0, lived, 0.0, self.biology, self.fishing, self.stock)
         self.reference_points = self._reference_points()
 
     def step(self, year: int, advice: Advice) -> None:
@@ -85,7 +87,7 @@ class StockWorld:
             s.weight_units,
             s.spawn_units or (s.weight_units if s.fecundity is None else "eggs"),
         )
-        quota_units = weight if s.quota.unit == "weight" else "fish"
+        quota_units = weight if s.quota.unit == "weight" else s.number_units
         by_year: Axes = {"year": s.years}
         by_fleet: Axes = {**by_year, "fleet": tuple(fleet.name for fleet in s.fleets)}
         numbers, catch = stock.numbers[managed], stock.catch[managed]
@@ -102,15 +104,21 @@ class StockWorld:
         }
         survivors = stock.numbers[1 : self.past + 1, 1:].sum(axis=1)
         survival = ratio(survivors, stock.numbers[: self.past].sum(axis=1))
-        units = {"ssb": weight, "msy": weight, "spawn": spawn, "recruits": "fish", "f": "per year"}
+        units = {
+            "ssb": weight,
+            "msy": weight,
+            "spawn": spawn,
+            "recruits": s.number_units,
+            "f": "per year",
+        }
         return record | {
             "spawn": Labelled(stock.spawn[managed], by_year, spawn),
             "mean_age": Labelled(
                 ratio(numbers @ self.conventions.ages, numbers.sum(axis=1)), by_year, "years"
             ),
-            "catch": Labelled(catch.sum(axis=2), by_fleet, "fish"),
+            "catch": Labelled(catch.sum(axis=2), by_fleet, s.number_units),
             "catch_weight": Labelled(
-                (catch * self.biology.weight[managed, None]).sum(axis=2), by_fleet, weight
+                (catch * self.biology.catch_weight[managed, None]).sum(axis=2), by_fleet, weight
             ),
             "effort": Labelled(self.effort(managed), by_fleet, "effort units"),
             "quota": Labelled(self._quota[managed], by_year, quota_units),
@@ -127,9 +135,10 @@ class StockWorld:
         """The series that assessments estimate, over history and management."""
         s, lived = self.settings, slice(-1)
         numbers, f = self.stock.numbers[lived], self.f_at_age(lived)
-        biomass = numbers * self.biology.weight[lived]
+        biomass = numbers * self.values["weight"][lived]
         spawners = (
-            biomass
+            numbers
+            * self.values["spawning_weight"][lived]
             * self.values["maturity"][lived]
             * np.exp(-s.spawning_time * self.stock.z[lived])
         )
@@ -138,10 +147,10 @@ class StockWorld:
         return {
             "ssb": Labelled(spawners.sum(axis=1), by_year, s.weight_units),
             "biomass": Labelled(biomass.sum(axis=1), by_year, s.weight_units),
-            "abundance": Labelled(numbers.sum(axis=1), by_year, "fish"),
-            "recruits": Labelled(numbers[:, 0], by_year, "fish"),
+            "abundance": Labelled(numbers.sum(axis=1), by_year, s.number_units),
+            "recruits": Labelled(numbers[:, 0], by_year, s.number_units),
             "mean_f": Labelled(mean_f(f, self.conventions.mean_f_ages), by_year, "per year"),
-            "numbers": Labelled(numbers, at_age, "fish"),
+            "numbers": Labelled(numbers, at_age, s.number_units),
             "f": Labelled(f, at_age, "per year"),
         }
 
@@ -151,7 +160,7 @@ class StockWorld:
         Effort fleets divide what no quota fleet is given, as they did their last past catch.
         """
         s, y, covered = self.settings, self.past, self.conventions.mean_f_ages
-        amount = self.biology.weight[y] if s.quota.unit == "weight" else np.ones(covered.size)
+        amount = self.biology.catch_weight[y] if s.quota.unit == "weight" else np.ones(covered.size)
         shares = np.array([fleet.quota_share or 0.0 for fleet in s.fleets])
         by_effort = np.array([fleet.effort is not None for fleet in s.fleets])
         landed = self.stock.catch[y - 1] @ amount * by_effort
@@ -172,6 +181,5 @@ class StockWorld:
             life = life_table(self.settings, self.values, 0, np.zeros(len(self.conventions.ages)))
             curve = mean_curve(self.settings, self.values, self.biology, 0)
             numbers = numbers_per_recruit(life, 0.0) * equilibrium(life, curve, 0.0)[3]
-        if not np.isnan(self.biology.known_recruits[0]):
-            numbers[0] = self.biology.known_recruits[0]
-        return numbers
+        known = self.biology.known_numbers[0]
+        return np.where(np.isnan(known), numbers, known)

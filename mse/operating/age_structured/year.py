@@ -13,7 +13,7 @@ class Biology(NamedTuple):
     """Arrays are [year, age] or [year], and reach one year past the last."""
 
     natural_mortality: Floats
-    weight: Floats
+    catch_weight: Floats
     spawn_per_fish: Floats
     spawning_time: float
     plus_group: bool
@@ -23,8 +23,8 @@ class Biology(NamedTuple):
     lag: int
     recruit_factor: Floats
     """This iteration's deviations from the curve."""
-    known_recruits: Floats
-    """NaN where the curve applies."""
+    known_numbers: Floats
+    """NaN where they follow from the year before, or from the curve."""
     cap: float
 
 
@@ -83,6 +83,9 @@ def live_years(
             spawners = numbers[a] * np.exp(-life.spawning_time * z[a])
             stock.spawn[y] += spawners * life.spawn_per_fish[y, a]  # eq. 4.2.10
         age_one_year(numbers, survival, life.plus_group, stock.numbers[y + 1])
+        for a in range(1, ages):
+            if not np.isnan(life.known_numbers[y + 1, a]):
+                stock.numbers[y + 1, a] = life.known_numbers[y + 1, a]
         stock.numbers[y + 1, 0] = _recruits(y + 1, life, stock)
 
 
@@ -99,7 +102,7 @@ def _set_fishing(y: int, quota: float, life: Biology, fishing: Fishing, stock: S
         for a in range(z.size):
             z[a] += f[n] * selectivity[n, a]
     if fishing.quota_in_weight:
-        amount *= life.weight[y]
+        amount *= life.catch_weight[y]
     solved = solve_catches(targets, selectivity, z, amount, ceilings)  # eqs. 4.2.28 and 4.2.29
 
     stock.shortfall[y] = 0
@@ -117,8 +120,8 @@ def _set_fishing(y: int, quota: float, life: Biology, fishing: Fishing, stock: S
 
 @kernel
 def _recruits(y: int, life: Biology, stock: Stock) -> float:
-    if not np.isnan(life.known_recruits[y]):
-        return float(life.known_recruits[y])
+    if not np.isnan(life.known_numbers[y, 0]):
+        return float(life.known_numbers[y, 0])
     spawn = stock.spawn[max(y - life.lag, 0)]
     if life.lag == 0:
         spawn = (stock.numbers[y, 1:] * life.spawn_per_fish[y, 1:]).sum()

@@ -7,7 +7,12 @@ import numpy as np
 from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing, suggest
 from mse.core.labelled import Axes
-from mse.core.parameters import format_years, parse_years, require_unique, require_within
+from mse.core.parameters import (
+    parse_years,
+    require_span,
+    require_unique,
+    require_within,
+)
 from mse.data.tables import Table, describe_cell, read_strict_table, read_table
 from mse.dynamics.salmon import legal_share
 from mse.operating.chinook.settings import SHARE_TOLERANCE, Settings
@@ -48,8 +53,7 @@ class Inputs:
 def build_inputs(settings: Settings) -> Inputs:
     """Read the tables, and refuse anything that does not fit together."""
     years = settings.years
-    if len(years) != years[-1] - years[0] + 1:
-        raise InputError(f"operating.years has gaps ({format_years(years)}). Give one span.")
+    require_span("operating.years", years)
     require_within("operating.base_period", settings.base_period, years, "the years of the run")
     fisheries = tuple(fishery.name for fishery in settings.fisheries)
     require_unique("fisheries", fisheries)

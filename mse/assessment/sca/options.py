@@ -1,0 +1,59 @@
+"""The options of the catch-at-age model."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mse.assessment.zeros import Zeros
+from mse.core.parameters import ByName, Name, NonNegative, Parameters, Positive, Years
+from mse.core.schedule import Schedule
+
+_Form = Literal["free", "logistic", "gamma"]
+
+
+class Options(Parameters):
+    """Options of the catch-at-age model."""
+
+    selectivity: _Form = "free"
+    """The form of every series' selectivity."""
+    selectivity_of: ByName[_Form] = Field(default_factory=dict)
+    """Other forms, by the name of a fleet or survey."""
+    flat_from: int | None = None
+    """The age from which free selectivity stays the same."""
+    same_selectivity: ByName[Name] = Field(default_factory=dict)
+    """By series, an earlier one whose selectivity it shares."""
+    reference_age: int | None = None
+    """The age at which selectivity is 1. By default, the middle one."""
+    selectivity_blocks: ByName[Years | tuple[()]] = Field(default_factory=dict)
+    """By series, the years from which a new curve applies, in place of those in the data."""
+    catchability_blocks: ByName[Years | tuple[()]] = Field(default_factory=dict)
+    """Likewise for catchability."""
+    catchability: ByName[Positive] = Field(default_factory=dict)
+    """By series, a known catchability at the reference age."""
+    natural_mortality: Schedule | None = None
+    """In place of the data's."""
+    first_year: Literal["free", "unfished"] = "free"
+    """Its numbers are parameters, or an unfished equilibrium scaled to its recruits."""
+    error_scale: Positive | None = None
+    """Multiplies every stated SD of catch, effort and index. By default it is estimated."""
+    age_weight: Positive = 1
+    """Multiplies every sample size."""
+    recruitment_sd: Positive = 10
+    """Of a prior on log recruits about their mean. The default is diffuse."""
+    f_sd: NonNegative = 0
+    """Above 0, holds each fleet's log F about its mean with this SD, in place of its effort."""
+    zeros: Zeros = "omit"
+    window: Annotated[int, Field(ge=3)] | None = None
+    """Fit only this many of the latest years."""
+    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
+    """The share of unfished spawning biomass per recruit that defines f_spr."""
+    tolerance: Positive = 1e-4
+    """A fit has converged when no gradient is larger."""
+    warm_start: bool = True
+    """Inside the loop, start from the last fit."""
+    standard_errors: bool = False
+    """Add those of spawning biomass, recruits and mean F, from the Hessian."""
+    draws: Annotated[int, Field(ge=0, le=100_000)] = 500
+    """From the normal approximation, for a report's intervals and for conditioning."""
+    seed: Annotated[int, Field(ge=0)] = 1
+    """Of those draws."""

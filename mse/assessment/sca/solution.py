@@ -1,0 +1,94 @@
+"""Read the model's state as series, as fits to the data, and as an information criterion."""
+
+import math
+
+import numpy as np
+
+from mse.assessment.history import StockHistory
+from mse.assessment.sca.design import Design
+from mse.assessment.sca.objective import project
+from mse.assessment.sca.problem import KNOWN_PRECISION, State, new_state, split
+from mse.core.arrays import Floats, ratio
+from mse.core.estimate import Fitted
+from mse.core.labelled import Axes, Labelled
+
+
+def history_of(design: Design, state: State) -> StockHistory:
+    """The stock that a state describes."""
+    data, numbers = design.data, state.numbers.copy()
+    numbers[-1, 0] = np.nan
+    recorded = np.flatnonzero((~np.isnan(data.catch) | ~np.isnan(data.effort)).any(axis=1))
+    uncaught = len(data.years) - 1 - int(recorded[-1])
+    f = state.f.sum(axis=1)
+    return StockHistory(data, data.years, numbers, f, design.natural_mortality, uncaught)
+
+
+def details_of(design: Design, state: State) -> dict[str, Labelled]:
+    """Survivors, the latest selectivities, and F by fleet if there are several."""
+    data = design.data
+    ages, names = data.conventions.ages, [s.name for s in data.fleets + data.surveys]
+    latest = state.selectivity[design.problem.curve[-1]]
+    latest = np.where(design.problem.counted.any(axis=0), latest, np.nan)
+    latest /= np.fmax.reduce(latest, axis=1, keepdims=True)
+    details = history_of(design, state).details()
+    details["selectivity"] = Labelled(latest, {"series": names, "age": ages}, "share of the peak")
+    if len(data.fleets) > 1:
+        axes: Axes = {"year": data.years, "fleet": names[: len(data.fleets)], "age": ages}
+        details["fleet_f"] = Labelled(state.f.copy(), axes, "per year")
+    return details
+
+
+def series_at(design: Design, x: Floats) -> dict[str, Labelled]:
+    """Series and details at any parameters, such as a draw."""
+    state = new_state(design.problem)
+    project(x, design.problem, state)
+    return history_of(design, state).series() | details_of(design, state)
+
+
+def fitted_of(design: Design, x: Floats, state: State) -> list[Fitted]:
+    """Each total, effort and composition beside its prediction. Those of ages are Pearson's."""
+    data, p, fleets = design.data, design.problem, len(design.data.fleets)
+    yearly, _, shared = split(x, len(data.years), fleets, p.ages.size)
+    by_year: Axes = {"year": data.years}
+    at_age: Axes = {**by_year, "age": data.conventions.ages}
+    totals, seen = (state.predicted * p.per_fish).sum(axis=2), state.predicted * p.counted
+    size = p.counts.sum(axis=2, keepdims=True)
+    observed = np.where(p.counted > 0, ratio(p.counts, size), np.nan)
+    shares = np.where(p.counted > 0, ratio(seen, seen.sum(axis=2, keepdims=True)), np.nan)
+    pearson = ratio(observed - shares, np.sqrt(ratio(shares * (1 - shares), size)))
+    fitted = []
+    for s, series in enumerate(data.fleets + data.surveys):
+        c = data.conventions
+        units = "" if s >= fleets else c.weight_units if series.unit == "weight" else c.number_units
+        total = Labelled(design.totals[:, s], by_year, units)
+        fitted.append(Fitted(series.name, "catch" if s < fleets else "index", total, totals[:, s]))
+        if s < fleets and p.log_effort[:, s].any():
+            effort = np.where(p.effort_weight[:, s] > 0, data.effort[:, s], np.nan)
+            expected = np.exp(yearly[:, s] - shared[p.catchability[:, s]]) * p.fishing[:, s]
+            fitted.append(Fitted(series.name, "effort", Labelled(effort, by_year), expected))
+        if size[:, s].any():
+            ages = Labelled(observed[:, s], at_age, "share")
+            fitted.append(Fitted(series.name, "ages", ages, shares[:, s], pearson[:, s]))
+    return fitted
+
+
+def information(design: Design, x: Floats, state: State) -> dict[str, float]:
+    """The count of parameters and the AIC, from the likelihood without the priors."""
+    p, fleets = design.problem, len(design.data.fleets)
+    yearly, first, shared = split(x, len(design.data.years), fleets, p.ages.size)
+    with_effort = p.effort_weight > 0
+    gaps = yearly[:, :fleets] - shared[p.catchability[:, :fleets]] - p.log_effort
+    residuals = np.concatenate([state.residual[p.total_weight > 0], gaps[with_effort]])
+    weights = np.concatenate([p.total_weight[p.total_weight > 0], p.effort_weight[with_effort]])
+    precision = weights / state.variance[0]
+    deviance = float(np.sum(precision * residuals**2 + np.log(2 * math.pi / precision)))
+    seen, aged = state.predicted * p.counted, p.counts > 0
+    shares = ratio(seen, seen.sum(axis=2, keepdims=True))
+    deviance += 2 * (p.saturated - float(p.counts[aged] @ np.log(shares[aged])))
+
+    informed = np.hstack([with_effort, p.total_weight[:, fleets:] > 0])
+    levels = np.unique(p.catchability[informed])
+    count = p.fishing.sum() + len(yearly) + first.size * (p.first_shape.size == 0)
+    count += p.curve_start[-1] - p.curve_start[0] + (p.fixed_variance == 0)
+    count += np.sum(p.prior_precision[levels] < KNOWN_PRECISION)
+    return {"parameters": float(count), "aic": deviance + 2 * float(count)}
