@@ -39,6 +39,8 @@ class Sheet:
     name: str
     rows: list[Row]
     delimiter: str
+    tab: str = ""
+    """Its name within a workbook."""
 
     def number(self, row: Row, column: int, what: str) -> float:
         """The number in a cell, or NaN where the cell is empty or marked as missing."""
@@ -86,9 +88,14 @@ def _read(cell: str, decimal_mark: str) -> float | None:
     return float(text) / (100 if percent else 1) if _PLAIN.fullmatch(text) else None
 
 
+def is_workbook(content: bytes) -> bool:
+    """Whether a file starts as a spreadsheet's own formats do."""
+    return content.startswith(_WORKBOOK_MARKS)
+
+
 def sheets(file: InputFile) -> Iterator[Sheet]:
     """Each way to read a file as a table: a workbook's sheets, or text under each delimiter."""
-    if file.content.startswith(_WORKBOOK_MARKS):
+    if is_workbook(file.content):
         yield from _workbook_sheets(file)
         return
     # Comments go first, for a stray quote in one would swallow the lines below it.
@@ -107,13 +114,13 @@ def _workbook_sheets(file: InputFile) -> Iterator[Sheet]:
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.content))
-        grids = [book.get_sheet_by_name(n).to_python(False) for n in book.sheet_names]
+        grids = {n: book.get_sheet_by_name(n).to_python(False) for n in book.sheet_names}
     except CalamineError as error:
         raise InputError(f"{file.name} cannot be opened as a workbook: {error}.") from None
-    for grid in grids:
+    for tab, grid in grids.items():
         rows = [Row(n, [_cell_text(cell) for cell in cells]) for n, cells in enumerate(grid, 1)]
         kept = [row for row in rows if any(row.cells) and not re.match(_COMMENT, row.cells[0])]
-        yield Sheet(file.name, kept, "")
+        yield Sheet(file.name, kept, "", tab)
 
 
 def _cell_text(cell: object) -> str:

@@ -48,11 +48,12 @@ class _Catches:
     treaty_catch: dict[int, Floats]
 
 
-def _is_ctc_folder(path: Path) -> bool:
+def is_ctc_folder(path: Path) -> bool:
+    """Whether a folder has any of the Committee's files."""
     return path.is_dir() and any(_with_suffix(path, s) for s in (".hrj", ".stf", ".cat"))
 
 
-@register("reader", "ctc", matches=_is_ctc_folder)
+@register("reader", "ctc", matches=is_ctc_folder)
 def read_ctc_folder(
     folder: Path,
     *,

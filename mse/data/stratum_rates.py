@@ -12,13 +12,23 @@ from mse.core.files import InputFile
 from mse.core.labelled import Axes
 from mse.core.parameters import require_within
 from mse.core.plugins import register
-from mse.data.tables import Table, describe_cell, read_table
+from mse.data.tables import Table, describe_cell, headings_of, read_table
 from mse.data.tags import BasePeriod, StratumRates
 
 _ROUNDING = 1  # fish
 
 
-@register("reader", "strata", matches=Path.is_file)
+def is_stratum_table(path: Path) -> bool:
+    """Whether a file has the column of tag rates, or nearly all the others, so that a file that
+    lacks one is told which."""
+    return path.is_file() and any(
+        {"cwt_harvest_rate", "aeq_catch"} & names
+        or ({"year", "stratum", "catch"} <= names and len(names - {""}) <= 4)
+        for names in headings_of(path)
+    )
+
+
+@register("reader", "strata", matches=is_stratum_table)
 def read_stratum_rates(path: Path, *, base: BasePeriod) -> StratumRates:
     """A CSV or Excel table of year, stratum, catch, cwt_harvest_rate and optional aeq_catch."""
     required = ["year", "stratum", "catch", "cwt_harvest_rate"]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.core.labelled import Axes, Label, shape_of
-from mse.data.cells import Row, Sheet, sheets
+from mse.data.cells import Row, Sheet, is_workbook, sheets
 
 _TITLE_LINES = 50
+_HEAD_BYTES = 2**16
 _REMARKS = ("note", "comment", "remark", "source", "name", "description")
 
 
@@ -133,6 +135,23 @@ def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str]
     lacking = listing(f"'{name}'" for name in required or optional[:1] if name not in nearest)
     found = f" It has {listing(filter(None, nearest))}." if nearest else ""
     raise InputError(f"{file.name} needs a header row with the column {lacking}.{found}")
+
+
+def headings_of(path: Path) -> list[set[str]]:
+    """The column names of each row that could be a header, to tell what kind of table a file is.
+
+    A file that cannot be read as a table has none.
+    """
+    try:
+        with path.open("rb") as opened:
+            content = opened.read(_HEAD_BYTES)
+        file = InputFile.read(path) if is_workbook(content) else InputFile(path.name, content)
+        if len(content) == _HEAD_BYTES and not is_workbook(content) and b"\0" not in content:
+            file = InputFile(path.name, content.rpartition(b"\n")[0] or content)
+        rows = [row for sheet in sheets(file) for row in sheet.rows[:_TITLE_LINES]]
+    except (InputError, OSError):
+        return []
+    return [set(map(column_name, row.cells)) for row in rows if len(row.cells) > 1]
 
 
 def read_strict_table(file: InputFile, required: Sequence[str], optional: Sequence[str]) -> Table:

@@ -1,0 +1,141 @@
+"""What a stock's files hold, each table on its own years and ages, and the limits on them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mse.core.arrays import Floats
+from mse.core.errors import InputError
+from mse.core.files import InputFile
+from mse.data.stock import Unit
+
+MOST_YEARS = 1000
+OLDEST_AGE = 200
+MOST_SERIES = 500
+MOST_CELLS = 5_000_000
+"""Of years times ages times series."""
+LARGEST_BYTES = 32 * 2**20
+MISSING_CODES = (-1, -9, -99, -999, -9999)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Values [year, age]. An axis with no labels has one place, which holds all along it."""
+
+    source: str
+    values: Floats
+    years: range | None = None
+    ages: range | None = None
+    plus: bool = False
+    """Whether the oldest age is marked as holding the older ones."""
+    unit: str = ""
+    """A key of `units.KILOGRAMS` or `units.FISH`, where the file states it."""
+
+    def over(self, years: range) -> Floats:
+        """The values [year, own age] in other years; missing where it has none."""
+        if self.years is None:
+            return np.repeat(self.values, len(years), axis=0)
+        rows = np.array(years) - self.years.start
+        inside = (rows >= 0) & (rows < len(self.years))
+        values = np.full((len(years), self.values.shape[1]), np.nan)
+        values[inside] = self.values[rows[inside]]
+        return values
+
+    def known_years(self) -> list[int]:
+        """The years that have any value."""
+        rows = np.flatnonzero(~np.isnan(self.values).all(axis=1))
+        return [self.years[row] for row in rows] if self.years else []
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """A fleet or a survey. What the files do not say is None."""
+
+    name: str
+    at_age: Grid | None = None
+    """Numbers, or with `shares`, anything in proportion to them."""
+    shares: bool = False
+    total: Grid | None = None
+    unit: Unit | None = None
+    """Of `total`."""
+    effort: Grid | None = None
+    sd: Grid | None = None
+    sample_size: Grid | None = None
+    timing: float | None = None
+    duration: float = 0
+    ages: range | None = None
+    """That a total covers, where there is nothing by age."""
+    selectivity_blocks: tuple[int, ...] = ()
+
+    def grids(self) -> list[Grid]:
+        """Those that hold its observations."""
+        return [grid for grid in (self.at_age, self.total, self.effort) if grid]
+
+
+@dataclass(kw_only=True)
+class Holdings:
+    """All that was read, before the options apply. Other fields are as in `StockData`."""
+
+    fleets: list[Record] = field(default_factory=list)
+    surveys: list[Record] = field(default_factory=list)
+    biology: dict[str, Grid] = field(default_factory=dict)
+    """By the name of the field of `StockData`."""
+    plus_group: bool | None = None
+    mean_f_ages: range | None = None
+    usual_units: bool = False
+    """Whether the format's custom is thousands of fish and kilograms."""
+    assumed: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    unsupported: dict[str, dict[str, str]] = field(default_factory=dict)
+
+
+def read_file(path: Path) -> InputFile:
+    """A file within the limit of size, under its name without the folder."""
+    if path.is_file() and path.stat().st_size > LARGEST_BYTES:
+        raise InputError(f"{path} is over the limit of {LARGEST_BYTES >> 20} MiB for stock data.")
+    return InputFile.read(path, path.name)
+
+
+def year_span(first: int, last: int, where: str) -> range:
+    """The years from first to last, within the limit."""
+    if not 0 <= first <= last <= 9999:
+        raise InputError(f"{where}: {first} to {last} is not a span of years. Correct it.")
+    if last - first >= MOST_YEARS:
+        raise InputError(
+            f"{where}: the years run from {first} to {last}, over the limit of {MOST_YEARS} "
+            "years. Look for a mistyped year."
+        )
+    return range(first, last + 1)
+
+
+def age_span(first: int, last: int, where: str) -> range:
+    """The ages from first to last, within the limit."""
+    if not 0 <= first <= last <= OLDEST_AGE:
+        raise InputError(
+            f"{where}: the ages run from {first} to {last}. They must rise from 0 or more to the "
+            f"limit of {OLDEST_AGE} at most."
+        )
+    return range(first, last + 1)
+
+
+def require_size(years: int, ages: int, series: int, where: str) -> None:
+    """Refuse more series, or more cells in all, than the limits."""
+    if series > MOST_SERIES or years * max(ages, 1) * series > MOST_CELLS:
+        raise InputError(
+            f"{where}: {series} series of {years} years and {ages} ages are over the limits of "
+            f"{MOST_SERIES} series and {MOST_CELLS:,} cells."
+        )
+
+
+def observed(value: float, where: str, what: str) -> float:
+    """A number that cannot be negative, or NaN for one of the codes for missing."""
+    if value in MISSING_CODES:
+        return np.nan
+    if value < 0:
+        raise InputError(
+            f"{where}: {what} is {value:.10g}. It must be 0 or more; write NA or -1 for missing."
+        )
+    return value

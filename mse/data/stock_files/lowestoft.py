@@ -1,0 +1,236 @@
+"""Gather a stock's Lowestoft files, from an index file or by their names."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.core.arrays import ratio
+from mse.core.errors import InputError, listing
+from mse.core.parameters import format_years
+from mse.data.stock_files.holdings import Grid, Holdings, Record
+from mse.data.stock_files.lowestoft_files import (
+    Opening,
+    open_file,
+    read_index,
+    read_table,
+    read_tuning,
+)
+from mse.data.stock_files.sniffing import files_in, lowestoft_opening
+from mse.data.stock_files.units import FISH, KILOGRAMS, missed_landings
+
+_ROLES = {
+    # Its type codes, and its usual names.
+    "landings": ((1, 24), "la ca caton"),
+    "catch": ((2, 25), "cn canum"),
+    "catch_weight": ((3, 26), "cw weca"),
+    "weight": ((4,), "sw west"),
+    "natural_mortality": ((5,), "nm natmor"),
+    "maturity": ((6,), "mo mat matprop"),
+    "f_before_spawning": ((7,), "pf fprop"),
+    "m_before_spawning": ((8,), "pm mprop"),
+    "discards": ((22,), "dn dinum"),
+    "discard_weight": ((23,), "dw wedi"),
+    "unused": ((), "lf lw ln lanum wela"),
+}
+_BY_CODE = {code: role for role, (codes, _) in _ROLES.items() for code in codes}
+_BY_NAME = {name: role for role, (_, names) in _ROLES.items() for name in names.split()}
+_TWINS = {"catch_weight": "weight", "f_before_spawning": "m_before_spawning"}
+"""The second is often a copy of the first, with its type code unchanged."""
+_NOT_BIOLOGY = ("landings", "catch", "discards", "discard_weight")
+_WHOLE_CATCH_CODES = (24, 25, 26)
+
+
+def read_lowestoft(path: Path) -> Holdings:
+    """From an index file, a file of catch numbers with its neighbours, or a folder."""
+    held = Holdings(usual_units=True)
+    folder = path if path.is_dir() else path.parent
+    beside = {file: opening for file in files_in(folder) if (opening := lowestoft_opening(file))}
+    start = _starting_file(path, beside)
+    opening = open_file(start)[1]
+    if opening.kind == "index":
+        listed = [_listed_path(start, name) for name in read_index(start)]
+        files = [(file, open_file(file)[1]) for file in listed]
+    elif opening.kind == "table" and _role(start, opening) == "catch":
+        files = [(start, opening), *_neighbours(start, beside)]
+    else:
+        raise InputError(
+            f"{path.name} is only one of a stock's Lowestoft files. Give their folder, their index "
+            "file or the file of catch numbers."
+        )
+    roles = _assign([(f, o) for f, o in files if o.kind == "table"], opening.kind == "index")
+    if "catch" not in roles:
+        raise InputError(f"{start.name} lists no file of catch numbers (type code 2). Add one.")
+    tuning = list(dict.fromkeys(file for file, its in files if its.kind == "tuning"))
+    if not tuning and opening.kind == "index":
+        tuning = [f for f, its in _neighbours(roles["catch"], beside) if its.kind == "tuning"]
+        if tuning:
+            held.assumed.append(
+                f"{start.name} lists no surveys, so they are those of "
+                f"{listing(file.name for file in tuning)} beside it (surveys)."
+            )
+    if opening.kind != "index" and "discards" in roles:
+        # A folder's cn file is by custom the whole catch.
+        del roles["discards"]
+    if "discards" not in roles or open_file(roles["catch"])[1].code in _WHOLE_CATCH_CODES:
+        roles = {role: file for role, file in roles.items() if not role.startswith("discard")}
+
+    grids = {role: read_table(file, held.notes, role == "catch") for role, file in roles.items()}
+    catch = _catch(grids, held)
+    held.fleets = [Record(name="fishery", at_age=catch)]
+    held.surveys = [survey for file in tuning for survey in read_tuning(file, held.notes)]
+    held.biology = {
+        role: replace(grid, unit=grid.unit if grid.unit in KILOGRAMS else "")
+        for role, grid in grids.items()
+        if role not in _NOT_BIOLOGY
+    }
+    if "landings" in grids and "catch_weight" in grids:
+        held.notes += _compare_landings(catch, held.biology["catch_weight"], grids["landings"])
+    used = [*roles.values(), *tuning]
+    held.notes.insert(0, f"Read: {', '.join(dict.fromkeys(file.name for file in used))}.")
+    offered = beside if path.is_dir() else dict(files)
+    if unused := [file.name for file in offered if file not in (*used, start)]:
+        held.notes.append(f"Lowestoft files that are not used: {listing(unused)}.")
+    return held
+
+
+def _starting_file(path: Path, beside: dict[Path, Opening]) -> Path:
+    if not path.is_dir():
+        return path
+    indexes = [file for file, opening in beside.items() if opening.kind == "index"]
+    found = indexes or _catch_files(beside)
+    if not found:
+        for file in files_in(path):
+            if _named(file)[0] == "catch" and file not in beside:
+                open_file(file)
+        raise InputError(
+            f"{path} has Lowestoft files, but no index file and no catch numbers, such as cn.dat."
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"{path} holds several stocks or versions: {listing(file.name for file in found)}. "
+            "Give one of those files."
+        )
+    return found[0]
+
+
+def _catch_files(beside: dict[Path, Opening]) -> list[Path]:
+    found = [f for f, its in beside.items() if its.kind == "table" and _role(f, its) == "catch"]
+    return [file for file in found if _named(file)[0] == "catch"] or found
+
+
+def _listed_path(index: Path, name: str) -> Path:
+    """Lists are often written on Windows, and keep the folders of another machine."""
+    written = Path(name.replace("\\", "/"))
+    if (index.parent / written).is_file():
+        return index.parent / written
+    for file in files_in(index.parent):
+        if file.name.casefold() == written.name.casefold():
+            return file
+    raise InputError(f"{index.name} lists {name}, which is not in its folder. Check the name.")
+
+
+def _neighbours(catch: Path, beside: dict[Path, Opening]) -> list[tuple[Path, Opening]]:
+    """The other files of this stock: where the folder holds several, those with its prefix."""
+    catches = _catch_files(beside)
+    prefixes = {_named(file)[1] for file in catches} - {prefix := _named(catch)[1]}
+    longer = tuple(other for other in prefixes if not prefix.startswith(other))
+
+    def belongs(file: Path) -> bool:
+        stem = file.stem.lower()
+        return not prefixes or (stem.startswith(prefix) and not stem.startswith(longer))
+
+    for file in files_in(catch.parent):
+        role, own, exact = _named(file)
+        usual = (exact and own == prefix and role != "unused") or file.stem == f"{prefix}survey"
+        if usual and file.suffix == catch.suffix and file not in beside:
+            open_file(file)  # A damaged file must not pass for an absent one.
+    return [(f, its) for f, its in beside.items() if belongs(f) and f not in (catch, *catches)]
+
+
+def _named(file: Path) -> tuple[str, str, bool]:
+    """The role that a file's name suggests, the prefix before it, and whether it ends the name as
+    a word of its own."""
+    stem = file.stem.lower()
+    for word in reversed(list(re.finditer(r"[a-z]+", stem))):
+        if word[0] in _BY_NAME:
+            return _BY_NAME[word[0]], stem[: word.start()], word.end() == len(stem)
+    name = max((name for name in _BY_NAME if stem.endswith(name)), key=len, default="")
+    return _BY_NAME.get(name, ""), stem.removesuffix(name) if name else "", False
+
+
+def _role(file: Path, opening: Opening) -> str:
+    """By its name if that is plain or near to its type code, or else by the code."""
+    by_name, prefix, _ = _named(file)
+    by_code = _BY_CODE.get(opening.code, "unused")
+    plain = by_name and not prefix[-1:].isalpha()
+    related = by_name in ("unused", "discards", "discard_weight") and opening.code in (2, 3)
+    return by_name if plain or related or _TWINS.get(by_code) == by_name else by_code
+
+
+def _assign(tables: Iterable[tuple[Path, Opening]], in_order: bool) -> dict[str, Path]:
+    """The file for each role. In an index, a second file of one kind takes the next role."""
+    claims: dict[str, list[tuple[tuple[bool, ...], Path]]] = {}
+    for file, opening in tables:
+        role, (by_name, _, exact) = _role(file, opening), _named(file)
+        whole = opening.code in _WHOLE_CATCH_CODES
+        if in_order and role in claims and role in _TWINS and not whole:
+            role = _TWINS[role]
+        claims.setdefault(role, []).append(((by_name == role, exact, whole), file))
+    claims.pop("unused", None)
+    roles = {}
+    for role, ranked in claims.items():
+        best = {file: None for rank, file in ranked if rank == max(ranked)[0]}
+        if len(best) > 1:
+            raise InputError(
+                f"{listing(file.name for file in best)} all hold {role.replace('_', ' ')}, by "
+                "their names or type codes. Keep one, or list the right ones in an index file."
+            )
+        roles[role] = next(iter(best))
+    return roles
+
+
+def _catch(grids: dict[str, Grid], held: Holdings) -> Grid:
+    """The numbers caught, with any discards added and their weights averaged in."""
+    catch = grids["catch"]
+    years, ages = catch.years, catch.ages
+    if not (years and ages):
+        raise InputError(f"{catch.source} needs a row per year and a column per age (code 1).")
+    catch = replace(catch, unit=catch.unit if catch.unit in FISH else "")
+    if not (discards := grids.get("discards")):
+        return catch
+    weights = [grids[role] for role in ("catch_weight", "discard_weight") if role in grids]
+    for grid in (discards, *weights):
+        if grid.ages not in (None, ages) or grid.years not in (None, years):
+            raise InputError(
+                f"{grid.source} must have the years and ages of {catch.source} "
+                f"({format_years(years)}; {format_years(ages)}) to add discards."
+            )
+    thrown = discards.over(years)
+    numbers = catch.values + thrown
+    if len(weights) == 2:
+        kept, lost = (grid.over(years) for grid in weights)
+        mean = ratio(catch.values * kept + np.where(thrown > 0, thrown * lost, 0), numbers)
+        mean = np.where(thrown > 0, mean, kept)
+        grids["catch_weight"] = replace(weights[0], values=mean, years=years, ages=ages)
+    grids.pop("landings", None)
+    held.notes.append(f"The discards of {discards.source} are added to the catch.")
+    return replace(catch, values=numbers)
+
+
+def _compare_landings(catch: Grid, weight: Grid, landings: Grid) -> list[str]:
+    years = catch.years or range(0)
+    if weight.ages != catch.ages or landings.values.shape[1] > 1:
+        return []
+    products = np.where(catch.values == 0, 0, catch.values * weight.over(years)).sum(axis=1)
+    size = FISH[catch.unit or "thousands"] * KILOGRAMS[weight.unit or "kg"]
+    landed = landings.over(years)[:, 0] * KILOGRAMS.get(landings.unit, KILOGRAMS["t"])
+    notes = missed_landings(ratio(products * size, landed), years, landings.source)
+    if landings.years not in (None, years):
+        notes.append(
+            f"{landings.source} has the years {format_years(landings.years or ())}, but "
+            f"{catch.source} has {format_years(years)}."
+        )
+    return [f"{note} The numbers are used as they are." for note in notes]

@@ -1,0 +1,102 @@
+"""The options that every reader of stock files shares."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from mse.core.parameters import ByName, Name, Names, Parameters, Positive, Proportion, parse_years
+from mse.core.schedule import Schedule
+from mse.data.stock import Unit
+from mse.data.stock_files.holdings import OLDEST_AGE
+
+EVERY = "all"
+"""Stands for every series in a table by name."""
+_Value = TypeVar("_Value")
+
+
+def _parse_ages(given: Any) -> tuple[int, ...]:
+    try:
+        ages = parse_years(given.removesuffix("+") if isinstance(given, str) else given)
+    except ValueError:
+        raise ValueError('write ages as 4, "2-8" or [4, 5, 6], youngest first') from None
+    if ages[-1] > OLDEST_AGE:
+        raise ValueError(f"the limit is age {OLDEST_AGE}")
+    return ages
+
+
+def _unbroken(given: tuple[int, ...]) -> tuple[int, ...]:
+    if len(given) != given[-1] - given[0] + 1:
+        raise ValueError(f'it must have no gaps, as in "{given[0]}-{given[-1]}"')
+    return given
+
+
+def _or_every(given: Any) -> Any:
+    """A value with no name is for every series."""
+    entries = given if isinstance(given, list) else [given]
+    if isinstance(given, Mapping) or not all(isinstance(entry, str) for entry in entries):
+        return given if isinstance(given, Mapping) else {EVERY: given}
+    return [entry if ":" in entry else f"{EVERY}:{entry}" for entry in entries]
+
+
+Ages = Annotated[tuple[int, ...], BeforeValidator(_parse_ages)]
+AgeSpan = Annotated[Ages, AfterValidator(_unbroken)]
+YearSpan = Annotated[tuple[int, ...], BeforeValidator(parse_years), AfterValidator(_unbroken)]
+Each = Annotated[ByName[_Value], BeforeValidator(_or_every)]
+
+
+class StockOptions(Parameters):
+    """What the files do not hold, or what to use in its place."""
+
+    years: YearSpan | None = None
+    """Use only these, as in 1949-1969."""
+    ages: AgeSpan | None = None
+    """Use only these, as in 2-8. Older fish join the plus group, if there is one."""
+    plus_age: Annotated[int, Field(ge=0, le=OLDEST_AGE)] | None = None
+    """Gather this age and all older ones into the plus group."""
+    plus_group: bool | None = None
+    """Whether the oldest age holds all older fish. By default it does."""
+    natural_mortality: Schedule | None = None
+    """Per year: a number, a list by age, or a table of either by year."""
+    weight: Schedule | None = None
+    """Of one fish, in the stock and in the catch."""
+    maturity: Schedule | None = None
+    """The share that spawns."""
+    spawning_time: Proportion | None = None
+    """The share of the year gone by at spawning. By default, 0."""
+    mean_f_ages: Ages | None = None
+    """The ages that a mean F covers. By default, from the most caught to 95% of the catch."""
+    weight_units: Name | None = None
+    """Of landings and biomass, such as t, kg or lb. Weights in other stated units are converted."""
+    number_units: Name | None = None
+    """What the files count in: fish, thousands or millions."""
+    surveys: Names | None = None
+    """The surveys to use, or none. By default, all."""
+    survey_timing: Each[Proportion] | None = None
+    """The share of the year gone by at the middle of a survey: one value, or NAME:VALUE."""
+    survey_duration: Each[Proportion] | None = None
+    """The share of the year that it lasts; 1 for the year's mean."""
+    survey_unit: Each[Unit] | None = None
+    """Whether an index with no ages is in numbers or weight."""
+    survey_ages: Each[AgeSpan] | None = None
+    """The ages of a survey to use, or those that an index with no ages covers."""
+    catch_sd: Each[Positive] | None = None
+    """Of log catch. By default the file's, or 0.1."""
+    effort_sd: Each[Positive] | None = None
+    """Of log effort. By default, 0.3."""
+    index_sd: Each[Positive] | None = None
+    """Of a log index. By default the file's, or 0.3."""
+    catch_sample_size: Each[Positive] | None = None
+    """The effective size of a year's catch at age. By default the file's, or 100."""
+    survey_sample_size: Each[Positive] | None = None
+    """Likewise for a survey. By default the file's, or 50."""
+    unreported_catch: Schedule | None = None
+    """The share added to the catch: a number, or a table by the year from which it holds."""
+    unreported_effort: Schedule | None = None
+    """Likewise for effort."""
+
+
+def named(table: Mapping[str, _Value] | None, name: str) -> _Value | None:
+    """A series' value in a table by name, whatever the letter case."""
+    folded = {key.casefold(): value for key, value in (table or {}).items()}
+    return folded.get(name.casefold(), folded.get(EVERY))

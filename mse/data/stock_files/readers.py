@@ -1,0 +1,74 @@
+"""The reader plug-ins for stock files. One function names a path's format, so only one matches."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from mse.core.errors import InputError, listing
+from mse.core.plugins import register
+from mse.data.ctc_folder import is_ctc_folder
+from mse.data.stock import StockData
+from mse.data.stock_files.adapt import read_adapt
+from mse.data.stock_files.assembly import assemble
+from mse.data.stock_files.holdings import Holdings
+from mse.data.stock_files.lowestoft import read_lowestoft
+from mse.data.stock_files.options import StockOptions
+from mse.data.stock_files.sniffing import files_in, text_format
+
+_WHOLE_FILES = ("vpa-adapt", "asap")
+
+
+def format_of(path: Path) -> str | None:
+    """The name of the reader. In a folder, Lowestoft files come first and tables last."""
+    if not path.is_dir():
+        return text_format(path)
+    if is_ctc_folder(path):
+        return None
+    found = {text_format(file) for file in files_in(path)}
+    return next((name for name in ("lowestoft", *_WHOLE_FILES) if name in found), None)
+
+
+def _matches(name: str) -> Callable[[Path], bool]:
+    return lambda path: format_of(path) == name
+
+
+def _whole_files(path: Path) -> list[Path]:
+    """The files that each hold a whole stock."""
+    files = files_in(path) if path.is_dir() else [path]
+    return [file for file in files if text_format(file) in _WHOLE_FILES]
+
+
+def _read_one(path: Path, read: Callable[[Path], Holdings]) -> Holdings:
+    if not path.is_dir():
+        return read(path)
+    files = _whole_files(path)
+    if len(files) != 1:
+        raise InputError(
+            f"{path} holds several stocks or versions: {listing(file.name for file in files)}. "
+            "Give one of those files."
+        )
+    held = read(files[0])
+    held.notes.insert(0, f"Read: {files[0].name}.")
+    return held
+
+
+@register("reader", "lowestoft", matches=_matches("lowestoft"))
+class Lowestoft(StockOptions):
+    """Lowestoft (ICES) files: an index file, or a folder of cn, cw, sw, nm, mo, pf, pm and survey
+    files."""
+
+    def __call__(self, path: Path) -> StockData:
+        held = read_lowestoft(path)
+        if others := _whole_files(path):
+            held.notes.append(
+                f"The folder also holds {listing(file.name for file in others)}. To use such a "
+                "file and its settings, give it in place of the folder."
+            )
+        return assemble(held, self)
+
+
+@register("reader", "vpa-adapt", matches=_matches("vpa-adapt"))
+class VpaAdapt(StockOptions):
+    """An input file of NOAA's VPA/ADAPT."""
+
+    def __call__(self, path: Path) -> StockData:
+        return assemble(_read_one(path, read_adapt), self)

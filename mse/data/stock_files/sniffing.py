@@ -1,0 +1,53 @@
+"""Tell a file's format from its first lines."""
+
+import re
+from pathlib import Path
+
+from mse.core.errors import InputError
+from mse.core.files import InputFile
+from mse.data.stock_files.free_format import Words
+from mse.data.stock_files.lowestoft_files import Opening, opening_of
+from mse.data.text import decode
+
+_HEAD_BYTES = 2**14
+_HEAD_LINES = 40
+
+
+def files_in(folder: Path) -> list[Path]:
+    """In order, without hidden files, backups and a spreadsheet's lock files."""
+    try:
+        files = sorted(path for path in folder.iterdir() if path.is_file())
+    except OSError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+    return [f for f in files if not re.search(r"^[.~]|(~|\.bak|\.orig)$", f.name, re.IGNORECASE)]
+
+
+def head_of(path: Path) -> str:
+    """The first lines of a text file; empty for any other."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_HEAD_BYTES)
+    except OSError:
+        return ""
+    # The cut may fall inside a character, and a stray byte is for the reader to report.
+    for attempt in (content, content[:-2], content.decode("ascii", "ignore").encode()):
+        try:
+            return "\n".join(decode(InputFile(path.name, attempt)).split("\n")[:_HEAD_LINES])
+        except InputError:
+            continue
+    return ""
+
+
+def lowestoft_opening(path: Path) -> Opening | None:
+    """What kind of Lowestoft file this is, if any."""
+    return opening_of(Words.of(path.name, head_of(path)))
+
+
+def text_format(path: Path) -> str | None:
+    """The reader of a file in one of the formats that programs define."""
+    head = head_of(path)
+    if re.search(r"(?im)^\W*VPA/ADAPT\s+V|^\s*MODEL ID\s*\n.*\n\s*PARAM\s*$", head):
+        return "vpa-adapt"
+    if re.search(r"(?im)^\s*#\s*ASAP\s+VERSION|^#\s*Number of Years\s*\n.*\n#.*\bYear\b", head):
+        return "asap"
+    return "lowestoft" if opening_of(Words.of(path.name, head)) else None
