@@ -1,0 +1,70 @@
+"""From the fitted parts to an index and its interval, in each cell and over the areas."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from mse.assessment.survey_index.selection import Selection
+from mse.assessment.survey_index.terms import Options
+from mse.core.arrays import Floats, ratio
+
+
+@dataclass(frozen=True)
+class Counts:
+    """What the tows of each cell caught [cell]."""
+
+    tows: Floats
+    positive: Floats
+    positive_mean: float
+    """The mean catch per effort of all tows that caught fish."""
+
+
+def predict(
+    rate: Selection, presence: Selection | None, counts: Counts, shares: Floats, options: Options
+) -> dict[str, Floats]:
+    """The index of each weighted sum of cells, given as `shares` [sum, cell].
+
+    Its log is taken as normal, with the two parts independent (Shono 2008, as Berger cites it).
+    """
+    shift = float(options.model == "log-plus-one")
+    tau, log_covariance = _by_cell(rate, counts.tows.size)
+    spread = np.diag(log_covariance)
+    if options.back_transform == "mean":
+        spread = np.full(tau.size, rate.best.variances["residual"])
+    level = np.exp(tau + spread / 2)
+    if presence:
+        logit, covariance = _by_cell(presence, tau.size)
+        cells, chance = presence.part.cells, np.ones(tau.size)
+        chance[cells] = 1 / (1 + np.exp(-logit[cells]))
+        level *= chance
+        log_covariance += covariance * np.outer(1 - chance, 1 - chance)
+    if not shift:  # a share of 1 is still uncertain: the variance of its log with half a zero tow
+        full = counts.positive == counts.tows
+        log_covariance += np.diag(full * ratio(0.5, counts.tows * (counts.tows + 0.5), 0))
+    level = np.where(counts.positive > 0, np.maximum(level, shift), shift)
+
+    slopes = shares * level
+    total, sd = slopes.sum(axis=1), np.sqrt(((slopes @ log_covariance) * slopes).sum(axis=1))
+    tail = (1 - options.confidence) / 2
+    reach = np.exp(NormalDist().inv_cdf(1 - tail) * ratio(sd, total, 0))
+    # Where nothing was caught, the exact binomial bound on the share of tows that catch fish.
+    unseen = (counts.positive == 0) * (1 - tail ** ratio(1, counts.tows, 0)) * counts.positive_mean
+    index = np.where(shares @ counts.positive > 0, np.maximum(total - shift, 0), 0)
+    columns = {
+        "index": index,
+        "index_lower": np.maximum(total / reach - shift, 0),
+        "index_upper": total * reach - shift + shares @ unseen,
+        "cv": ratio(sd, index),
+    }
+    unsampled = shares @ (counts.tows == 0) > 0
+    return {name: np.where(unsampled, np.nan, values) for name, values in columns.items()}
+
+
+def _by_cell(selection: Selection, size: int) -> tuple[Floats, Floats]:
+    """The cells' coefficients and their covariance; 0 for a cell that the part leaves out."""
+    cells, fit = selection.part.cells, selection.best
+    values, covariance = np.zeros(size), np.zeros((size, size))
+    values[cells] = fit.coefficients[: cells.size]
+    covariance[np.ix_(cells, cells)] = fit.covariance[: cells.size, : cells.size]
+    return values, covariance
