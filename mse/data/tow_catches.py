@@ -14,7 +14,7 @@ from mse.data import tow_tables as known
 from mse.data.cells import Row
 from mse.data.tables import Table, column_name
 from mse.data.tow_tables import likeliest, named
-from mse.data.tows import level_key
+from mse.data.tows import level_key, lookalikes
 
 _Key = tuple[str, ...]
 
@@ -78,7 +78,8 @@ def distinct_tows(
         )
     first = _first_rows(table, keys or of_tow)
     if not keys:
-        _refuse_split_tows(table, first, [*ids, *named(of_tow, known.TIME, *known.YEAR)], of_tow)
+        when = likeliest(of_tow, known.DATE) or named(of_tow, known.TIME, *known.YEAR)
+        _refuse_split_tows(table, first, [*ids, *when], of_tow)
     keys = list(keys or of_tow)
     varying = [name for name in of_tow if len(_first_rows(table, [*keys, name])) > len(first)]
     for name in set(varying) & {effort, *likeliest(of_tow, known.YEAR)}:
@@ -129,6 +130,11 @@ def add_up(
             "Give --tow with the columns that identify a tow in both tables."
         )
     totals = np.bincount(own[own >= 0], amounts[own >= 0], len(sites.rows)).astype(np.float64)
+    for choice in choices:
+        present = {catches.text(row, choice.column) for row in catches.rows}
+        alike = {other for value in choice.values for other in lookalikes(value, present)}
+        if alike := alike - set(choice.values):
+            notes.append(f"Not counted, though spelt much alike: {listing(sorted(alike))}.")
     filled = len(sites.rows) - np.unique(own[own >= 0]).size
     notes.append(
         f"Catches are added up by {listing(keys)}. Of {len(sites.rows):,} tows, {filled:,} have no "

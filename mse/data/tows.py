@@ -1,8 +1,10 @@
 """The container for a survey's tows."""
 
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 from mse.core.arrays import Floats, Ints
 from mse.core.errors import InputError, suggest
@@ -47,4 +49,11 @@ class Tows:
 def level_key(cell: str) -> str:
     """The same for all spellings of one level: Spring and SPRING, or 007, 7 and 7.0."""
     whole = re.fullmatch(r"0*(\d+?)(?:[.,]0+)?", cell)
-    return whole[1] if whole else " ".join(cell.casefold().split())
+    return whole[1] if whole else " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
+
+
+def lookalikes(word: str, others: Iterable[str]) -> list[str]:
+    """Those that may be the word misspelt. Codes such as W1 and W2 are meant to be alike."""
+    keys = {level_key(other): other for other in others if not re.search(r"\d", other)}
+    close = get_close_matches(level_key(word), keys.keys() - {level_key(word)}, cutoff=0.85)
+    return [keys[key] for key in close]

@@ -141,6 +141,12 @@ def test_tows_without_effort_are_named_and_a_year_without_tows_is_missing():
     assert np.isnan(index).tolist() == [False] * 4 + [True, False] and tows[0] == 47
 
 
+def test_a_misspelt_level_is_named():
+    seasons = ("Sprng", *np.where(WEEK[1:] < 2, "Spring", "Autumn").tolist())
+    tows = replace(survey(season=WEEK), texts={"season": seasons})
+    assert "Only one tow has season 'Sprng'" in SurveyIndex()(tows).warnings[-1]
+
+
 def test_a_term_that_changes_only_with_the_year_is_left_out_with_a_warning():
     estimate = SurveyIndex(select=False)(survey(vessel=(YEAR > 2003) * 1))
     np.testing.assert_allclose(values(estimate, "index"), values(SurveyIndex()(survey()), "index"))

@@ -84,6 +84,11 @@ def test_what_is_unknown_is_not_zero(tmp_path):
     assert tows.strays == ("b.csv, line 5 (haul 9, year 2001)",)
 
 
+def test_a_misspelt_species_is_noted(tmp_path):
+    tows = read_tows(folder(tmp_path, a=LONG.replace("Pike,8", "Pikke,8")), species="Pike")
+    assert "Not counted, though spelt much alike: Pikke." in tows.notes
+
+
 def test_yearly_totals_are_not_taken_for_tows(tmp_path):
     assert not holds_tows(folder(tmp_path, a="year,catch,effort\n2001,7,1\n2002,3,1\n"))
 

@@ -1,7 +1,7 @@
 """The survey index as an assessment plug-in."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled, shape_of
 from mse.core.parameters import format_years
 from mse.core.plugins import assessment
-from mse.data.tows import Tows
+from mse.data.tows import Tows, lookalikes
 
 
 @assessment("survey-index")
@@ -67,7 +67,7 @@ class SurveyIndex(Options):
             fit=_summary(parts, used.size),
             converged=all(chosen.best.converged for chosen in parts),
             notes=[*data.notes, *_notes(data, columns, parts), *_cell_notes(years, area, counts)],
-            warnings=_warnings(left_out, parts),
+            warnings=[*_warnings(left_out, parts), *_misspelt(grouping)],
             tables=model_tables(
                 parts,
                 reference_levels=references,
@@ -208,4 +208,14 @@ def _warnings(left_out: Sequence[tuple[str, str]], parts: Sequence[Selection]) -
         "from the differences among years or areas."
         for chosen in parts
         for term in chosen.part.confounded
+    ]
+
+
+def _misspelt(grouping: Mapping[str, Factor]) -> list[str]:
+    return [
+        f"Only one tow has {name} '{level}', which counts as a level apart from '{other}'."
+        for name, factor in grouping.items()
+        for level, count in zip(factor.levels, np.bincount(factor.codes), strict=True)
+        if count == 1
+        for other in lookalikes(level, factor.levels)
     ]
