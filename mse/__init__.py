@@ -11,11 +11,12 @@ from mse.core.version import __version__
 
 _HOMES = {
     "api.assessments": ["assess"],
+    "api.checks": ["check"],
     "api.copies": ["new"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
     "api.replays": ["replay"],
-    "api.studies": ["check", "read", "report", "run"],
+    "api.studies": ["read", "report", "run"],
     "core.errors": ["FitError", "InputError"],
     "core.estimate": ["Advice", "Estimate", "Step"],
     "core.labelled": ["Labelled"],
@@ -68,11 +69,12 @@ __all__ = [
 
 if TYPE_CHECKING:
     from mse.api.assessments import assess
+    from mse.api.checks import check
     from mse.api.copies import new
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
     from mse.api.replays import replay
-    from mse.api.studies import check, read, report, run
+    from mse.api.studies import read, report, run
     from mse.core.errors import FitError, InputError
     from mse.core.estimate import Advice, Estimate, Step
     from mse.core.labelled import Labelled

@@ -1,7 +1,8 @@
 """The verb that copies a scenario, with its tables, for editing."""
 
+import os
 import re
-from collections.abc import Mapping, MutableMapping, MutableSequence
+from collections.abc import Iterator, Mapping, MutableMapping, MutableSequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from mse.core.files import InputFile
 from mse.data.text import decode
 from mse.results.atomic import replacing
 from mse.results.store import Results, is_run
-from mse.scenario.scenario import build_scenario
+from mse.scenario.bundled import bundled_studies
+from mse.scenario.plan import build_plan
 from mse.scenario.source import locate, read_source
 
 
@@ -29,6 +31,9 @@ def new(study: str | Path, path: str | Path) -> Path:
         if place.exists():
             raise InputError(f"{place} already exists. Choose another name, or remove it.")
     document, files = _original(study)
+    if "extends" in document:
+        files = {name: content for name, content in files.items() if name in _texts(document)}
+        document["extends"] = _parent(str(document["extends"]), locate(study), target)
     names = _plain_names(files)
     _rename_files(document, {old: f"{folder.name}/{name}" for old, name in names.items()})
     contents = {folder / names[old]: content for old, content in files.items()}
@@ -41,9 +46,31 @@ def new(study: str | Path, path: str | Path) -> Path:
 def _original(study: str | Path) -> tuple[tomlkit.TOMLDocument, Mapping[str, bytes]]:
     if is_run(study):
         provenance = Results(study).provenance
-        return tomlkit.parse(tomlkit.dumps(provenance.scenario)), provenance.files
-    files = build_scenario(read_source(study)).source.files.contents
+        return tomlkit.parse(tomlkit.dumps(_without_none(provenance.written))), provenance.files
+    files = build_plan(read_source(study)).source.files.contents
     return tomlkit.parse(decode(InputFile.read(locate(study)))), files
+
+
+def _without_none(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_none(item) for key, item in value.items() if item is not None}
+    return [_without_none(item) for item in value] if isinstance(value, list) else value
+
+
+def _parent(name: str, original: Path, copy: Path) -> str:
+    """The scenario that the original extends, as the copy must name it."""
+    path = locate(name, original.parent)
+    if path == bundled_studies().get(name):
+        return name
+    return Path(os.path.relpath(path, copy.parent)).as_posix()
+
+
+def _texts(holder: Any) -> Iterator[str]:
+    for value in holder.values() if isinstance(holder, Mapping) else holder:
+        if isinstance(value, str):
+            yield value
+        elif isinstance(value, Mapping | MutableSequence):
+            yield from _texts(value)
 
 
 def _plain_names(files: Mapping[str, bytes]) -> dict[str, str]:

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mse.api.studies import point_position
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.core.files import FileStore
 from mse.core.labelled import Labelled
 from mse.engine.iteration import Iteration
 from mse.results.store import Results, is_run
-from mse.scenario.scenario import build_scenario
-from mse.scenario.source import Source, read_source, set_key
+from mse.scenario.plan import build_plan
+from mse.scenario.scenario import NO_PROCEDURE
+from mse.scenario.source import Source, change_keys, read_source
 
 _MANAGED = {
     "assessed_": "estimated_",
@@ -29,6 +31,7 @@ def replay(
     procedure: str,
     iteration: int = 1,
     *,
+    point: int | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
@@ -40,10 +43,13 @@ def replay(
     if iteration < 1:
         raise InputError(f"--iteration {iteration}: iterations count from 1.")
     source = _stored_source(scenario) if is_run(scenario) else read_source(scenario)
-    for key, value in {**(set or {}), **({} if seed is None else {"seed": seed})}.items():
-        set_key(source.keys, key, value)
-    built = build_scenario(source).only([procedure])
-    parts = Iteration(built, built.procedures[0], iteration).replay()
+    changes = {**(set or {}), **({} if seed is None else {"seed": seed})}
+    if source.keys.get("procedures") or procedure != NO_PROCEDURE:
+        changes["only"] = [procedure]
+    change_keys(source.keys, changes)
+    plan = build_plan(source)
+    built = plan.scenario_at(point_position(len(plan.variants), point))
+    parts = Iteration(built, next(iter(built.procedures), None), iteration).replay()
     named = {f"{kind}_{n}": v for kind in ("true", "observed") for n, v in parts[kind].items()}
     for prefix, shown in _MANAGED.items():
         named |= {
@@ -64,7 +70,7 @@ def _stored_source(run: str | Path) -> Source:
             f"{run} used plug-ins, and code inside a results file is never run. Replay its "
             f"scenario file, or write that out with: mse new {run} again.toml"
         )
-    return Source(str(run), provenance.scenario, FileStore(None, dict(provenance.files)))
+    return Source(str(run), provenance.written, FileStore(None, dict(provenance.files)))
 
 
 def _columns(name: str, series: Labelled) -> Iterator[tuple[str, Floats]]:

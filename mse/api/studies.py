@@ -1,7 +1,5 @@
 """The verbs that run a scenario and read its results."""
 
-import tempfile
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,13 +8,16 @@ import pandas as pd
 
 from mse.api.outcome import Outcome, publish
 from mse.core.errors import InputError
-from mse.engine.study import provenance_of, run_study
-from mse.engine.workers import run_block, worker_count
-from mse.report.study import study_document
-from mse.results.block import save_part
+from mse.engine.pool import Pool
+from mse.engine.stopping import stoppable
+from mse.engine.study import run_study
+from mse.report.document import Document
+from mse.report.sweep import run_document
+from mse.report.warnings import first_failure
 from mse.results.folder import OutputFolder
-from mse.results.store import FILE_NAME, Results, write_results
-from mse.scenario.scenario import Scenario, build_scenario
+from mse.results.provenance import Shard
+from mse.results.store import Results
+from mse.scenario.plan import Plan, build_plan
 from mse.scenario.source import read_source
 
 Changes = Mapping[str, Any] | None
@@ -31,6 +32,8 @@ def run(
     jobs: int | None = None,
     set: Changes = None,
     only: str | Sequence[str] = (),
+    shard: str | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     page: bool = True,
     quiet: bool = False,
@@ -40,81 +43,75 @@ def run(
     `set` changes dotted keys, and `only` picks procedures. With `page=False`, no figures or page
     are made. If an iteration fails, the rest are written and reported before an error is raised.
     """
-    built = _load(scenario, set, only, iterations=iterations, seed=seed)
-    _require_jobs(jobs)
-    folder = OutputFolder(Path("runs", Path(scenario).stem) if out is None else out)
-    with folder.claimed():
-        run_study(built, folder, jobs=jobs, overwrite=overwrite, quiet=quiet)
-        results = Results(folder.results)
-        outcome = publish(study_document(results), folder, page)
-    if incidents := results.incidents:
-        raise InputError(
-            f"{scenario}: {incidents[0]}. Failures in all: {len(incidents)}. The rest of the run "
-            f"is kept and reported in {folder.path}."
-        )
+    pool, share = Pool(jobs, scheduler, quiet), None if shard is None else Shard.parse(shard)
+    name = Path(scenario).stem + (f"-shard-{share.number}" if share else "")
+    folder = OutputFolder(Path("runs", name) if out is None else out)
+    with stoppable():
+        plan = load_plan(scenario, set, only, iterations=iterations, seed=seed)
+        with folder.claimed():
+            results = run_study(plan, folder, pool, overwrite=overwrite, shard=share)
+            if share:
+                answer = (
+                    f"Shard {share} is in {folder.path}. Join all {share.count} with mse merge."
+                )
+                outcome = Outcome(Document("", "", [answer], []), folder, page=False)
+            else:
+                outcome = publish(run_document(results), folder, page)
+    require_no_failures(scenario, results)
     return outcome
 
 
-def report(folder: str | Path, *, page: bool = True) -> Outcome:
-    """Write a run's tables, figures and page again, from its results.h5 alone."""
+def report(folder: str | Path, *, point: int | None = None, page: bool = True) -> Outcome:
+    """Write a run's tables, figures and page again, from its results.h5 alone.
+
+    With `point`, the whole report of that point of a sweep goes into a folder inside the run's.
+    """
     results = Results(folder)
     output = OutputFolder(results.path.parent)
+    if point is not None:
+        results = results.at(point_position(len(results.points), point))
+        output = OutputFolder(output.path / f"point-{point}")
     with output.claimed():
-        return publish(study_document(results), output, page)
+        return publish(run_document(results), output, page)
 
 
 def read(folder: str | Path, variable: str) -> pd.DataFrame:
-    """One variable of a run's results.h5, as a tidy table."""
-    return Results(folder).read(variable).to_frame(variable)
+    """One variable of a run's results.h5, as a tidy table with a column for each swept key."""
+    results = Results(folder)
+    views = [view for view in results.each_point() if variable in view.variables] or [results]
+    frames = []
+    for view in views:
+        frame = view.read(variable).to_frame(variable)
+        frames.append(pd.concat([pd.DataFrame(view.labels, index=frame.index), frame], axis=1))
+    return pd.concat(frames, ignore_index=True)
 
 
-def check(
-    scenario: str | Path,
-    *,
-    iterations: int | None = None,
-    jobs: int | None = None,
-    set: Changes = None,
-) -> "pd.Series[Any]":
-    """Validate a scenario, try one iteration, and estimate the time and disk of them all."""
-    built = _load(scenario, set, (), iterations=iterations)
-    _require_jobs(jobs)
-    run_block(built, [1])  # compiles, which is no part of the time per iteration
-    start = time.perf_counter()
-    block = run_block(built, [1])
-    seconds = time.perf_counter() - start
-    if block.incidents:
-        raise InputError(f"{scenario}: {block.incidents[0]}.")
-    with tempfile.TemporaryDirectory() as scratch:
-        part = save_part(Path(scratch), block, built.digest)
-        path = Path(scratch, FILE_NAME)
-        write_results(path, provenance_of(built), [part])
-        part_bytes, stored_bytes = part.path.stat().st_size, Results(path).stored_bytes()
-        fixed_bytes = path.stat().st_size - stored_bytes
-        warnings = study_document(Results(path)).warnings
-    count = built.keys.iterations
-    workers = min(worker_count(jobs), count)
-    summary = {
-        "procedures": len(built.procedures),
-        "estimators": len(built.estimators),
-        "iterations": count,
-        "workers": workers,
-        "seconds": seconds * count / workers,
-        "results_mb": (fixed_bytes + stored_bytes * count) / 1e6,
-        "peak_disk_mb": (fixed_bytes + (stored_bytes + part_bytes) * count) / 1e6,
-        "warnings": list(warnings),
-    }
-    return pd.Series(summary, name=str(scenario))
-
-
-def _load(
-    scenario: str | Path, changes: Changes, only: str | Sequence[str], **keys: int | None
-) -> Scenario:
+def load_plan(
+    scenario: str | Path, changes: Changes, only: str | Sequence[str] = (), **keys: int | None
+) -> Plan:
+    """A scenario with the changes that the verbs share."""
     changes = {**(changes or {}), **{key: v for key, v in keys.items() if v is not None}}
-    return build_scenario(read_source(scenario, changes)).only(
-        [only] if isinstance(only, str) else only
-    )
+    if only:
+        changes["only"] = [only] if isinstance(only, str) else list(only)
+    return build_plan(read_source(scenario, changes))
 
 
-def _require_jobs(jobs: int | None) -> None:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"--jobs {jobs}: give 1 or more, or leave it out to use every CPU.")
+def point_position(points: int, point: int | None) -> int:
+    """The position of the point that a user names. A sweep needs one."""
+    if point is None and points > 1:
+        raise InputError(
+            f"This is a sweep of {points:,} points. Choose one with --point N; tables/points.csv "
+            "of a run lists them."
+        )
+    if point is not None and not 1 <= point <= points:
+        raise InputError(f"--point {point}: the points run from 1 to {points:,}.")
+    return (point or 1) - 1
+
+
+def require_no_failures(scenario: str | Path, results: Results) -> None:
+    """Raise if any iteration failed, once the rest has been written."""
+    if results.incidents:
+        raise InputError(
+            f"{scenario}: {first_failure(results)}. Failures in all: {len(results.incidents)}. "
+            f"The rest of the run is kept and reported in {results.path.parent}."
+        )

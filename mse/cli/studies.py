@@ -17,10 +17,12 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a dotted key. May be repeated."),
 ]
+Run = Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]
+Point = Annotated[int | None, Option(metavar="N", help="One point of a sweep, from 1.")]
 
 
 def _parsed(changes: list[str] | None) -> dict[str, Any]:
-    from mse.scenario.source import parse_change
+    from mse.scenario.keys import parse_change
 
     return dict(map(parse_change, changes or []))
 
@@ -39,13 +41,13 @@ def check(
     scenario: Study, iterations: Iterations = None, jobs: Jobs = None, changes: Changes = None
 ) -> None:
     """Validate a scenario, and estimate its time and disk."""
-    from mse.api import studies
+    from mse.api import checks
 
-    found = studies.check(scenario, iterations=iterations, jobs=jobs, set=_parsed(changes))
+    found = checks.check(scenario, iterations=iterations, jobs=jobs, set=_parsed(changes))
     for warning in found["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
     print(
-        f"{scenario} is valid. Procedures: {found['procedures']}. "
+        f"{scenario} is valid. Points: {found['points']:,}. Procedures: {found['procedures']}. "
         f"Estimators: {found['estimators']}. Iterations: {found['iterations']:,}.\n"
         f"Time: about {found['seconds']:,.0f} s with --jobs {found['workers']}, "
         "plus start-up and the report.\n"
@@ -88,17 +90,18 @@ def run(
     announce(outcome)
 
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]) -> None:
+def report(folder: Run, point: Point = None) -> None:
     """Write a run's tables, figures and page again, from results.h5 alone."""
     from mse.api import studies
 
-    announce(studies.report(folder))
+    announce(studies.report(folder, point=point))
 
 
 def replay(
     scenario: Annotated[str, Argument(metavar="STUDY|FILE.toml|DIR", help="A scenario, or a run.")],
     procedure: Annotated[str, Option(metavar="NAME")],
     iteration: Annotated[int, Option(metavar="N")] = 1,
+    point: Point = None,
     seed: Annotated[int | None, Option(metavar="N", help="Replaces the scenario's seed.")] = None,
     changes: Changes = None,
 ) -> None:
@@ -106,5 +109,7 @@ def replay(
     from mse.api import replays
     from mse.report.files import csv_bytes
 
-    table = replays.replay(scenario, procedure, iteration, seed=seed, set=_parsed(changes))
+    table = replays.replay(
+        scenario, procedure, iteration, point=point, seed=seed, set=_parsed(changes)
+    )
     print(csv_bytes(table).decode(), end="")

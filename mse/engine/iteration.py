@@ -1,8 +1,10 @@
 """One iteration of one procedure: the management loop, then the metrics and the estimators."""
 
+import errno
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +13,18 @@ from mse.core.labelled import Labelled, stack
 from mse.core.models import History, Observer, World
 from mse.core.streams import Streams
 from mse.engine.manager import Manager, fit
+from mse.engine.stopping import check_for_stop
 from mse.results.block import Incident
 from mse.scenario.catalogue import describe
-from mse.scenario.scenario import Procedure, Scenario
+from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario
+
+_MACHINE_TROUBLES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EIO)
 
 
 class Iteration:
     """Runs once. It keeps a `record` of what it finished, and `incidents` for the rest."""
 
-    def __init__(self, scenario: Scenario, procedure: Procedure, number: int) -> None:
+    def __init__(self, scenario: Scenario, procedure: Procedure | None, number: int) -> None:
         self._scenario = scenario
         self._procedure = procedure
         self._number = number
@@ -53,10 +58,16 @@ class Iteration:
 
     def _start(self) -> tuple[World, Observer]:
         streams = Streams(self._scenario.keys.seed, self._number)
-        world = self._scenario.model.start(streams)
+        model: Any = self._scenario.model
+        if self._procedure is None:
+            world = model.start_unmanaged(streams)
+            return world, self._scenario.observation.start(world, streams)
+        world = model.start(streams)
         return world, self._procedure.observation.start(world, streams)
 
     def _manage(self, world: World, observer: Observer) -> History:
+        if self._procedure is None:
+            return History(_storable(world.record()))
         model, manager = self._scenario.model, Manager(self._procedure, observer.observe)
         try:
             for year in model.years:
@@ -140,9 +151,12 @@ class Iteration:
         try:
             yield
         except Exception as error:
-            incident = Incident(
-                self._procedure.name, self._number, self._year, self._stage, describe(error)
-            )
+            # Neither is the iteration's fault, so neither may be stored as its result.
+            check_for_stop()
+            if isinstance(error, MemoryError) or getattr(error, "errno", 0) in _MACHINE_TROUBLES:
+                raise
+            name = self._procedure.name if self._procedure else NO_PROCEDURE
+            incident = Incident(name, self._number, self._year, self._stage, describe(error))
             # The scenario is then at fault, so every iteration would fail.
             if isinstance(error, InputError):
                 if error.__cause__:

@@ -85,7 +85,10 @@ class Manager:
         self.stage = "assessment"
         counted = assess is self._main[0]  # an interim assessment counts only when it fails
         try:
-            self._estimate = estimate = fit(assess, data)
+            estimate = fit(assess, data)
+            if estimate.unusable:
+                raise FitError(estimate.unusable)
+            self._estimate = estimate
         except FitError:
             counted = True
             self._status_quo = float(np.nan_to_num(getattr(data, "last_quota", 0.0)))

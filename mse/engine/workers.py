@@ -1,79 +1,112 @@
-"""Run blocks of iterations on joblib workers."""
+"""What a worker does: rebuild a scenario, and run a block of its iterations."""
 
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
 from collections.abc import Iterator, Sequence
-from functools import cache
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
-from uuid import uuid4
 
-from joblib import Parallel, cpu_count, delayed
 from threadpoolctl import ThreadpoolController
 
+from mse.core.errors import InputError
 from mse.core.labelled import stack
+from mse.core.version import __version__
 from mse.engine.iteration import Iteration
 from mse.results.block import Block, Incident
-from mse.scenario.scenario import Scenario, build_scenario
-from mse.scenario.source import Source
+from mse.scenario.scenario import NO_PROCEDURE, Scenario, build_scenario
 
-_LARGEST_BLOCK = 20
-_BLOCKS_PER_WORKER = 16
-
-_worker_scenario: dict[str, Scenario] = {}
+_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
+_PARENT_CHECK_SECONDS = 0.2
+_one_at_a_time = threading.Lock()
 
 
-def worker_count(jobs: int | None) -> int:
-    """The number asked for, or else every CPU that this process may use."""
-    return jobs or int(cpu_count())
+@dataclass(frozen=True)
+class Task:
+    """Some iterations of one point, with all that it takes to run them."""
+
+    source: bytes
+    """Pickled, so that a worker can tell a scenario that it has built without opening it."""
+    point: int
+    iterations: range
+    version: str = __version__
 
 
 def run_block(scenario: Scenario, iterations: Sequence[int]) -> Block:
-    """Every procedure on some iterations."""
+    """Every procedure on some consecutive iterations."""
     records = {}
     incidents: list[Incident] = []
-    # Threaded sums differ in their last digits, and would compete with the other workers.
-    with _thread_pools().limit(limits=1):
-        for procedure in scenario.procedures:
+    with _one_thread():
+        for procedure in scenario.procedures or [None]:
             done = {number: Iteration(scenario, procedure, number).run() for number in iterations}
-            records[procedure.name] = stack("iteration", {n: i.record for n, i in done.items()})
+            name = procedure.name if procedure else NO_PROCEDURE
+            records[name] = stack("iteration", {n: i.record for n, i in done.items()})
             incidents += [
                 incident for iteration in done.values() for incident in iteration.incidents
             ]
     incidents.sort(key=lambda incident: incident.iteration)
-    return Block(tuple(iterations), stack("procedure", records), tuple(incidents))
+    span = range(iterations[0], iterations[-1] + 1)
+    return Block(span, stack("procedure", records), tuple(incidents))
 
 
-def run_blocks(scenario: Scenario, iterations: Sequence[int], jobs: int | None) -> Iterator[Block]:
-    """Blocks that cover the iterations, as they finish."""
-    workers = min(worker_count(jobs), len(iterations))
-    if not workers:
-        return
-    blocks = _consecutive_blocks(iterations, workers)
-    if workers == 1:
-        yield from (run_block(scenario, block) for block in blocks)
-        return
-    ticket, names = uuid4().hex, [procedure.name for procedure in scenario.procedures]
-    tasks = (delayed(_run_on_worker)(ticket, scenario.source, names, block) for block in blocks)
-    yield from Parallel(workers, return_as="generator_unordered", batch_size=1)(tasks)
+def run_timed(scenario: Scenario, point: int, iterations: range) -> tuple[Block, float]:
+    """A block of one point, and the seconds that it took."""
+    start = time.perf_counter()
+    block = replace(run_block(scenario, iterations), point=point)
+    return block, time.perf_counter() - start
 
 
-def _run_on_worker(ticket: str, source: Source, names: list[str], block: list[int]) -> Block:
-    if ticket not in _worker_scenario:
-        _worker_scenario.clear()
-        _worker_scenario[ticket] = build_scenario(source).only(names)
-    return run_block(_worker_scenario[ticket], block)
+def run_task(task: Task) -> tuple[Block, float]:
+    """The same, in another process."""
+    if task.version != __version__:
+        raise InputError(
+            f"A worker has mse {__version__}, and this is {task.version}. Install one version "
+            "everywhere."
+        )
+    # The threads of a Dask worker would share a scenario and the limits on BLAS.
+    with _one_at_a_time:
+        return run_timed(_scenario_of(task.source), task.point, task.iterations)
 
 
-def _consecutive_blocks(iterations: Sequence[int], workers: int) -> Iterator[list[int]]:
-    """Blocks shrink as the work runs out, so that no worker is left waiting at the end."""
-    block: list[int] = []
-    for done, number in enumerate(iterations):
-        size = min((len(iterations) - done) // (workers * _BLOCKS_PER_WORKER), _LARGEST_BLOCK)
-        if block and (len(block) >= size or number != block[-1] + 1):
-            yield block
-            block = []
-        block.append(number)
-    yield block
+def start_local_worker(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_PARENT_CHECK_SECONDS)
+        os._exit(1)
+
+    if sys.platform != "win32":  # where a launcher stands between the two
+        threading.Thread(target=watch, daemon=True).start()
 
 
-@cache
-def _thread_pools() -> Any:
+@lru_cache(maxsize=2)
+def _scenario_of(source: bytes) -> Scenario:
+    return build_scenario(pickle.loads(source))
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Threaded sums differ in their last digits, and would compete with the other workers."""
+    before = {name: os.environ.get(name) for name in _THREAD_SETTINGS}
+    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # for a library that a fit loads
+    try:
+        with _thread_pools(len(sys.modules)).limit(limits=1):
+            yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> Any:
     return ThreadpoolController()

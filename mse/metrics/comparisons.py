@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from mse.core.arrays import Bools, Floats, known_mean
+from mse.core.arrays import Bools, Floats
+from mse.metrics.procedures import lost_iterations, metric_values
 from mse.metrics.statistics import CLEAR_MARGIN, mean_and_error
 from mse.results.store import Results
 
@@ -33,9 +34,8 @@ def leaders(results: Results) -> pd.DataFrame:
     A procedure that lost iterations to failures cannot lead, as its mean may be biased.
     """
     names, rows = np.array(results.axes["procedure"]), []
-    whole = ~results.read("failed").values.any(axis=1)
-    for metric in results.axes.get("metric", ()):
-        values = results.read("metric_value", metric=metric).values[..., None]
+    whole = ~lost_iterations(results)
+    for metric, values in metric_values(results):
         means, errors = mean_and_error(values)
         usable = np.flatnonzero(whole & ~np.isnan(means))
         if not (sign := direction(results, metric)) or usable.size < 2:
@@ -78,8 +78,14 @@ def non_dominated(scores: Floats) -> Bools:
     return np.asarray(~(at_least & above).any(axis=0) & ~np.isnan(scores).any(axis=1))
 
 
-def frontier(results: Results, pair: tuple[str, str]) -> Bools:
-    """The procedures that are not dominated on the means of two metrics."""
+def pair_means(results: Results, pair: tuple[str, str]) -> tuple[Floats, Floats]:
+    """The means of two metrics [metric, procedure], and their standard errors."""
+    found = {name: mean_and_error(v) for name, v in metric_values(results) if name in pair}
+    means, errors = np.swapaxes([found[metric] for metric in pair], 0, 1)
+    return means, errors
+
+
+def frontier(results: Results, pair: tuple[str, str], means: Floats) -> Bools:
+    """Those that are not dominated on their means [metric, procedure]."""
     signs = np.array([direction(results, metric) for metric in pair])
-    means = known_mean(results.read("metric_value").select(metric=pair).values, axis=1)
-    return non_dominated(means * signs) & bool(signs.all())
+    return non_dominated(means.T * signs) & bool(signs.all())

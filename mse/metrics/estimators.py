@@ -1,28 +1,42 @@
 """Score estimators against the truth."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 import pandas as pd
 
+from mse.core.arrays import Floats
 from mse.core.labelled import Labelled, shape_of, tidy
 from mse.metrics.statistics import mean_and_error, percent_error, quantiles
+from mse.results.slices import slices
 from mse.results.store import Results
 
 _OWN_ROWS = ("fishery", "area", "year")
 _KEYS = ["procedure", "estimator", "quantity"]
-_SCORES = ["mean_pct", "mc_se", "q05_pct", "median_pct", "q95_pct", "failed"]
+_SCORES = ["mean_pct", "mc_se", "q05_pct", "median_pct", "q95_pct", "median_abs_pct", "failed"]
 
 
 def read_estimates(results: Results, quantity: str, **one: str | int) -> Labelled:
     """An estimated series on the axes procedure, iteration, sample, estimator and its own."""
-    names = {f"{quantity}_estimator": "estimator", "scored_year": "year"}
-    stored = {shown: name for name, shown in names.items()}
-    slices = {stored.get(axis, axis): label for axis, label in one.items()}
-    return results.read(f"estimated_{quantity}", **slices).renamed(names)
+    return next(series_slices(results, "estimated", quantity, (), **one)).ordered(
+        *(["procedure"] if "procedure" not in one else [])
+    )
 
 
 def read_truth(results: Results, quantity: str, **one: str | int) -> Labelled:
     """A true series on the axes procedure, iteration and its own."""
     return results.read(f"true_{quantity}", **one).renamed({"scored_year": "year"})
+
+
+def series_slices(
+    results: Results, kind: str, quantity: str, by: Sequence[str], **one: str | int
+) -> Iterator[Labelled]:
+    """An "estimated" or "true" series [*by, iteration, ...], one cell of `by` at a time."""
+    names = {f"{quantity}_estimator": "estimator", "scored_year": "year"}
+    stored = {shown: name for name, shown in names.items()}
+    chosen = {stored.get(axis, axis): label for axis, label in one.items()}
+    for piece in slices(results, f"{kind}_{quantity}", [stored.get(a, a) for a in by], **chosen):
+        yield piece.renamed(names)
 
 
 def aligned(truth: Labelled, estimates: Labelled) -> Labelled:
@@ -55,9 +69,10 @@ def estimator_errors(results: Results) -> pd.DataFrame:
     ]
     frames = [_errors(results, q, name) for name in results.axes["procedure"] for q in quantities]
     if "estimator_failed" in results.variables:
-        failed = results.read("estimator_failed")
-        totals = np.nansum(failed.values, axis=(1, 2)).astype(int)
-        counts = tidy({axis: failed.axes[axis] for axis in _KEYS[:2]}, failed=totals)
+        failed = slices(results, "estimator_failed", _KEYS[:2])
+        axes = {axis: results.axes[axis] for axis in _KEYS[:2]}
+        sums = np.reshape([int(np.nansum(cell.values)) for cell in failed], shape_of(axes))
+        counts = tidy(axes, failed=sums)
         scored = {name for q in quantities for name in results.axes[f"{q}_estimator"]}
         frames.append(counts[~counts["estimator"].isin(scored) & (counts["failed"] > 0)])
     table = pd.concat([pd.DataFrame(), *(f for f in frames if len(f))], ignore_index=True)
@@ -67,18 +82,39 @@ def estimator_errors(results: Results) -> pd.DataFrame:
 
 
 def _errors(results: Results, quantity: str, procedure: str) -> pd.DataFrame:
-    estimates = read_estimates(results, quantity, procedure=procedure)
-    truth = aligned(read_truth(results, quantity, procedure=procedure), estimates)
-    rows = ["estimator", *(axis for axis in _OWN_ROWS if axis in estimates.axes)]
-    errors = by_iteration(
-        Labelled(percent_error(estimates.values, truth.values), estimates.axes), *rows
+    own = {axis: "scored_year" if axis == "year" else axis for axis in _OWN_ROWS}
+    rows = {
+        axis: results.axes[stored]
+        for axis, stored in own.items()
+        if stored in results.variables[f"estimated_{quantity}"]
+    }
+    shared = [axis for axis in rows if own[axis] in results.variables[f"true_{quantity}"]]
+    axes = {axis: rows[axis] for axis in shared} | {
+        "estimator": results.axes[f"{quantity}_estimator"],
+        **rows,
+    }
+    cells = zip(
+        *(
+            series_slices(results, kind, quantity, shared, procedure=procedure)
+            for kind in ("estimated", "true")
+        ),
+        strict=True,
     )
+    scores = np.stack([_scores(estimates, truth, list(axes)) for estimates, truth in cells], axis=1)
+    columns = {
+        name: Labelled(values.reshape(shape_of(axes)), axes).ordered("estimator", *rows)
+        for name, values in zip(_SCORES, scores, strict=True)
+    }
+    table = tidy(columns["failed"].axes, **{name: v.values for name, v in columns.items()})
+    return table.astype({"failed": int}).assign(procedure=procedure, quantity=quantity)
 
+
+def _scores(estimates: Labelled, truth: Labelled, rows: Sequence[str]) -> Floats:
+    """[score, *rows]"""
+    errors = percent_error(estimates.values, aligned(truth, estimates).values)
+    errors = by_iteration(Labelled(errors, estimates.axes), *rows).values
     by_sample = estimates.ordered(*rows, "iteration", "sample").values
     pooled_axes = tuple(range(len(rows) + 2, by_sample.ndim))
     failed = np.isnan(by_sample).all(axis=pooled_axes).sum(axis=(-2, -1))
-    scores = (*mean_and_error(errors.values), *quantiles(errors.values, [0.05, 0.5, 0.95]), failed)
-    table = tidy(
-        {axis: estimates.axes[axis] for axis in rows}, **dict(zip(_SCORES, scores, strict=True))
-    )
-    return table.assign(procedure=procedure, quantity=quantity)
+    spread = [*quantiles(errors, [0.05, 0.5, 0.95]), *quantiles(np.abs(errors), [0.5])]
+    return np.array([*mean_and_error(errors), *spread, failed])

@@ -33,7 +33,15 @@ def with_error(value: float, error: float) -> str:
 
 def compact(value: float) -> str:
     """Three digits, with k, M or G for thousands, millions or billions."""
-    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e4, "k")):
-        if abs(value) >= size:
-            return number(value / (1e3 if suffix == "k" else size)) + suffix
+    if abs(value) >= 1e4:
+        small, suffix = scaled(value)
+        return number(small) + suffix
     return number(value, min(decimals(value), 3))
+
+
+def scaled(value: float) -> tuple[float, str]:
+    """A value in thousands, millions or billions if it reaches them, and the letter for that."""
+    for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return value / size, suffix
+    return value, ""

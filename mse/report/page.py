@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from mse.core.points import setting_text
 from mse.report.document import Document, Figure, Table
 from mse.report.numbers import MISSING, decimals, number
 
@@ -67,7 +68,7 @@ def _columns(table: Table) -> list[_Column]:
             continue
         values = frame[name]
         if name in table.keys or not pd.api.types.is_numeric_dtype(values):
-            texts = [MISSING if pd.isna(value) else str(value) for value in values]
+            texts = [MISSING if pd.isna(value) else setting_text(value) for value in values]
             cells = [_Cell(text, "prose" if len(text) > _SHORT_TEXT else "label") for text in texts]
             columns.append(_Column(heading, cells, None))
             continue
@@ -95,7 +96,7 @@ def _columns(table: Table) -> list[_Column]:
 
 def _places(table: Table, name: str) -> list[int]:
     """Decimal places by row: alike down a column, unless its rows are different quantities."""
-    values = table.frame[name]
+    values = table.frame[name].head(_MOST_ROWS)
     if pd.api.types.is_integer_dtype(values) or (values.dropna() % 1 == 0).all():
         return [0] * len(values)
     if name.endswith("_pct"):
@@ -106,6 +107,8 @@ def _places(table: Table, name: str) -> list[int]:
 
 
 def _heading(column: str) -> str:
+    if "." in column:  # a swept key, which may break after any dot
+        return column.replace(".", ".\u200b")
     words = re.sub(r"^q(05|95)", lambda level: f"{int(level[1])}th percentile", column)
     words = re.sub(r"^age(?=\d)", "age ", words)
     return words.replace("_pct", " (%)").replace("_", " ").capitalize()

@@ -9,9 +9,8 @@ from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure as Canvas
 
 from mse.core.arrays import Floats, ratio
-from mse.metrics.comparisons import direction, frontier
+from mse.metrics.comparisons import direction, frontier, pair_means
 from mse.metrics.procedures import metric_units
-from mse.metrics.statistics import mean_and_error
 from mse.report import style
 from mse.report.numbers import compact
 from mse.results.store import Results
@@ -22,11 +21,23 @@ _LABEL_ANGLES = np.radians([45, -45, 135, -135, 90, -90, 0, 180])
 
 def tradeoff(results: Results, pair: tuple[str, str], canvas: Canvas) -> None:
     """Each procedure's mean on two metrics. Names such as scheme/policy share a scheme's colour."""
-    names = results.axes["procedure"]
-    values = results.read("metric_value").select(metric=pair).ordered("metric").values[..., None]
-    means, errors = mean_and_error(values)
-    on_frontier = frontier(results, pair)
-    schemes = [name.rpartition("/")[0] for name in names]
+    schemes, _, endings = zip(*(n.rpartition("/") for n in results.axes["procedure"]), strict=True)
+    labels = endings if len(set(schemes)) > 1 else results.axes["procedure"]
+    draw_tradeoff(results, pair, *pair_means(results, pair), schemes, labels, canvas)
+
+
+def draw_tradeoff(
+    results: Results,
+    pair: tuple[str, str],
+    means: Floats,
+    errors: Floats,
+    schemes: Sequence[str],
+    labels: Sequence[str],
+    canvas: Canvas,
+    joined: bool = False,
+) -> None:
+    """Labelled means [metric, point] in the colour of their scheme, which a line may join."""
+    on_frontier = frontier(results, pair, means)
     groups = list(dict.fromkeys(schemes))
     (panel,) = style.panels(canvas, 1, 1, height=5.2)
     for n, (x, y) in enumerate(means.T):
@@ -37,20 +48,23 @@ def tradeoff(results: Results, pair: tuple[str, str], canvas: Canvas) -> None:
         panel.plot(x, y, style.marker(group), color=colour, mfc=face, ms=7, zorder=3)
         if len(groups) > 1:
             panel.plot([], [], style.marker(group), color=colour, label=schemes[n] or "other")
+    for group, scheme in enumerate(groups if joined else ()):
+        panel.plot(*means[:, np.array(schemes) == scheme], color=style.colour(group), lw=1.2)
     edge = means[:, on_frontier]
     panel.plot(*edge[:, np.argsort(edge[0])], "--", color=style.GREY, lw=1, zorder=1)
     panel.margins(0.06)
     colours = [style.colour(groups.index(scheme)) for scheme in schemes]
     for axis, metric in zip((panel.xaxis, panel.yaxis), pair, strict=True):
-        better = results.provenance.metrics[metric]["better"]
-        units = metric_units(results, metric)
-        axis.set_label_text(
-            metric + (f" ({units})" if units else "") + (f"; {better} is better" if better else "")
-        )
+        axis.set_label_text(metric_heading(results, metric))
         axis.set_major_formatter(style.plain_numbers())
     style.legend(canvas)
-    labels = [name.rpartition("/")[2] if len(groups) > 1 else name for name in names]
     _label_points(canvas, panel, means.T, labels, colours)
+
+
+def metric_heading(results: Results, metric: str) -> str:
+    """A metric's name, its units, and which way is better."""
+    better, units = results.provenance.metrics[metric]["better"], metric_units(results, metric)
+    return metric + (f" ({units})" if units else "") + (f"; {better} is better" if better else "")
 
 
 def _label_points(
@@ -62,7 +76,7 @@ def _label_points(
     centres, frame = panel.transData.transform(points) * scale, panel.bbox.get_points() * scale
     taken = [(centre, np.array([5.0, 5.0])) for centre in centres]
     for point, centre, label, colour in zip(points, centres, labels, colours, strict=True):
-        if np.isnan(point).any():
+        if np.isnan(point).any() or not label:
             continue
         half = np.array([2.7 * len(label) + 3, 6.5])
         ways = [np.array([np.cos(angle), np.sin(angle)]) for angle in _LABEL_ANGLES]

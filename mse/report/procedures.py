@@ -1,11 +1,13 @@
 """The part of every report that compares procedures."""
 
+from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import pandas as pd
 
 from mse.core.errors import listing
-from mse.metrics.comparisons import frontier, leaders, tradeoff_pairs
+from mse.metrics.comparisons import frontier, leaders, pair_means, tradeoff_pairs
 from mse.metrics.procedures import fit_table, metric_table, metric_units, paired_differences
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import procedure_figures as figures
@@ -34,11 +36,8 @@ def procedure_answer(results: Results) -> list[str]:
         extreme = {"higher": "Highest", "lower": "Lowest"}[row["better"]]
         answer.append(f"{extreme} {row['metric']}: {row['leader']}, at {value.strip()}. {verdict}")
     for pair in pairs[:1]:
-        names = [
-            n
-            for n, on in zip(results.axes["procedure"], frontier(results, pair), strict=True)
-            if on
-        ]
+        on_frontier = frontier(results, pair, pair_means(results, pair)[0])
+        names = list(compress(results.axes["procedure"], on_frontier))
         if names:
             answer.append(
                 f"No other procedure is better on both {pair[0]} and {pair[1]} than: "
@@ -113,4 +112,6 @@ def procedure_section(results: Results, published: Published) -> Section:
             ["procedure"],
         ),
     ]
+    if not results.managed:
+        tables = [replace(table, frame=table.frame.head(0)) for table in tables]
     return Section("How the procedures compare", [*items, *map(published.beside, tables)])

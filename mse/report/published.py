@@ -1,23 +1,28 @@
 """Set published values beside a table of ours."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mse.core.errors import InputError
 from mse.core.files import InputFile
-from mse.data.tables import read_table
+from mse.core.points import Setting
+from mse.data.tables import column_name, read_table
 from mse.report.document import Table
-from mse.results.store import Provenance
+from mse.results.store import Results
 
 
 class Published:
     """The published tables of a scenario, by the names of ours."""
 
-    def __init__(self, provenance: Provenance) -> None:
+    def __init__(self, results: Results) -> None:
+        provenance = results.provenance
+        self._labels = results.labels
         self._entries = provenance.scenario["published"]
         self._files = provenance.files
         self.unused = set(self._entries)
@@ -42,7 +47,7 @@ class Published:
 
         A published column of text that we lack, such as a table number, is copied into ours.
         """
-        if (found := self.compared(table.name, partial(_matched, table))) is None:
+        if (found := self.compared(table.name, partial(_matched, table, self._labels))) is None:
             return table
         theirs, source = found
         numbers = theirs.select_dtypes("number")
@@ -50,11 +55,20 @@ class Published:
         return replace(table, frame=table.frame.join(labels), published=numbers, source=source)
 
 
-def _matched(table: Table, file: InputFile) -> pd.DataFrame:
+def _matched(table: Table, labels: Mapping[str, Setting], file: InputFile) -> pd.DataFrame:
+    """Row for row. Where the file has a column for the case or a swept key, that must match too."""
     given = read_table(file, table.keys)
+    point = {column_name(key): v for key, v in labels.items() if column_name(key) in given.columns}
+    for column, label in point.items():
+        cells: Any = (
+            given.names(column) if isinstance(label, str) else given.numbers(column, -np.inf)
+        )
+        wanted = label.casefold() if isinstance(label, str) else label
+        here = [(cell.casefold() if isinstance(cell, str) else cell) == wanted for cell in cells]
+        given = replace(given, rows=list(compress(given.rows, here)))
     columns: dict[str, object] = {}
     for column in given.columns:
-        if column in table.keys:
+        if column in table.keys or column in point:
             continue
         try:
             columns[column] = given.numbers(column, -np.inf, blank=np.nan)

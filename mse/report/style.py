@@ -11,6 +11,7 @@ from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter
 
 from mse.report.document import Figure
+from mse.report.numbers import scaled
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#777777")
@@ -66,14 +67,7 @@ def legend(canvas: Canvas, columns: int = 5) -> None:
 
 def plain_numbers() -> FuncFormatter:
     """Ticks with no offset or exponent: 500, 20k, 1.5M."""
-
-    def tick(value: float, _: object) -> str:
-        for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-            if abs(value) >= size:
-                return f"{value / size:.6g}{suffix}"
-        return f"{value:.6g}"
-
-    return FuncFormatter(tick)
+    return FuncFormatter(lambda value, _: "{:.6g}{}".format(*scaled(value)))
 
 
 def png(figure: Figure) -> bytes:

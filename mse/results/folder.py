@@ -1,7 +1,7 @@
 """An output folder: who may write there, and which of its files are ours to replace."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -9,8 +9,9 @@ from filelock import FileLock, Timeout
 
 from mse.core.errors import InputError
 from mse.results.atomic import replacing
-from mse.results.block import Part, open_part
-from mse.results.store import FILE_NAME
+from mse.results.block import PART_SUFFIX, Part, Piece, open_part
+from mse.results.provenance import FILE_NAME, SHARD_FILE_NAME, Provenance
+from mse.results.writer import write_results
 
 PAGE_NAME = "report.html"
 _REPORT_FOLDERS = ("tables", "figures")
@@ -24,6 +25,7 @@ class OutputFolder:
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         self.results = self.path / FILE_NAME
+        self.shard = self.path / SHARD_FILE_NAME
         self.page = self.path / PAGE_NAME
         self.parts = self.path / ".parts"
 
@@ -51,6 +53,10 @@ class OutputFolder:
                     (self.path / _LOCK).unlink(missing_ok=True)
                     self.path.rmdir()
 
+    def holds_results(self) -> bool:
+        """Whether a finished run or shard is here."""
+        return self.results.exists() or self.shard.exists()
+
     def holds_report(self) -> bool:
         """Whether writing a report here could replace something."""
         folders = [self.path / name for name in _REPORT_FOLDERS]
@@ -64,14 +70,23 @@ class OutputFolder:
 
     def saved_parts(self) -> list[Part]:
         """The undamaged parts of an unfinished run."""
-        return [part for path in sorted(self.parts.glob("*.npz")) if (part := open_part(path))]
+        paths = sorted(self.parts.glob(f"*{PART_SUFFIX}"))
+        return [part for path in paths if (part := open_part(path))]
 
-    def remove_parts(self) -> None:
-        """Delete the part files."""
+    def remove_parts(self, keep: Sequence[Part] = ()) -> None:
+        """Delete the part files, whole or not."""
         if self.parts.is_dir():
-            for path in self.parts.iterdir():
+            for path in set(self.parts.iterdir()) - {part.path for part in keep}:
                 path.unlink()
-            self.parts.rmdir()
+            if not keep:
+                self.parts.rmdir()
+
+    def replace_results(self, provenance: Provenance, pieces: Sequence[Piece]) -> None:
+        """Write a run or a shard. An earlier one's tables must not stand beside it."""
+        ours, other = (self.shard, self.results) if provenance.shard else (self.results, self.shard)
+        write_results(ours, provenance, pieces)
+        other.unlink(missing_ok=True)
+        self.replace_report({})
 
     def replace_report(self, files: Mapping[str, bytes]) -> None:
         """Write report files by relative path, and delete those that an earlier report left."""

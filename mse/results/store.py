@@ -1,102 +1,22 @@
-"""results.h5: the one place that writes and reads it. docs/results.md describes the format."""
+"""Read results.h5. docs/results.md has the format."""
 
 import base64
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from importlib.metadata import version
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass, replace
 from pathlib import Path
-from platform import python_version
 from typing import Any
 
 import h5py
-import numpy as np
 
+from mse.core.differences import patched
 from mse.core.errors import InputError, suggest
-from mse.core.labelled import Label, Labelled, shape_of, union
-from mse.core.version import __version__
-from mse.results.atomic import replacing
-from mse.results.block import Incident, Part
-
-FORMAT_VERSION = 1
-FILE_NAME = "results.h5"
-_CHUNK_VALUES = 2**14
-
-
-@dataclass(frozen=True, kw_only=True)
-class Provenance:
-    """What was run: enough to report it, and to run it again."""
-
-    scenario: dict[str, Any]
-    """The resolved keys."""
-    files: Mapping[str, bytes]
-    family: str
-    digest: str
-    metrics: dict[str, dict[str, Any]]
-    """The units, better direction and summary of each metric."""
-
-
-def write_results(path: Path, provenance: Provenance, parts: Sequence[Part]) -> None:
-    """Join part files, one at a time, into a results file."""
-    parts = sorted(parts, key=lambda part: part.iterations)
-    axes = union(entry["axes"] for part in parts for entry in part.layout.values())
-    layout = {name: entry for part in parts for name, entry in part.layout.items()}
-    position = {iteration: at for at, iteration in enumerate(axes["iteration"])}
-    with replacing(path) as draft, h5py.File(draft, "w") as file:
-        _write_provenance(file, provenance, [i for part in parts for i in part.incidents])
-        for name, labels in axes.items():
-            kind = h5py.string_dtype() if isinstance(labels[0], str) else np.int32
-            file.create_dataset(name, data=list(labels), dtype=kind).make_scale(name)
-        datasets = {
-            name: _create_variable(
-                file, name, {axis: axes[axis] for axis in entry["axes"]}, entry["units"]
-            )
-            for name, entry in layout.items()
-        }
-        for part in parts:
-            first = position[part.iterations[0]]
-            for name, variable in part.variables().items():
-                values = variable.spread_over(axes | {"iteration": part.iterations}).values
-                datasets[name][:, first : first + len(part.iterations)] = values
-
-
-def _create_variable(file: Any, name: str, axes: Mapping[str, Sequence[Label]], units: str) -> Any:
-    _, iterations, *cell = shape = shape_of(axes)
-    per_chunk = min(iterations, max(1, _CHUNK_VALUES // int(np.prod(cell))))
-    dataset = file.create_dataset(
-        name,
-        shape,
-        np.float64,
-        chunks=(1, per_chunk, *cell),
-        compression="gzip",
-        compression_opts=1,
-        fletcher32=True,
-        fillvalue=np.nan,
-    )
-    dataset.attrs["units"] = units
-    for dimension, axis in zip(dataset.dims, axes, strict=True):
-        dimension.attach_scale(file[axis])
-    return dataset
-
-
-def _write_provenance(file: Any, provenance: Provenance, incidents: Sequence[Incident]) -> None:
-    libraries = {name: version(name) for name in ("numpy", "numba", "scipy")}
-    file.attrs.update(
-        format_version=FORMAT_VERSION,
-        title=provenance.scenario["title"],
-        seed=provenance.scenario["seed"],
-        family=provenance.family,
-        digest=provenance.digest,
-        versions=json.dumps({"mse": __version__, "python": python_version(), **libraries}),
-    )
-    documents = {
-        "scenario": provenance.scenario,
-        "files": {name: base64.b64encode(data).decode() for name, data in provenance.files.items()},
-        "metrics": provenance.metrics,
-        "incidents": [asdict(incident) for incident in incidents],
-    }
-    for name, document in documents.items():
-        file[f"provenance/{name}"] = json.dumps(document)
+from mse.core.labelled import Label, Labelled
+from mse.core.points import Point, Setting
+from mse.results.block import Incident, Layout
+from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
 
 
 def is_run(place: str | Path) -> bool:
@@ -105,66 +25,190 @@ def is_run(place: str | Path) -> bool:
 
 
 class Results:
-    """A results file. Variables are read when asked for."""
+    """A results file, or a view of one point of its sweep. Variables are read when asked for."""
 
-    def __init__(self, place: str | Path) -> None:
-        self.path = Path(place) / FILE_NAME if Path(place).is_dir() else Path(place)
+    def __init__(self, place: str | Path, *, allow_shard: bool = False) -> None:
+        self.path = path = Path(place) / FILE_NAME if Path(place).is_dir() else Path(place)
+        if not path.is_file() and Path(place, SHARD_FILE_NAME).is_file():
+            self.path = Path(place, SHARD_FILE_NAME)
         if not self.path.is_file():
             raise InputError(f"There is no {self.path}. Name the folder of a finished run.")
+        self.labels: dict[str, Setting] = {}
+        """The case and swept values, in the view of one point."""
+        self._point: int | None = None
         try:
-            with h5py.File(self.path, "r") as file:
-                self._read_header(file)
-        except (OSError, KeyError, ValueError):
+            with self._opened() as file:
+                self._read_provenance(file)
+                self._read_layout(file)
+        except (KeyError, ValueError, TypeError, IndexError):
+            raise self._damaged() from None
+        if self.provenance.shard and not allow_shard:
+            raise InputError(
+                f"{place} holds only shard {self.provenance.shard} of a run. Join the shards "
+                "with: mse merge DIR... --out DIR"
+            )
+
+    @property
+    def managed(self) -> bool:
+        """False for a scenario that has estimators and no procedures."""
+        return bool(self.provenance.scenario["procedures"])
+
+    @property
+    def iterations(self) -> range:
+        """Those in view."""
+        labels = self.axes["iteration"]
+        return range(labels[0], labels[-1] + 1)
+
+    @property
+    def points(self) -> list[Point]:
+        """Those of the sweep, or else one with no labels."""
+        return list(self.provenance.points)
+
+    def at(self, point: int) -> "Results":
+        """One point, counted from 0, as if it had been run alone."""
+        if not self.provenance.is_sweep:
+            return self
+        view, whole, own = copy(self), self.provenance, self._layouts[point]
+        keys = patched(whole.scenario, whole.differences[point])
+        view.provenance = replace(
+            whole, scenario=keys, written=keys, points=[Point()], differences=[[]]
+        )
+        view.labels, view._point = whole.points[point].labels, point
+        view.axes = {axis: tuple(labels) for axis, labels in own["axes"].items()}
+        view.axes["iteration"] = self.axes["iteration"]
+        view.units = own["units"]
+        view.variables = {name: self.variables[name][1:] for name in view.units}
+        view.incidents = self._incidents.get(point, [])
+        return view
+
+    def each_point(self) -> Iterator["Results"]:
+        """The view of every point in turn."""
+        return map(self.at, range(len(self.provenance.points)))
+
+    def during(self, iterations: slice) -> "Results":
+        """A view of some of the iterations, by their position."""
+        view = copy(self)
+        view.axes = {**self.axes, "iteration": self.axes["iteration"][iterations]}
+        return view
+
+    def read(self, name: str, **one: Label) -> Labelled:
+        """A variable, or its slice at one label of each named axis."""
+        with self._opened() as file:
+            return self._read(file, name, one)
+
+    def read_all(self) -> dict[str, Labelled]:
+        """Every variable; meant for a view of a few iterations."""
+        with self._opened() as file:
+            return {name: self._read(file, name, {}) for name in self.variables}
+
+    def pieces(self) -> list["StoredPoint"]:
+        """What the file holds, for the writer of another."""
+        spans = self.provenance.spans()
+        return [
+            StoredPoint(view, point, spans[point], tuple(view.incidents))
+            for point, view in enumerate(self.each_point())
+        ]
+
+    def stored_bytes(self) -> int:
+        """The space that the variables take, apart from the file's fixed cost."""
+        with self._opened() as file:
+            return sum(file[name].id.get_storage_size() for name in self.variables)
+
+    def _read(self, file: Any, name: str, one: dict[str, Label]) -> Labelled:
+        if name not in self.variables:
+            raise InputError(f"{self.path} holds no '{name}'. {suggest(name, self.variables)}")
+        stored, shown = self._stored_axes, self.iterations
+        first = shown.start - stored["iteration"][0]
+        place: dict[str, Any] = dict.fromkeys(self.variables[name], slice(None))
+        place["iteration"] = slice(first, first + len(shown))
+        place |= {axis: stored[axis].index(one[axis]) for axis in place if axis in one}
+        values = file[name][(*([] if self._point is None else [self._point]), *place.values())]
+        axes = {a: shown if a == "iteration" else stored[a] for a in place if a not in one}
+        narrower = {axis: self.axes[axis] for axis in axes if self.axes[axis] != axes[axis]}
+        return Labelled(values, axes, self.units[name]).select(**narrower)
+
+    @contextmanager
+    def _opened(self) -> Iterator[Any]:
+        try:
+            with h5py.File(self.path, "r", locking=False, rdcc_nbytes=0) as file:
+                yield file
+        except PermissionError:
+            raise InputError(f"Cannot read {self.path}: permission denied.") from None
+        except (OSError, RuntimeError):
             raise self._damaged() from None
 
-    def _read_header(self, file: Any) -> None:
+    def _read_provenance(self, file: Any) -> None:
         if (found := file.attrs["format_version"]) > FORMAT_VERSION:
             raise InputError(
                 f"{self.path} has format version {found}, and this release reads up to "
                 f"{FORMAT_VERSION}. Upgrade mse."
             )
         documents = {name: json.loads(item[()]) for name, item in file["provenance"].items()}
+        sweep = documents.get("sweep", {"first": documents["scenario"], "points": []})
+        entries = sweep["points"]
         self.provenance = Provenance(
-            scenario=documents["scenario"],
+            scenario=sweep["first"],
+            written=documents["scenario"],
+            points=[Point(e["labels"], e["weight"], e["group"]) for e in entries] or [Point()],
+            differences=[entry["differences"] for entry in entries] or [[]],
             files={name: base64.b64decode(text) for name, text in documents["files"].items()},
             family=file.attrs["family"],
             digest=file.attrs["digest"],
             metrics=documents["metrics"],
+            shard=Shard.parse(file.attrs["shard"]) if "shard" in file.attrs else None,
+            versions=json.loads(file.attrs["versions"]),
         )
-        self.versions: dict[str, str] = json.loads(file.attrs["versions"])
-        self.incidents = [Incident(**entry) for entry in documents["incidents"]]
-        datasets = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
-        self.axes: dict[str, tuple[Any, ...]] = {
+        self._layouts = [sweep["layouts"][entry["layout"]] for entry in entries]
+        self._incidents: dict[int, list[Incident]] = {}
+        for entry in documents["incidents"]:
+            self._incidents.setdefault(entry.pop("point") - 1, []).append(Incident(**entry))
+        self.incidents = [incident for some in self._incidents.values() for incident in some]
+
+    def _read_layout(self, file: Any) -> None:
+        datasets = {
+            name: item
+            for name, item in file.items()
+            if isinstance(item, h5py.Dataset) and "swept_key" not in item.attrs
+        }
+        iterations = datasets.pop("iteration")
+        self.axes: dict[str, Sequence[Any]] = {
             name: tuple((item.asstr() if item.dtype.kind == "O" else item)[()].tolist())
             for name, item in datasets.items()
             if item.is_scale
         }
+        self.axes["iteration"] = range(iterations[0], iterations[-1] + 1)
+        self._stored_axes = self.axes
         self.units: dict[str, str] = {
             n: d.attrs["units"] for n, d in datasets.items() if not d.is_scale
         }
         self.variables: dict[str, list[str]] = {
-            name: [dimension[0].name.lstrip("/") for dimension in item.dims]
-            for name, item in datasets.items()
-            if not item.is_scale
+            name: [dimension[0].name.lstrip("/") for dimension in datasets[name].dims]
+            for name in self.units
         }
-
-    def read(self, name: str, **one: Label) -> Labelled:
-        """A variable, or its slice at one label of each named axis."""
-        if name not in self.variables:
-            raise InputError(f"{self.path} holds no '{name}'. {suggest(name, self.variables)}")
-        axes = self.variables[name]
-        place = tuple(self.axes[a].index(one[a]) if a in one else slice(None) for a in axes)
-        try:
-            with h5py.File(self.path, "r") as file:
-                values = file[name][place]
-        except OSError:
-            raise self._damaged() from None
-        return Labelled(values, {a: self.axes[a] for a in axes if a not in one}, self.units[name])
-
-    def stored_bytes(self) -> int:
-        """The space that the variables take, apart from the file's fixed cost."""
-        with h5py.File(self.path, "r") as file:
-            return sum(file[name].id.get_storage_size() for name in self.variables)
 
     def _damaged(self) -> InputError:
         return InputError(f"{self.path} is damaged, or is not a results file of mse.")
+
+
+@dataclass(frozen=True)
+class StoredPoint:
+    """One point of a results file or a shard, as a piece of a larger one."""
+
+    view: Results
+    point: int
+    iterations: range
+    incidents: tuple[Incident, ...]
+
+    @property
+    def layout(self) -> Layout:
+        """The axes and units of each variable."""
+        axes = {**self.view.axes, "iteration": ()}
+        return {
+            name: {"axes": {axis: axes[axis] for axis in names}, "units": self.view.units[name]}
+            for name, names in self.view.variables.items()
+        }
+
+    def variables(self, iterations: range) -> dict[str, Labelled]:
+        """Load some of its iterations."""
+        first = iterations.start - self.view.iterations.start
+        return self.view.during(slice(first, first + len(iterations))).read_all()

@@ -1,24 +1,20 @@
 """A validated scenario, with every plug-in found and configured."""
 
-import hashlib
-import inspect
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
-
-import cloudpickle
 
 from mse.core.errors import InputError, suggest
 from mse.core.files import FileStore
 from mse.core.models import ObservationModel, OperatingModel
 from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
-from mse.core.version import __version__
 from mse.scenario.catalogue import Catalogue, describe
 from mse.scenario.schema import MetricKeys, ProcedureKeys, ScenarioKeys
 from mse.scenario.source import Source
+
+NO_PROCEDURE = "none"
+"""Labels the results of a scenario that has estimators alone."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +56,7 @@ class Scenario:
     source: Source
     keys: ScenarioKeys
     model: OperatingModel
+    observation: ObservationModel
     procedures: tuple[Procedure, ...]
     """Those chosen to run; `resolved` lists them all."""
     estimators: tuple[Estimator, ...]
@@ -69,27 +66,7 @@ class Scenario:
 
     def only(self, names: Sequence[str]) -> "Scenario":
         """The same scenario with just the named procedures, or with all if none is named."""
-        known = [procedure.name for procedure in self.procedures]
-        for name in names:
-            if name not in known:
-                raise InputError(
-                    f"--only {name}: there is no such procedure. {suggest(name, known)}"
-                )
-        chosen = tuple(p for p in self.procedures if not names or p.name in names)
-        return replace(self, procedures=chosen)
-
-    @cached_property
-    def digest(self) -> str:
-        """A fingerprint of all that decides an iteration's numbers."""
-        files = self.source.files.contents
-        facts = {
-            "keys": {key: value for key, value in self.resolved.items() if key != "iterations"},
-            "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
-            "procedures": [procedure.name for procedure in self.procedures],
-            "code": [_code_of(plugin) for plugin in self.source.program_plugins],
-            "version": __version__,
-        }
-        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+        return build_scenario(replace(self.source, keys={**self.source.keys, "only": list(names)}))
 
 
 def build_scenario(source: Source) -> Scenario:
@@ -116,7 +93,7 @@ class _Builder:
         observation, programme = self._observation(observing, "observation", model)
         require_within("scored_years", keys.scored_years or (), model.years, "the years of the run")
 
-        procedures = tuple(self._procedure(p, observing, model) for p in keys.procedures)
+        procedures = tuple(self._procedure(p, observing, model) for p in self._chosen(model))
         history = (programme.history_data,)
         estimators = tuple(
             Estimator(
@@ -127,7 +104,6 @@ class _Builder:
         )
         metric_keys = self._default_metrics(model) if keys.metrics is None else keys.metrics
         metrics = tuple(self._metric(m, model) for m in metric_keys)
-        require_unique("procedures", (p.name for p in procedures))
         require_unique("estimators", (e.name for e in estimators))
         require_unique("metrics", names := [m.name for m in metrics])
         for name in {name for pair in keys.tradeoffs or () for name in pair} - set(names):
@@ -138,7 +114,10 @@ class _Builder:
         )
         resolved["operating"] = operating.resolved("model")
         resolved["observation"] = observation.resolved("model")
-        for entry, procedure in zip(resolved["procedures"], procedures, strict=True):
+        entries = {entry["name"]: entry for entry in resolved["procedures"]}
+        resolved["only"] = [p.name for p in procedures] if len(procedures) < len(entries) else []
+        for procedure in procedures:
+            entry = entries[procedure.name]
             entry.update(assessment=procedure.assessment.resolved(), rule=procedure.rule.resolved())
             entry.update(wrappers=[wrapper.resolved() for wrapper in procedure.wrappers])
         for entry, estimator in zip(resolved["estimators"], estimators, strict=True):
@@ -155,11 +134,26 @@ class _Builder:
             source=portable,
             keys=keys,
             model=model,
+            observation=programme,
             procedures=procedures,
             estimators=estimators,
             metrics=metrics,
             resolved=resolved,
         )
+
+    def _chosen(self, model: OperatingModel) -> list[ProcedureKeys]:
+        keys = self._keys
+        require_unique("procedures", known := [procedure.name for procedure in keys.procedures])
+        for name in (name for name in keys.only if name not in known):
+            raise InputError(f"only: there is no procedure '{name}'. {suggest(name, known)}")
+        if not known and not keys.estimators:
+            raise InputError("procedures is missing. Add [[procedures]], or [[estimators]].")
+        if not known and not hasattr(model, "start_unmanaged"):
+            raise InputError(
+                f"procedures is missing, and the model '{keys.operating['model']}' is fished only "
+                "on advice. Add one."
+            )
+        return [p for p in keys.procedures if not keys.only or p.name in keys.only]
 
     def _configure(
         self, kind: Kind, given: Mapping[str, Any], where: str, name_key: str = "name"
@@ -228,7 +222,8 @@ class _Builder:
         return tuple(
             MetricKeys(name=plugin.name, metric={"name": plugin.name})
             for plugin in self._catalogue.of_kind("metric")
-            if (
+            if self._keys.procedures
+            and (
                 plugin.traits["family"] == model.family
                 or (plugin.from_file and not plugin.traits["family"])
             )
@@ -258,17 +253,3 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 def _defined_by_program(plugin: Plugin) -> bool:
     return not plugin.from_file and not plugin.target.__module__.startswith("mse.")
-
-
-def _code_of(plugin: Plugin) -> str:
-    """A fingerprint of the source, and of the values that a notebook's function closes over."""
-    try:
-        source = inspect.getsource(plugin.target)
-    except (OSError, TypeError):
-        source = ""
-    try:
-        return source + hashlib.sha256(cloudpickle.dumps(plugin.target)).hexdigest()
-    except Exception as error:
-        raise InputError(
-            f"The {plugin.kind} '{plugin.name}' cannot be sent to workers: {describe(error)}"
-        ) from None

@@ -76,10 +76,17 @@ class ScenarioKeys(Parameters):
     """Python files to run. This is the only key that runs code."""
     operating: dict[str, Any]
     observation: dict[str, Any] = Field(default_factory=dict)
-    procedures: Annotated[tuple[ProcedureKeys, ...], Field(min_length=1)]
+    procedures: tuple[ProcedureKeys, ...] = ()
+    only: tuple[Name, ...] = ()
+    """The procedures to run. By default, all."""
     estimators: tuple[EstimatorKeys, ...] = ()
     metrics: tuple[MetricKeys, ...] | None = None
     """By default, every metric of the model's family and of the scenario's plug-in files."""
     tradeoffs: tuple[tuple[Name, Name], ...] | None = None
     """Pairs of metrics to plot. By default, the first against each of the next two."""
     published: dict[str, PublishedKeys] = Field(default_factory=dict)
+    # Read before these, and here so that a misspelling of one gets the right hint.
+    extends: Annotated[Any, Field(exclude=True)] = None
+    sweep: Annotated[Any, Field(exclude=True)] = None
+    cases: Annotated[Any, Field(exclude=True)] = None
+    design: Annotated[Any, Field(exclude=True)] = None

@@ -1,16 +1,18 @@
 """A scenario as written: its keys before validation, and where its files are found."""
 
+import os
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mse.core.errors import InputError, listing, suggest
+from mse.core.errors import InputError, suggest
 from mse.core.files import FileStore, InputFile
 from mse.core.plugins import Plugin
 from mse.data.text import decode
 from mse.scenario.bundled import bundled_studies
+from mse.scenario.keys import lay_over, plain, set_key
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,22 @@ class Source:
     """Plug-ins defined by the calling program or notebook, which workers do not import."""
 
 
-def locate(scenario: str | Path) -> Path:
+@dataclass
+class _InheritedFiles(FileStore):
+    """A file that an extended scenario names is found beside that scenario."""
+
+    inherited: dict[str, Path] = field(default_factory=dict)
+
+    def fetch(self, name: str) -> InputFile:
+        if name in self.inherited and name not in self.contents:
+            self.contents[name] = InputFile.read(self.inherited[name]).content
+        return super().fetch(name)
+
+
+def locate(scenario: str | Path, folder: Path = Path()) -> Path:
     """The file of a bundled study's name, or of a path."""
-    studies, path = bundled_studies(), Path(scenario)
-    if path.is_file():
+    studies, path = bundled_studies(), folder / scenario
+    if os.path.isfile(path):  # noqa: PTH113 (Path raises on a name that is too long)
         return path
     if str(scenario) in studies:
         return studies[str(scenario)]
@@ -38,68 +52,112 @@ def locate(scenario: str | Path) -> Path:
 
 
 def read_source(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> Source:
-    """Parse a scenario file, and change some of its dotted keys."""
+    """Parse a scenario file and any that it extends, and change some of its dotted keys."""
     path = locate(scenario)
+    files = _InheritedFiles(path.parent)
+    source = Source(str(scenario), _read_keys(path, str(scenario), files, ()), files)
+    change_keys(source.keys, changes or {})
+    return source
+
+
+def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Apply `--set`. A key that is swept is held at the value given."""
+    for dotted, value in plain(changes).items():
+        table, _, rest = dotted.partition(".")
+        sweep, ranges = keys.get("sweep", {}), _design(keys).get("ranges", {})
+        if table == "sweep" and rest and isinstance(sweep, dict):
+            keys["sweep"] = sweep | _flattened({rest.strip('"'): value})
+        elif isinstance(sweep, dict) and (dotted in sweep or dotted in ranges):
+            keys["sweep"] = sweep | {dotted: [value]}
+            if ranges.pop(dotted, None) is not None and not ranges:
+                del keys["design"]
+        else:
+            set_key(keys, dotted, value)
+            _flatten_sweeps(keys)
+
+
+def _read_keys(
+    path: Path, name: str, files: _InheritedFiles, children: tuple[Path, ...]
+) -> dict[str, Any]:
     try:
         keys = tomllib.loads(decode(InputFile.read(path)))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{scenario} is not valid TOML: {error}.") from None
-    if any(_holds_key(value, "plugins") for value in keys.values()):
-        raise InputError(
-            f"{scenario}: 'plugins' stands below a [table], so TOML makes it a key of that table. "
-            "Move it to the top of the file."
-        )
-    for dotted, value in (changes or {}).items():
-        set_key(keys, dotted, value)
-    return Source(str(scenario), keys, FileStore(path.parent))
-
-
-def _holds_key(value: Any, key: str) -> bool:
-    if isinstance(value, dict):
-        return key in value or _holds_key(list(value.values()), key)
-    return isinstance(value, list) and any(_holds_key(item, key) for item in value)
-
-
-def parse_change(text: str) -> tuple[str, Any]:
-    """Split KEY=VALUE. The value is read as TOML, or else taken as text."""
-    key, equals, value = text.partition("=")
-    if not (equals and key.strip()):
-        raise InputError(f"--set {text}: write it as KEY=VALUE, such as operating.harvest=fish.")
+        raise InputError(f"{name} is not valid TOML: {error}.") from None
+    for key in ("plugins", "extends", "only"):
+        if any(key in table for value in keys.values() for table in _tables_in(value)):
+            raise InputError(
+                f"{name}: '{key}' stands below a [table], so TOML makes it a key of that table. "
+                "Move it to the top of the file."
+            )
+    _flatten_sweeps(keys)
+    parent = keys.pop("extends", None)
+    if children:
+        keys = _with_inherited_files(keys, path, files)
+    if parent is None:
+        return keys
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key.strip(), value.strip()
+        if not isinstance(parent, str):
+            raise InputError("extends needs the name of one study or file, in quotes.")
+        found, chain = locate(parent, path.parent), (*children, path.resolve())
+        if found.resolve() in chain:
+            raise InputError(f"extends = '{parent}' leads back to a scenario that extends it.")
+        inherited = _read_keys(found, parent, files, chain)
+        if isinstance(keys.get("procedures"), list):
+            inherited.pop("only", None)
+        # Their keys are dotted and stay so, and a sweep is one whole.
+        whole = {key: keys.pop(key) for key in ("sweep", "design") if key in keys}
+        lay_over(inherited, keys)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    return inherited | whole
 
 
-def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
-    """Set a dotted key. An entry of a list goes by its name, or else by its position from 1."""
-    holder: Any = keys
-    rest = dotted
-    while True:
-        step, rest = _next_step(holder, rest, dotted)
-        if not rest:
-            holder[step] = value
-            return
-        inner = holder.setdefault(step, {}) if isinstance(holder, dict) else holder[step]
-        if isinstance(inner, str) and step in ("assessment", "rule", "metric"):
-            inner = holder[step] = {"name": inner}
-        holder = inner
+def _with_inherited_files(value: Any, scenario: Path, files: _InheritedFiles) -> Any:
+    """Note each text that names a file beside `scenario`. One whose name is taken gets another."""
+    if isinstance(value, dict):
+        return {key: _with_inherited_files(v, scenario, files) for key, v in value.items()}
+    if isinstance(value, list):
+        return [_with_inherited_files(item, scenario, files) for item in value]
+    if not (isinstance(value, str) and os.path.isfile(path := scenario.parent / value)):  # noqa: PTH113
+        return value
+    while (taken := files.inherited.get(value, Path(files.folder or "", value))).is_file():
+        if taken.samefile(path) or not path.suffix:
+            return value
+        value = f"{scenario.stem}/{value}"
+    files.inherited[value] = path
+    return value
 
 
-def _next_step(holder: Any, rest: str, dotted: str) -> tuple[Any, str]:
-    step, _, after = rest.partition(".")
-    if isinstance(holder, dict):
-        return step, after
-    if not isinstance(holder, list):
-        raise InputError(f"Cannot set {dotted}: '{step}' lies inside the plain value {holder!r}.")
-    names = {str(e["name"]): n for n, e in enumerate(holder) if isinstance(e, dict) and "name" in e}
-    for name in sorted(names, key=len, reverse=True):  # a name may itself hold a dot
-        if rest == name or rest.startswith(f"{name}."):
-            return names[name], rest[len(name) + 1 :]
-    if step.isdecimal() and 1 <= int(step) <= len(holder):
-        return int(step) - 1, after
-    by_name = f", or a name ({listing(names)})" if names else ""
-    raise InputError(
-        f"Cannot set {dotted}: the list has no entry '{step}'. "
-        f"Use a position from 1 to {len(holder)}{by_name}."
-    )
+def _tables_in(value: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(value, dict):
+        yield value
+        value = list(value.values())
+    for item in value if isinstance(value, list) else ():
+        yield from _tables_in(item)
+
+
+def _design(keys: dict[str, Any]) -> dict[str, Any]:
+    design = keys.get("design")
+    return design if isinstance(design, dict) and isinstance(design.get("ranges"), dict) else {}
+
+
+def _flatten_sweeps(keys: dict[str, Any]) -> None:
+    """TOML reads a dotted key with no quotes as tables within tables."""
+    if isinstance(keys.get("sweep"), dict):
+        keys["sweep"] = _flattened(keys["sweep"])
+    if design := _design(keys):
+        design["ranges"] = _flattened(design["ranges"], leaf_keys=("low", "high"))
+
+
+def _flattened(table: Mapping[str, Any], leaf_keys: tuple[str, ...] = ()) -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        if not isinstance(value, dict) or not value or _is_leaf(value, leaf_keys):
+            flat[key] = value
+        else:
+            flat |= {f"{key}.{k}": v for k, v in _flattened(value, leaf_keys).items()}
+    return flat
+
+
+def _is_leaf(table: Mapping[str, Any], leaf_keys: tuple[str, ...]) -> bool:
+    return any(isinstance(table.get(key), int | float) for key in leaf_keys)

@@ -7,7 +7,7 @@ import pytest
 import xarray
 
 import mse
-from mse.engine import study
+from mse.results import folder
 from mse.results.folder import OutputFolder
 
 
@@ -63,9 +63,9 @@ def test_an_interrupted_run_resumes_around_a_damaged_part(small, monkeypatch, ca
         raise OSError("No space left on device")
 
     with monkeypatch.context() as patch, pytest.raises(OSError):
-        patch.setattr(study, "write_results", fail)
+        patch.setattr(folder, "write_results", fail)
         run(small, "out")
-    part = small.parent / "out" / ".parts" / "2-2.npz"
+    part = small.parent / "out" / ".parts" / "1-2-2.part"
     content = bytearray(part.read_bytes())
     content[len(content) // 2] ^= 0xFF
     part.write_bytes(content)

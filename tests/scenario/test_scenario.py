@@ -1,7 +1,8 @@
 import pytest
 
 import mse
-from mse.scenario.source import parse_change
+from mse.api.studies import load_plan
+from mse.scenario.keys import parse_change
 from tests.support.salmon import edit, load
 
 
@@ -52,7 +53,8 @@ def test_keys_are_set_by_name_or_position(small):
 
 
 def test_the_fingerprint_follows_tables_and_seed_but_not_iterations(small):
-    first = load(small).digest
-    assert load(small, {"iterations": 99}).digest == first != load(small, {"seed": 2}).digest
+    first = load_plan(small, {}).digest
+    assert load_plan(small, {"iterations": 99}).digest == first
+    assert load_plan(small, {"seed": 2}).digest != first
     edit(small.parent / "lengths.csv", "510", "511")
-    assert load(small).digest != first
+    assert load_plan(small, {}).digest != first

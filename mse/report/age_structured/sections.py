@@ -15,6 +15,8 @@ def age_structured_sections(
     results: Results, published: Published
 ) -> tuple[list[str], list[Section]]:
     """The comparison of procedures, then the stock under each, then how each one works."""
+    if not results.managed:
+        return [], [procedure_section(results, published)]
     operating = results.provenance.scenario["operating"]
     every_age = range(operating["youngest_age"], operating["oldest_age"] + 1)
     ages = format_years(operating.get("mean_f_ages", every_age))

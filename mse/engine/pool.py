@@ -1,0 +1,120 @@
+"""Run blocks where the user asks: in this process, on local workers, or on a Dask cluster."""
+
+import os
+import warnings
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+from joblib import Parallel, cpu_count, delayed, parallel_config
+
+from mse.core.errors import InputError
+from mse.engine.cluster import WorkersLost, dask_cluster
+from mse.engine.progress import say
+from mse.engine.schedule import Schedule
+from mse.engine.stopping import check_for_stop
+from mse.engine.workers import Task, run_task, run_timed, start_local_worker
+from mse.results.block import Block
+from mse.scenario.plan import Plan
+
+# Slurm, Grid Engine, PBS Pro, Torque and LSF. Not every site also binds a job to its CPUs.
+_GRANTS = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NSLOTS",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "LSB_DJOB_NUMPROC",
+)
+_MOST_LOSSES = 3
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Where to compute, and whether to say how it is going."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    quiet: bool = False
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(
+                f"--jobs {self.jobs}: give 1 or more, or leave it out to use every CPU."
+            )
+        if self.jobs and self.scheduler:
+            raise InputError("--jobs is for this machine. Leave it out with --scheduler.")
+
+    def local_workers(self) -> int:
+        """The number asked for, or else every CPU that this process has been granted."""
+        grants = [os.environ.get(name, "") for name in _GRANTS]
+        granted = [int(text) for text in grants if text.isdecimal() and int(text)]
+        return self.jobs or min([int(cpu_count()), *granted])
+
+    def blocks(self, plan: Plan, work: Sequence[tuple[int, range]]) -> Generator[Block, None, None]:
+        """Blocks that cover some iterations of some points, as they finish."""
+        schedule, losses = Schedule(work), 0
+        while schedule.left:
+            try:
+                with closing(self._attempt(plan, schedule)) as finished:
+                    for block, seconds in finished:
+                        check_for_stop()
+                        schedule.finished(block, seconds)
+                        yield block
+                return
+            except (BrokenProcessPool, WorkersLost):
+                check_for_stop()
+                rest = schedule.without_finished()
+                losses = losses + 1 if rest.first == schedule.first else 1
+                if losses == _MOST_LOSSES:
+                    raise InputError(
+                        f"A worker died {_MOST_LOSSES} times before iteration {rest.first[1]} was "
+                        "done: it ran out of memory, or a plug-in crashed it. Finished iterations "
+                        "are kept, and the same command resumes, as does one with fewer --jobs."
+                    ) from None
+                say("A worker died. Its iterations start again.", self.quiet)
+                schedule = rest
+
+    def _attempt(
+        self, plan: Plan, schedule: Schedule
+    ) -> Generator[tuple[Block, float], None, None]:
+        if self.scheduler:
+            with dask_cluster(self.scheduler, self.quiet) as cluster:
+                schedule.workers = cluster.workers
+                yield from _in_parallel(plan, schedule, cluster.workers)
+            return
+        schedule.workers = min(self.local_workers(), schedule.left)
+        if schedule.workers == 1 and not schedule.is_retry:
+            scenario_at = lru_cache(maxsize=1)(plan.scenario_at)
+            yield from (run_timed(scenario_at(point), point, span) for point, span in schedule)
+            return
+        with _local_workers():
+            yield from _in_parallel(plan, schedule, max(schedule.workers, 2))
+
+
+@contextmanager
+def _local_workers() -> Iterator[None]:
+    start: dict[str, Any] = {"initializer": start_local_worker, "initargs": (os.getpid(),)}
+    with parallel_config("loky", inner_max_num_threads=1, **start):
+        yield
+
+
+def _in_parallel(plan: Plan, schedule: Schedule, workers: int) -> Iterator[tuple[Block, float]]:
+    @lru_cache(maxsize=1)
+    def source_at(point: int) -> bytes:
+        return bytes(cloudpickle.dumps(plan.source_at(point)))
+
+    tasks = (delayed(run_task)(Task(source_at(point), point, span)) for point, span in schedule)
+    finished = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(
+        tasks
+    )
+    try:
+        for result in finished:  # noqa: UP028 (closed below, with no warning of cancelled tasks)
+            yield result
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            finished.close()

@@ -1,0 +1,50 @@
+"""Averages and differences of means across the points of a sweep, with their standard errors."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mse.core.arrays import Floats, ratio
+from mse.results.slices import blocks
+from mse.results.store import Results
+
+
+class Means:
+    """Each metric's mean [point, procedure, metric].
+
+    Points share their futures, so their errors are far from independent. A sum of means therefore
+    gets its error from the same sum taken within each iteration.
+    """
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        sums = counts = np.zeros(())
+        for block in blocks(results, "metric_value"):
+            sums = sums + np.nansum(block.values, axis=2)
+            counts = counts + np.sum(~np.isnan(block.values), axis=2)
+        self.values = ratio(sums, counts)
+        self._scale = np.sqrt(ratio(1, counts * np.maximum(counts - 1, 0)))
+
+    def of(self, sums: Sequence[Callable[[Floats], Floats]]) -> list[tuple[Floats, Floats]]:
+        """The value and error of linear functions of [point, procedure, metric, ...], each of
+        which keeps any further axis as its last."""
+        squares: list[Floats | float] = [0.0] * len(sums)
+        for block in blocks(self._results, "metric_value"):
+            residuals = np.nan_to_num(np.moveaxis(block.values, 2, -1) - self.values[..., None])
+            residuals *= self._scale[..., None]
+            squares = [
+                total + np.sum(function(residuals) ** 2, axis=-1)
+                for total, function in zip(squares, sums, strict=True)
+            ]
+        return [
+            (function(self.values[..., None])[..., 0], np.sqrt(total))
+            for total, function in zip(squares, sums, strict=True)
+        ]
+
+
+def weighted(values: Floats, weights: Floats) -> Floats:
+    """The weighted mean along the first axis. What has no weight may be missing."""
+    counted = weights > 0
+    shares = (weights[counted] / weights.sum()).reshape(-1, *[1] * (values.ndim - 1))
+    mean: Floats = (values[counted] * shares).sum(axis=0)
+    return mean

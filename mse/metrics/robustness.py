@@ -1,0 +1,182 @@
+"""Score procedures across a sweep: weighted means, worst cases, regret, and the effect of a key."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import Floats, Ints
+from mse.core.labelled import Axes, tidy
+from mse.core.points import CASE, Point, Setting, describe_labels, setting_text
+from mse.metrics.comparisons import direction
+from mse.metrics.contrasts import Means, weighted
+from mse.metrics.procedures import lost_iterations, metric_units
+from mse.results.store import Results
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A procedure, with one value of each of its own swept keys."""
+
+    procedure: str
+    settings: dict[str, Setting]
+
+    @property
+    def tuning(self) -> str:
+        """Those values, each under the last step of its key."""
+        pairs = self.settings.items()
+        return ", ".join(f"{key.rpartition('.')[2]} = {setting_text(v)}" for key, v in pairs)
+
+    def __str__(self) -> str:
+        return f"{self.procedure} ({self.tuning})" if self.settings else self.procedure
+
+
+class Contest:
+    """A sweep as candidates, which managers choose, against states of the world, which they meet.
+
+    A swept key under `procedures` makes candidates; every other key, and the case, makes states.
+    """
+
+    def __init__(self, results: Results) -> None:
+        self.results, self.means = results, Means(results)
+        points, procedures = results.points, results.axes["procedure"]
+        self.choices = _choices(points)
+        states: dict[str, Point] = {}
+        candidates: dict[tuple[int, str], Candidate] = {}
+        cells = {}
+        for at, point in enumerate(points):
+            labels = {key: v for key, v in point.labels.items() if key not in self.choices}
+            states.setdefault(repr(labels), Point(labels, point.weight, point.group))
+            for p, procedure in enumerate(procedures):
+                own = {k: point.labels[k] for k in self.choices if _sets(k, procedure, results)}
+                candidates.setdefault((p, repr(own)), Candidate(procedure, own))
+                cells[repr(labels), (p, repr(own))] = at
+        order = sorted(candidates, key=lambda key: key[0])
+        self.states = list(states.values())
+        self.candidates = [candidates[key] for key in order]
+        self.groups = list(dict.fromkeys(state.group for state in self.states))
+        self._points = np.array([[cells[state, key] for key in order] for state in states])
+        self._procedures = np.array([p for p, _ in order])
+        lost = np.array([lost_iterations(view) for view in results.each_point()])
+        self.whole = ~lost[self._points, self._procedures].any(axis=0)
+        """The candidates that lost no iteration to a failure. Only they can be the best."""
+        self.metrics: Sequence[str] = results.axes["metric"]
+        self.signs = np.array([direction(results, metric) for metric in self.metrics])
+
+    def members(self, group: str) -> Ints:
+        """The positions of a group's states."""
+        return np.flatnonzero([state.group == group for state in self.states])
+
+    def arranged(self, values: Floats) -> Floats:
+        """[point, procedure, ...] as [state, candidate, ...]."""
+        arranged: Floats = values[self._points, self._procedures]
+        return arranged
+
+    def weighted(self, values: Floats, group: str) -> Floats:
+        """[point, procedure, ...] averaged over a group's states, as [candidate, ...]."""
+        weights = np.array([state.weight * (state.group == group) for state in self.states])
+        return weighted(self.arranged(values), weights)
+
+    def regret(self, values: Floats) -> Floats:
+        """How far each candidate falls short of the one with the best mean in the same state
+        [state, candidate, metric, ...]. Missing for a metric with no better direction."""
+        signs = np.where(self.signs == 0, np.nan, self.signs)
+        merit = np.nan_to_num(self.arranged(self.means.values) * signs, nan=-np.inf)
+        if self.whole.any():
+            merit[:, ~self.whole] = -np.inf
+        arranged = self.arranged(values)
+        best = np.take_along_axis(arranged, merit.argmax(axis=1)[:, None, :, None], axis=1)
+        shortfall: Floats = (best - arranged) * signs[:, None] + 0.0
+        return shortfall
+
+    def keyed(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Replace a column of positions of candidates by their procedures and settings."""
+        at = list(table.columns).index("candidate")
+        chosen = [self.candidates[n] for n in table.pop("candidate")]
+        for key in reversed(self.choices):
+            table.insert(at, key, pd.Series([c.settings.get(key) for c in chosen], table.index))
+        table.insert(at, "procedure", [candidate.procedure for candidate in chosen])
+        return table
+
+
+def robustness(contest: Contest) -> pd.DataFrame:
+    """For each group, candidate and metric: the weighted mean, the worst state, and the regret.
+
+    Rows are in that order, and `candidate` is a position.
+    """
+    by_group = [partial(contest.weighted, group=group) for group in contest.groups]
+    (means, errors), (regrets, regret_errors), *averages = contest.means.of(
+        [contest.arranged, contest.regret, *by_group]
+    )
+    names = np.array([describe_labels(state.labels) for state in contest.states], dtype=object)
+    axes: Axes = {"candidate": range(len(contest.candidates)), "metric": contest.metrics}
+    frames = []
+    for group, (average, average_error) in zip(contest.groups, averages, strict=True):
+        members = contest.members(group)
+        columns = {"weighted_mean": average, "weighted_mean_mc_se": average_error}
+        extremes = {
+            "worst": (means, errors, -means * np.where(contest.signs == 0, np.nan, contest.signs)),
+            "max_regret": (regrets, regret_errors, regrets),
+        }
+        for name, (values, value_errors, badness) in extremes.items():
+            at = members[badness[members].argmax(axis=0)][None]  # a missing mean comes first
+            known = ~np.isnan(np.take_along_axis(badness, at, axis=0)[0])
+            for suffix, source in {"": values, "_mc_se": value_errors}.items():
+                picked = np.take_along_axis(source, at, axis=0)[0]
+                columns[name + suffix] = np.where(known, picked, np.nan)
+            columns[f"{name}_at"] = np.where(known, names[at[0]], np.array(None))
+        units = [metric_units(contest.results, metric) for metric in contest.metrics]
+        frames.append(tidy({"group": [group], **axes}, **columns, units=units))
+    return pd.concat(frames, ignore_index=True)
+
+
+def design_keys(results: Results) -> list[str]:
+    """The keys that a design varies. Each point has values of its own."""
+    return list((results.provenance.written.get("design") or {}).get("ranges", ()))
+
+
+def effects(results: Results, means: Means) -> pd.DataFrame:
+    """Each metric in each case, and at each value of each key of the grid, averaged over the rest.
+
+    A key's average is over the cases of the first group, by their weights.
+    """
+    points, levels = results.points, []
+    counted = np.array([point.weight * (point.group == points[0].group) for point in points])
+    for key in (key for key in points[0].labels if key not in design_keys(results)):
+        for value in dict.fromkeys(point.labels[key] for point in points):
+            here = np.array([point.labels[key] == value for point in points], dtype=np.float64)
+            levels.append((key, value, here if key == CASE else here * counted))
+    found = means.of([partial(weighted, weights=weights) for _, _, weights in levels])
+    axes: Axes = {axis: results.axes[axis] for axis in ("procedure", "metric")}
+    frames = [
+        tidy({"key": [key], "value": [0], **axes}, mean=mean, mc_se=error).assign(
+            value=pd.Series([value] * mean.size, dtype=object)
+        )
+        for (key, value, _), (mean, error) in zip(levels, found, strict=True)
+    ]
+    empty = pd.DataFrame(columns=["key", "value", *axes, "mean", "mc_se"])
+    return pd.concat(frames, ignore_index=True) if frames else empty
+
+
+def _choices(points: Sequence[Point]) -> list[str]:
+    """The swept keys of procedures, unless a design has left them uncrossed with the others."""
+    keys = list(points[0].labels)
+    choices = [key for key in keys if key.startswith("procedures.")]
+    sides = [
+        {tuple(point.labels[key] for key in side) for point in points}
+        for side in (choices, [key for key in keys if key not in choices])
+    ]
+    return choices if len(sides[0]) * len(sides[1]) == len(points) else []
+
+
+def _sets(key: str, procedure: str, results: Results) -> bool:
+    """Whether a key under `procedures` reaches this one, by name, pattern or position."""
+    rest = key.removeprefix("procedures.")
+    names = [entry["name"] for entry in results.provenance.scenario["procedures"]]
+    if named := [name for name in names if f"{rest}.".startswith(f"{name}.")]:
+        return bool(procedure == max(named, key=len))
+    step = rest.partition(".")[0]
+    return fnmatchcase(procedure, step) or step == str(names.index(procedure) + 1)

@@ -1,0 +1,181 @@
+"""The part of a sweep's report that says which procedure is robust."""
+
+from functools import partial
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import Floats
+from mse.core.errors import listing
+from mse.core.points import CASE
+from mse.metrics.comparisons import direction, frontier, tradeoff_pairs
+from mse.metrics.robustness import Contest, design_keys, effects, robustness
+from mse.metrics.statistics import CLEAR_MARGIN
+from mse.report import sweep_figures as figures
+from mse.report.document import Figure, Section, Table
+from mse.report.numbers import with_error
+from mse.results.store import Results
+
+_MOST_HEADLINES = 4
+_MOST_REGRET_CELLS = 3000
+
+Items = list[str | Figure | Table]
+
+
+def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str], list[Section]]:
+    """The answer and sections of a sweep whose procedures have metrics."""
+    if "metric_value" not in results.variables:
+        return [], []
+    contest, pairs = Contest(results), tradeoff_pairs(results)
+    scores = robustness(contest)
+    ranked = [metric for metric in contest.metrics if direction(results, metric)]
+    chosen = [metric for pair in pairs for metric in pair if metric in ranked]
+    headlines = list(dict.fromkeys(chosen or ranked))[:_MOST_HEADLINES]
+    answer = [line for metric in headlines for line in _metric_answer(contest, scores, metric)]
+    sections = [Section("Which procedure is robust", _robust_items(contest, scores, headlines))]
+    if pairs and len(contest.candidates) > 1:
+        answer += _frontier_answer(contest, scores, pairs[0])
+        sections.append(Section("Trade-offs", _tradeoff_items(contest, scores, pairs)))
+    sections.append(Section("Each metric against each swept key", _effect_items(contest, metrics)))
+    return answer, sections
+
+
+def _column(scores: pd.DataFrame, group: str, pair: tuple[str, str], name: str) -> Floats:
+    """[metric, candidate]"""
+    rows = scores[scores["group"] == group]
+    return np.array([rows.loc[rows["metric"] == metric, name] for metric in pair], dtype=float)
+
+
+def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[str]:
+    sign, lines = direction(contest.results, metric), []
+    for group in contest.groups:
+        rows = scores[(scores["group"] == group) & (scores["metric"] == metric)]
+        rows = rows[contest.whole].dropna(subset=["weighted_mean", "worst", "max_regret"])
+        if rows.empty:
+            continue
+        units = rows["units"].iloc[0].removeprefix("ratio")
+        several = len(contest.members(group)) > 1
+        parts = []
+        for column, way, words in [
+            ("weighted_mean", sign, "weighted mean" if several else "mean"),
+            *[("worst", sign, "worst case")] * several,
+            *[("max_regret", -1, "largest regret")] * (several and len(rows) > 1),
+        ]:
+            row = rows.iloc[int((way * rows[column]).argmax())]
+            value = f"{with_error(row[column], row[f'{column}_mc_se'])} {units}".strip()
+            if len(contest.candidates) == 1:
+                parts.append(f"{words} {value}" + f" ({row['worst_at']})" * (column == "worst"))
+                continue
+            name = contest.candidates[row["candidate"]]
+            parts.append(f"{'lowest' if way < 0 else 'highest'} {words}: {name}, at {value}")
+            if column == "weighted_mean" and (level := _level_with(contest, group, metric, rows)):
+                parts[-1] += f" (within Monte Carlo error of it: {listing(level, 3)})"
+        where = f", in the {group} set" if len(contest.groups) > 1 else ""
+        lines.append(f"For {metric}{where}, the {'; the '.join(parts)}.")
+    return lines
+
+
+def _level_with(contest: Contest, group: str, metric: str, rows: pd.DataFrame) -> list[str]:
+    """The candidates whose weighted mean the best does not clearly beat, by paired differences."""
+    sign, m = direction(contest.results, metric), contest.metrics.index(metric)
+    best, *others = rows["candidate"].to_numpy()[
+        np.argsort(-sign * rows["weighted_mean"].to_numpy(), kind="stable")
+    ]
+
+    def leads(values: Floats) -> Floats:
+        means = contest.weighted(values[:, :, m], group)
+        found: Floats = sign * (means[best] - means[others])
+        return found
+
+    ((lead, error),) = contest.means.of([leads])
+    return [str(contest.candidates[n]) for n in compress(others, ~(lead > CLEAR_MARGIN * error))]
+
+
+def _frontier_answer(contest: Contest, scores: pd.DataFrame, pair: tuple[str, str]) -> list[str]:
+    group = contest.groups[0]
+    several = len(contest.members(group)) > 1
+    means = _column(scores, group, pair, "worst" if several else "weighted_mean")
+    on_frontier = frontier(contest.results, pair, np.where(contest.whole, means, np.nan))
+    names = list(compress(contest.candidates, on_frontier))
+    what = f"{'the worst cases of ' * several}both {pair[0]} and {pair[1]}"
+    return [f"No other procedure is better on {what} than: {listing(names, 12)}."] if names else []
+
+
+def _robust_items(contest: Contest, scores: pd.DataFrame, headlines: list[str]) -> Items:
+    shown = {
+        "weighted_mean": "Weighted mean",
+        "worst": "Worst case",
+        "max_regret": "Largest regret",
+        "units": "Units",
+        "worst_at": "The worst case",
+    }
+    keys = ["group", "procedure", *contest.choices, "metric"]
+    caption = "Weighted means, worst cases and regret"
+    items: Items = [Table("robustness", caption, contest.keyed(scores.copy()), keys, shown)]
+    if len(contest.states) == 1 or not headlines:
+        return items
+    drawn: Items = [
+        "A state is one case with one value of each swept key, apart from the keys of procedures. "
+        "The weighted mean and the worst case are over the states of a group. Regret is how far a "
+        "procedure falls short of the best one in the same state.",
+        Figure(
+            "robustness",
+            "Each procedure's mean in every state (ticks), its weighted mean (dot) and its worst "
+            "case (cross). A robust procedure has a short line at the better end.",
+            partial(figures.ranges, contest, scores, headlines),
+        ),
+    ]
+    if len(contest.candidates) > 1 and (
+        len(contest.candidates) * len(contest.states) <= _MOST_REGRET_CELLS
+    ):
+        caption = (
+            "Regret in each state. A pale column is a procedure that is never far from the best."
+        )
+        drawn.append(Figure("regret", caption, partial(figures.regrets, contest, headlines[:2])))
+    return [*drawn, *items]
+
+
+def _tradeoff_items(contest: Contest, scores: pd.DataFrame, pairs: list[tuple[str, str]]) -> Items:
+    group, items, frames = contest.groups[0], Items(), []
+    for n, pair in enumerate(pairs, 1):
+        means, errors = (
+            _column(scores, group, pair, name) for name in ("weighted_mean", "weighted_mean_mc_se")
+        )
+        caption = (
+            f"The frontier of {pair[0]} and {pair[1]}. Points are weighted means of the {group} "
+            "set, with two standard errors either side. Filled points are not dominated."
+            + " A solid line follows a swept parameter of one procedure."
+            * bool(contest.choices)
+        )
+        draw = partial(figures.frontier, contest, pair, means, errors)
+        items.append(Figure(f"frontier-{n}", caption, draw))
+        columns: dict[str, object] = {"candidate": range(len(contest.candidates))}
+        for axis, metric, mean, error in zip("xy", pair, means, errors, strict=True):
+            columns |= {f"{axis}_metric": metric, axis: mean, f"{axis}_mc_se": error}
+        on_frontier = frontier(contest.results, pair, means).astype(int)
+        frames.append(pd.DataFrame(columns).assign(on_frontier=on_frontier))
+    table = contest.keyed(pd.concat(frames, ignore_index=True))
+    keys = ["procedure", *contest.choices, "x_metric", "y_metric"]
+    return [*items, Table("frontier", "The points of each frontier", table, keys)]
+
+
+def _effect_items(contest: Contest, metrics: pd.DataFrame) -> Items:
+    results, items = contest.results, Items()
+    table = effects(results, contest.means)
+    for n, key in enumerate(results.points[0].labels, 1):
+        if key in design_keys(results):
+            rows = metrics.assign(value=metrics[key])
+            caption = f"Each metric against {key}. Each dot is the mean at one point of the design."
+        else:
+            rows = table[table["key"] == key]
+            caption = (
+                f"Each metric {'in each case' if key == CASE else f'against {key}'}, averaged over "
+                "any other swept keys, with two standard errors either side."
+            )
+        joined = key not in design_keys(results)
+        items.append(
+            Figure(f"sweep-{n}", caption, partial(figures.effect, results, rows, key, joined))
+        )
+    caption = "Each metric at each value of each swept key, averaged over the others"
+    return [*items, Table("sweep-effects", caption, table, ["key", "value", "procedure", "metric"])]

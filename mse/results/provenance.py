@@ -1,0 +1,103 @@
+"""What a results file says about its run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from platform import python_version
+from typing import Any
+
+from mse.core.differences import Difference, differences
+from mse.core.errors import InputError
+from mse.core.points import Point
+from mse.core.version import __version__
+
+FORMAT_VERSION = 1
+FILE_NAME = "results.h5"
+SHARD_FILE_NAME = "shard.h5"
+
+
+@dataclass(frozen=True)
+class Shard:
+    """One of `count` nearly equal shares of a run, numbered from 1."""
+
+    number: int = 1
+    count: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> "Shard":
+        """Read I/N."""
+        number, _, count = (word.strip() for word in str(text).partition("/"))
+        if not (number.isdecimal() and count.isdecimal() and 1 <= int(number) <= int(count)):
+            raise InputError(f"--shard {text}: write it as I/N with I from 1 to N, such as 1/3.")
+        return cls(int(number), int(count))
+
+    def iterations(self, points: int, iterations: int) -> list[range]:
+        """Its iterations at each point. Every shard gets a share of the dear points."""
+        edges = [points * iterations * n // self.count for n in (self.number - 1, self.number)]
+        return [
+            range(*(1 + (edge - point + points - 1) // points for edge in edges))
+            for point in range(points)
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.count}"
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "numba", "scipy")}
+    return {"mse": __version__, "python": python_version(), **libraries}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """What was run: enough to report it, and to run it again."""
+
+    scenario: dict[str, Any]
+    """The resolved keys; of the first point, if there is a sweep."""
+    written: dict[str, Any]
+    """The keys that run it again: the same, or a sweep's as they were written."""
+    points: Sequence[Point]
+    differences: Sequence[Sequence[Difference]]
+    """Of each point's resolved keys from `scenario`."""
+    files: Mapping[str, bytes]
+    family: str
+    digest: str
+    metrics: dict[str, dict[str, Any]]
+    """The units, better direction and summary of each metric."""
+    shard: Shard | None = None
+    versions: Mapping[str, str] = field(default_factory=_versions)
+
+    @property
+    def is_sweep(self) -> bool:
+        """Whether the variables have an axis of points."""
+        return bool(self.points[0].labels)
+
+    @property
+    def iterations(self) -> int:
+        """Of each point of the whole run."""
+        return int(self.written["iterations"])
+
+    def spans(self) -> list[range]:
+        """The iterations that the file holds at each point."""
+        return (self.shard or Shard()).iterations(len(self.points), self.iterations)
+
+    def mismatch(self, other: "Provenance") -> str:
+        """What makes this another run than `other`, whose fingerprint differs."""
+        if (ours := self.versions["mse"]) != other.versions["mse"]:
+            return f"another version of mse ({ours}, not {other.versions['mse']})"
+        if (seed := self.scenario["seed"]) != other.scenario["seed"]:
+            return f"another seed ({seed}, not {other.scenario['seed']})"
+        return f"another scenario ({self._first_difference(other)})"
+
+    def _first_difference(self, other: "Provenance") -> str:
+        if list(self.points) != list(other.points):
+            return "its sweep differs"
+        for steps, _ in differences(
+            self.scenario, other.scenario | {"iterations": self.iterations}
+        ):
+            key = ".".join(str(step + 1) if isinstance(step, int) else step for step in steps)
+            return f"{key or 'its set of keys'} differs"
+        for name in self.files:
+            if self.files[name] != other.files.get(name):
+                return f"the file {name} differs"
+        return "a case or the code of a plug-in differs"

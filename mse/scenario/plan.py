@@ -1,0 +1,138 @@
+"""A whole study: its scenario at every point of its sweep, all validated."""
+
+import hashlib
+import inspect
+import json
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+
+from mse.core.differences import Difference, differences
+from mse.core.errors import InputError
+from mse.core.files import FileStore
+from mse.core.plugins import Plugin
+from mse.core.points import describe_labels
+from mse.core.version import __version__
+from mse.scenario.catalogue import describe
+from mse.scenario.keys import plain
+from mse.scenario.scenario import Scenario, build_scenario
+from mse.scenario.source import Source
+from mse.scenario.sweep import Variant, variants_of
+
+MOST_RUNS = 100_000_000
+"""Of points times iterations."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What a run is to compute. Points count from 0 here, and from 1 wherever a user sees them."""
+
+    source: Source
+    """The keys as written, with every file that any point names."""
+    variants: tuple[Variant, ...]
+    first: Scenario
+    differences: tuple[list[Difference], ...]
+    """Of each point's resolved keys from the first's."""
+    iterations: int
+
+    @property
+    def is_sweep(self) -> bool:
+        """Whether anything is varied."""
+        return bool(self.variants[0].point.labels)
+
+    def source_at(self, point: int) -> Source:
+        """All that a worker needs to build one point."""
+        return _source_at(self.source, self.variants[point])
+
+    def scenario_at(self, point: int) -> Scenario:
+        """One point, ready to run."""
+        return build_scenario(self.source_at(point)) if point else self.first
+
+    @cached_property
+    def digest(self) -> str:
+        """A fingerprint of all that decides an iteration's numbers."""
+        files = self.source.files.contents
+        facts = {
+            "keys": {k: value for k, value in self.first.resolved.items() if k != "iterations"},
+            "points": [asdict(variant.point) for variant in self.variants],
+            "differences": self.differences,
+            "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
+            "code": [_code_of(plugin) for plugin in self.source.program_plugins],
+            "version": __version__,
+        }
+        return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def stored_keys(self) -> dict[str, Any]:
+        """The keys that run this again. A sweep's stay as written: each point has its defaults."""
+        keys = plain(self.source.keys) if self.is_sweep else self.first.resolved
+        return {**keys, "iterations": self.iterations}
+
+
+def build_plan(source: Source) -> Plan:
+    """Validate every point before any work starts."""
+    try:
+        variants = variants_of(source.keys)
+    except InputError as error:
+        raise InputError(f"{source.name}: {error}") from None
+    first = build_scenario(_source_at(source, variants[0]))
+    if (runs := len(variants) * first.keys.iterations) > MOST_RUNS:
+        raise InputError(
+            f"{source.name}: {len(variants):,} points of {first.keys.iterations:,} iterations are "
+            f"{runs:,} in all, and the limit is {MOST_RUNS:,}. Ask for fewer of either."
+        )
+    found: list[list[Difference]] = [[]]
+    plugins = {(plugin.kind, plugin.name): plugin for plugin in first.source.program_plugins}
+    for variant in variants[1:]:
+        scenario = build_scenario(_source_at(source, variant))
+        _require_comparable(first, scenario)
+        found.append(list(differences(first.resolved, scenario.resolved)))
+        plugins |= {(p.kind, p.name): p for p in scenario.source.program_plugins}
+    portable = replace(
+        source,
+        files=FileStore(None, source.files.contents),
+        program_plugins=tuple(plugins.values()),
+    )
+    return Plan(
+        source=portable,
+        variants=tuple(variants),
+        first=first,
+        differences=tuple(found),
+        iterations=first.keys.iterations,
+    )
+
+
+def _source_at(source: Source, variant: Variant) -> Source:
+    labels = variant.point.labels
+    name = f"{source.name} ({describe_labels(labels)})" if labels else source.name
+    try:
+        return replace(source, name=name, keys=variant.keys(source.keys))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _require_comparable(first: Scenario, other: Scenario) -> None:
+    def outline(scenario: Scenario) -> dict[str, object]:
+        return {
+            "family of models": scenario.model.family,
+            "names of procedures": [procedure.name for procedure in scenario.procedures],
+            "metrics, by name and kind": [(m.name, m.metric.plugin.name) for m in scenario.metrics],
+        }
+
+    for steps, _ in differences(outline(first), outline(other)):
+        raise InputError(f"{other.source.name}: every point needs the same {steps[0]}.")
+
+
+def _code_of(plugin: Plugin) -> str:
+    """A fingerprint of the source, and of the values that a notebook's function closes over."""
+    try:
+        source = inspect.getsource(plugin.target)
+    except (OSError, TypeError):
+        source = ""
+    try:
+        return source + hashlib.sha256(cloudpickle.dumps(plugin.target)).hexdigest()
+    except Exception as error:
+        raise InputError(
+            f"The {plugin.kind} '{plugin.name}' cannot be sent to workers: {describe(error)}"
+        ) from None
