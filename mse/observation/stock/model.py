@@ -1,15 +1,18 @@
 """The monitoring programme as a plug-in."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 from pydantic import PrivateAttr
 
 from mse.core.errors import InputError
 from mse.core.plugins import observation_model
 from mse.core.streams import Streams
+from mse.data.areas import StockByArea
 from mse.data.stock import Census, StockData
+from mse.observation.stock.area_monitor import AreaMonitor
 from mse.observation.stock.monitor import Monitor
 from mse.observation.stock.programme import MonitoringKeys, Programme, build_programme
+from mse.operating.age_structured.area_world import AreaWorld
 from mse.operating.age_structured.model import AgeStructured
 from mse.operating.age_structured.world import StockWorld
 
@@ -18,16 +21,27 @@ from mse.operating.age_structured.world import StockWorld
 class Monitoring(MonitoringKeys):
     """Catch, effort, survey indices, age compositions and a recruit forecast, with errors."""
 
-    yearly_data: ClassVar[tuple[type, ...]] = (StockData, Census)
-    history_data: ClassVar[type] = StockData
     _programme: Programme = PrivateAttr()
+    _by_area: bool = PrivateAttr(False)
+
+    @property
+    def yearly_data(self) -> tuple[type, ...]:
+        """What an assessment inside the loop can read."""
+        return (StockData, Census, StockByArea) if self._by_area else (StockData, Census)
+
+    @property
+    def history_data(self) -> type:
+        """What an estimator reads."""
+        return StockByArea if self._by_area else StockData
 
     def check(self, model: Any) -> None:
         """Refuse another family of models, and series that this one lacks."""
         if not isinstance(model, AgeStructured):
             raise InputError("observation.model 'monitoring' needs the model 'age-structured'.")
-        self._programme = build_programme(self, model)
+        self._programme, self._by_area = build_programme(self, model), model.by_area
 
     def start(self, world: StockWorld, streams: Streams) -> Monitor:
         """Begin to monitor a world."""
+        if isinstance(world, AreaWorld):
+            return AreaMonitor(self._programme, world, streams)
         return Monitor(self._programme, world, streams)

@@ -31,7 +31,7 @@ class _Gear(NamedTuple):
     """NaN where ages are not sampled [year, series, age]."""
 
 
-class _Books(NamedTuple):
+class Books(NamedTuple):
     """The fields of `StockData` that are measured."""
 
     totals: Floats
@@ -44,7 +44,7 @@ class Monitor:
 
     def __init__(self, programme: Programme, world: StockWorld, streams: Streams) -> None:
         self._programme, self._world, self._streams = programme, world, streams
-        self._live = _Sample(programme, world, streams, 0)
+        self._live = self._new_sample(0)
         years = len(world.stock.numbers)
         self._shocks = streams.generator("assessment error").standard_normal(years)
         self._forecast_factor = np.full(years, np.nan)
@@ -75,8 +75,10 @@ class Monitor:
 
     def sample(self, number: int) -> StockData:
         """The whole history, measured afresh."""
-        sample = _Sample(self._programme, self._world, self._streams, number)
-        return sample.data(len(self._programme.bias), math.nan)
+        return self._new_sample(number).data(len(self._programme.bias), math.nan)
+
+    def _new_sample(self, number: int) -> "Sample":
+        return Sample(self._programme, self._world, self._streams, number)
 
     def record(self) -> dict[str, Labelled]:
         """What was measured in each managed year."""
@@ -95,7 +97,7 @@ class Monitor:
         }
 
 
-class _Sample:
+class Sample:
     """One set of observation errors, and the data that they have given so far."""
 
     def __init__(
@@ -112,6 +114,7 @@ class _Sample:
 
         def errors(process: str, sd: Floats, *shape: int) -> Floats:
             shocks = streams.generator(process, number).standard_normal((years, len(sd), *shape))
+            shocks *= not programme.exact
             return np.exp(sd.reshape(-1, *[1] * len(shape)) * shocks)
 
         catchability = np.zeros((years + 1, len(programme.surveys), ages))
@@ -137,34 +140,36 @@ class _Sample:
             + 0 * programme.sample_size[..., None],
         )
         shapes = programme.bias.shape, programme.effort_bias.shape, (*programme.bias.shape, ages)
-        self._books = _Books(*map(np.empty, shapes))
+        self._books = Books(*map(np.empty, shapes))
         self._measured = 0
         self._sampled = np.flatnonzero(programme.sampled).tolist()
         self._shares = [
             (n, f.quota_share) for n, f in enumerate(world.settings.fleets) if f.quota_share
         ]
 
-    def measured(self, stop: int) -> _Books:
+    def measured(self, stop: int) -> Books:
         """The books, filled in for all years before `stop`."""
         _measure(self._measured, stop, self._world.stock, self._gear, self._books)
         for y in range(self._measured, stop) if self._sampled else ():
             rng = self._streams.generator("age sample", self._number, y)
             for s in self._sampled:
-                if np.isnan((shares := self._books.compositions[y, s])[0]):
-                    continue
-                if s in self._programme.lengths:
-                    lengths, by_age = self._programme.lengths[s]
-                    shares[:] = lengths.sample(rng, by_age, shares)
-                else:
-                    size = max(round(self._programme.sample_size[y, s]), 1)
-                    shares[:] = rng.multinomial(size, shares) / size
+                if not np.isnan((shares := self._books.compositions[y, s])[0]):
+                    shares[:] = self._drawn(rng, s, shares, self._programme.sample_size[y, s])
         self._measured = stop
         return self._books
+
+    def _drawn(self, rng: np.random.Generator, s: int, shares: Floats, size: float) -> Floats:
+        """The ages of a sample of one series' fish."""
+        if s in self._programme.lengths:
+            lengths, by_age = self._programme.lengths[s]
+            return lengths.sample(rng, by_age, shares)
+        fish = max(round(size), 1)
+        return rng.multinomial(fish, shares) / fish
 
     def data(self, stop: int, recruit_forecast: float) -> StockData:
         """Copies of what is at hand when `stop` years have passed."""
         world, programme = self._world, self._programme
-        books = _Books(*(array[:stop].copy() for array in self.measured(stop)))
+        books = Books(*(array[:stop].copy() for array in self.measured(stop)))
         for field, s, withheld in programme.lags:
             getattr(books, field)[-withheld:, s] = np.nan
         first = world.settings.history_from
@@ -195,7 +200,7 @@ class _Sample:
 
 
 @kernel
-def _measure(first: int, stop: int, stock: Stock, gear: _Gear, books: _Books) -> None:
+def _measure(first: int, stop: int, stock: Stock, gear: _Gear, books: Books) -> None:
     _, series, ages = books.compositions.shape
     fleets = books.effort.shape[1]
     for y in range(first, stop):

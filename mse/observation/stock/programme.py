@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mse.core.arrays import Bools, Floats
 from mse.core.errors import InputError, suggest
-from mse.core.parameters import Name, Parameters, Positive, Years
+from mse.core.parameters import Name, NonNegative, Parameters, Positive, Proportion, Years
 from mse.core.schedule import Schedule
 from mse.data.stock import Series
 from mse.observation.stock.lengths import Lengths
@@ -52,6 +52,14 @@ class SeriesKeys(Parameters):
     selectivity_blocks: tuple[int, ...] = ()
 
 
+class StatedTags(Parameters):
+    """What assessments are told of a tagging programme. By default, the truth."""
+
+    deaths: Annotated[float, Field(ge=0, lt=1)] | None = None
+    loss: NonNegative | None = None
+    reporting: Proportion | None = None
+
+
 class MonitoringKeys(Parameters):
     """Everything under `[observation]`."""
 
@@ -61,6 +69,15 @@ class MonitoringKeys(Parameters):
     """Under management, surveys run only in the year before every nth advice."""
     recruit_forecast_sd: _Sd | None = None
     """Of the log of a forecast of the advice year's recruits. Without it, there is none."""
+    exact: bool = False
+    """Give the expected value of every catch, index, age sample and count of tags."""
+    known: tuple[Literal["selectivity", "recruitment", "movement"], ...] = (
+        "selectivity",
+        "recruitment",
+    )
+    """What data by area state as known. Of recruitment, that is its SD and steepness."""
+    tags: dict[Name, StatedTags] = Field(default_factory=dict)
+    """By programme."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +101,9 @@ class Programme:
     lags: tuple[tuple[str, int, int], ...]
     """The data that come late: the field of `StockData`, the series, and the years withheld."""
     recruit_forecast_sd: float | None
+    exact: bool
+    known: tuple[str, ...]
+    tags: Mapping[str, StatedTags]
 
 
 def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
@@ -91,6 +111,9 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
     names = [*(fleet.name for fleet in model.fleets), *(survey.name for survey in model.surveys)]
     for name in keys.series.keys() - names:
         raise InputError(f"observation.series: no fleet or survey '{name}'. {suggest(name, names)}")
+    programmes = [programme.name for programme in model.tags]
+    for name in keys.tags.keys() - programmes:
+        raise InputError(f"observation.tags: no programme '{name}'. {suggest(name, programmes)}")
     given, fleets = [keys.series.get(name, SeriesKeys()) for name in names], len(model.fleets)
     years = range(model.history_from, model.years[-1] + 1)
     ages = np.arange(model.youngest_age, model.oldest_age + 1)
@@ -152,10 +175,15 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
         effort_bias=effort_bias[:, :fleets],
         sample_size=sample_size,
         age_sd=np.array([k.age_sd for k in given], dtype=np.float64),
-        sampled=np.array([k.ages in ("multinomial", "age-length-key") for k in given]),
+        sampled=np.array(
+            [k.ages in ("multinomial", "age-length-key") and not keys.exact for k in given]
+        ),
         lengths={s: (k.lengths, k.lengths.by_age()) for s, k in enumerate(given) if k.lengths},
         lags=tuple(lags),
         recruit_forecast_sd=keys.recruit_forecast_sd,
+        exact=keys.exact,
+        known=keys.known,
+        tags=keys.tags,
     )
 
 

@@ -39,11 +39,16 @@ def mean_curve(s: Settings, values: Values, biology: Biology, y: int) -> Curve:
     return Curve(biology.curve, lift * biology.curve_a[y], biology.curve_b[y], biology.cap)
 
 
+def log_deviations(values: Values, shocks: Floats) -> Floats:
+    """Of recruitment, from a standard normal shock for each year."""
+    return values["recruitment.sd"] * _autocorrelated(shocks, values["recruitment.autocorrelation"])
+
+
 def draw_biology(s: Settings, values: Values, streams: Streams) -> Biology:
     """Growth, maturity, the stock-recruit curve and its deviations."""
     r, sd = s.recruitment, values["recruitment.sd"]
     shocks = streams.generator("recruitment").standard_normal(sd.size)
-    deviations = sd * _autocorrelated(shocks, values["recruitment.autocorrelation"])
+    deviations = log_deviations(values, shocks)
     factor = np.exp(deviations - r.bias_correction * sd**2 / 2)
     curve = _CURVES.get(r.model, HOCKEY_STICK)
     if r.values:
@@ -80,6 +85,7 @@ def draw_biology(s: Settings, values: Values, streams: Streams) -> Biology:
         curve_b=b,
         lag=s.youngest_age if r.lag is None else r.lag,
         recruit_factor=factor,
+        deviations=deviations,
         known_numbers=known,
         cap=float(r.cap or math.inf),
     )

@@ -11,6 +11,8 @@ from mse.core.parameters import require_span, require_unique, require_within
 from mse.core.plugins import operating_model
 from mse.core.streams import Streams
 from mse.data.stock import Conventions
+from mse.operating.age_structured.area_world import AreaWorld
+from mse.operating.age_structured.layout import Layout, build_layout
 from mse.operating.age_structured.parameters import ParameterSet
 from mse.operating.age_structured.settings import Settings
 from mse.operating.age_structured.world import StockWorld
@@ -26,6 +28,7 @@ class AgeStructured(Settings):
     advice_axes: ClassVar[Axes] = {}
     _conventions: Conventions = PrivateAttr()
     _parameters: ParameterSet = PrivateAttr()
+    _layout: Layout | None = PrivateAttr()
 
     def model_post_init(self, context: Any) -> None:
         ages = tuple(range(self.youngest_age, self.oldest_age + 1))
@@ -42,17 +45,30 @@ class AgeStructured(Settings):
             number_units=self.number_units,
         )
         self._parameters = ParameterSet(self, range(self.history_from, self.years[-1] + 2), ages)
+        self._layout = build_layout(self, ages)
         self._check_values()
+
+    @property
+    def by_area(self) -> bool:
+        """Whether the stock uses areas, seasons, pulse harvest, a covariate or tags."""
+        return self._layout is not None
 
     def start(self, streams: Streams) -> StockWorld:
         """Begin an iteration."""
-        return StockWorld(self, self._conventions, self._parameters, streams)
+        return self._world(streams, managed=True)
 
     def start_unmanaged(self, streams: Streams) -> StockWorld:
         """Live a whole iteration under each fleet's `past_f` or effort."""
         if self.history:
             raise InputError("operating.history ends before the managed years. Add a procedure.")
-        return StockWorld(self, self._conventions, self._parameters, streams, managed=False)
+        return self._world(streams, managed=False)
+
+    def _world(self, streams: Streams, managed: bool) -> StockWorld:
+        if self._layout:
+            return AreaWorld(
+                self, self._conventions, self._parameters, self._layout, streams, managed
+            )
+        return StockWorld(self, self._conventions, self._parameters, streams, managed)
 
     def _check_time(self, ages: tuple[int, ...]) -> None:
         if len(ages) < 2:
@@ -91,6 +107,15 @@ class AgeStructured(Settings):
         fished = sum(given[f"fleets.{fleet.name}.selectivity"] for fleet in self.fleets)
         if not np.all(np.asarray(fished) @ self._conventions.mean_f_ages):
             raise InputError("operating.mean_f_ages holds no age that a fleet selects.")
+        for fleet in self.fleets if self.harvest == "pulse" else ():
+            key = f"fleets.{fleet.name}"
+            if f"{key}.past_f" in given and given[f"{key}.past_f"].max() > max(
+                len(self.seasons), 1
+            ):
+                raise InputError(
+                    f"operating.{key}.past_f has {given[f'{key}.past_f'].max():g}, but under pulse "
+                    "harvest it is a share of the fish. Give 1 - exp(-F) in place of an F."
+                )
         lag = self.youngest_age if self.recruitment.lag is None else self.recruitment.lag
         if lag == 0 and (self.spawning_time > 0 or given["maturity"][:, 0].any()):
             raise InputError(

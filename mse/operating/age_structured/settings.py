@@ -5,9 +5,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from mse.core.files import InputFile
-from mse.core.parameters import Name, NonNegative, Parameters, Positive, Proportion, Years
+from mse.core.parameters import Name, Names, NonNegative, Parameters, Positive, Proportion, Years
 from mse.core.schedule import Schedule
 from mse.data.stock import Unit
+from mse.operating.age_structured.area_settings import Area, Covariate, Movement, Tagging
 
 _ZERO, _ONE = Schedule(0.0), Schedule(1.0)
 _CURVE_KEYS = {
@@ -45,6 +46,13 @@ class Recruitment(Parameters):
     """Recruits in particular years, in place of the curve's."""
     known_sd: NonNegative = 0
     """Of those, on the log scale, among iterations."""
+    in_first_ages: bool = False
+    """Let the first year's ages, below any plus group, vary as recruitment does."""
+    covariate: Covariate | None = None
+    local: bool = True
+    """Each area's recruits come from its own spawners; if false, from the whole stock's."""
+    area_correlation: Proportion = 0
+    """Of the log deviations in any two areas."""
 
     @model_validator(mode="after")
     def _keys_fit_the_curve(self) -> Self:
@@ -76,6 +84,10 @@ class Fleet(Parameters):
     effort: Effort | None = None
     past_f: Schedule | None = None
     """Catchability x effort in the years before management. A quota fleet needs it."""
+    area: Name | None = None
+    """Where it fishes."""
+    season_shares: tuple[Proportion, ...] | None = None
+    """Of its quota or effort. By default, equal."""
 
     @model_validator(mode="after")
     def _has_one_control(self) -> Self:
@@ -93,6 +105,8 @@ class Survey(Parameters):
     timing: Proportion = 0
     """The share of the year gone by."""
     unit: Unit = "numbers"
+    areas: Names = ()
+    """Those that it covers. By default, all."""
 
 
 class Quota(Parameters):
@@ -170,6 +184,16 @@ class Settings(Parameters):
     fleets: Annotated[tuple[Fleet, ...], Field(min_length=1)]
     surveys: tuple[Survey, ...] = ()
     quota: Quota = Quota()
+    areas: tuple[Area, ...] = ()
+    seasons: Names = ()
+    """Of equal length, in the order of the year."""
+    movement: tuple[Movement, ...] = ()
+    """Fish of an age and season that no entry covers stay where they are."""
+    harvest: Literal["continuous", "pulse"] = "continuous"
+    """In a pulse, catchability x effort and past_f are the share of fully selected fish taken."""
+    pulse_timing: Proportion = 0
+    """The share of each season gone by at its pulse."""
+    tags: tuple[Tagging, ...] = ()
     draws: dict[str, Draw] = Field(default_factory=dict)
     """By dotted key in quotes, such as "recruitment.alpha" or "fleets.trawl.catchability"."""
     draw_table: InputFile | None = None

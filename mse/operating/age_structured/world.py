@@ -46,8 +46,8 @@ class StockWorld:
         self.stock = Stock(*map(np.zeros, shapes))
         self._quota = np.zeros(years)
 
-        self.stock.numbers[0] = self._first_numbers()
-        live_years(0, lived, 0.0, self.biology, self.fishing, self.stock)
+        self._begin(streams)
+        self._live(0, lived, 0.0)
         self.reference_points = self._reference_points()
 
     def step(self, year: int, advice: Advice) -> None:
@@ -59,7 +59,7 @@ class StockWorld:
             )
         y = year - self.settings.history_from
         self._quota[y] = quota = float(advice.catch)
-        live_years(y, y + 1, quota, self.biology, self.fishing, self.stock)
+        self._live(y, y + 1, quota)
 
     def f_at_age(self, y: int | slice) -> Floats:
         """The fishing mortality of all fleets in some years [..., age]."""
@@ -92,7 +92,7 @@ class StockWorld:
         by_fleet: Axes = {**by_year, "fleet": tuple(fleet.name for fleet in s.fleets)}
         numbers, catch = stock.numbers[managed], stock.catch[managed]
         on_quota = np.array([fleet.effort is None for fleet in s.fleets], dtype=np.float64)
-        series = self.truth()
+        series = self._series()
         record = {
             name: Labelled(v.values[self.past :], {**v.axes, **by_year}, v.units)
             for name, v in series.items()
@@ -133,19 +133,29 @@ class StockWorld:
 
     def truth(self) -> dict[str, Labelled]:
         """The series that assessments estimate, over history and management."""
+        return self._series()
+
+    def _live(self, first: int, stop: int, quota: float) -> None:
+        live_years(first, stop, quota, self.biology, self.fishing, self.stock)
+
+    def _spawning_biomass(self) -> Floats:
+        spawners = (
+            self.stock.numbers
+            * self.values["spawning_weight"]
+            * self.values["maturity"]
+            * np.exp(-self.settings.spawning_time * self.stock.z)
+        )
+        total: Floats = spawners[:-1].sum(axis=1)
+        return total
+
+    def _series(self) -> dict[str, Labelled]:
         s, lived = self.settings, slice(-1)
         numbers, f = self.stock.numbers[lived], self.f_at_age(lived)
         biomass = numbers * self.values["weight"][lived]
-        spawners = (
-            numbers
-            * self.values["spawning_weight"][lived]
-            * self.values["maturity"][lived]
-            * np.exp(-s.spawning_time * self.stock.z[lived])
-        )
         by_year: Axes = {"year": range(s.history_from, s.years[-1] + 1)}
         at_age: Axes = {**by_year, "age": self.conventions.ages}
         return {
-            "ssb": Labelled(spawners.sum(axis=1), by_year, s.weight_units),
+            "ssb": Labelled(self._spawning_biomass(), by_year, s.weight_units),
             "biomass": Labelled(biomass.sum(axis=1), by_year, s.weight_units),
             "abundance": Labelled(numbers.sum(axis=1), by_year, s.number_units),
             "recruits": Labelled(numbers[:, 0], by_year, s.number_units),
@@ -154,19 +164,21 @@ class StockWorld:
             "f": Labelled(f, at_age, "per year"),
         }
 
-    def _reference_points(self) -> dict[str, float]:
-        """From the first managed year's biology and gear, with the catch divided as the quota is.
-
-        Effort fleets divide what no quota fleet is given, as they did their last past catch.
-        """
-        s, y, covered = self.settings, self.past, self.conventions.mean_f_ages
-        amount = self.biology.catch_weight[y] if s.quota.unit == "weight" else np.ones(covered.size)
-        shares = np.array([fleet.quota_share or 0.0 for fleet in s.fleets])
-        by_effort = np.array([fleet.effort is not None for fleet in s.fleets])
-        landed = self.stock.catch[y - 1] @ amount * by_effort
+    def _catch_shares(self, amount: Floats) -> Floats:
+        """Of the quota [fleet]. Effort fleets divide what no quota fleet is given, as they did
+        their last past catch."""
+        shares = np.array([fleet.quota_share or 0.0 for fleet in self.settings.fleets])
+        by_effort = np.array([fleet.effort is not None for fleet in self.settings.fleets])
+        landed = self.stock.catch[self.past - 1] @ amount * by_effort
         parts = landed if landed.any() else by_effort
         shares += max(1 - shares.sum(), 0) * ratio(parts, parts.sum(), otherwise=0)
-        gears = self.fishing.selectivity[y]
+        return shares
+
+    def _reference_points(self) -> dict[str, float]:
+        """From the first managed year's biology and gear, with catches in the quota's shares."""
+        s, y, covered = self.settings, self.past, self.conventions.mean_f_ages
+        amount = self.biology.catch_weight[y] if s.quota.unit == "weight" else np.ones(covered.size)
+        shares, gears = self._catch_shares(amount), self.fishing.selectivity[y]
         if not shares @ gears @ covered:
             shares[:] = 1
         life = life_table(s, self.values, y, np.empty(covered.size))
@@ -174,7 +186,7 @@ class StockWorld:
         fit_pattern(life, curve, gears, shares, amount, covered / covered.sum())
         return reference_points(life, curve, s.spr_target)
 
-    def _first_numbers(self) -> Floats:
+    def _begin(self, streams: Streams) -> None:
         if "first_numbers" in self.values:
             numbers: Floats = self.values["first_numbers"][0].copy()
         else:
@@ -182,4 +194,4 @@ class StockWorld:
             curve = mean_curve(self.settings, self.values, self.biology, 0)
             numbers = numbers_per_recruit(life, 0.0) * equilibrium(life, curve, 0.0)[3]
         known = self.biology.known_numbers[0]
-        return np.where(np.isnan(known), numbers, known)
+        self.stock.numbers[0] = np.where(np.isnan(known), numbers, known)

@@ -22,7 +22,9 @@ class Biology(NamedTuple):
     curve_b: Floats
     lag: int
     recruit_factor: Floats
-    """This iteration's deviations from the curve."""
+    """This iteration's multipliers of the curve."""
+    deviations: Floats
+    """The lognormal part of their logs."""
     known_numbers: Floats
     """NaN where they follow from the year before, or from the curve."""
     cap: float
