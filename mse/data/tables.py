@@ -14,8 +14,9 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.core.labelled import Axes, Label, shape_of
 from mse.data.cells import Row, Sheet, is_workbook, sheets
+from mse.data.text import decode_start
 
-_TITLE_LINES = 50
+TITLE_LINES = 50
 _HEAD_BYTES = 2**16
 _REMARKS = ("note", "comment", "remark", "source", "name", "description")
 
@@ -123,7 +124,7 @@ def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str]
     """
     nearest: list[str] = []
     for sheet in sheets(file):
-        for at, row in enumerate(sheet.rows[:_TITLE_LINES]):
+        for at, row in enumerate(sheet.rows[:TITLE_LINES]):
             header = [column_name(cell) for cell in row.cells]
             if set(required) <= set(header) and (required or set(optional) & set(header)):
                 _check_header(f"{file.name}, line {row.line}", header, required, optional)
@@ -137,19 +138,24 @@ def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str]
     raise InputError(f"{file.name} needs a header row with the column {lacking}.{found}")
 
 
-def headings_of(path: Path) -> list[set[str]]:
-    """The column names of each row that could be a header, to tell what kind of table a file is.
-
-    A file that cannot be read as a table has none.
-    """
+def head_of_table(path: Path) -> InputFile | None:
+    """A workbook, or the first lines of any other file; None if it cannot be read."""
     try:
         with path.open("rb") as opened:
             content = opened.read(_HEAD_BYTES)
-        file = InputFile.read(path) if is_workbook(content) else InputFile(path.name, content)
-        if len(content) == _HEAD_BYTES and not is_workbook(content) and b"\0" not in content:
-            file = InputFile(path.name, content.rpartition(b"\n")[0] or content)
-        rows = [row for sheet in sheets(file) for row in sheet.rows[:_TITLE_LINES]]
+        if is_workbook(content):
+            return InputFile.read(path, path.name)
     except (InputError, OSError):
+        return None
+    return InputFile(path.name, decode_start(content).encode())
+
+
+def headings_of(path: Path) -> list[set[str]]:
+    """The column names of each row that could be a header, to tell what kind of table a file is."""
+    try:
+        file = head_of_table(path)
+        rows = [row for sheet in sheets(file) for row in sheet.rows[:TITLE_LINES]] if file else []
+    except InputError:
         return []
     return [set(map(column_name, row.cells)) for row in rows if len(row.cells) > 1]
 

@@ -32,6 +32,12 @@ def decode(file: InputFile) -> str:
     return re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
+def decode_start(content: bytes) -> str:
+    """Enough of the text to tell its format by. Faults are left for `decode` to report."""
+    text = content.decode(_encoding(content), errors="replace")
+    return "" if "\0" in text else re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff"))
+
+
 def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):

@@ -12,11 +12,12 @@ from mse.core.schedule import Schedule
 from mse.data.stock import Conventions, StockData
 from mse.data.stock_files.biology import BEFORE_SPAWNING, WEIGHTS, lay_biology
 from mse.data.stock_files.frame import Frame, choose_frame
-from mse.data.stock_files.holdings import Grid, Holdings, Record
+from mse.data.stock_files.holdings import Holdings, Record
+from mse.data.stock_files.landings import weight_factor, with_number_units
 from mse.data.stock_files.options import StockOptions
-from mse.data.stock_files.series import lay_series, numbers_at_age
+from mse.data.stock_files.series import lay_series
 from mse.data.stock_files.surveys import choose_surveys, fit_survey
-from mse.data.stock_files.units import convert_units, reconcile
+from mse.data.stock_files.units import convert_units
 
 _MOST_UNREPORTED = 5
 _MEAN_F_SHARE = 0.95
@@ -28,9 +29,10 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
     choose_surveys(held, options)
     frame = choose_frame(held, options)
     biology = lay_biology(held, frame, options)
+    options = with_number_units(held, frame, biology, options)
     units = convert_units(held, biology, options)
     arrays = {name: grid.values for name, grid in biology.items()}
-    factor = _weight_factor(held, frame, biology, bool(options.number_units))
+    factor = weight_factor(held, frame, biology, options)
     arrays |= {name: arrays[name] * factor for name in WEIGHTS if name in arrays}
     for name in ("natural_mortality", "weight", "maturity"):
         arrays.setdefault(name, np.full((len(frame.years) + 1, len(frame.ages)), np.nan))
@@ -102,27 +104,6 @@ def _as_for(part: Record, survey: Record, options: StockOptions) -> StockOptions
     if survey.name.casefold() not in sds:
         return options
     return options.model_copy(update={"index_sd": {part.name: sds[survey.name.casefold()]}})
-
-
-def _weight_factor(held: Holdings, frame: Frame, biology: dict[str, Grid], counted: bool) -> float:
-    weight = biology.get("catch_weight") or biology.get("weight")
-    products, landings = np.zeros((2, len(frame.years)))
-    sources, stated = [], bool(weight and weight.unit)
-    for fleet in held.fleets:
-        if weight and fleet.at_age and fleet.total and fleet.unit == "weight" and not fleet.shares:
-            product = (numbers_at_age(fleet, frame) * weight.values[:-1]).sum(axis=1)
-            total = fleet.total.over(frame.years)[:, 0]
-            both = (product > 0) & (total > 0)
-            products[both] += product[both]
-            landings[both] += total[both]
-            sources.append(fleet.total.source)
-            stated &= bool(fleet.total.unit and (fleet.at_age.unit or counted))
-    # With ages left out, the rest need not weigh as much as the landings.
-    stated |= (
-        frame.read_ages != frame.file_ages and 0.1 < products.sum() / (landings.sum() or 1) < 1
-    )
-    names = " and ".join(dict.fromkeys(sources))
-    return reconcile(products, landings, frame.years, names, stated, held.notes)
 
 
 def _spawning_time(

@@ -52,7 +52,7 @@ def lay_biology(held: Holdings, frame: Frame, options: StockOptions) -> dict[str
     elif "weight" in grids and "catch_weight" not in laid:
         held.assumed.append(f"Weights in the catch are those of {laid['weight'].source}.")
     if unknown := [key for key in ("natural_mortality", "weight", "maturity") if key not in laid]:
-        held.notes.append(f"No file or option gives {' or '.join(unknown)}.")
+        held.notes.append(f"Given by no file or option: {', '.join(unknown)}.")
     return laid
 
 

@@ -59,7 +59,7 @@ def choose_frame(held: Holdings, options: StockOptions) -> Frame:
         years, range(first, last + 1), plus_group, file_ages, setter.source if setter else "ages"
     )
     if left := set(file_ages) - set(frame.read_ages):
-        held.notes.append(f"Ages {format_years(left)} are left out.")
+        held.notes.append(f"Ages that are left out: {format_years(left)}.")
     if len(frame.read_ages) > len(frame.ages):
         held.notes.append(
             f"Ages {last}-{file_ages[-1]} are gathered into the plus group. Its biology is their "

@@ -11,6 +11,7 @@ from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
 from mse.data.stock_files.holdings import Grid, Holdings, Record
+from mse.data.stock_files.landings import missed_landings
 from mse.data.stock_files.lowestoft_files import (
     Opening,
     open_file,
@@ -19,7 +20,7 @@ from mse.data.stock_files.lowestoft_files import (
     read_tuning,
 )
 from mse.data.stock_files.sniffing import files_in, lowestoft_opening
-from mse.data.stock_files.units import FISH, KILOGRAMS, missed_landings
+from mse.data.stock_files.units import FISH, KILOGRAMS
 
 _ROLES = {
     # Its type codes, and its usual names.

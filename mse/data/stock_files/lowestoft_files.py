@@ -13,7 +13,7 @@ from mse.core.parameters import format_years
 from mse.data.cells import Row
 from mse.data.stock_files.free_format import Words, is_value, unwrapped, values_in
 from mse.data.stock_files.holdings import Grid, Record, age_span, read_file, year_span
-from mse.data.stock_files.units import unit_in
+from mse.data.stock_files.units import bracketed_unit
 from mse.data.text import decode
 
 Kind = Literal["index", "table", "tuning"]
@@ -115,7 +115,7 @@ def read_table(path: Path, notes: list[str], exact: bool = False) -> Grid:
             f"The first {height} are used."
         )
     title = " ".join(words.text(row) for row in words.rows[: opening.start])
-    unit = unit_in(" ".join(re.findall(r"[(\[]([^)\]]*)", title)))
+    unit = bracketed_unit(title)
     return Grid(
         path.name, values[:height], years if by_year else None, ages if by_age else None, unit=unit
     )

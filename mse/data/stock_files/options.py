@@ -1,7 +1,7 @@
 """The options that every reader of stock files shares."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -37,6 +37,10 @@ def _or_every(given: Any) -> Any:
     if isinstance(given, Mapping) or not all(isinstance(entry, str) for entry in entries):
         return given if isinstance(given, Mapping) else {EVERY: given}
     return [entry if ":" in entry else f"{EVERY}:{entry}" for entry in entries]
+
+
+def _pair(given: Any) -> Any:
+    return given.split(",") if isinstance(given, str) else given
 
 
 Ages = Annotated[tuple[int, ...], BeforeValidator(_parse_ages)]
@@ -94,6 +98,15 @@ class StockOptions(Parameters):
     """The share added to the catch: a number, or a table by the year from which it holds."""
     unreported_effort: Schedule | None = None
     """Likewise for effort."""
+
+
+class TableOptions(StockOptions):
+    """With the options for raising samples."""
+
+    catch_at_age_from: Literal["table", "samples"] | None = None
+    """By default, samples are raised to the landings only if no table has the catch at age."""
+    length_weight: Annotated[tuple[Positive, Positive], BeforeValidator(_pair)] | None = None
+    """A,B: a fish weighs A x length^B kg. It gives the samples' weight where no table does."""
 
 
 def named(table: Mapping[str, _Value] | None, name: str) -> _Value | None:

@@ -8,11 +8,13 @@ from mse.core.plugins import register
 from mse.data.ctc_folder import is_ctc_folder
 from mse.data.stock import StockData
 from mse.data.stock_files.adapt import read_adapt
+from mse.data.stock_files.asap import read_asap
 from mse.data.stock_files.assembly import assemble
 from mse.data.stock_files.holdings import Holdings
 from mse.data.stock_files.lowestoft import read_lowestoft
-from mse.data.stock_files.options import StockOptions
+from mse.data.stock_files.options import StockOptions, TableOptions
 from mse.data.stock_files.sniffing import files_in, text_format
+from mse.data.stock_files.table_files import is_stock_table, read_tables
 
 _WHOLE_FILES = ("vpa-adapt", "asap")
 
@@ -20,11 +22,12 @@ _WHOLE_FILES = ("vpa-adapt", "asap")
 def format_of(path: Path) -> str | None:
     """The name of the reader. In a folder, Lowestoft files come first and tables last."""
     if not path.is_dir():
-        return text_format(path)
+        return text_format(path) or ("tables" if is_stock_table(path) else None)
     if is_ctc_folder(path):
         return None
     found = {text_format(file) for file in files_in(path)}
-    return next((name for name in ("lowestoft", *_WHOLE_FILES) if name in found), None)
+    name = next((name for name in ("lowestoft", *_WHOLE_FILES) if name in found), None)
+    return name or ("tables" if is_stock_table(path) else None)
 
 
 def _matches(name: str) -> Callable[[Path], bool]:
@@ -72,3 +75,20 @@ class VpaAdapt(StockOptions):
 
     def __call__(self, path: Path) -> StockData:
         return assemble(_read_one(path, read_adapt), self)
+
+
+@register("reader", "asap", matches=_matches("asap"))
+class Asap(StockOptions):
+    """An input file of ASAP 3."""
+
+    def __call__(self, path: Path) -> StockData:
+        return assemble(_read_one(path, read_asap), self)
+
+
+@register("reader", "tables", matches=_matches("tables"))
+class Tables(TableOptions):
+    """CSV or Excel tables of catch, effort, indices and biology by year and age, long or wide: a
+    file, a workbook or a folder."""
+
+    def __call__(self, path: Path) -> StockData:
+        return assemble(read_tables(path, self), self)

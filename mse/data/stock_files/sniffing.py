@@ -4,10 +4,9 @@ import re
 from pathlib import Path
 
 from mse.core.errors import InputError
-from mse.core.files import InputFile
 from mse.data.stock_files.free_format import Words
 from mse.data.stock_files.lowestoft_files import Opening, opening_of
-from mse.data.text import decode
+from mse.data.text import decode_start
 
 _HEAD_BYTES = 2**14
 _HEAD_LINES = 40
@@ -29,13 +28,7 @@ def head_of(path: Path) -> str:
             content = file.read(_HEAD_BYTES)
     except OSError:
         return ""
-    # The cut may fall inside a character, and a stray byte is for the reader to report.
-    for attempt in (content, content[:-2], content.decode("ascii", "ignore").encode()):
-        try:
-            return "\n".join(decode(InputFile(path.name, attempt)).split("\n")[:_HEAD_LINES])
-        except InputError:
-            continue
-    return ""
+    return "\n".join(decode_start(content).split("\n")[:_HEAD_LINES])
 
 
 def lowestoft_opening(path: Path) -> Opening | None:

@@ -1,14 +1,11 @@
 """Bring landings, numbers and weights at age into one unit of weight."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.core.arrays import Floats, ratio
-from mse.core.errors import InputError, listing
-from mse.core.parameters import format_years
+from mse.core.errors import InputError
 from mse.data.stock_files.biology import WEIGHTS
 from mse.data.stock_files.holdings import Grid, Holdings, Record
 from mse.data.stock_files.options import StockOptions
@@ -30,7 +27,6 @@ _SPELLINGS = {
 }
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _UNSTATED = "unstated units"
-_CLOSE, _PLAUSIBLE, _ABSURD = 1.1, 1.5, 10
 
 
 def unit_in(text: str) -> str:
@@ -39,6 +35,11 @@ def unit_in(text: str) -> str:
     mass = next((unit for unit in units if unit in KILOGRAMS), "")
     count = max((unit for unit in units if unit in FISH), key=FISH.__getitem__, default="")
     return _mass_named(KILOGRAMS[mass] * FISH.get(count, 1)) if mass else count
+
+
+def bracketed_unit(title: str) -> str:
+    """The unit that a title gives in brackets."""
+    return unit_in(" ".join(re.findall(r"[(\[]([^)\]]*)", title)))
 
 
 def _mass_named(kilograms: float) -> str:
@@ -117,41 +118,3 @@ def _number_units(held: Holdings, options: StockOptions) -> str:
                 grid = replace(grid, values=grid.values * FISH[grid.unit] / FISH[unit], unit=unit)
                 held.fleets[n] = replace(held.fleets[n], **{key: grid})  # type: ignore[arg-type]
     return unit
-
-
-def reconcile(
-    products: Floats, landings: Floats, years: range, sources: str, stated: bool, notes: list[str]
-) -> float:
-    """The factor on weights at age that puts numbers times weights in the units of the landings.
-
-    Only a power of 1,000 is mended, and only where some unit is not `stated`.
-    """
-    ratios = ratio(products, landings)
-    if not (ratios > 0).any():
-        return 1.0
-    usual = float(np.median(ratios[ratios > 0]))
-    factor = 1.0 if stated else 1000.0 ** -round(np.log10(usual) / 3)
-    if abs(np.log(usual * factor)) > np.log(_ABSURD if stated else _PLAUSIBLE):
-        raise InputError(
-            f"In {sources}, numbers times weights at age are {usual:.3g} times the landings. "
-            "State the right units in the headings, as in catch_thousands, weight_kg and catch_t."
-        )
-    if factor != 1:
-        notes.append(
-            f"Numbers times weights at age are {usual:.3g} times the landings, so the weights are "
-            f"multiplied by {factor:g} to put them in the same units."
-        )
-    notes += missed_landings(ratios * factor, years, sources)
-    return factor
-
-
-def missed_landings(ratios: Floats, years: Iterable[int], sources: str) -> list[str]:
-    """A note on the years whose sum of products is far from the landings."""
-    off = (ratios > _CLOSE) | (ratios < 1 / _CLOSE)
-    if not off.any():
-        return []
-    when = listing(format_years(np.array(years)[off]).split(", "))
-    return [
-        f"Numbers times weights at age miss the landings of {sources} by over a tenth in {when}: "
-        f"they are {np.nanmin(ratios):.3g} to {np.nanmax(ratios):.3g} times as much."
-    ]

@@ -1,0 +1,147 @@
+"""Say what each strand of a table holds, and lay it out by year and age."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.core.errors import InputError
+from mse.core.parameters import format_years
+from mse.data.stock_files.headings import Meaning, meaning_of, words_of
+from mse.data.stock_files.holdings import Grid, age_span, observed, require_size, year_span
+from mse.data.stock_files.layouts import Cell, Layout, Strand, strands_of
+from mse.data.stock_files.units import KILOGRAMS, bracketed_unit
+
+CATCHES = ("catch", "landings", "discards")
+_SERIES = (*CATCHES, "index", "effort")
+_UNIT_TAKERS = (*_SERIES, "weight", "catch_weight", "spawning_weight", "sample_weight")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A strand with its meaning settled."""
+
+    layout: Layout
+    strand: Strand
+    meaning: Meaning
+
+    @property
+    def by_age(self) -> bool:
+        """Whether its cells have ages."""
+        return self.strand.cells[0].age is not None
+
+    @property
+    def source(self) -> str:
+        """Its name in messages."""
+        words = " ".join(filter(None, (self.strand.name, self.strand.heading)))
+        return f"{self.layout.source} ({words})" if words else self.layout.source
+
+    @property
+    def graded(self) -> bool:
+        """Whether its name is that of a market grade, which is no fleet."""
+        return "grade" in words_of(self.layout.heading("name"))
+
+    def value(self, cell: Cell) -> float:
+        """The number in a cell; NaN if it is missing."""
+        if cell.column is None:
+            return 1.0
+        what = self.strand.heading or "a value"
+        where = f"{self.layout.source}, line {cell.row.line}"
+        return observed(self.layout.sheet.number(cell.row, cell.column, what), where, what)
+
+    def grid(self, by_age: bool = True, repeats: bool = False) -> Grid:
+        """With `repeats`, one value may stand on several rows, as effort beside each age."""
+        cells, source = self.strand.cells, self.source
+        labels = {cell.year for cell in cells if cell.year is not None}
+        years = year_span(min(labels), max(labels), source) if labels else None
+        ages = self._ages() if by_age and self.by_age else None
+        require_size(len(years or ()), len(ages or ()), 1, source)
+        values = np.full((len(years or [0]), len(ages or [0])), np.nan)
+        lines = np.zeros(values.shape, dtype=np.int64)
+        for cell in cells:
+            y = cell.year - years.start if years and cell.year is not None else 0
+            a = cell.age - ages.start if ages and cell.age is not None else 0
+            value = self.value(cell)
+            if repeats and (np.isnan(value) or value == values[y, a]):
+                continue
+            if lines[y, a]:
+                place = [f"year {cell.year}"] * bool(years) + [f"age {cell.age}"] * bool(ages)
+                raise InputError(
+                    f"{self.layout.source}, line {cell.row.line} gives "
+                    f"{self.strand.heading or 'a value'} for {', '.join(place)} again, after line "
+                    f"{lines[y, a]}. Keep one, or add a column named fleet or survey."
+                )
+            values[y, a], lines[y, a] = value, cell.row.line
+        plus = bool(ages) and any(cell.plus for cell in cells)
+        return Grid(source, values, years, ages, plus, self.meaning.unit)
+
+    def _ages(self) -> range:
+        labels = {cell.age for cell in self.strand.cells if cell.age is not None}
+        ages = age_span(min(labels), max(labels), self.source)
+        for cell in self.strand.cells:
+            if cell.plus and cell.age != ages[-1]:
+                raise InputError(
+                    f"{self.source} has the plus group {cell.age}+, and also age {ages[-1]}. "
+                    "Use one plus group for all years."
+                )
+        if (gaps := set(ages) - labels) and self.meaning.quantity != "index":
+            raise InputError(f"{self.source} has no age {format_years(gaps)}. Add it.")
+        return ages
+
+
+def subject_of(layout: Layout, by_age: bool = True) -> Meaning:
+    """What the name of the sheet or, for text, the file says."""
+    return meaning_of(layout.sheet.tab or Path(layout.source).stem, by_age, is_title=True)
+
+
+def columns_of(layout: Layout) -> list[Column]:
+    """Every strand. One that names no quantity takes the table's, unless another has named it."""
+    strands = strands_of(layout)
+    own = [meaning_of(s.heading, s.cells[0].age is not None) for s in strands]
+    columns = []
+    for strand, meaning in zip(strands, own, strict=True):
+        by_age = strand.cells[0].age is not None
+        subject = _subject(layout, by_age)
+        rivals = {
+            other.quantity
+            for s, other in zip(strands, own, strict=True)
+            if (s.cells[0].age is not None) == by_age
+        }
+        quantity = meaning.quantity
+        if subject.quantity == "index" and quantity in CATCHES and "index" not in rivals:
+            quantity = "index"
+        elif subject.quantity.endswith("_weight") and quantity == "weight":
+            quantity = subject.quantity
+        elif not quantity and not meaning.name:
+            quantity = subject.quantity or ("catch" if by_age and not any(rivals) else "")
+            quantity = "" if quantity in rivals else quantity
+        elif not quantity and subject.quantity in _SERIES and not rivals & set(_SERIES):
+            quantity = "" if layout.across == "age" else subject.quantity
+        if "length" in layout.keys and quantity != "remark":
+            quantity = "sample" if not meaning.name and meaning.measure != "weight" else ""
+        meaning = replace(meaning, quantity=quantity, name=strand.name or meaning.name)
+        if subject.quantity and subject.quantity in (quantity, meaning.of):
+            meaning = replace(
+                meaning,
+                name=meaning.name or subject.name,
+                unit=meaning.unit or subject.unit,
+                measure=meaning.measure or subject.measure,
+            )
+        if not meaning.unit and quantity in _UNIT_TAKERS and len({m.quantity for m in own}) == 1:
+            meaning = replace(meaning, unit=bracketed_unit(layout.title))
+        if quantity.endswith("weight") and meaning.unit not in KILOGRAMS:
+            meaning = replace(meaning, unit="")
+        columns.append(Column(layout, strand, meaning))
+    return columns
+
+
+def _subject(layout: Layout, by_age: bool) -> Meaning:
+    """From a column of survey names, the table's name, or its title."""
+    subject = subject_of(layout, by_age)
+    if {"survey", "index"} & set(words_of(layout.heading("name"))):
+        return replace(subject, quantity="index")
+    if subject.quantity in ("", "remark"):
+        title = meaning_of(layout.title, by_age, is_title=True)
+        quantity = "" if title.quantity in ("remark", "sample") else title.quantity
+        return Meaning(quantity, "", "", "")
+    return subject

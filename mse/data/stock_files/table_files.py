@@ -1,0 +1,209 @@
+"""Read a stock from CSV or Excel tables: one file, the sheets of a workbook, or a folder."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mse.core.arrays import ratio
+from mse.core.errors import InputError, listing
+from mse.data.stock_files.columns import CATCHES, Column, columns_of, subject_of
+from mse.data.stock_files.headings import is_foreign, key_of, meaning_of
+from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
+from mse.data.stock_files.layouts import Layout, layouts_of
+from mse.data.stock_files.length_samples import Sample, raise_to_landings, samples_at_age
+from mse.data.stock_files.options import TableOptions
+from mse.data.stock_files.sniffing import files_in
+from mse.data.stock_files.table_series import (
+    ERRORS,
+    biology_of,
+    described,
+    fleets_of,
+    one_of,
+    summed,
+    surveys_of,
+)
+from mse.data.stock_files.units import KILOGRAMS, unit_in
+from mse.data.tables import head_of_table, headings_of
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_SAMPLES = ("sample", "sample_weight")
+_UNNAMED = ("", "remark")
+_LAYOUTS = (
+    "a header with year or age and the names of its columns, such as year, age, catch; or years or "
+    "ages across the top"
+)
+
+
+def is_stock_table(path: Path) -> bool:
+    """Whether a file, or one in a folder, has enough of such a table to be told what it lacks."""
+    if path.is_dir():
+        files = [f for f in _tables_in(path) if meaning_of(f.stem, False).quantity != "sample"]
+        return any(map(is_stock_table, files))
+    if not (file := head_of_table(path)):
+        return False
+    headers = [list(names) for names in headings_of(path)]
+    try:
+        layouts = layouts_of(file)
+    except InputError:
+        return False
+    if any(layout.across for layout in layouts):
+        return not any(is_foreign(cell) for layout in layouts for cell in layout.header)
+    for header in [layout.header for layout in layouts] or headers:
+        known = [h for h in header if key_of(h) or meaning_of(h, True).quantity not in _UNNAMED]
+        named = bool(layouts) and subject_of(layouts[0]).quantity not in _UNNAMED
+        if len(known) + named > 1 and not any(map(is_foreign, header)):
+            return True
+    return False
+
+
+def read_tables(path: Path, options: TableOptions) -> Holdings:
+    """Tables are chosen by their names if one is named for the catch, and else by content."""
+    held = Holdings()
+    layouts = _chosen(path, held)
+    columns = [
+        column for layout in layouts if not _is_sample(layout) for column in columns_of(layout)
+    ]
+    aged = any(c.by_age and c.meaning.quantity in CATCHES for c in columns)
+    sampled = [layout for layout in layouts if _is_sample(layout)]
+    raising = options.catch_at_age_from == "samples" or not (aged or options.catch_at_age_from)
+    if options.catch_at_age_from == "samples" and not sampled:
+        raise InputError(f"catch_at_age_from = 'samples', but {path} has no table of samples.")
+    if raising and sampled:
+        columns = [c for c in columns if not (c.by_age and c.meaning.quantity in CATCHES)]
+        columns += [column for layout in sampled for column in columns_of(layout)]
+    elif sampled:
+        names = listing(layout.source for layout in sampled)
+        held.notes.append(f"Samples that are not used: {names} (catch_at_age_from).")
+    if options.length_weight and not (raising and sampled):
+        raise InputError("length_weight is given, but no samples are raised. Leave it out.")
+
+    _refuse_survey_effort(columns)
+    held.fleets = fleets_of(columns, held)
+    held.surveys = surveys_of(columns, held.fleets, held)
+    held.biology = biology_of(columns, held)
+    if raising and sampled:
+        _raise_samples(columns, options, held)
+    if not held.fleets + held.surveys:
+        found = listing(dict.fromkeys(cell for layout in layouts for cell in layout.header if cell))
+        raise InputError(
+            f"{path} has no column of catch, effort or an index; it has {found}. Name such a "
+            "column, or give the folder that also holds the catch."
+        )
+    if not any(fleet.at_age or fleet.total for fleet in held.fleets):
+        held.notes.append("No table gives the catch.")
+        held.fleets = held.fleets or [Record(name="fishery")]
+    _note_use(columns, held)
+    return held
+
+
+def _tables_in(folder: Path) -> list[Path]:
+    return [file for file in files_in(folder) if file.suffix.lower() in _SUFFIXES]
+
+
+def _chosen(path: Path, held: Holdings) -> list[Layout]:
+    files = _tables_in(path) if path.is_dir() else [path]
+    subjects = {file: meaning_of(file.stem, True, is_title=True).quantity for file in files}
+    by_name = path.is_dir() and any(s in CATCHES for s in subjects.values())
+    layouts, passed = [], []
+    for file, subject in subjects.items():
+        is_workbook = file.suffix.lower().startswith((".xl", ".ods"))
+        wanted = not path.is_dir() or subject not in _UNNAMED
+        found = []
+        if wanted or (
+            subject != "remark" and (is_workbook or not by_name) and is_stock_table(file)
+        ):
+            found = layouts_of(read_file(file))
+        if wanted and not found:
+            raise InputError(f"{file.name} needs {_LAYOUTS}.")
+        if len(found) == 1 and subject_of(found[0]).quantity == "":
+            # A workbook's only table goes by the name of the file.
+            found = [replace(found[0], sheet=replace(found[0].sheet, name=file.name, tab=""))]
+        layouts += found
+        passed += [] if found else [file.name]
+    named = any(subject_of(layout).quantity in CATCHES for layout in layouts)
+    unwanted = () if len(layouts) == 1 else _UNNAMED if named else ("remark",)
+    passed += [layout.source for layout in layouts if subject_of(layout).quantity in unwanted]
+    if passed:
+        held.notes.append(f"Not read, as nothing names them as data: {listing(passed, 30)}.")
+    return [layout for layout in layouts if subject_of(layout).quantity not in unwanted]
+
+
+def _is_sample(layout: Layout) -> bool:
+    return "length" in layout.keys or subject_of(layout).quantity in _SAMPLES
+
+
+def _refuse_survey_effort(columns: Sequence[Column]) -> None:
+    """Effort in a table of indices and no catch is a survey's, and must not pass for a fleet's."""
+    for effort in (column for column in columns if column.meaning.quantity == "effort"):
+        beside = {c.meaning.quantity for c in columns if c.layout is effort.layout}
+        if subject_of(effort.layout).quantity == "index" and not beside & set(CATCHES):
+            raise InputError(
+                f"{effort.source} may be a survey's effort or a fleet's. Give the index per unit "
+                "of effort, and put a fleet's effort beside its catch."
+            )
+
+
+def _raise_samples(columns: Sequence[Column], options: TableOptions, held: Holdings) -> None:
+    """Raise each grade or gear to its own landings, or all together if they are not split."""
+    counts = [column for column in columns if column.meaning.quantity == "sample"]
+    landed = [c for c in columns if c.meaning.quantity in ("catch", "landings")]
+    if not (counts and landed):
+        raise InputError(
+            "Raising needs a table of sampled fish and one of landings by year, but there is no "
+            f"table of {'landings' if counts else 'sampled fish'}."
+        )
+    samples = samples_at_age(counts, options.length_weight, held)
+    weights = [column for column in columns if column.meaning.quantity == "sample_weight"]
+    # Landings set beside the samples' weights were meant for them.
+    landed.sort(key=lambda column: not any(column.layout is w.layout for w in weights))
+
+    def raised(own: list[Sample], group: str | None, landings: Column) -> Grid:
+        parts: dict[str, list[Grid]] = {}
+        for w in weights:
+            if group is None or w.meaning.name.casefold() == group:
+                parts.setdefault(w.strand.name.casefold(), []).append(w.grid(by_age=False))
+        if group is None and len(parts) > 1 and parts.keys() != samples.keys() != {""}:
+            raise InputError(
+                f"There are weights for {listing(parts)}, but samples for {listing(samples)}."
+            )
+        weighed = summed([one_of(grids, held) for grids in parts.values()]) if parts else None
+        grid = landings.grid(by_age=False)
+        if not grid.unit and unit_in(options.weight_units or "") in KILOGRAMS:
+            grid = replace(grid, unit=unit_in(options.weight_units or ""))
+        return raise_to_landings(own, weighed, grid, held)
+
+    split = {c.meaning.name.casefold(): c for c in reversed(landed) if c.meaning.name}
+    if len(split) > 1 or split.keys() == samples.keys():
+        if split.keys() != samples.keys():
+            raise InputError(
+                f"There are landings for {listing(sorted(split))}, but samples for "
+                f"{listing(name or 'no named group' for name in samples)}. Give each its own."
+            )
+        catch = {group: raised([samples[group]], group, split[group]) for group in samples}
+    else:
+        catch = {"": raised(list(samples.values()), None, landed[0])}
+    for n, fleet in enumerate(held.fleets):
+        own = [catch[fleet.name.casefold()]] if len(held.fleets) > 1 else list(catch.values())
+        held.fleets[n] = replace(fleet, at_age=summed(own))
+    sample, *others = samples.values()
+    if sample.weights is not None and not others and "catch_weight" not in held.biology:
+        mean = ratio(sample.weights, sample.fish.values)
+        mean[:, ~np.isfinite(mean).any(axis=0)] = 0
+        source = f"length_weight on {sample.fish.source}"
+        held.biology["catch_weight"] = replace(sample.fish, source=source, values=mean, unit="kg")
+
+
+def _note_use(columns: Sequence[Column], held: Holdings) -> None:
+    read, unused = [], []
+    for column in columns:
+        quantity = column.meaning.quantity
+        if quantity in _UNNAMED or (quantity in ERRORS and not described(column, columns)):
+            unused += [f"{column.strand.heading or 'the values'} of {column.layout.source}"]
+        elif column.strand.cells[0].column is not None:
+            what = quantity.replace("_", " ") + " at age" * column.by_age
+            read.append(f"{what} from {column.layout.source}")
+    held.notes.insert(0, f"Read: {'; '.join(dict.fromkeys(read))}.")
+    if unused:
+        held.notes.append(f"Columns that are not used: {listing(dict.fromkeys(unused), 30)}.")

@@ -1,0 +1,257 @@
+"""Sort the columns of a stock's tables into fleets, surveys and biology."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mse.core.arrays import ratio
+from mse.core.errors import InputError, listing
+from mse.core.parameters import format_years
+from mse.data.stock import Unit
+from mse.data.stock_files.columns import CATCHES, Column
+from mse.data.stock_files.holdings import Grid, Holdings, Record, year_span
+from mse.data.stock_files.units import FISH, KILOGRAMS
+
+BIOLOGY = ("weight", "catch_weight", "spawning_weight", "maturity", "natural_mortality")
+ERRORS = ("sd", "cv", "sample_size", "timing")
+_SIZES = KILOGRAMS | FISH
+_AGREEMENT = 0.01
+_LARGEST_SD = 3
+
+
+def one_of(grids: Sequence[Grid], held: Holdings) -> Grid:
+    """The fullest of several tables of one thing, which must agree where they overlap."""
+    best = max(grids, key=lambda grid: (np.isfinite(grid.values).sum(), grid.unit != "lb"))
+    for other in grids:
+        if other is best:
+            continue
+        years = best.years or other.years or range(1)
+        scale = _SIZES[other.unit] / _SIZES[best.unit] if other.unit and best.unit else 1
+        ours, theirs = best.over(years), other.over(years) * scale
+        extra = set(other.known_years()) - set(best.known_years()) if best.years else set()
+        if other.ages != best.ages or extra or (abs(ours - theirs) > _AGREEMENT * ours).any():
+            raise InputError(
+                f"{best.source} and {other.source} seem to hold the same thing, but their "
+                f"{'ages' if other.ages != best.ages else 'years' if extra else 'values'} differ. "
+                "Keep one, or name the fleet or survey in each heading."
+            )
+        held.notes.append(f"{other.source} repeats {best.source} within 1%, and is not used.")
+    return best
+
+
+def summed(grids: Sequence[Grid]) -> Grid:
+    """The parts of one catch together, in the unit of the first."""
+    first = grids[0]
+    if len(grids) == 1:
+        return first
+    spans = [year for grid in grids for year in grid.years or ()]
+    years = year_span(min(spans), max(spans), first.source)
+    total = np.zeros((len(years), first.values.shape[1]))
+    for grid in grids:
+        kinds = [(g.ages, g.unit in KILOGRAMS, g.unit in FISH) for g in (grid, first)]
+        if kinds[0] != kinds[1]:
+            raise InputError(
+                f"{grid.source} cannot be added to {first.source}. Give both the same ages, and "
+                "state the units of both."
+            )
+        total += grid.over(years) * (_SIZES[grid.unit] / _SIZES[first.unit] if grid.unit else 1)
+    source = " + ".join(dict.fromkeys(grid.source for grid in grids))
+    return replace(first, source=source, values=total, years=years)
+
+
+def biology_of(columns: Sequence[Column], held: Holdings) -> dict[str, Grid]:
+    """By the name of the field of `StockData`."""
+    found = defaultdict(list)
+    for column in columns:
+        if column.meaning.quantity in BIOLOGY:
+            grid, heading = column.grid(repeats=True), column.strand.heading.lower()
+            if ("percent" in heading or "%" in heading) and (grid.values > 1).any():
+                grid = replace(grid, values=grid.values / 100)
+            found[column.meaning.quantity].append(grid)
+    return {name: one_of(grids, held) for name, grids in found.items()}
+
+
+def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
+    """Catches and effort go together by name; where there is one of each, whatever their names."""
+    catches = [c for c in columns if c.meaning.quantity in CATCHES]
+    efforts = [c for c in columns if c.meaning.quantity == "effort"]
+    kinds = [[c for c in catches if c.by_age], [c for c in catches if not c.by_age], efforts]
+    groups = _by_name(catches or efforts)
+    if all(len(_by_name(kind)) <= 1 for kind in kinds):
+        named = dict.fromkeys(
+            c.strand.name for c in catches + efforts if _name(c) and c.strand.name
+        )
+        if len({name.casefold() for name in named}) <= 1:
+            own = catches + efforts
+            return [_record(next(iter(named), "fishery"), own, columns, held)] if own else []
+    if "" in groups:
+        raise InputError(
+            f"{groups[''][0].source} names no fleet, but others name "
+            f"{listing(filter(None, _by_name(catches + efforts)))}. Name its fleet, or remove it "
+            "if it is their sum."
+        )
+    for effort in efforts if catches else ():
+        words = f" {_name(effort)} "
+        owner = max((name for name in groups if f" {name} " in words), key=len, default=None)
+        if owner is None:
+            raise InputError(
+                f"{effort.source} is the effort of none of the fleets, {listing(groups)}. Name one."
+            )
+        groups[owner].append(effort)
+    return [_record(own[0].meaning.name, own, columns, held) for own in groups.values()]
+
+
+def surveys_of(columns: Sequence[Column], fleets: Sequence[Record], held: Holdings) -> list[Record]:
+    """Every index, but for a catch rate that only repeats a fleet's catch and effort."""
+    surveys = []
+    for own in _by_name([c for c in columns if c.meaning.quantity == "index"]).values():
+        name = own[0].meaning.name or "survey"
+        taken = name.casefold() in (fleet.name.casefold() for fleet in fleets)
+        survey = _record(f"{name} index" if taken else name, own, columns, held)
+        if survey.total and not survey.at_age and any(_is_rate(survey.total, f) for f in fleets):
+            held.notes.append(f"{survey.total.source} is catch over effort, so only they are used.")
+        else:
+            surveys.append(survey)
+    return surveys
+
+
+def _is_rate(index: Grid, fleet: Record) -> bool:
+    if not (fleet.total and fleet.effort and index.years):
+        return False
+    rate = ratio(fleet.total.over(index.years), fleet.effort.over(index.years))
+    scale = ratio(index.values, rate)[index.values > 0]
+    return scale.size > 1 and bool(np.ptp(scale) <= _AGREEMENT * scale.mean())
+
+
+def _name(column: Column) -> str:
+    return "" if column.graded else column.meaning.name.casefold()
+
+
+def _by_name(columns: Sequence[Column]) -> dict[str, list[Column]]:
+    groups = defaultdict(list)
+    for column in columns:
+        groups[_name(column)].append(column)
+    return dict(groups)
+
+
+def _record(name: str, own: list[Column], every: Sequence[Column], held: Holdings) -> Record:
+    for column in own:
+        if column.strand.cells[0].year is None:
+            raise InputError(f"{column.source} has no years. Add a column named year.")
+    efforts = [c.grid(False, c.by_age) for c in own if c.meaning.quantity == "effort"]
+    counts = [c for c in own if c.meaning.quantity != "effort"]
+    by_age = [c for c in counts if c.by_age and not _repeats_a_total(c)]
+    totals = [c for c in counts if not any(c is other for other in by_age)]
+    at_age, total = _whole(by_age, True, held), _whole(totals, False, held)
+    shares = at_age is not None and _are_shares(at_age, by_age[0])
+    if at_age and shares and not total:
+        raise InputError(
+            f"{at_age.source} holds proportions, and no table has the total of {name} by year. "
+            "Add one, or give numbers at age."
+        )
+    unit: Unit | None = None
+    if total:
+        measure = totals[0].meaning.measure
+        if total.unit in KILOGRAMS or measure == "weight":
+            unit = "weight"
+        elif total.unit in FISH or measure == "numbers":
+            unit = "numbers"
+        if at_age and not shares and unit != "weight" and _is_sum(total, at_age):
+            unit = "numbers"
+        elif not unit and totals[0].meaning.quantity != "index":
+            unit = "weight"
+            held.assumed.append(f"{total.source} is in weight.")
+        if unit == "weight" and total.unit in FISH:
+            total = replace(total, unit="")
+    effort = one_of(efforts, held) if efforts else None
+    stated = _errors(own, every)
+    return Record(
+        name=name, at_age=at_age, shares=shares, total=total, unit=unit, effort=effort, **stated
+    )
+
+
+def _repeats_a_total(column: Column) -> bool:
+    """Whether a weight by age is a year's total, written beside each age."""
+    if column.meaning.unit not in KILOGRAMS and column.meaning.measure != "weight":
+        return False
+    values = column.grid().values
+    if (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)).any():
+        raise InputError(f"{column.source} is a weight by age. Give numbers at age.")
+    return True
+
+
+def _whole(columns: list[Column], by_age: bool, held: Holdings) -> Grid | None:
+    """The catch if a table says so, or else the landings and discards together."""
+    parts: dict[str, dict[str, list[Grid]]] = defaultdict(lambda: defaultdict(list))
+    for c in columns:
+        grade = c.strand.name.casefold() if c.graded else ""
+        parts[c.meaning.quantity][grade].append(c.grid(by_age, c.by_age and not by_age))
+    grids = {}
+    for quantity, grades in parts.items():
+        whole = grades.pop("", [])
+        whole += [summed([one_of(grade, held) for grade in grades.values()])] if grades else []
+        grids[quantity] = one_of(whole, held)
+    if "catch" in grids:
+        for part in ("landings", "discards"):
+            if part in grids:
+                held.assumed.append(f"{grids['catch'].source} includes {grids[part].source}.")
+        return grids["catch"]
+    if list(grids) == ["discards"]:
+        raise InputError(f"{grids['discards'].source} has no landings of its kind to be added to.")
+    return summed(list(grids.values())) if grids else None
+
+
+def _are_shares(grid: Grid, column: Column) -> bool:
+    sums = np.nansum(grid.values, axis=1)
+    sums = sums[sums > 0]
+    even = sums.size > 1 and any(np.allclose(sums, whole, rtol=0.02) for whole in (1, 100))
+    return column.meaning.measure == "shares" or (even and not grid.unit)
+
+
+def _is_sum(total: Grid, at_age: Grid) -> bool:
+    shares = ratio(total.over(at_age.years or range(0))[:, 0], at_age.values.sum(axis=1))
+    return bool((shares > 0).any() and np.allclose(shares[shares > 0], 1, rtol=_AGREEMENT))
+
+
+def _errors(own: list[Column], every: Sequence[Column]) -> dict[str, Any]:
+    """The SD, sample size and timing that stand beside a series' columns."""
+    stated: dict[str, Any] = {}
+    for column in every:
+        if column.meaning.quantity in ERRORS and any(c is described(column, every) for c in own):
+            quantity, grid = column.meaning.quantity, column.grid(by_age=False, repeats=True)
+            known = grid.values[~np.isnan(grid.values)]
+            if quantity == "timing":
+                if len(set(known)) != 1 or known[0] > 1:
+                    raise InputError(f"{grid.source} must be one share of the year, from 0 to 1.")
+                stated[quantity] = float(known[0])
+                continue
+            if quantity != "sample_size":
+                wrong = ((grid.values == 0) | (grid.values > _LARGEST_SD))[:, 0]
+                if wrong.any():
+                    raise InputError(
+                        f"{grid.source} must be on the log scale or a CV, above 0 and at most "
+                        f"{_LARGEST_SD}. See {format_years(np.array(grid.years or [0])[wrong])}."
+                    )
+            if quantity == "cv":
+                grid = replace(grid, values=np.sqrt(np.log1p(grid.values**2)))
+            stated["sd" if quantity == "cv" else quantity] = grid
+    return stated
+
+
+def described(error: Column, every: Sequence[Column]) -> Column | None:
+    """The column that an SD, sample size or timing is of: by its words, or the nearest before."""
+    of = error.meaning.of
+    wanted = {"": (*CATCHES, "index"), "index": ("index",), **dict.fromkeys(CATCHES, CATCHES)}
+    fitting = [
+        column
+        for column in every
+        if column.layout is error.layout
+        and column.meaning.quantity in wanted.get(of, ())
+        and _name(error) in ("", _name(column))
+    ]
+    place = error.strand.cells[0].column or 0
+    before = [column for column in fitting if (column.strand.cells[0].column or 0) < place]
+    return before[-1] if before else next(iter(fitting), None)
