@@ -57,8 +57,12 @@ class StockHistory:
     @property
     def rows(self) -> slice:
         """Where its years lie in the data."""
-        first = self.years.start - self.data.years.start
-        return slice(first, first + len(self.years))
+        return self.data.rows_of(self.years)
+
+    def catch_at(self, f: Floats) -> Floats:
+        """Baranov's catch from these numbers at some F [year, age]."""
+        z = f + self.natural_mortality[self.rows]
+        return self.numbers[:-1] * f * -np.expm1(-z) / z
 
     def yearly(self) -> dict[str, Floats]:
         """The summaries by year."""
@@ -90,7 +94,9 @@ class StockHistory:
         """What a report and conditioning need besides the series."""
         c = self.data.conventions
         at_age: Axes = {"year": self.years, "age": c.ages}
+        landed = (self.catch_at(self._known_f()) * self.data.weight_in_catch[self.rows]).sum(axis=1)
         return {
+            "predicted_catch": Labelled(landed, {"year": self.years}, c.weight_units),
             "survivors": Labelled(self.numbers[-1], {"age": c.ages}, c.number_units),
             "natural_mortality": Labelled(self.natural_mortality[self.rows], at_age, "per year"),
         }

@@ -111,6 +111,7 @@ ByName = Annotated[dict[Name, _Value], BeforeValidator(_as_table)]
 Proportion = Annotated[float, Field(ge=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
+Positives = Annotated[tuple[Positive, ...], BeforeValidator(_as_list), Field(min_length=1)]
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

@@ -194,6 +194,10 @@ class StockData:
         total: Floats = np.where(maturity == 0, 0, spawners).sum(axis=1)
         return total
 
+    def rows_of(self, years: range) -> slice:
+        """Where some years lie in the arrays."""
+        return slice(years.start - self.years.start, years.stop - self.years.start)
+
     def between(self, first: int, last: int) -> "StockData":
         """The same data, cut to some years."""
         start, stop = self.years.index(first), self.years.index(last) + 1

@@ -1,0 +1,211 @@
+"""ADAPT (Gavaris 1988): a cohort analysis whose survivors are fitted to indices of abundance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from mse.assessment.cohorts.catches import Catches, Equation, catches_of
+from mse.assessment.cohorts.indices import Indices, indices_of, log_residuals
+from mse.assessment.cohorts.oldest import OldestAgeOptions
+from mse.assessment.cohorts.outcome import estimate_of
+from mse.assessment.cohorts.survivors import Survivors, last_year, residuals_at, slopes_at
+from mse.assessment.cohorts.untuned import recent_f
+from mse.assessment.history import StockHistory, stack_draws
+from mse.assessment.least_squares import Minimum, minimise_squares, normal_deviance
+from mse.core.arrays import Bools, Floats
+from mse.core.errors import FitError, InputError, listing
+from mse.core.estimate import Estimate
+from mse.core.labelled import Labelled
+from mse.core.parameters import ByName, Names, Positive, Positives, Years, format_years
+from mse.core.plugins import assessment
+from mse.data.stock import StockData
+
+_GUESSED_F = 0.3
+_RECENT_YEARS = 3
+_NEARLY_FULL = 0.8
+_REACH = np.log(1e4)
+"""By default, survivors stay within this log factor of a cohort analysis at the guessed F."""
+
+
+@assessment("adapt")
+class Adapt(OldestAgeOptions):
+    """ADAPT: a cohort analysis whose survivors minimise the squared log residuals of the indices."""
+
+    equation: Equation = "baranov"
+    estimated_ages: Years | None = None
+    """The ages, at the start of the year after the last catch, whose numbers are fitted. By
+    default, those whose cohorts an index saw lately."""
+    partial_recruitment: Positives | None = None
+    """By age. It gives last year's F to the cohorts that are not fitted, from those at its peak.
+    By default, the pattern of the three years before."""
+    indices: Names = ()
+    """Surveys, and fleets whose catch per effort to use. By default the surveys, or else those."""
+    index_weights: ByName[Positive] = Field(default_factory=dict)
+    """Multiplies a series' squared residuals."""
+    trend: ByName[Years] = Field(default_factory=dict)
+    """By series, the ages whose log catchability changes in a straight line over the years."""
+    first_guess: Positives | None = None
+    """Of the survivors, by estimated age."""
+    bounds: Annotated[Positives, Field(min_length=2, max_length=2)] | None = None
+    """The lowest and highest survivors."""
+    bootstrap: Annotated[int, Field(ge=0, le=100_000)] = 500
+    """Refits to resampled residuals, for a report's intervals and for conditioning."""
+    seed: Annotated[int, Field(ge=0)] = 1
+
+    def __call__(self, data: StockData) -> Estimate:
+        tuning = self.set_up(data)
+        catches, indices = tuning.catches, tuning.indices
+        best = tuning.fitted_from(tuning.start)
+        if why := tuning.fault(best):
+            return Estimate(fit={"objective": best.squares}, converged=False, notes=[why])
+        history = tuning.history(best.x)
+        estimated = np.append(tuning.survivors.estimated[1:], False)
+        return estimate_of(
+            catches,
+            catches.reviewed(tuning.history(best.x), estimated),
+            self,
+            {"objective": best.squares},
+            fitted=lambda: indices.fitted(catches, history),
+            details=lambda: history.details() | _parameters(tuning, best, history),
+            draws=lambda: stack_draws(self._resampled(tuning, best)),
+        )
+
+    def set_up(self, data: StockData) -> "Tuning":
+        """The problem, and where its search starts."""
+        catches = self.close(catches_of(data, self, self.equation), self.partial_recruitment)
+        top, ages = catches.cohorts.top, np.array(catches.ages)
+        if self.partial_recruitment:
+            pattern = catches.by_age("partial_recruitment", self.partial_recruitment)
+        else:
+            pattern = _recent_pattern(catches)
+        pattern /= pattern[: top + 1].max()
+        estimated = self._estimated(catches, pattern)
+        guess = catches.traced(_GUESSED_F * pattern).numbers
+        typical = np.nanmean(guess[:-1], axis=0) + catches.cohorts.catch.mean() * 1e-3
+        start = np.log(np.where(guess[-1] > 0, guess[-1], typical)[estimated])
+        low, high = start - _REACH, start + _REACH
+        if self.bounds:
+            low[:], high[:] = np.log(sorted(self.bounds))
+        if self.first_guess:
+            if len(self.first_guess) != start.size:
+                raise InputError(f"first_guess needs {start.size} values, one for each fitted age.")
+            start = np.log(self.first_guess)
+
+        fitted_cohorts = np.append(estimated[1:], False)
+        peak = pattern[fitted_cohorts].max() * (1 if self.partial_recruitment else _NEARLY_FULL)
+        survivors = Survivors(estimated, fitted_cohorts & (pattern >= peak), pattern, low, high)
+        start = np.clip(start, low, high)
+        known = catches.traced(*last_year(start, catches.cohorts, survivors)).numbers > 0
+        indices = indices_of(
+            catches, known, self.zeros, self.indices, self.trend, self.index_weights
+        )
+        catches.notes.extend(indices.notes)
+        catches.notes.append(
+            f"Fitted: the numbers at age {format_years(ages[estimated].tolist())} at the start of "
+            f"{catches.years[-1] + 1}. The other cohorts' last F follows the partial recruitment "
+            f"{listing((f'{value:.2g}' for value in pattern[: top + 1]), 30)}."
+        )
+        return Tuning(catches, indices, survivors, start)
+
+    def _estimated(self, catches: Catches, pattern: Floats) -> Bools:
+        """The ages of the survivors that are parameters."""
+        top = catches.cohorts.top
+        every = np.ones((len(catches.years) + 1, len(catches.ages)), dtype=np.bool_)
+        if self.estimated_ages:
+            estimated = catches.covering("estimated_ages", self.estimated_ages)
+            if estimated[top + 1 :].any() or not estimated[1:].any():
+                raise InputError(
+                    f"estimated_ages needs an age from {catches.ages[1]} to {catches.ages[top]}, "
+                    "and cannot hold the plus group."
+                )
+            return estimated
+        indices = indices_of(catches, every, "omit", self.indices)
+        o = indices.observations
+        if not o.year.size:
+            raise FitError("it needs a survey, or a fleet's effort. Without one, use vpa")
+        age_next = o.first_age + len(catches.years) - o.year
+        lately = indices.by_age & (o.year >= len(catches.years) - _RECENT_YEARS)
+        estimated = np.isin(np.arange(len(catches.ages)), age_next[lately & (age_next <= top)])
+        if not estimated[1:].any():  # totals alone can tell only the level of F
+            estimated[1 + np.argmax(pattern[:top] * (catches.cohorts.catch[-1, :top] > 0))] = True
+        return estimated
+
+    def _resampled(self, tuning: "Tuning", best: Minimum) -> Iterator[dict[str, Labelled]]:
+        """Refits, each index's residuals drawn from its own and widened for its catchability."""
+        o, rng = tuning.indices.observations, np.random.default_rng(self.seed)
+        sizes = np.diff(o.groups)
+        first, size = np.repeat(o.groups[:-1], sizes), np.repeat(sizes, sizes)
+        errors = best.residuals / o.root_weight
+        widened, failed = errors * np.sqrt(size / np.maximum(size - 1, 1)), 0
+        for _ in range(self.bootstrap):
+            values = o.log_value - errors + widened[first + rng.integers(size)]
+            indices = replace(tuning.indices, observations=o._replace(log_value=values))
+            refit = replace(tuning, indices=indices).fitted_from(best.x)
+            if tuning.fault(refit):
+                failed += 1
+            else:
+                history = tuning.history(refit.x)
+                yield history.series() | history.details()
+        if failed:
+            tuning.catches.notes.append(
+                f"Bootstrap fits that failed, and are not in the intervals: {failed} of "
+                f"{self.bootstrap}."
+            )
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """One problem: its parameters are the logs of some survivors."""
+
+    catches: Catches
+    indices: Indices
+    survivors: Survivors
+    start: Floats
+
+    def fitted_from(self, start: Floats) -> Minimum:
+        """The least sum of squares."""
+        given = self.catches.cohorts, self.survivors, self.indices.observations
+        return minimise_squares(
+            lambda x: residuals_at(x, *given), start, lambda x: slopes_at(x, *given)
+        )
+
+    def history(self, x: Floats) -> StockHistory:
+        """The stock at some parameters."""
+        return self.catches.traced(*last_year(x, self.catches.cohorts, self.survivors))
+
+    def fault(self, found: Minimum) -> str:
+        """Why a minimum is no estimate, if it is not."""
+        s, ages = self.survivors, np.array(self.catches.ages)[self.survivors.estimated]
+        if not found.converged:
+            return "it did not converge"
+        loose = (found.x <= s.low) | (found.x >= s.high) | found.undetermined
+        if loose.any():
+            return f"the indices do not tell the survivors at age {listing(ages[loose])}"
+        return ""
+
+
+def _recent_pattern(catches: Catches) -> Floats:
+    try:
+        return recent_f(catches, min(_RECENT_YEARS, len(catches.years) - 1), _GUESSED_F)
+    except FitError:
+        catches.notes.append("The last years' catches show no pattern by age; it is taken as flat.")
+        return np.ones(len(catches.ages))
+
+
+def _parameters(tuning: Tuning, best: Minimum, history: StockHistory) -> dict[str, Labelled]:
+    o, catches = tuning.indices.observations, tuning.catches
+    catchability = np.empty((o.groups.size - 1, 2))
+    log_residuals(o, history.numbers, history.f, np.empty(o.year.size), catchability)
+    ages = np.array(catches.ages)[tuning.survivors.estimated]
+    values = {f"survivors at age {a}": n for a, n in zip(ages, np.exp(best.x), strict=True)}
+    for label, (level, slope) in zip(tuning.indices.labels(catches), catchability, strict=True):
+        values[f"{label}: catchability"] = np.exp(level)
+        if slope:
+            values[f"{label}: trend of log catchability"] = slope
+    count = len(values) + 1
+    deviance = normal_deviance(best.residuals) - 2 * np.log(o.root_weight).sum()
+    scores = {"observations": o.year.size, "parameters": count, "aic": deviance + 2 * count}
+    return {name: Labelled(np.array(value), {}) for name, value in (scores | values).items()}
