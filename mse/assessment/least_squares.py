@@ -63,7 +63,7 @@ def minimise_squares(
             diag=np.ones(start.size),
         )
     left = np.asarray(found["fvec"], dtype=np.float64)
-    # The Jacobian's QR factors come with pivots that fall. SciPy has counted them from 0 and from 1.
+    # The pivots of the Jacobian's QR factors, which SciPy has counted both from 0 and from 1.
     pivots, order = np.abs(np.diagonal(found["fjac"])), found["ipvt"] - found["ipvt"].min()
     undetermined = np.zeros(start.size, dtype=np.bool_)
     undetermined[order] = ~(pivots > _FLAT)

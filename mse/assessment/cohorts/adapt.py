@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -32,7 +32,7 @@ _REACH = np.log(1e4)
 
 @assessment("adapt")
 class Adapt(OldestAgeOptions):
-    """ADAPT: a cohort analysis whose survivors minimise the squared log residuals of the indices."""
+    """ADAPT: a cohort analysis whose survivors are fitted to the logs of the indices."""
 
     equation: Equation = "baranov"
     estimated_ages: Years | None = None
@@ -41,6 +41,10 @@ class Adapt(OldestAgeOptions):
     partial_recruitment: Positives | None = None
     """By age. It gives last year's F to the cohorts that are not fitted, from those at its peak.
     By default, the pattern of the three years before."""
+    last_oldest_f: Literal["partial", "rule"] = "partial"
+    """In the last year, the oldest true age's F follows the partial recruitment, or its rule."""
+    recruit_years: Years | None = None
+    """Unless they are fitted, the next year's recruits are the geometric mean of these years'."""
     indices: Names = ()
     """Surveys, and fleets whose catch per effort to use. By default the surveys, or else those."""
     index_weights: ByName[Positive] = Field(default_factory=dict)
@@ -63,19 +67,26 @@ class Adapt(OldestAgeOptions):
             return Estimate(fit={"objective": best.squares}, converged=False, notes=[why])
         history = tuning.history(best.x)
         estimated = np.append(tuning.survivors.estimated[1:], False)
+        reported = catches.reviewed(tuning.history(best.x), estimated)
+        if self.recruit_years and np.isnan(reported.numbers[-1, 0]):
+            recruits = reported.numbers[:-1, 0][np.isin(catches.years, self.recruit_years)]
+            if not (recruits > 0).any():
+                raise InputError("recruit_years holds no year whose recruits are estimated.")
+            reported.numbers[-1, 0] = np.exp(np.log(recruits[recruits > 0]).mean())
         return estimate_of(
             catches,
-            catches.reviewed(tuning.history(best.x), estimated),
+            reported,
             self,
             {"objective": best.squares},
             fitted=lambda: indices.fitted(catches, history),
-            details=lambda: history.details() | _parameters(tuning, best, history),
+            details=lambda: reported.details() | _parameters(tuning, best, history),
             draws=lambda: stack_draws(self._resampled(tuning, best)),
         )
 
     def set_up(self, data: StockData) -> "Tuning":
         """The problem, and where its search starts."""
         catches = self.close(catches_of(data, self, self.equation), self.partial_recruitment)
+        catches = catches.changed(rule_to_the_end=self.last_oldest_f == "rule")
         top, ages = catches.cohorts.top, np.array(catches.ages)
         if self.partial_recruitment:
             pattern = catches.by_age("partial_recruitment", self.partial_recruitment)

@@ -34,6 +34,8 @@ class Cohorts(NamedTuple):
     oldest_ages: Bools
     """Those whose F the rule takes [age]."""
     oldest_ratio: float
+    rule_to_the_end: bool
+    """Whether the rule holds in the last year too."""
     oldest_f: Floats
     """Where the rule is GIVEN [year]."""
     plus_ratio: Floats
@@ -99,7 +101,11 @@ def trace(c: Cohorts, last_f: Floats, survivors: Floats, numbers: Floats, f: Flo
             f[last, a] = last_f[a]
         else:
             numbers[last, a] = f[last, a] = np.nan
-    oldest = last_f[c.top] if last_f[c.top] > 0 else m[last, c.top]
+        numbers[last + 1, a + 1] = numbers[last, a] * np.exp(-f[last, a] - m[last, a])
+    oldest = last_f[c.top]
+    if c.rule_to_the_end and c.oldest_rule != PLUS_GROUP:
+        oldest = _oldest_f(c, last, numbers, f)
+    oldest = oldest if oldest > 0 else m[last, c.top]  # in a closed year, F is taken to have been M
     _close_year(c, last, oldest, numbers, f)
 
     for y in range(last - 1, -1, -1):

@@ -91,10 +91,11 @@ class Catches:
         unknown = (catch[-1] == 0) & (True if estimated is None else ~estimated)
         if unknown.any():
             history.numbers[-2, unknown] = history.f[-1, unknown] = np.nan
+            ages = listing(np.array(self.ages)[unknown])
             self.notes.append(
-                f"The catch in {self.years[-1]} is zero at age {listing(np.array(self.ages)[unknown])}"
-                ", so those numbers are missing, and so is every total that includes their cohort. "
-                "A younger plus group (--plus-age) or a tuned method may avoid that."
+                f"The catch in {self.years[-1]} is zero at age {ages}, so those numbers are "
+                "missing, and so are the totals that rest on them. A younger plus group "
+                "(--plus-age), or adapt, may avoid that."
             )
         if closed := int((catch[:-1, top] == 0).sum()):
             self.notes.append(
@@ -145,6 +146,7 @@ def catches_of(data: StockData, options: CohortOptions, equation: Equation) -> C
         oldest_rule=backward.MEAN,
         oldest_ages=(position < top) & (position >= max(top - 3, top // 2)),
         oldest_ratio=1.0,
+        rule_to_the_end=False,
         oldest_f=np.zeros(len(years)),
         plus_ratio=plus_ratio,
         forward_plus=options.plus_method == "forward",

@@ -25,7 +25,10 @@ def estimate_of(
     **keywords: Any,
 ) -> Estimate:
     """`keywords` are those of `Estimate`, in place of the usual ones."""
-    usual = {"fitted": partial(checks, catches, history), "details": history.details}
+    usual: dict[str, Any] = {
+        "fitted": partial(checks, catches, history),
+        "details": history.details,
+    }
     return Estimate(
         series=history.series(),
         fit=fit,

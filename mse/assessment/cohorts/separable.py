@@ -51,7 +51,7 @@ class Separable(CohortOptions):
         m = np.ascontiguousarray(catches.cohorts.natural_mortality[:, : top + 1])
 
         # A year or an age with no catch has no F to fit.
-        fished, caught = (catch > 0).any(axis=1), (catch > 0).any(axis=0)
+        fished, caught = (np.asarray((catch > 0).any(axis=axis)) for axis in (1, 0))
         if not fished[-1] or not fished[:-1][-self.recent_years :].any():
             raise FitError("it needs a catch in the last year, and in one of those before")
         free_years, free_ages = np.flatnonzero(fished[:-1]), np.flatnonzero(caught[:-1])
@@ -98,9 +98,10 @@ class Separable(CohortOptions):
 def _ratio_residuals(level: Floats, selection: Floats, m: Floats, observed: Floats) -> Floats:
     """Observed less expected log ratios of catch [year, age]; 0 where none is observed."""
     log_taken = np.empty(m.shape)
-    for y, a in np.ndindex(m.shape):
-        f = level[y] * selection[a]
-        log_taken[y, a] = np.log(f * mean_alive(f + m[y, a], np.exp(-f - m[y, a])))
+    for y in range(level.size):
+        for a in range(selection.size):
+            f = level[y] * selection[a]
+            log_taken[y, a] = np.log(f * mean_alive(f + m[y, a], np.exp(-f - m[y, a])))
     residuals = np.zeros(observed.size)
     for y, a in np.ndindex(observed.shape):
         if not np.isnan(observed[y, a]):

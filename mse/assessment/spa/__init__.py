@@ -1,0 +1,1 @@
+"""Sequential population analysis as O'Boyle (1981) describes it. Section numbers are his."""

@@ -1,0 +1,138 @@
+"""The steps of the worked example (section 4), each on the result of the one before."""
+
+import numpy as np
+
+from mse.assessment.cohorts import backward
+from mse.assessment.cohorts.catches import Catches
+from mse.assessment.history import StockHistory
+from mse.assessment.spa.lengths import cohort_pattern
+from mse.assessment.spa.options import Options
+from mse.assessment.spa.patterns import gear_change, recruit_f, survey_ratio, yearly_patterns
+from mse.assessment.spa.total_mortality import catch_curve_z, paloheimo_z
+from mse.assessment.spa.tuning import effort_of, full_f
+from mse.core.arrays import Bools, Floats, known_mean
+from mse.core.errors import FitError, InputError
+from mse.core.parameters import require_within
+
+_FULL_AGES = 3
+_ECHOING_AGES = 2
+_YOUNGEST_GUESS = 0.001
+_LEAST_GUESSED_F = 0.05
+_MOST_ITERATIONS = 200
+
+
+class Analyst:
+    """Holds the inputs that the steps revise: the oldest age's F by year, and the pattern."""
+
+    def __init__(self, catches: Catches, options: Options) -> None:
+        self.catches, self._options = catches, options
+        self._top = catches.cohorts.top
+        self.full = self._full_ages()
+        self._trusted = self._trusted_ages()
+        chosen = options.pattern_years or catches.years[: (len(catches.years) + 1) // 2]
+        require_within("pattern_years", chosen, catches.years, "the years of catch at age")
+        self._years = np.isin(catches.years, chosen)
+
+        catch = catches.cohorts.catch.copy()
+        catch[:, self._top + 1 :] = np.nan  # a plus group is no cohort
+        fleet = effort_of(catches, options.fleet)
+        z_ages = catches.covering("z_ages", options.z_ages) if options.z_ages else self.full
+        self.paloheimo_z = paloheimo_z(catch, fleet[1] if fleet else np.full(len(catch), np.nan))
+        self.catch_curve_z = catch_curve_z(catch, np.logical_or.accumulate(z_ages))
+        self.oldest_f = self._first_guess(z_ages)
+        self.iterations = [self.oldest_f]
+        """Every value that the oldest age's F has had."""
+        first_full = int(self.full.argmax())
+        self.pattern = np.clip(np.arange(self.full.size) / max(first_full, 1), _YOUNGEST_GUESS, 1)
+        self.pattern[first_full:] = 1
+
+    def run(self, terminal_f: float) -> StockHistory:
+        """One analysis with the present inputs."""
+        given = self.catches.changed(oldest_rule=backward.GIVEN, oldest_f=self.oldest_f)
+        return given.traced(terminal_f * self.pattern)
+
+    def settled_run(self, terminal_f: float) -> StockHistory:
+        """The analysis on which `iterate` would end, found in one pass."""
+        rule = backward.WEIGHTED if self._options.weighted else backward.MEAN
+        ratio = float(self.pattern[self._top])
+        closed = self.catches.changed(oldest_rule=rule, oldest_ages=self.full, oldest_ratio=ratio)
+        return closed.traced(terminal_f * self.pattern)
+
+    def iterate(self, history: StockHistory, terminal_f: float) -> StockHistory:
+        """Set the oldest age's F from the fully recruited F until it stays (section 4.3.2)."""
+        for done in range(_MOST_ITERATIONS):
+            found = self.pattern[self._top] * full_f(history, self.full, self._options.weighted)
+            earlier, self.oldest_f = self.oldest_f, np.where(found > 0, found, self.oldest_f)
+            self.oldest_f[-1] = self.pattern[self._top] * terminal_f
+            self.iterations.append(self.oldest_f)
+            history = self.run(terminal_f)
+            if done and np.abs(self.oldest_f - earlier).max() < self._options.settled:
+                return history
+        raise FitError("the F of the oldest age does not settle")
+
+    def revise_pattern(self, history: StockHistory, terminal_f: float, final: bool) -> None:
+        """Take the pattern from an analysis. The final one trusts it up to the oldest true age."""
+        options, catches, method = self._options, self.catches, self._options.partial_recruitment
+        if not isinstance(method, str):
+            self.pattern = catches.by_age("partial_recruitment", method)
+            return
+        yearly = yearly_patterns(history, self._years, self._trusted)
+        pattern = self._scaled(known_mean(yearly, axis=0) * gear_change(catches, options))
+        if method == "cohort":
+            found = cohort_pattern(catches, options, history, self._years)
+            pattern = np.where(found > 0, self._scaled(found), pattern)
+        elif method == "survey-ratio":
+            found = survey_ratio(catches, options)
+            pattern = np.where(found > 0, self._scaled(found), pattern)
+        elif method != "historical" and final:
+            found = recruit_f(catches, options, history, self._years, int(self.full.argmax()))
+            # Section 3.4.4.1 allows no more change than the past has shown.
+            past = yearly_patterns(
+                history, np.arange(self._years.size) < self._years.size - 1, self._trusted
+            )
+            found = np.clip(found / terminal_f, np.fmin.reduce(past), np.fmax.reduce(past))
+            pattern = np.where(found > 0, found, pattern)
+        known = pattern[: self._trusted] > 0
+        if not known.any():
+            raise FitError("the pattern_years have no catch")
+        positions = np.arange(self._trusted)
+        pattern[: self._trusted] = np.interp(positions, positions[known], pattern[positions[known]])
+        if final:
+            pattern[self._top :] = self.pattern[self._top]
+            pattern = np.where(pattern > 0, pattern, self.pattern)
+        else:
+            pattern[self._trusted :] = pattern[self._trusted - 1]
+            if options.oldest_pattern:
+                pattern[self._trusted : self._top + 1] = options.oldest_pattern
+        self.pattern = pattern
+
+    def _scaled(self, pattern: Floats) -> Floats:
+        peak = np.fmax.reduce(pattern[: self._trusted])
+        return pattern / (peak if peak > 0 else np.nan)
+
+    def _full_ages(self) -> Bools:
+        if self._options.full_ages:
+            full = self.catches.covering("full_ages", self._options.full_ages)
+            if full[self._top :].any():
+                raise InputError(f"full_ages must be below {self.catches.ages[self._top]}.")
+            return full
+        peak = int(self.catches.cohorts.catch[:, : self._top].sum(axis=0).argmax())
+        first, position = min(peak + 1, self._top - 1), np.arange(len(self.catches.ages))
+        return (position >= first) & (position < min(first + _FULL_AGES, self._top))
+
+    def _trusted_ages(self) -> int:
+        """How many ages, from the youngest, have an F that is more than an echo of the input."""
+        reach = int(np.flatnonzero(self.full)[-1]) + 1
+        if not self._options.oldest_pattern:
+            return max(self._top + 1 - _ECHOING_AGES, reach)
+        if (trusted := self._top + 1 - len(self._options.oldest_pattern)) < reach:
+            raise InputError("oldest_pattern reaches into the full_ages. Give fewer values.")
+        return trusted
+
+    def _first_guess(self, z_ages: Bools) -> Floats:
+        """F by year: Paloheimo's Z where there is effort, or else the catch curve's, less M."""
+        z = known_mean(self.paloheimo_z[:, z_ages], axis=1)
+        z[-1] = z[-2]
+        z = np.where(np.isnan(z), self.catch_curve_z, z)
+        f = z - self.catches.cohorts.natural_mortality[:, z_ages].mean(axis=1)
+        return np.where(f > _LEAST_GUESSED_F, f, _LEAST_GUESSED_F)

@@ -1,0 +1,96 @@
+"""The last year's partial recruitment: from past F, or from a survey (sections 3.4.2 to 3.4.4)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mse.assessment.cohorts import backward
+from mse.assessment.cohorts.catches import Catches
+from mse.assessment.history import StockHistory
+from mse.assessment.spa.options import Options
+from mse.assessment.spa.tuning import Line, survey_of
+from mse.core.arrays import Bools, Floats, known_mean, ratio
+from mse.core.errors import FitError, InputError, listing, suggest
+
+
+def yearly_patterns(history: StockHistory, years: Bools, trusted: int) -> Floats:
+    """F over its peak among the youngest `trusted` ages, in some years [year, age]."""
+    f = history.f[years]
+    return ratio(f, np.fmax.reduce(f[:, :trusted], axis=1)[:, None])
+
+
+def gear_change(catches: Catches, options: Options) -> Floats:
+    """The present gears' selection over the past gears' [age]."""
+    if not (options.gear_selection or options.past_gears or options.present_gears):
+        return np.ones(len(catches.ages))
+
+    def combined(key: str, shares: Mapping[str, float]) -> Floats:
+        if not shares:
+            raise InputError(
+                f"gear_selection, past_gears and present_gears go together. Add {key}."
+            )
+        for gear in shares.keys() - options.gear_selection:
+            hint = suggest(gear, options.gear_selection)
+            raise InputError(f"{key}: gear_selection has no '{gear}'. {hint}")
+        curves = [catches.by_age("gear_selection", options.gear_selection[gear]) for gear in shares]
+        total: Floats = np.array(list(shares.values())) @ np.array(curves)
+        return total
+
+    past = combined("past_gears", options.past_gears)
+    return ratio(combined("present_gears", options.present_gears), past)
+
+
+def survey_ratio(catches: Catches, options: Options) -> Floats:
+    """Last year's catch over the survey [age] (eq. 23), at the scale of 1 at its peak."""
+    survey = _survey_at_age(catches, options)[-1]
+    pattern = ratio(catches.cohorts.catch[-1], survey)
+    if not (pattern > 0).any():
+        raise FitError("the survey has no numbers at age in the last year")
+    return np.where(pattern > 0, pattern / np.nanmax(pattern), np.nan)
+
+
+def recruit_f(
+    catches: Catches, options: Options, history: StockHistory, years: Bools, young: int
+) -> Floats:
+    """Last year's F at the youngest `young` ages that puts each year class on the line between
+    the survey and the older year classes [age]; missing where the survey has not seen it."""
+    survey, last = _survey_at_age(catches, options), len(catches.years) - 1
+    chosen = np.flatnonzero((survey > 0).any(axis=0))[:2]
+    if options.recruit_ages:
+        chosen = np.flatnonzero(catches.covering("recruit_ages", options.recruit_ages))
+    normalised = options.partial_recruitment == "normalised-recruit-index"
+    if normalised:
+        survey = ratio(survey, known_mean(survey[years], axis=0))
+    # A row is a year class, from the one that was at the youngest age in the first year.
+    padded = np.vstack([survey, np.full(survey.shape[1:] * 2, np.nan)])
+    seen = np.column_stack([padded[a : a + last + 1, a] for a in chosen])
+    strength = known_mean(seen, axis=1) if normalised else seen.sum(axis=1)
+    older = slice(max(last + 1 - young, 0))
+    line = Line.through(strength[older], history.numbers[older, 0], options.through_origin)
+    if not line.slope > 0:
+        raise FitError("the survey's year classes do not rise with those of the analysis")
+
+    c, f = catches.cohorts, np.full(len(catches.ages), np.nan)
+    for age in range(min(young, last + 1)):
+        numbers = line.intercept + line.slope * strength[last - age]
+        for a in range(age):
+            half = np.exp(-c.natural_mortality[last - age + a, a] / 2)
+            numbers = (numbers * half - c.catch[last - age + a, a]) * half  # eq. 7
+        if not np.isnan(numbers):
+            m = c.natural_mortality[last, age]
+            f[age] = backward.f_from(c.catch[last, age], numbers, m, backward.BARANOV)
+    if unseen := np.array(catches.ages)[:young][np.isnan(f[:young])].tolist():
+        catches.notes.append(
+            f"The survey gives no index of the year class at age {listing(unseen)} in "
+            f"{catches.years[-1]}, which keeps the historical pattern."
+        )
+    return f
+
+
+def _survey_at_age(catches: Catches, options: Options) -> Floats:
+    at_age: Floats = catches.data.at_age()[catches.rows, survey_of(catches, options.survey)]
+    if not (at_age > 0).any():
+        raise InputError(
+            f"partial_recruitment = {options.partial_recruitment} needs a survey by age."
+        )
+    return at_age
