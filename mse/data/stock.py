@@ -100,6 +100,8 @@ class StockData:
     """Numbers as the files give them [year, series, age]; by default, raised from the totals."""
     yearly_sd: Floats | None = None
     """In place of each series' `sd` [year, series]."""
+    sample_sizes_stated: bool = True
+    """False where `sample_size` is only a reader's default."""
     recruit_forecast: float = np.nan
     """Fish of the youngest age in the year of the advice."""
     last_quota: float = np.nan

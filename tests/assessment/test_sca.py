@@ -45,6 +45,7 @@ CASES = {
         {"operating.surveys.autumn.selectivity": [0, 0, 0, 1, 0.8, 0]},
         {"flat_from": 4},
     ),
+    "lognormal ages": (TWO_FLEETS, {"age_error": "lognormal"}),
     "spreadsheet": (
         {"operating.catch_weight": [0.4, 0.9, 1.6, 2.5, 3.2, 4.2]},
         {

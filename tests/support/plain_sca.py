@@ -42,7 +42,7 @@ def plain_objective(x, p):
         p.effort_weight * (yearly[:, :fleets] - log_q[:, :fleets] - p.log_effort) ** 2
     )
     count = used.sum() + np.count_nonzero(p.effort_weight)
-    value = count / 2 * np.log(squares / count + p.variance_floor)
+    value = count / 2 * np.log(squares / max(count, 1) + p.variance_floor)
     if p.fixed_variance:
         value = squares / (2 * p.fixed_variance)
 
@@ -52,6 +52,8 @@ def plain_objective(x, p):
         value += p.counts[y, s, aged] @ np.log(
             p.counts[y, s, aged] * (predicted[y, s] @ p.counted[y, s]) / expected
         )
+    by_age = p.at_age_weight > 0
+    value += p.at_age_weight[by_age] @ (p.log_at_age[by_age] - np.log(predicted[by_age])) ** 2 / 2
     value += p.recruit_precision * np.sum((yearly[:, -1] - shared[0]) ** 2) / 2
     centre = yearly[0, -1] + p.first_shape if p.first_shape.size else shared[0]
     value += p.first_precision * np.sum((first - centre) ** 2) / 2

@@ -162,7 +162,7 @@ def _add_observations(
     fleets, width = p.fishing.shape[1], mean.size
     for s in range(series):
         size, weight = p.counts[y, s].sum(), p.total_weight[y, s] / state.variance[0]
-        if size == 0 and weight == 0:
+        if size == 0 and weight == 0 and p.at_age_weight[y, s].sum() == 0:
             continue
         c = p.curve[y, s]
         for a in range(ages):  # the slopes of the log prediction at each age
@@ -181,8 +181,10 @@ def _add_observations(
             weight = 0.0
         total = _weighted_mean(rows, predicted, counted, mean)
         _add_outer(matrix, mean, weight - size)
-        for a in range(ages if size else 0):
-            _add_outer(matrix, rows[a], size * predicted[a] * counted[a] / total)
+        for a in range(ages):
+            information = size * predicted[a] * counted[a] / total + p.at_age_weight[y, s, a]
+            if information > 0:
+                _add_outer(matrix, rows[a], information)
 
 
 @kernel

@@ -1,11 +1,12 @@
 """Turn data and options into a problem."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mse.assessment.history import natural_mortality_of
 from mse.assessment.sca.layout import Layout, lay_out
+from mse.assessment.sca.lognormal_ages import FIRST_SD, is_lognormal, numbers_at_age, with_flat_top
 from mse.assessment.sca.options import Options
 from mse.assessment.sca.problem import DIFFUSE_PRECISION, KNOWN_PRECISION, Problem
 from mse.assessment.zeros import without_zeros
@@ -72,8 +73,16 @@ def build_design(data: StockData, options: Options) -> Design:
     if np.isnan(per_fish).any():
         raise InputError("a total is in weight, and the data hold no weight at age. Give --weight.")
 
-    whole_fleets = tuple(replace(f, ages=None) if f.ages else f for f in data.fleets)
-    layout = lay_out(data.years, ages, whole_fleets + data.surveys, options)
+    at_age = np.zeros(counts.shape)
+    if lognormal := is_lognormal(data, options):
+        at_age = numbers_at_age(data, options, counts.sum(axis=2) > 0, notes)
+        counts[:] = 0
+        # A total counts the ages twice, unless it was weighed apart from them.
+        apart = np.array([s.unit == "weight" and data.reported_at_age is not None for s in series])
+        restated = ~apart & at_age.any(axis=2)
+        total_weight[restated], seen[restated] = 0, False
+        options = with_flat_top(data, options, notes)
+    layout = lay_out(data.years, ages, data.fleets, data.surveys, options)
     size = np.maximum(counts.sum(axis=2, keepdims=True), 1e-300)
     unfished = options.first_year == "unfished"
     problem = Problem(
@@ -90,6 +99,8 @@ def build_design(data: StockData, options: Options) -> Design:
         effort_weight=np.ascontiguousarray(has_effort / effort_sd**2),
         counts=np.ascontiguousarray(counts),
         saturated=float(np.vdot(counts, np.log(np.maximum(counts / size, 1e-300)))),
+        log_at_age=np.log(at_age, out=np.zeros(at_age.shape), where=at_age > 0),
+        at_age_weight=(at_age > 0) / FIRST_SD**2,
         curve=layout.curve,
         curve_form=layout.curve_form,
         curve_start=layout.curve_start,
@@ -103,7 +114,7 @@ def build_design(data: StockData, options: Options) -> Design:
         if unfished
         else np.empty(0),
         variance_floor=_SMALLEST_SCALE**2,
-        fixed_variance=float(options.error_scale or 0) ** 2,
+        fixed_variance=float(options.error_scale or lognormal) ** 2,
     )
     return Design(data, problem, layout, mortality, np.where(seen, totals, np.nan), notes)
 

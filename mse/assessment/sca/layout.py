@@ -44,9 +44,14 @@ class _Plan(NamedTuple):
 
 
 def lay_out(
-    years: range, ages: tuple[int, ...], series: tuple[Series, ...], options: Options
+    years: range,
+    ages: tuple[int, ...],
+    fleets: tuple[Series, ...],
+    surveys: tuple[Series, ...],
+    options: Options,
 ) -> Layout:
     """The layout that the data and the options ask for."""
+    series = fleets + surveys
     names = [s.name for s in series]
     by_name: Mapping[str, Mapping[str, object]] = {
         "selectivity_of": options.selectivity_of,
@@ -69,18 +74,14 @@ def lay_out(
         raise InputError(
             f"flat_from = {flat_from} is not one of the ages, {ages[0]} to {ages[-1]}."
         )
+    last_free = {s.name: s.ages[1] if s.ages else ages[-1] for s in surveys}
+    last_free |= dict.fromkeys(options.same_selectivity.values(), ages[-1])
+    last_free |= dict.fromkeys(names[: len(fleets)], flat_from)
     plans = tuple(
         _Plan(
             s.name,
             FORMS[options.selectivity_of.get(s.name, options.selectivity)],
-            min(
-                flat_from,
-                s.ages[1]
-                if s.ages and s.name not in options.same_selectivity.values()
-                else flat_from,
-            )
-            - ages[0]
-            + 1,
+            last_free[s.name] - ages[0] + 1,
             names.index(other) if (other := options.same_selectivity.get(s.name, "")) else None,
             options.selectivity_blocks.get(s.name, s.selectivity_blocks),
             options.catchability_blocks.get(s.name, s.catchability_blocks),

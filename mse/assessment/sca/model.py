@@ -10,6 +10,7 @@ from pydantic import PrivateAttr
 from mse.assessment.history import stack_draws
 from mse.assessment.sca.curvature import new_factors
 from mse.assessment.sca.design import Design, build_design
+from mse.assessment.sca.lognormal_ages import reweigh
 from mse.assessment.sca.optimiser import minimise
 from mse.assessment.sca.options import Options
 from mse.assessment.sca.problem import State, new_state, split
@@ -24,6 +25,8 @@ from mse.data.stock import StockData
 from mse.dynamics.mortality import mean_f
 
 _MOST_STEPS = 400
+_MOST_REWEIGHTINGS = 50
+_SUSPECT_SCALE = 3
 _GUESSES_OF_F = (0.3, 0.05)
 # An optimum outside these mean F's is a stock of no size or of any size: the data do not scale it.
 _PLAUSIBLE_F = (1e-3, 10.0)
@@ -46,6 +49,13 @@ class CatchAtAge(Options):
                 x, problem, state, factors, self.tolerance, _MOST_STEPS
             )
             steps += more
+            for _ in range(_MOST_REWEIGHTINGS):
+                if gradient > self.tolerance or not reweigh(problem, state):
+                    break
+                value, gradient, more = minimise(
+                    x, problem, state, factors, self.tolerance, _MOST_STEPS
+                )
+                steps += more
             level = float(mean_f(state.f.sum(axis=1), data.conventions.mean_f_ages).mean())
             scaled = _PLAUSIBLE_F[0] < level < _PLAUSIBLE_F[1]
             if converged := scaled and gradient <= self.tolerance:
@@ -75,6 +85,11 @@ class CatchAtAge(Options):
             details=details,
             **history.status(self.spr_target),
         )
+        if not self.error_scale and fit["error_scale"] > _SUSPECT_SCALE:
+            estimate.warnings.append(
+                f"The catches and indices miss by {fit['error_scale']:.1f} times their stated SDs, "
+                "so the ages alone steer this fit. Try --error-scale 1, or a lower --age-weight."
+            )
         estimate.draws = partial(self._draws, design, x, estimate.notes)
         if self.standard_errors:
             _add_errors(estimate, design, x)

@@ -15,7 +15,7 @@ from mse.dynamics.selectivity import log_selectivity
 def objective(x: Floats, p: Problem, state: State, gradient: Floats) -> float:
     """The objective at `x`. Fills `state` and `gradient`."""
     project(x, p, state)
-    value = _composition_term(p, state) + _lognormal_term(x, p, state)
+    value = _composition_term(p, state) + _lognormal_term(x, p, state) + _at_age_term(p, state)
     _sweep_back(x, p, state, gradient)
     return value + _priors(x, p, gradient)
 
@@ -97,6 +97,21 @@ def _composition_term(p: Problem, state: State) -> float:
 
 
 @kernel
+def _at_age_term(p: Problem, state: State) -> float:
+    """Numbers at age with independent lognormal errors."""
+    weight, observed, predicted = (
+        p.at_age_weight.ravel(),
+        p.log_at_age.ravel(),
+        state.predicted.ravel(),
+    )
+    value = 0.0
+    for i in range(weight.size):
+        if weight[i] > 0:
+            value += weight[i] * (observed[i] - np.log(predicted[i])) ** 2 / 2
+    return value
+
+
+@kernel
 def _lognormal_term(x: Floats, p: Problem, state: State) -> float:
     """Eqs. 4.4.1 to 4.4.3, with the one variance that they share solved in closed form."""
     years, series, ages = p.counts.shape
@@ -159,6 +174,11 @@ def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
             for a in range(ages):
                 pull = per_measured * p.per_fish[y, s, a] + per_fish * p.counted[y, s, a]
                 slope = predicted[y, s, a] * pull - counts[y, s, a]
+                if p.at_age_weight[y, s, a] > 0:
+                    pull = p.at_age_weight[y, s, a] * (
+                        np.log(predicted[y, s, a]) - p.log_at_age[y, s, a]
+                    )
+                    slope, by_level = slope + pull, by_level + pull
                 by_numbers[a] += slope
                 by_z[a] += slope * state.z_slope[y, s, a]
                 by_selectivity[c, a] += slope

@@ -19,7 +19,8 @@ class Options(Parameters):
     selectivity_of: ByName[_Form] = Field(default_factory=dict)
     """Other forms, by the name of a fleet or survey."""
     flat_from: int | None = None
-    """The age from which free selectivity stays the same."""
+    """The age from which a fleet's free selectivity stays the same. With lognormal ages, the
+    default is the third oldest of those that make up 99% of the catch's weight."""
     same_selectivity: ByName[Name] = Field(default_factory=dict)
     """By series, an earlier one whose selectivity it shares."""
     reference_age: int | None = None
@@ -35,7 +36,12 @@ class Options(Parameters):
     first_year: Literal["free", "unfished"] = "free"
     """Its numbers are parameters, or an unfished equilibrium scaled to its recruits."""
     error_scale: Positive | None = None
-    """Multiplies every stated SD of catch, effort and index. By default it is estimated."""
+    """Multiplies every stated SD of catch, effort and index. By default it is estimated, or is 1
+    with lognormal ages."""
+    age_error: Literal["multinomial", "lognormal"] | None = None
+    """Compositions are multinomial samples; or numbers at age have independent lognormal errors, of
+    an SD that is estimated for each series and age. By default, multinomial where the data state
+    sample sizes."""
     age_weight: Positive = 1
     """Multiplies every sample size."""
     recruitment_sd: Positive = 10

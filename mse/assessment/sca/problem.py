@@ -48,6 +48,10 @@ class Problem(NamedTuple):
     """Proportions times effective sample size [year, series, age]."""
     saturated: float
     """The multinomial term of a perfect fit, which the objective is measured from."""
+    log_at_age: Floats
+    """Log numbers, where they are fitted in place of a composition [year, series, age]."""
+    at_age_weight: Floats
+    """Their inverse variances [year, series, age]."""
     curve: Ints
     """Which selectivity curve applies [year, series]."""
     curve_form: Ints

@@ -1,6 +1,7 @@
 """Read the model's state as series, as fits to the data, and as an information criterion."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -32,6 +33,8 @@ def details_of(design: Design, state: State) -> dict[str, Labelled]:
     latest /= np.fmax.reduce(latest, axis=1, keepdims=True)
     details = history_of(design, state).details()
     details["selectivity"] = Labelled(latest, {"series": names, "age": ages}, "share of the peak")
+    if (weight := design.problem.at_age_weight.max(axis=0)).any():
+        details["log_sd"] = Labelled(np.sqrt(ratio(1, weight)), {"series": names, "age": ages})
     if len(data.fleets) > 1:
         axes: Axes = {"year": data.years, "fleet": names[: len(data.fleets)], "age": ages}
         details["fleet_f"] = Labelled(state.f.copy(), axes, "per year")
@@ -61,7 +64,14 @@ def fitted_of(design: Design, x: Floats, state: State) -> list[Fitted]:
         c = data.conventions
         units = "" if s >= fleets else c.weight_units if series.unit == "weight" else c.number_units
         total = Labelled(design.totals[:, s], by_year, units)
-        fitted.append(Fitted(series.name, "catch" if s < fleets else "index", total, totals[:, s]))
+        kind: Literal["catch", "index"] = "catch" if s < fleets else "index"
+        if (total.values > 0).any():
+            fitted.append(Fitted(series.name, kind, total, totals[:, s]))
+        if p.at_age_weight[:, s].any():
+            numbers = np.where(p.at_age_weight[:, s] > 0, np.exp(p.log_at_age[:, s]), np.nan)
+            fitted.append(
+                Fitted(series.name, kind, Labelled(numbers, at_age), state.predicted[:, s])
+            )
         if s < fleets and p.log_effort[:, s].any():
             effort = np.where(p.effort_weight[:, s] > 0, data.effort[:, s], np.nan)
             expected = np.exp(yearly[:, s] - shared[p.catchability[:, s]]) * p.fishing[:, s]
@@ -80,15 +90,19 @@ def information(design: Design, x: Floats, state: State) -> dict[str, float]:
     gaps = yearly[:, :fleets] - shared[p.catchability[:, :fleets]] - p.log_effort
     residuals = np.concatenate([state.residual[p.total_weight > 0], gaps[with_effort]])
     weights = np.concatenate([p.total_weight[p.total_weight > 0], p.effort_weight[with_effort]])
-    precision = weights / state.variance[0]
+    by_age = p.at_age_weight > 0
+    residuals = np.append(residuals, p.log_at_age[by_age] - np.log(state.predicted[by_age]))
+    precision = np.append(weights / state.variance[0], p.at_age_weight[by_age])
     deviance = float(np.sum(precision * residuals**2 + np.log(2 * math.pi / precision)))
     seen, aged = state.predicted * p.counted, p.counts > 0
     shares = ratio(seen, seen.sum(axis=2, keepdims=True))
     deviance += 2 * (p.saturated - float(p.counts[aged] @ np.log(shares[aged])))
 
-    informed = np.hstack([with_effort, p.total_weight[:, fleets:] > 0])
+    informed = np.hstack([with_effort, ((p.total_weight > 0) | by_age.any(axis=2))[:, fleets:]])
     levels = np.unique(p.catchability[informed])
     count = p.fishing.sum() + len(yearly) + first.size * (p.first_shape.size == 0)
-    count += p.curve_start[-1] - p.curve_start[0] + (p.fixed_variance == 0)
+    count += (
+        p.curve_start[-1] - p.curve_start[0] + (p.fixed_variance == 0) + by_age.any(axis=0).sum()
+    )
     count += np.sum(p.prior_precision[levels] < KNOWN_PRECISION)
     return {"parameters": float(count), "aic": deviance + 2 * float(count)}

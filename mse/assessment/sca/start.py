@@ -34,7 +34,7 @@ def cold_start(p: Problem, state: State, guessed_f: float = _GUESSED_F) -> Float
     log_shape = -z * np.arange(ages)
     shape = np.exp(log_shape)
     unit = p.per_fish[:, :fleets].mean(axis=0) @ shape / shape.sum()
-    known = p.total_weight[:, :fleets] > 0
+    known = (p.total_weight[:, :fleets] > 0) | p.at_age_weight[:, :fleets].any(axis=2)
     mean_catch = (
         ratio((np.exp(p.log_total[:, :fleets]) * known).sum(axis=0), known.sum(axis=0), 0) / unit
     )
@@ -76,6 +76,7 @@ def _match_levels(x: Floats, p: Problem, state: State, chosen: Bools) -> None:
     effort_gap = yearly[:, :fleets] - p.log_effort - shared[p.catchability[:, :fleets]]
     gaps = np.hstack([effort_gap, p.log_total[:, fleets:] - np.log(index)])
     used = np.hstack([p.effort_weight, p.total_weight[:, fleets:]]) > 0
+    used[:, fleets:] |= p.at_age_weight[:, fleets:].any(axis=2)
     sums, counts = (np.bincount(p.catchability[used], w, shared.size) for w in (gaps[used], None))
     shared += chosen * ratio(sums, counts, otherwise=0.0)
 
