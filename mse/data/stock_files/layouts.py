@@ -92,8 +92,10 @@ def layouts_of(file: InputFile) -> list[Layout]:
 
 def _layout(sheet: Sheet, at: int) -> Layout | None:
     header, below = list(sheet.rows[at].cells), sheet.rows[at + 1 : at + 1 + TITLE_LINES]
-    if not any(cell[:1].isdigit() for row in below[:3] for cell in row.cells[1:] or [""]):
+    if not any(len(row.cells) > 1 and any(map(is_value, row.cells)) for row in below[:3]):
         return None
+    if {"year", "age"} & set(map(key_of, below[0].cells)) and not _heads(header)[0]:
+        return None  # A title that names the year or age, above the header itself.
     if header[-1] and all(len(row.cells) == len(header) + 1 and row.cells[-1] for row in below):
         header.insert(0, "")  # R writes no heading above its row names.
     keys: dict[str, int] = {}
@@ -104,7 +106,8 @@ def _layout(sheet: Sheet, at: int) -> Layout | None:
         if role:
             keys.setdefault(role, n)
     across, heads = _heads(header)
-    if 0 in heads and not keys and len(below) > 1:
+    is_data = 0 in heads and not keys and len(below) > 1
+    if is_data or (not across and is_value(header[0] or "blank")):
         return None
     if across:
         # The corner of a wide table may be headed with either axis, or with neither.

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from mse.core.errors import InputError
+from tests.support.stock_files import CATCH, SPRING, WEIGHT, edit, read, write_adapt
+
+OPTIONS = "1  0  0  1  0  1  0  1  0  3"
+
+
+@pytest.fixture
+def file(tmp_path):
+    return write_adapt(tmp_path)
+
+
+def test_the_data(file):
+    data = read(file)
+    assert data.years == range(2001, 2006) and data.conventions.plus_group
+    assert_array_equal(data.catch_at_age()[:4], CATCH)
+    assert_array_equal(data.at_age()[:, 1, :3], SPRING)
+    assert_array_equal(data.index[:, 1], [70, 80, np.nan, 90, np.nan])
+    assert_array_equal(data.weight[4], WEIGHT[0])
+    assert data.conventions.spawning_time == 0.25 and (data.f_before_spawning == 0.1).all()
+    assert data.conventions.mean_f_ages.tolist() == [False, True, True, False]
+    found = [(s.name, s.unit, s.ages, s.timing, s.duration) for s in data.surveys]
+    assert found == [("SPRING", "numbers", (1, 3), 0, 0), ("EGGS", "weight", (2, 4), 0.5, 1)]
+    assert "left out: OLD 1." in data.notes[0]
+
+
+def test_the_settings(file):
+    data = read(file.parent)
+    assert not data.unsupported
+    assert data.settings["adapt"] == {
+        "estimated_ages": (2, 3),
+        "first_guess": (100, 200),
+        "partial_recruitment": [0.2, 0.8, 1, 1],
+        "oldest_f_ages": (2, 3),
+        "oldest_f_rule": "heincke",
+        "plus_ratio": {2001: 1, 2002: 1, 2003: 1, 2004: 0.5},
+        "plus_method": "backward",
+        "equation": "baranov",
+        "bounds": (1, 1e6),
+        "bootstrap": 200,
+        "interval": 0.9,
+        "seed": 77,
+    }
+    assert "partial_recruitment" not in read(file, plus_age=3).settings["adapt"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        (OPTIONS, "0  0  0  1  0  1  0  1  0  3", "OPTIONS 1"),
+        (OPTIONS, "1  0  1  1  0  1  0  1  0  3", "OPTIONS 3"),
+        (OPTIONS, "1  0  0  1  0  0  0  1  0  3", "oldest_f_rule"),
+        (OPTIONS, OPTIONS + "  1", "OPTIONS 11"),
+        ("90  1", "90  2", "XPARM"),
+        ("0  0  0  0  0\n", "0  1  0  0  0\n", "CHECKED RETRO"),
+        ("XPARM", "SURVEY WEIGHTS\n1  2\nXPARM", "SURVEY WEIGHTS"),
+        ("1-JAN  MEAN", "1-JAN  1-JUL", "SURVEY INDEX 4"),
+    ],
+)
+def test_a_setting_that_cannot_be_followed_is_named(file, old, new, key):
+    assert list(read(edit(file, old, new)).unsupported["adapt"]) == [key]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1.0*3", "1*999999999", r"F-PLUS\) has more than 4 values"),
+        ("1.0*3", "1.0*2", "has 3 values, but needs 4"),
+        ("4  4  5", "99999  4  5", "not a span of years"),
+        ("4  4  5", "4  4  99999", "over the limits"),
+        ("4  4  5", "5  4  5", r"CATCH AT AGE\) has 4 rows"),
+        ("0 50 25 5", "0 50 25", r"line 25 \(CATCH AT AGE\) has 3 values"),
+        ("AGES-F\n2-3\n", "", "has no AGES-F block"),
+        ("AGES-F\n2-3", "AGES-F\n2-9", "outside the ages, 1-4"),
+        ("1  2  3  4\n", "1  2  3  9\n", "numbers to 5, each once"),
+    ],
+)
+def test_faults_are_named(file, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read(edit(file, old, new))
