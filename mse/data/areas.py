@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
-from mse.core.errors import InputError
+from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes, Labelled
 from mse.data.stock import Conventions, StockData
 from mse.data.tables import describe_cell
@@ -59,7 +59,6 @@ class Abundance:
     """What one fish adds to it [area, age]."""
     value: float
     sd: float
-    weight: float = 1
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -89,7 +88,6 @@ class TagProgramme:
     """The share of the catch that is searched [step, fleet]."""
     after_movement: bool = False
     """Whether tags go out after their first season's movement, and so miss it."""
-    weight: float = 1
     groups: tuple[TagGroup, ...]
 
 
@@ -163,6 +161,13 @@ class AreaData:
             f"{f.gear}_{self.areas[f.area]}" if gears.count(f.gear) > 1 else f.gear
             for f in self.fleets
         )
+
+    def chosen_programmes(self, names: Sequence[str]) -> list[TagProgramme]:
+        """The programmes of these names, or all if none is named."""
+        known = [programme.name for programme in self.programmes]
+        for name in set(names) - set(known):
+            raise InputError(f"programmes: there is no programme '{name}'. {suggest(name, known)}")
+        return [p for p in self.programmes if not names or p.name in names]
 
     def when(self, step: int) -> str:
         """A step in words."""

@@ -35,7 +35,7 @@ class Balance(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Life:
+class AreaLife:
     """The grounds, with growth and recruitment."""
 
     grounds: Grounds
@@ -128,13 +128,13 @@ Pattern = Callable[[float], Floats]
 """Gives the rates [season, fleet] at a level of fishing."""
 
 
-def in_proportion(life: Life, rates: Floats) -> Pattern:
+def in_proportion(life: AreaLife, rates: Floats) -> Pattern:
     """Fishing that keeps the proportions of some rates [season, fleet]."""
     unit = rates / _level(life, rates)
     return lambda level: level * unit
 
 
-def by_catch(life: Life, shares: Floats, amount: Floats) -> Pattern:
+def by_catch(life: AreaLife, shares: Floats, amount: Floats) -> Pattern:
     """The proportions that divide the catch at MSY in some shares [season, fleet], as a quota does.
     A fish counts as `amount` [age]."""
     rates, level, fishing = shares, _FIRST_LEVEL, shares > 0
@@ -155,11 +155,11 @@ def by_catch(life: Life, shares: Floats, amount: Floats) -> Pattern:
     return in_proportion(life, rates)
 
 
-def _level(life: Life, rates: Floats) -> float:
+def _level(life: AreaLife, rates: Floats) -> float:
     return float(life.grounds.pressure(rates).sum(axis=0).max())
 
 
-def at_msy(life: Life, pattern: Pattern) -> tuple[Floats, Balance] | None:
+def at_msy(life: AreaLife, pattern: Pattern) -> tuple[Floats, Balance] | None:
     """The rates and the balance of the greatest yield; None if yield has no peak."""
     from scipy.optimize import minimize_scalar
 
@@ -177,7 +177,7 @@ def at_msy(life: Life, pattern: Pattern) -> tuple[Floats, Balance] | None:
     return None
 
 
-def area_reference_points(life: Life, pattern: Pattern, spr: float) -> dict[str, float]:
+def area_reference_points(life: AreaLife, pattern: Pattern, spr: float) -> dict[str, float]:
     """Every reference point by name. Each F is the whole stock's mean F. Those per recruit keep the
     fleets' proportions at MSY, and the unfished shares of recruits."""
     from scipy.optimize import brentq

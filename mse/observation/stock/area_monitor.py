@@ -61,6 +61,7 @@ class AreaSample(Sample):
         selectivity = world.fishing.selectivity[:stop]
         catch, notes = self._catch(whole)
         covariate = () if world.covariate is None else world.covariate[: stop + 1].tolist()
+        stated = {"covariate_years": whole.years[: world.past]}
         return AreaData(
             conventions=world.conventions,
             years=whole.years,
@@ -91,6 +92,7 @@ class AreaSample(Sample):
             priors=self._priors() if "recruitment" in known else {},
             last_quota=whole.last_quota,
             notes=notes,
+            settings=dict.fromkeys(("integrated", "two-step"), stated) if covariate else {},
         )
 
     def _catch(self, whole: StockData) -> tuple[Floats, tuple[str, ...]]:

@@ -60,9 +60,9 @@ class Tagging(Parameters):
     """The share that die of tagging."""
     loss: NonNegative = 0
     """The instantaneous rate at which tags are shed, per year."""
-    searched: Proportion | dict[Name, Proportion] = 1
+    searched: Proportion | dict[Name, Proportion] = 1.0
     """The share of the catch searched for tags. In a table by fleet, those left out have 0."""
-    reporting: Proportion | dict[Name, Proportion] = 1
+    reporting: Proportion | dict[Name, Proportion] = 1.0
     """The share of tags in that catch which are found and reported; likewise by fleet."""
     search_years: Annotated[int, Field(ge=1)] | None = None
     """The years for which a group is sought, counting that of its release. By default, all."""

@@ -13,7 +13,7 @@ from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 from mse.data.areas import scored_by_area
 from mse.data.stock import Conventions
-from mse.dynamics.area_equilibrium import Life, area_reference_points, by_catch, in_proportion
+from mse.dynamics.area_equilibrium import AreaLife, area_reference_points, by_catch, in_proportion
 from mse.dynamics.areas import Grounds, season_at, whole_stock_f
 from mse.dynamics.reference_points import Curve
 from mse.operating.age_structured.future import log_deviations, mean_curve
@@ -99,10 +99,10 @@ class AreaWorld(StockWorld):
         biomass: Floats = (fish * self.values["weight"][:, None]).sum(axis=2)
         return biomass
 
-    def _life(self, y: int) -> Life:
+    def _life(self, y: int) -> AreaLife:
         values, shape = self.values, (len(self.layout.seasons), len(self.layout.areas), 1)
         covered = self.conventions.mean_f_ages
-        return Life(
+        return AreaLife(
             grounds=self.grounds(y),
             weight=np.tile(values["weight"][y], shape[1:]),
             catch_weight=np.tile(values["catch_weight"][y], shape),
@@ -160,13 +160,13 @@ class AreaWorld(StockWorld):
                 strength[:, i] *= np.exp(
                     (shared - 1) * common + own * log_deviations(self.values, shocks)
                 )
-        self.covariate = layout.covariate
+        self.covariate, effect = layout.covariate, np.ones((years, areas))
         if r.covariate and layout.covariate is not None:
             noise = r.covariate.sd * streams.generator("covariate").standard_normal(years)
             self.covariate, usual = layout.covariate + noise, layout.covariate[: self.past]
             level = np.exp(np.outer(usual - usual.mean(), layout.slopes)).mean(axis=0)
             level *= np.exp((layout.slopes * r.covariate.sd) ** 2 / 2)
-            strength *= np.exp(np.outer(self.covariate - usual.mean(), layout.slopes)) / level
+            effect = np.exp(np.outer(self.covariate - usual.mean(), layout.slopes)) / level
         first = np.ones((ages, areas))
         if r.in_first_ages:
             sd = self.values["recruitment.sd"][0]
@@ -174,7 +174,8 @@ class AreaWorld(StockWorld):
             # The first numbers rest on mean recruitment, with or without bias correction.
             varied = np.exp(sd * (shared * shocks[:, :1] + own * shocks[:, 1:]) - sd**2 / 2)
             first[: ages - self.settings.plus_group] = varied[: ages - self.settings.plus_group]
-        return first, strength
+        first[0] *= effect[0]
+        return first, strength * effect
 
     def _live(self, first: int, stop: int, quota: float) -> None:
         stock, biology, layout = self.stock, self.biology, self.layout

@@ -1,0 +1,125 @@
+"""Find a bounded optimum: SciPy's L-BFGS-B on rescaled parameters, then Newton steps if needed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mse.assessment.sampling.coordinates import Objective
+from mse.core.arrays import Bools, Floats
+
+TOLERANCE = 1e-4
+"""On each slope times its parameter's scale, which is about its SD with the others held."""
+_STEP = 1e-6
+_ROUNDS = 4
+_MOST_STEPS = 600
+_NEWTON_STEPS = 25
+_MEMORY = 25
+
+
+class Optimum(NamedTuple):
+    """Where a search ended."""
+
+    x: Floats
+    value: float
+    largest_gradient: float
+
+    @property
+    def converged(self) -> bool:
+        """Whether no slope that could be followed exceeds the tolerance."""
+        return self.largest_gradient <= TOLERANCE
+
+
+def minimise(f: Objective, x: Floats, low: Floats, high: Floats, scales: Floats) -> Optimum:
+    """A NaN among `scales` is measured. A parameter whose bounds are equal stays on them."""
+    from scipy.optimize import Bounds, minimize
+
+    x, gradient = np.clip(x, low, high), np.zeros(x.size)
+    found = Optimum(x, f(x, gradient), 0.0)
+    for attempt in range(_ROUNDS if (low < high).any() else 0):
+        scale = _scales(f, found.x, high, np.where(low < high, scales, 1))
+
+        def scaled(z: Floats, scale: Floats = scale) -> tuple[float, Floats]:
+            value = f(z * scale, gradient)
+            return (value if np.isfinite(value) else np.inf), gradient * scale
+
+        # The scales change as the fit nears the data, so the first round is a rough one.
+        options = {"ftol": 0, "gtol": TOLERANCE / 2, "maxcor": _MEMORY}
+        options["maxiter"] = _MOST_STEPS if attempt else _MEMORY
+        bounds = Bounds(low / scale, high / scale)
+        result = minimize(
+            scaled, found.x / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )  # type: ignore[call-overload]
+        found = _checked(f, np.clip(result.x * scale, low, high), low, high, scale)
+        if attempt and not found.converged:
+            found = _newton(f, found, low, high, scale)
+        if found.converged:
+            break
+    return found
+
+
+def hessian(f: Objective, x: Floats, high: Floats, among: Bools) -> Floats:
+    """Of some parameters, by differences of the gradient."""
+    base = np.zeros(x.size)
+    f(x, base)
+    rows = [_bend(f, x, high, base, k)[among] for k in np.flatnonzero(among).tolist()]
+    matrix = np.array(rows).reshape(len(rows), len(rows))
+    return (matrix + matrix.T) / 2
+
+
+def on_bounds(x: Floats, low: Floats, high: Floats) -> tuple[Bools, Bools]:
+    """Which parameters lie on their lower bounds, and which on their upper."""
+    return x <= low + 1e-11 * (1 + np.abs(x)), x >= high - 1e-11 * (1 + np.abs(x))
+
+
+def _bend(f: Objective, x: Floats, high: Floats, base: Floats, k: int) -> Floats:
+    step, moved, gradient = _STEP if x[k] + _STEP < high[k] else -_STEP, x.copy(), np.zeros(x.size)
+    moved[k] += step
+    f(moved, gradient)
+    return (gradient - base) / step
+
+
+def _scales(f: Objective, x: Floats, high: Floats, given: Floats) -> Floats:
+    scale, base = given.copy(), np.zeros(x.size)
+    f(x, base)
+    for k in np.flatnonzero(np.isnan(given)).tolist():
+        scale[k] = np.fmax(abs(_bend(f, x, high, base, k)[k]), 1) ** -0.5
+    return np.maximum(scale, 1e-8)
+
+
+def _movable(x: Floats, gradient: Floats, low: Floats, high: Floats) -> Bools:
+    at_low, at_high = on_bounds(x, low, high)
+    return ~((at_low & (gradient >= 0)) | (at_high & (gradient <= 0)))
+
+
+def _checked(f: Objective, x: Floats, low: Floats, high: Floats, scale: Floats) -> Optimum:
+    gradient = np.zeros(x.size)
+    value = f(x, gradient)
+    slopes = np.abs(gradient * scale)[_movable(x, gradient, low, high)]
+    return Optimum(x, value, float(np.nan_to_num(slopes, nan=np.inf).max(initial=0)))
+
+
+def _newton(f: Objective, found: Optimum, low: Floats, high: Floats, scale: Floats) -> Optimum:
+    """Near the optimum, gains are lost in rounding, but the gradient still leads."""
+    gradient = np.zeros(found.x.size)
+    for _ in range(_NEWTON_STEPS):
+        f(found.x, gradient)
+        among = _movable(found.x, gradient, low, high)
+        own = scale[among]
+        matrix = hessian(f, found.x, high, among) * np.outer(own, own)
+        if found.converged or not np.isfinite(matrix).all():
+            break
+        curvature, directions = np.linalg.eigh(matrix)
+        pull = directions.T @ (gradient[among] * own)
+        for damping in 10.0 ** np.arange(-8, 4):
+            x = found.x.copy()
+            x[among] -= own * (directions @ (pull / (np.abs(curvature) + damping)))
+            trial = _checked(f, np.clip(x, low, high), low, high, scale)
+            level = trial.value <= found.value + 1e-13 * abs(found.value)
+            if trial.value < found.value or (
+                level and trial.largest_gradient < found.largest_gradient
+            ):
+                found = trial
+                break
+        else:
+            break
+    return found

@@ -1,0 +1,62 @@
+"""The options of the integrated model and of the two-step method."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mse.assessment.sampling.sampler import Sampling
+from mse.core.parameters import ByName, Names, NonNegative, Years
+
+
+class Options(Sampling):
+    """What the model estimates, which data it fits, and what it reports."""
+
+    ages: bool = True
+    """Fit the age samples."""
+    programmes: Names = ()
+    """The tagging programmes to use. By default, all."""
+    mixing: Annotated[int, Field(ge=0)] = 0
+    """Seasons after a release whose recaptures are left out, while the tags mix."""
+    weights: ByName[NonNegative] = Field(default_factory=dict)
+    """NAME:FACTOR multiplies the weight of "ages", a programme or a series; 0 leaves it out."""
+    fix: ByName[float] = Field(default_factory=dict)
+    """NAME:VALUE holds a parameter. Here and below, a * in a name stands for any text."""
+    estimate: Names = ()
+    """Parameters to estimate, within the model's widest bounds."""
+    low: ByName[float] = Field(default_factory=dict)
+    """NAME:VALUE estimates a parameter above a bound. The prior is uniform between the bounds."""
+    high: ByName[float] = Field(default_factory=dict)
+    """Likewise, below a bound."""
+    first_moving_age: int = 0
+    """Younger fish stay where they are, where movement is estimated."""
+    deviations: Literal["all", "none"] | Years | None = None
+    """The years whose recruits deviate freely: "all" after the first if ages are fitted, or else
+    "none". Earlier years free the ages of the first year."""
+    centring: Literal["mean", "median", "zero-sum"] = "mean"
+    """R0 is the mean or the median of recruitment, or the log deviations sum to 0."""
+    covariate_years: Years | None = None
+    """The years of recruits over which the covariate's effect averages 1. By default, all."""
+    covariate_from: int | None = None
+    """The first year whose recruits follow the covariate. By default, any that has a value."""
+    initial_f_ages: Literal["all", "counted"] = "all"
+    """The fish on which the F before the first year acts."""
+    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
+    """The share of unfished spawning output per recruit that defines f_spr."""
+    reference_points: bool = True
+    """Find MSY and the other reference points, under the last year's pattern of fishing."""
+    starts: Annotated[int, Field(ge=1, le=1000)] = 1
+    """Searches from scattered starting values, of which the best is kept."""
+    warm_start: bool = True
+    """Inside the loop, start from the last fit."""
+    profile: Names = ()
+    """Likelihood profiles of parameters, of r0_total, and of b_over_b0_AREA or b_over_b0_total."""
+    project_to: int | None = None
+    """Project the stock to the start of this year; with --mcmc, from each draw."""
+    projected_catch: NonNegative | None = None
+    """A year's catch by the fleets that do not hold their rate. By default, the last year's."""
+    rate_gears: Names = ()
+    """Gears that hold their exploitation rate in a projection, and not their catch."""
+    rate_year: int | None = None
+    """The year of that rate. By default, the last."""
+    rate_cap: NonNegative | None = None
+    """The most that those gears take in a year."""

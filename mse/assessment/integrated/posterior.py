@@ -1,0 +1,81 @@
+"""Sample the model's posterior, and run the decision analysis on the draws."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mse.assessment.integrated.design import Design
+from mse.assessment.integrated.options import Options
+from mse.assessment.integrated.problem import AGES, FIRST_R0, FIRST_SERIES
+from mse.assessment.integrated.projection import Projection
+from mse.assessment.integrated.solution import Solution
+from mse.assessment.sampling.posterior import Posterior
+from mse.assessment.sampling.sampler import sample
+from mse.core.arrays import Floats
+from mse.core.labelled import Axes, Labelled
+from mse.core.streams import Streams
+
+_MOST_DRAWS = 1000
+"""Of those that are turned into a stock and projected."""
+
+
+def sample_posterior(design: Design, x: Floats, options: Options) -> Posterior:
+    """Priors are uniform in R0 itself (Maunder 1998, Table 6.14), and in other scales' logs."""
+    objective, table = design.objective, design.objective.table
+    r0 = (table.free >= FIRST_R0) & (table.free < FIRST_R0 + len(design.data.areas))
+
+    def density(at: Floats, gradient: Floats) -> float:
+        value = objective(at, gradient) - at[r0].sum()
+        gradient[r0] -= 1
+        return float(value)
+
+    def deviance(at: Floats) -> float:
+        objective.at_values(table.values_at(at))
+        return 2 * float(objective.tape.terms[AGES] + objective.tape.terms[FIRST_SERIES:].sum())
+
+    names = [f"log_{name}" if k in table.logged else name for k, name in enumerate(table.names)]
+    return sample(
+        density, x, options, names=names, deviance=deviance, lower=table.low, upper=table.high
+    )
+
+
+def drawn_series(
+    design: Design, posterior: Posterior, options: Options, projection: Projection | None
+) -> dict[str, Labelled]:
+    """The stock at each draw, with its projection under that draw's own future recruits."""
+    rng, units = (
+        Streams(options.seed, 0).generator("projection"),
+        design.data.conventions.weight_units,
+    )
+
+    def quantities(x: Floats) -> dict[str, Labelled]:
+        solution = Solution(design, x)
+        found = solution.series() | solution.by_area()
+        summary = solution.summary(options.reference_points)
+        found |= {name: Labelled(np.array(value), {}) for name, value in summary.items()}
+        if projection:
+            axes: Axes = {"year": projection.years, "area": design.data.areas}
+            found["projected_biomass"] = Labelled(projection.biomass(solution, rng), axes, units)
+        return found
+
+    return posterior.derive(quantities, _MOST_DRAWS)
+
+
+def decision_table(drawn: dict[str, Labelled], posterior: Posterior) -> Any:
+    """Maunder's indicators (6.8). Their errors allow for the least effective sample size."""
+    import pandas as pd
+
+    biomass = drawn["projected_biomass"].values.sum(axis=2)
+    outcomes = {"p_end_above_now": biomass[:, -1] > biomass[:, 0]}
+    if "b_msy" in drawn:
+        relative = biomass[:, -1] / drawn["b_msy"].values
+        relative = relative[~np.isnan(relative)]
+        outcomes |= {"p_end_above_b_msy": relative > 1, "mean_end_over_b_msy": relative}
+    rows = [
+        (name, v.mean(), v.std() / math.sqrt(min(v.size, posterior.ess.min())), v.size)
+        if v.size
+        else (name, math.nan, math.nan, 0)
+        for name, v in outcomes.items()
+    ]
+    return pd.DataFrame(rows, columns=["indicator", "value", "mc_se", "draws"])

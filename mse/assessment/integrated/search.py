@@ -1,0 +1,92 @@
+"""Where a fit starts, and whether to believe where it ends."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mse.assessment.integrated.objective import Objective
+from mse.assessment.integrated.optimiser import Optimum, minimise
+from mse.assessment.integrated.problem import ABSENT, FIRST_R0, PENALTY
+from mse.core.arrays import Floats
+from mse.core.errors import FitError
+from mse.core.streams import Streams
+
+_FIRST_RATES = 0.4 * 0.6 ** np.arange(12)
+"""Mean catches over the unfished biomass, from which the first R0 is chosen."""
+_LEAST_RATE = 1e-4
+_DEVIATION_SCALE = 0.15
+_JITTER = 0.5
+
+
+def scales(objective: Objective) -> Floats:
+    """Deviations are many and alike, so only the other parameters' scales are measured."""
+    deviations = np.isin(objective.table.free, objective.wiring.deviations)
+    return np.where(deviations, _DEVIATION_SCALE, np.nan)
+
+
+def search(objective: Objective, last: Mapping[str, float], starts: int, seed: int) -> Optimum:
+    """The fit from the last one, if that is sound, or else the best of some fresh starts."""
+    table, scale = objective.table, scales(objective)
+    if not (len(objective.tags.where) or len(objective.indices.where) or len(objective.ages.where)):
+        raise FitError("there are no tags, indices or age samples to fit")
+    with np.errstate(all="ignore"):
+        if last:
+            x = np.array(
+                [
+                    last.get(n, x)
+                    for n, x in zip(table.names, table.working(table.values), strict=True)
+                ]
+            )
+            found = minimise(objective, x, table.low, table.high, scale)
+            if not fault(objective, found):
+                return found
+        fits = [
+            minimise(objective, x, table.low, table.high, scale)
+            for x in _starts(objective, starts, seed)
+        ]
+        return min(fits, key=lambda fit: (not fit.converged, fit.value))
+
+
+def fault(objective: Objective, found: Optimum) -> str:
+    """Why a fit cannot be used; empty if it can. It leaves the objective at that fit."""
+    objective.at_values(objective.table.values_at(found.x))
+    if objective.tape.terms[PENALTY] > 0 and objective.tape.leaving.max() <= 1:
+        return "the catches could not have been taken from a stock of the size that the data imply"
+    if not objective.state.rate.max() > _LEAST_RATE:
+        return "the data do not tell the size of the stock"
+    return "" if found.converged else "it did not converge"
+
+
+def _starts(objective: Objective, count: int, seed: int) -> Iterator[Floats]:
+    table = objective.table
+    first = table.working(
+        min((_scaled(objective, rate) for rate in _FIRST_RATES), key=lambda s: s[0])[1]
+    )
+    yield first
+    for start in range(1, count):
+        shocks = _JITTER * Streams(seed, start).generator("start").standard_normal(first.size)
+        spread = np.minimum((table.high - table.low) / 2, np.abs(first))
+        spread[table.logged] = 1
+        yield first + shocks * spread
+
+
+def _scaled(objective: Objective, rate: float) -> tuple[float, Floats]:
+    """The objective and the values with R0 set by the catches, and catchabilities to match."""
+    table, stock, indices = objective.table, objective.stock, objective.indices
+    values, areas = table.values.copy(), stock.amount.shape[1]
+    caught = stock.catch.mean(axis=0) * stock.seasons @ np.eye(areas)[stock.fleet_area]
+    mortality = values[0] * stock.mortality[0] * stock.seasons
+    alive = np.exp(mortality - mortality.cumsum())
+    guesses = (caught + caught.mean()) / 2 / (stock.amount[0] @ alive) / rate
+
+    def guess(position: int, value: float) -> None:
+        if (p := table.parameters[position]).free and not p.started:
+            values[position] = np.clip(value, p.low, p.high)
+
+    for i in range(areas):
+        guess(FIRST_R0 + i, guesses[i])
+    for q in set(indices.where[:, 2].tolist()) - {ABSENT}:
+        objective.at_values(values)
+        gaps = (indices.values[:, 0] - np.log(indices.fitted))[indices.where[:, 2] == q]
+        guess(q, values[q] * np.exp(gaps.mean()))
+    return float(np.nan_to_num(objective.at_values(values)[0], nan=np.inf)), values
