@@ -17,6 +17,7 @@ _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # A spreadsheet's error values also start with #, and must not pass for comments.
 _COMMENT = r"#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])"
 _DELIMITERS = (",", ";", "\t", "|", " ")
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("9") + 1)}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+(\{mark}\d*)?")
@@ -76,7 +77,7 @@ class Sheet:
 
 
 def _read(cell: str, decimal_mark: str) -> float | None:
-    text = re.sub(r"\s", " ", cell)
+    text = re.sub(r"\s", " ", cell.translate(_FULL_WIDTH))
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()
     other_mark = "," if decimal_mark == "." else "."

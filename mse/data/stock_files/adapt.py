@@ -13,7 +13,7 @@ import numpy as np
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing
-from mse.core.parameters import format_years
+from mse.core.parameters import format_years, require_within
 from mse.data.stock import Unit
 from mse.data.stock_files.adapt_blocks import KEYWORDS, Blocks, span_in
 from mse.data.stock_files.holdings import (
@@ -33,7 +33,12 @@ _BIOLOGY = {
     "MATURITY": "maturity",
 }
 _TIMES = {"1-JAN": (0.0, 0.0), "MEAN": (0.5, 1.0)}
-_UNITS: dict[str, Unit] = {"NUMBER": "numbers", "WEIGHT": "weight", "BIOMASS": "weight"}
+_UNITS: dict[str, Unit] = {
+    "NUMBER": "numbers",
+    "NUMBERS": "numbers",
+    "WEIGHT": "weight",
+    "BIOMASS": "weight",
+}
 _UNKNOWN_OPTIONS = {1: 1, 2: 0, 3: 0, 8: 1}
 """By position, the values under which NOAA's results are met."""
 _OPTION_COUNT = 10
@@ -149,20 +154,16 @@ def _options(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
         settings["oldest_f_rule"] = "heincke"
     elif (flags[6], flags[9]) == (0, 1):
         settings["oldest_f_rule"] = "mean"
-        unsupported["last_oldest_f"] = (
-            "Fields 6 and 9 of OPTIONS apply the rule for the oldest age's F in the last year too, "
-            "in place of partial recruitment."
-        )
+        settings["last_oldest_f"] = "rule"
     else:
         unsupported["oldest_f_rule"] = (
             f"Fields 6 and 9 of OPTIONS, which set the oldest age's F, are {flags[6]} and "
             f"{flags[9]}. Only 1 and 0 (Heincke) or 0 and 1 (mean) are known."
         )
     if flags[7] and "YEAR_RANGE" in blocks:
-        held.notes.append(
-            f"YEAR_RANGE ({format_years(blocks.span('YEAR_RANGE'))}) sets NOAA's forecast of the "
-            f"recruits of {sizes.years.stop}, and is not used."
-        )
+        span = blocks.span("YEAR_RANGE")
+        require_within(blocks.where("YEAR_RANGE"), span, sizes.years, "the years")
+        settings["recruit_years"] = tuple(span)
     return settings
 
 
@@ -183,7 +184,7 @@ def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
     groups: list[tuple[tuple[str, str, Unit, range | None], dict[int, int]]] = []
     for n in sorted(number - 1 for number in checked):
         span, time = span_in(spans[n], where), times[n].upper()
-        unit = _UNITS.get(units[n].upper().removesuffix("S").replace("BIOMAS", "BIOMASS"))
+        unit = _UNITS.get(units[n].upper())
         if not (unit and time in _TIMES and set(span) <= set(sizes.ages)):
             held.unsupported["adapt"][f"SURVEY INDEX {n + 1}"] = problem = (
                 f"Index {n + 1} ({names[n]}, age {spans[n]}, {times[n]}, {units[n]}) is left out: "

@@ -1,6 +1,7 @@
 """Join what the files hold and what the options say into a stock's data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from mse.data.stock_files.surveys import choose_surveys, fit_survey
 from mse.data.stock_files.units import convert_units
 
 _MOST_UNREPORTED = 5
-_MEAN_F_SHARE = 0.95
+_MEAN_F_SHARE = 0.8
 _SETTINGS_BY_AGE = ("estimated_ages", "first_guess", "partial_recruitment", "oldest_f_ages")
 
 
@@ -39,7 +40,10 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
     spawning_time = _spawning_time(arrays, held, frame, options)
 
     in_stock, in_catch = arrays["weight"][:-1], arrays.get("catch_weight", arrays["weight"])[:-1]
-    fleets = [lay_series(f, True, in_catch, held, frame, options) for f in held.fleets]
+    fleets = [
+        lay_series(_within(fleet, frame), True, in_catch, held, frame, options)
+        for fleet in held.fleets
+    ]
     surveys = [
         lay_series(part, False, in_stock, held, frame, _as_for(part, survey, options))
         for survey in held.surveys
@@ -65,7 +69,7 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
         ages=tuple(frame.ages),
         plus_group=frame.plus_group,
         spawning_time=spawning_time,
-        mean_f_ages=_mean_f_ages(numbers[:, catches], held, frame, options),
+        mean_f_ages=_mean_f_ages(numbers[:, catches], in_catch, held, frame, options),
         weight_units=units.weight,
         quota_unit="weight" if by_weight else "numbers",
         flat_quota=False,
@@ -83,12 +87,22 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
         sample_size=sample_size,
         reported_at_age=numbers,
         yearly_sd=sd if (sd != sd[0]).any() else None,
+        sample_sizes_stated=all(one.size_stated for one in fleets),
         assumed=tuple(dict.fromkeys(held.assumed)),
         notes=tuple(dict.fromkeys(held.notes)),
         settings=settings,
         unsupported={method: named for method, named in held.unsupported.items() if named},
         **arrays,  # type: ignore[arg-type]
     )
+
+
+def _within(fleet: Record, frame: Frame) -> Record:
+    """A fleet that takes only some ages, held to those in use. It has zeros at the others."""
+    if not fleet.ages:
+        return fleet
+    first = min(max(fleet.ages[0], frame.ages[0]), frame.ages[-1])
+    last = max(min(fleet.ages[-1], frame.read_ages[-1]), first)
+    return replace(fleet, ages=range(first, last + 1))
 
 
 def _in_years(survey: Record, held: Holdings, frame: Frame) -> bool:
@@ -152,7 +166,9 @@ def _unreported(
     return shares
 
 
-def _mean_f_ages(catch: Floats, held: Holdings, frame: Frame, options: StockOptions) -> Bools:
+def _mean_f_ages(
+    catch: Floats, weight: Floats, held: Holdings, frame: Frame, options: StockOptions
+) -> Bools:
     ages = np.array(frame.ages, dtype=np.int64)
     if options.mean_f_ages:
         if not set(options.mean_f_ages) <= set(frame.ages):
@@ -163,7 +179,7 @@ def _mean_f_ages(catch: Floats, held: Holdings, frame: Frame, options: StockOpti
         return np.isin(ages, options.mean_f_ages)
     if not frame.ages or (held.mean_f_ages and set(held.mean_f_ages) <= set(frame.ages)):
         return np.isin(ages, held.mean_f_ages or ())
-    caught = np.nansum(catch, axis=(0, 1))
+    caught = np.nansum(catch * np.nan_to_num(weight, nan=1)[:, None], axis=(0, 1))
     if frame.plus_group and len(ages) > 1:
         caught = caught[:-1]
     last = np.searchsorted(caught.cumsum(), _MEAN_F_SHARE * caught.sum())
@@ -183,6 +199,8 @@ def _settings(held: Holdings, frame: Frame, names: list[str]) -> dict[str, dict[
                     f"The ages are not the file's, so {method} does not take its "
                     f"{', '.join(stale)}."
                 )
+        if years := [year for year in settings.pop("recruit_years", ()) if year in frame.years]:
+            settings["recruit_years"] = tuple(years)
         if "selectivity_of" in settings:
             forms = settings["selectivity_of"]
             settings["selectivity_of"] = {name: forms[name] for name in names if name in forms}

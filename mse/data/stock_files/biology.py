@@ -42,6 +42,8 @@ def lay_biology(held: Holdings, frame: Frame, options: StockOptions) -> dict[str
     aged = {y for fleet in held.fleets if fleet.at_age for y in fleet.at_age.known_years()}
     for name, grid in grids.items():
         _check(name, grid)
+        if not options.years and (spare := set(grid.known_years()) - set(years)):
+            held.notes.append(f"{grid.source} has {format_years(spare)}, but the catch has not.")
         grid = _filled(_on_ages(grid, frame, held), name in WEIGHTS, frame.years, held)
         values = _on_years(grid, years, aged & set(frame.years), frame, held)
         laid[name] = replace(grid, values=_gathered(values, caught, len(frame.ages)), years=years)

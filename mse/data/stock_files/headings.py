@@ -1,6 +1,7 @@
 """What a column's heading, or a table's name, says that it holds."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
@@ -65,6 +66,7 @@ class Meaning:
 
 def words_of(text: str) -> list[str]:
     """In lower case, also from CamelCase."""
+    text = unicodedata.normalize("NFKC", text)
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower())
 
 

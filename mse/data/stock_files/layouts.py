@@ -1,45 +1,19 @@
-"""Find the header of a table, long or wide, and label each of its cells."""
+"""Find the header of a table, long or wide."""
 
-import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
-from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.data.cells import MISSING, Row, Sheet, sheets
 from mse.data.stock_files.free_format import is_value
-from mse.data.stock_files.headings import key_of, meaning_of, words_of
-from mse.data.stock_files.holdings import OLDEST_AGE
+from mse.data.stock_files.headings import key_of, words_of
 from mse.data.tables import TITLE_LINES
 
-_YEAR = re.compile(r"(?i)(?:x|y|yr|year)?[ _.]?([12]\d{3})(?:[.,]0+)?")
+YEAR = re.compile(r"(?i)(?:x|y|yr|year)?[ _.]?([12]\d{3})(?:[.,]0+)?")
 _AGE = re.compile(
-    r"(?i)(?:x|a|ages?)?[ _.-]?(\+|>=|\u2265)? ?(\d{1,9})(?:[.,]0+)?[ _.]?(\+|plus|gp|p|\.)?"
+    r"(?i)(?:x|a|ages?)?[ _.-]?(\+|>=|\u2265)? ?(\d{1,9})(?:[.,]0+)?"
+    r"[ _.]?(\+|plus|\+ ?gp|gp|p|\.|and (?:older|over))?"
 )
-_SUMS = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|all)( \w+)?")
-
-
-class Cell(NamedTuple):
-    """A value's labels and place. A column of None counts the row as one fish."""
-
-    year: int | None
-    age: int | None
-    plus: bool
-    length: tuple[float, float] | None
-    """The ends of its class; the upper one may be missing."""
-    row: Row
-    column: int | None
-
-
-@dataclass
-class Strand:
-    """The cells of one heading and, where a column names them, one fleet, survey or grade."""
-
-    heading: str
-    name: str
-    cells: list[Cell] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -122,6 +96,11 @@ def _layout(sheet: Sheet, at: int) -> Layout | None:
     return layout if across or (labelled and filled) else None
 
 
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, and no mark for a missing one."""
+    return is_value(cell) and cell.lower() not in MISSING
+
+
 def _is_text(rows: list[Row], column: int) -> bool:
     cells = [cell for row in rows for cell in row.cells[column : column + 1] if cell]
     return sum(not is_value(cell.replace(" ", "")) for cell in cells) > len(cells) / 2
@@ -129,118 +108,19 @@ def _is_text(rows: list[Row], column: int) -> bool:
 
 def _heads(header: list[str]) -> tuple[str, dict[int, tuple[int, bool]]]:
     """A row of data can look like years or ages, but seldom runs in steps of one."""
-    years = {n: (int(m[1]), False) for n, cell in enumerate(header) if (m := _YEAR.fullmatch(cell))}
-    ages = {n: age for n, cell in enumerate(header) if (age := _age_in(cell))}
+    years = {n: (int(m[1]), False) for n, cell in enumerate(header) if (m := YEAR.fullmatch(cell))}
+    ages = {n: age for n, cell in enumerate(header) if (age := age_in(cell))}
     keyed = any(map(key_of, header))
     for across, heads in (("year", years), ("age", ages)):
         labels = [label for label, _ in heads.values()]
-        stray = any(
-            is_value(c) and c.lower() not in MISSING and n not in heads
-            for n, c in enumerate(header)
-        )
+        stray = any(is_number(c) and n not in heads for n, c in enumerate(header))
         steps = len(labels) > 1 and abs(labels[-1] - labels[0]) == len(labels) - 1
         if len(labels) > 1 and not stray and (keyed or steps):
             return across, heads
     return "", {}
 
 
-def _age_in(cell: str) -> tuple[int, bool] | None:
+def age_in(cell: str) -> tuple[int, bool] | None:
+    """The age in a cell, and whether it is marked as a plus group."""
     match = _AGE.fullmatch(cell)
     return (int(match[2]), bool(match[1] or match[3])) if match else None
-
-
-def strands_of(layout: Layout) -> list[Strand]:
-    """Every cell of the table, by heading and name."""
-    strands: dict[tuple[str, str, bool], Strand] = {}
-    header, columns = list(layout.header), layout.value_columns()
-    if layout.across:
-        columns = [n for n in columns if layout.across == "age" and not _SUMS.fullmatch(header[n])]
-    for row in _data_rows(layout, header):
-        label, name = _text(layout, row, "label"), _text(layout, row, "name")
-        year, (age, plus) = None, _age_in(_text(layout, row, "age")) or (None, False)
-        own = _text(layout, row, "age" if layout.across == "year" else "year")
-        if layout.across and age is None and own[:1].isalpha() and not _YEAR.fullmatch(own):
-            label = f"{label} {own}".strip()  # Rows are named for what they hold.
-        else:
-            year = _year(layout, row)
-            _check_age(layout, row, age)
-        length = _length(layout, row)
-        cells = [
-            (f"{label} {header[n]}".strip(), Cell(year, age, plus, length, row, n)) for n in columns
-        ]
-        for n, (head, is_plus) in layout.heads.items():
-            if layout.across == "year":
-                cells.append((label, Cell(head, age, plus, length, row, n)))
-            else:
-                cells.append((label, Cell(year, head, is_plus, length, row, n)))
-        if length and not layout.across:
-            cells.append(("", Cell(year, age, plus, length, row, None)))
-        for heading, cell in cells:
-            key = (heading.casefold(), name.casefold(), cell.age is None)
-            if key not in strands:
-                strands[key] = Strand(heading, name)
-            strands[key].cells.append(cell)
-    return list(strands.values())
-
-
-def _data_rows(layout: Layout, header: list[str]) -> Iterator[Row]:
-    """Without sums, footnotes and repeated headers. A row of units is added to `header`."""
-    rows = layout.sheet.rows
-    labels = [n for role, n in layout.keys.items() if role != "label"]
-    for place, row in enumerate(rows[layout.at + 1 :]):
-        filled = [cell for cell in row.cells if cell]
-        if row.cells == rows[layout.at].cells:
-            continue
-        if not any(is_value(cell) or cell[0].isdigit() for cell in filled):
-            for n, cell in enumerate(row.cells[: len(header)] if place == 0 else ()):
-                header[n] += f" {meaning_of(cell, False).unit}".rstrip()
-            continue
-        if any(_SUMS.fullmatch(cell) for n in labels for cell in row.cells[n : n + 1]):
-            continue
-        if stray := [n for n, cell in enumerate(row.cells) if cell and n >= len(header)]:
-            raise InputError(
-                f"{layout.source}, line {row.line} has {stray[-1] + 1} cells, more than the "
-                f"{len(header)} columns. Look for a stray delimiter, or a comma inside a number."
-            )
-        if layout.sheet.delimiter == " " and len(filled) < sum(map(bool, header)):
-            raise InputError(
-                f"{layout.source}, line {row.line} has fewer values than columns. Write NA for a "
-                "missing one."
-            )
-        yield row
-
-
-def _text(layout: Layout, row: Row, role: str) -> str:
-    column = layout.keys.get(role, len(row.cells))
-    return row.cells[column] if column < len(row.cells) else ""
-
-
-def _year(layout: Layout, row: Row) -> int | None:
-    if "year" not in layout.keys:
-        return None
-    text = _text(layout, row, "year")
-    if match := _YEAR.fullmatch(text):
-        return int(match[1])
-    year = layout.sheet.number(row, layout.keys["year"], "the year")
-    if not year.is_integer():
-        raise InputError(f"{layout.source}, line {row.line}: the year is '{text}'. Fill it in.")
-    return int(year)
-
-
-def _check_age(layout: Layout, row: Row, age: int | None) -> None:
-    text = _text(layout, row, "age")
-    if (age is None and text.lower() not in MISSING) or (age or 0) > OLDEST_AGE:
-        raise InputError(
-            f"{layout.source}, line {row.line}: the age is '{text}'. Write a whole number up to "
-            f"the limit of {OLDEST_AGE}, with + after a plus group."
-        )
-
-
-def _length(layout: Layout, row: Row) -> tuple[float, float] | None:
-    if "length" not in layout.keys:
-        return None
-    low = layout.sheet.number(row, layout.keys["length"], "the length")
-    if not low >= 0:
-        raise InputError(f"{layout.source}, line {row.line}: the length is missing. Fill it in.")
-    upper = layout.keys.get("upper length")
-    return low, math.nan if upper is None else layout.sheet.number(row, upper, "the length")

@@ -46,7 +46,7 @@ def samples_at_age(
     columns: Sequence[Column], length_weight: tuple[float, float] | None, held: Holdings
 ) -> dict[str, Sample]:
     """By grade or gear, in lower case. Tables already by age are used in place of lengths."""
-    of_lengths = _counts([c for c in columns if "length" in c.layout.keys])
+    of_lengths = _counts([c for c in columns if "length" in c.layout.keys], held)
     by_age = [c for c in columns if c.by_age and "length" not in c.layout.keys]
     if by_age:
         if of_lengths:
@@ -75,7 +75,7 @@ def samples_at_age(
     return samples
 
 
-def _counts(columns: list[Column]) -> list[Column]:
+def _counts(columns: list[Column], held: Holdings) -> list[Column]:
     """Each table's one column of counts. With none, a row is one fish."""
     kept = []
     for source in dict.fromkeys(column.layout.source for column in columns):
@@ -83,6 +83,8 @@ def _counts(columns: list[Column]) -> list[Column]:
         counted = [column for column in own if column.strand.cells[0].column is not None] or own
         if len(headings := {column.strand.heading for column in counted}) > 1:
             raise InputError(f"{source} has several counts: {listing(sorted(headings))}. Keep one.")
+        if counted[0].strand.cells[0].column is None:
+            held.assumed.append(f"{source} has no column of counts, so each row is one fish.")
         kept += counted
     return kept
 

@@ -184,16 +184,19 @@ def _tuning_fleet(words: Words, at: int, notes: list[str]) -> tuple[Record, int]
             f"{words.where(head[1])}: {name} has {count} rows, but its years "
             f"({format_years(years)}) call for {len(years)}. Correct the years or the rows."
         )
-    width = 1 + len(ages or range(1))
+    # One value for a range of ages, or for none, is an index of them all.
+    is_total = not ages or (len(ages) > 1 and all(values_in(row) == 2 for row in rows))
+    width = 1 + (len(ages) if ages and not is_total else 1)
     values = words.matrix(rows, width, f"the effort and ages of {name}")
     if any(values_in(row) > width for row in rows):
         notes.append(f"{name} has more columns than the ages that it declares; they are not used.")
-    grid = Grid(f"{words.sheet.name} ({name})", ratio(values[:, 1:], values[:, :1]), years, ages)
+    index = ratio(values[:, 1:], values[:, :1])
+    grid = Grid(f"{words.sheet.name} ({name})", index, years, None if is_total else ages)
     survey = Record(
         name=name,
-        at_age=grid if ages else None,
-        total=None if ages else grid,
-        unit=None if ages else "weight",
+        at_age=None if is_total else grid,
+        total=grid if is_total else None,
+        ages=ages if is_total else None,
         timing=None if np.isnan(start) else (start + end) / 2,
         duration=0 if np.isnan(start) else end - start,
     )

@@ -69,7 +69,7 @@ class StockOptions(Parameters):
     spawning_time: Proportion | None = None
     """The share of the year gone by at spawning. By default, 0."""
     mean_f_ages: Ages | None = None
-    """The ages that a mean F covers. By default, from the most caught to 95% of the catch."""
+    """The ages that a mean F covers. By default, from the most caught up to 80% of the catch."""
     weight_units: Name | None = None
     """Of landings and biomass, such as t, kg or lb. Weights in other stated units are converted."""
     number_units: Name | None = None

@@ -22,7 +22,7 @@ _WHOLE_FILES = ("vpa-adapt", "asap")
 def format_of(path: Path) -> str | None:
     """The name of the reader. In a folder, Lowestoft files come first and tables last."""
     if not path.is_dir():
-        return text_format(path) or ("tables" if is_stock_table(path) else None)
+        return text_format(path) or ("tables" if is_stock_table(path, claims_faulty=True) else None)
     if is_ctc_folder(path):
         return None
     found = {text_format(file) for file in files_in(path)}

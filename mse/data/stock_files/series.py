@@ -32,6 +32,8 @@ class Laid:
     composition: Floats
     sample_size: Floats
     sd: Floats
+    size_stated: bool
+    """False if it has ages, and only the default for their sample size."""
 
 
 def numbers_at_age(record: Record, frame: Frame) -> Floats:
@@ -77,8 +79,8 @@ def lay_series(
             )
         if is_fleet:
             numbers[np.ix_(total == 0, inside)] = 0
-    if is_fleet and record.at_age:
-        _note_gaps(record.at_age, numbers[:, inside], years, held)
+    if is_fleet:
+        _note_gaps(record, numbers[:, inside], years, held)
 
     def error(key: str, stated: Grid | None, needed: bool) -> Floats:
         given, (default, what) = named(getattr(options, key), record.name), DEFAULTS[key]
@@ -107,7 +109,9 @@ def lay_series(
         selectivity_blocks=record.selectivity_blocks,
     )
     effort = record.effort.over(years)[:, 0] if record.effort else np.full(len(years), np.nan)
-    return Laid(series, total, effort, numbers, composition, np.where(aged, size, 0), sd)
+    stated = record.sample_size or named(getattr(options, size_key), record.name) or not aged.any()
+    size = np.where(aged, size, 0)
+    return Laid(series, total, effort, numbers, composition, size, sd, bool(stated))
 
 
 def _share_in_use(record: Record, held: Holdings, frame: Frame, is_fleet: bool) -> Floats:
@@ -133,10 +137,14 @@ def _share_in_use(record: Record, held: Holdings, frame: Frame, is_fleet: bool) 
     return np.where(np.isnan(share), known_mean(share), share)
 
 
-def _note_gaps(grid: Grid, numbers: Floats, years: range, held: Holdings) -> None:
-    listed, missing = np.isin(years, grid.years or ()), np.isnan(numbers)
-    whole, partly = missing.all(axis=1), missing.any(axis=1)
-    for chosen, what in ((whole, "no catch at age"), (partly & ~whole, "missing ages")):
-        if (chosen & listed).any():
-            when = format_years(np.array(years)[chosen & listed])
-            held.notes.append(f"{grid.source} has {what} in {when}: unknown, not zero.")
+def _note_gaps(fleet: Record, numbers: Floats, years: range, held: Holdings) -> None:
+    """Name the years that one of a fleet's tables lacks, up to the last that any has."""
+    last = max((year for grid in fleet.grids() for year in grid.known_years()), default=0)
+    missing = np.isnan(numbers)
+    gaps = [(fleet.at_age, "no catch at age", missing.all(axis=1))]
+    gaps += [(fleet.at_age, "missing ages", missing.any(axis=1) & ~missing.all(axis=1))]
+    for grid, what in ((fleet.total, "no catch"), (fleet.effort, "no effort")):
+        gaps += [(grid, what, np.isnan(grid.over(years)[:, 0]))] if grid else []
+    for grid, what, chosen in gaps:
+        if grid and (when := [year for year in np.array(years)[chosen] if year <= last]):
+            held.notes.append(f"{grid.source} has {what} in {format_years(when)}: unknown, not 0.")

@@ -1,5 +1,6 @@
 """Choose a stock's surveys, and fit each to its ages."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -89,10 +90,15 @@ def _under_options(survey: Record, held: Holdings, options: StockOptions) -> Rec
     duration = min(survey.duration, longest) if duration is None else duration
     survey = replace(survey, timing=timing, duration=duration)
     unit = named(options.survey_unit, name)
-    if not survey.total:
-        if unit == "weight" and name.casefold() in map(str.casefold, options.survey_unit or ()):
-            raise InputError(f"survey_unit: {name} is by age, so it must be in numbers.")
-        return survey
+    if (grid := survey.at_age) and not survey.total:
+        singled_out = name.casefold() in map(str.casefold, options.survey_unit or ())
+        if unit != "weight" or not singled_out:
+            if not unit and re.search("(?i)ssb|biomass", name):
+                held.assumed.append(f"{name} is in numbers at age, despite its name (survey_unit).")
+            return survey
+        if grid.values.shape[1] > 1:
+            raise InputError(f"survey_unit: {name} has several ages, so it must be in numbers.")
+        survey = replace(survey, at_age=None, total=replace(grid, ages=None), ages=grid.ages)
     if not (unit := unit or survey.unit):
         unit = "numbers" if survey.at_age else "weight"
         held.assumed.append(f"{name} is an index of {unit} (survey_unit).")

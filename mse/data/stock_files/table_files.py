@@ -32,25 +32,28 @@ _SAMPLES = ("sample", "sample_weight")
 _UNNAMED = ("", "remark")
 _LAYOUTS = (
     "a header with year or age and the names of its columns, such as year, age, catch; or years or "
-    "ages across the top"
+    "ages across the top; and rows of data below it"
 )
 
 
-def is_stock_table(path: Path) -> bool:
-    """Whether a file, or one in a folder, has enough of such a table to be told what it lacks."""
+def is_stock_table(path: Path, claims_faulty: bool = False) -> bool:
+    """Whether a file, or one in a folder, has enough of such a table to be told what it lacks.
+
+    With `claims_faulty`, so has an empty or damaged table, which no other reader can explain.
+    """
     if path.is_dir():
         files = [f for f in _tables_in(path) if meaning_of(f.stem, False).quantity != "sample"]
         return any(map(is_stock_table, files))
-    if not (file := head_of_table(path)):
-        return False
-    headers = [list(names) for names in headings_of(path)]
+    file = head_of_table(path)
     try:
-        layouts = layouts_of(file)
+        layouts = layouts_of(file) if file else []
     except InputError:
-        return False
+        file = None
+    if not (file and file.content.strip()):
+        return claims_faulty and path.suffix.lower() in (".csv", ".xlsx", ".xls")
     if any(layout.across for layout in layouts):
         return not any(is_foreign(cell) for layout in layouts for cell in layout.header)
-    for header in [layout.header for layout in layouts] or headers:
+    for header in [layout.header for layout in layouts] or map(list, headings_of(path)):
         known = [h for h in header if key_of(h) or meaning_of(h, True).quantity not in _UNNAMED]
         named = bool(layouts) and subject_of(layouts[0]).quantity not in _UNNAMED
         if len(known) + named > 1 and not any(map(is_foreign, header)):
@@ -94,7 +97,7 @@ def read_tables(path: Path, options: TableOptions) -> Holdings:
     if not any(fleet.at_age or fleet.total for fleet in held.fleets):
         held.notes.append("No table gives the catch.")
         held.fleets = held.fleets or [Record(name="fishery")]
-    _note_use(columns, held)
+    _note_use(layouts, columns, held)
     return held
 
 
@@ -195,7 +198,7 @@ def _raise_samples(columns: Sequence[Column], options: TableOptions, held: Holdi
         held.biology["catch_weight"] = replace(sample.fish, source=source, values=mean, unit="kg")
 
 
-def _note_use(columns: Sequence[Column], held: Holdings) -> None:
+def _note_use(layouts: Sequence[Layout], columns: Sequence[Column], held: Holdings) -> None:
     read, unused = [], []
     for column in columns:
         quantity = column.meaning.quantity
@@ -204,6 +207,9 @@ def _note_use(columns: Sequence[Column], held: Holdings) -> None:
         elif column.strand.cells[0].column is not None:
             what = quantity.replace("_", " ") + " at age" * column.by_age
             read.append(f"{what} from {column.layout.source}")
+    for layout in layouts:
+        if layout.across == "year":
+            unused += [f"{layout.header[n]} of {layout.source}" for n in layout.value_columns()]
     held.notes.insert(0, f"Read: {'; '.join(dict.fromkeys(read))}.")
     if unused:
         held.notes.append(f"Columns that are not used: {listing(dict.fromkeys(unused), 30)}.")

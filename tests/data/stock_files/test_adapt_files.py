@@ -47,6 +47,13 @@ def test_the_settings(file):
     assert "partial_recruitment" not in read(file, plus_age=3).settings["adapt"]
 
 
+def test_the_mean_rule_and_the_years_of_recruits(file):
+    data = read(edit(file, OPTIONS, "1  0  0  1  1  0  1  1  1  5\nYEAR_RANGE\n2002-2004"))
+    settings = data.settings["adapt"]
+    assert (settings["oldest_f_rule"], settings["last_oldest_f"]) == ("mean", "rule")
+    assert settings["recruit_years"] == (2002, 2003, 2004) and not data.unsupported
+
+
 @pytest.mark.parametrize(
     ("old", "new", "key"),
     [

@@ -100,6 +100,15 @@ def test_rows_may_wrap_or_start_with_their_year(folder):
         assert_array_equal(read(write(folder, cn__dat=head + body)).catch_at_age()[:4], CATCH)
 
 
+@pytest.mark.parametrize(
+    ("ages", "options"),
+    [("2 4", {}), ("1 1", {"survey_unit": "eggs:weight", "survey_ages": "eggs:2-4"})],
+)
+def test_a_biomass_index_over_some_ages(folder, ages, options):
+    data = read(edit(folder / "survey.dat", "-1 -1", ages).parent, **options)
+    assert (data.surveys[1].unit, data.surveys[1].ages, data.index[1, 1]) == ("weight", (2, 4), 70)
+
+
 def test_a_missing_year_is_not_zero(folder):
     edit(folder / "cn.dat", "0 50 25 5", "-1 -1 NA -1")
     edit(folder / "la.dat", "91", "191")

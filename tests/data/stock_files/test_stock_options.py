@@ -71,7 +71,8 @@ def test_options_replace_what_the_files_say_and_are_listed(folder):
     assert data.weight_in_catch[:, 0].tolist() == [1, 1, 1, 2, 2]
     assert data.conventions.mean_f_ages.tolist() == [False, False, True, True]
     assert [(s.timing, s.unit, s.ages) for s in data.surveys] == [(0.75, "numbers", (2, 4))]
-    assert data.sample_size[0, 0] == 30
+    assert data.sample_size[0, 0] == 30 and data.sample_sizes_stated
+    assert not read(folder).sample_sizes_stated
     assert "natural_mortality is from the options, in place of nm.dat." in data.assumed
 
 

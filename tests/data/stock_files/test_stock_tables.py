@@ -58,7 +58,7 @@ def test_every_layout_gives_the_same_catch(tmp_path, text):
     "text",
     [
         "Year,Catch (t),CPUE,CV\n2001,10,1.5,0.2\n2002,0,NA,\n2004,12,-1,0.3\n",
-        "year,catch,cpue,cv\n,t,,\n2004,12,,0.3\n2002,0,,\n2001,10,1.5,0.2\n",
+        "year,catch,cpue,cv\n,t,-,-\n2004,12,,0.3\n2002,0,,\n2001,10,1.5,0.2\n",
         ",2001,2002,2003,2004\ncatch_t,10,0,,12\ncpue,1.5,,,\ncpue_cv,0.2,,,0.3\n",
         "year,variable,value\n2001,catch_t,10\n2002,catch_t,0\n2004,catch_t,12\n2001,cpue,1.5\n"
         "2001,cpue_cv,0.2\n",
@@ -103,7 +103,7 @@ def test_a_folder_and_a_workbook_agree(tmp_path):
 def test_fleets_surveys_and_discards(tmp_path):
     write(
         tmp_path,
-        catch__csv="year,fleet,landings_t,discards_kg,effort\n2001,Trawl,5,500,2\n2001,Net,3,0,4\n",
+        catch__csv="year,fleet,landings_t,discards_kg,effort\n2001,Trawl,5,500,2\n2001,Net.,3,0,4\n",
         surveys__csv="year,survey,value,timing\n2001,A,7,0.5\n2001,B,8,0.1\n",
     )
     data = read(tmp_path)
@@ -174,6 +174,9 @@ def test_tables_that_disagree_are_named(tmp_path):
         ("year;catch\n2001;1,200\n", "whether that mark is decimal"),
         ("year,catch\n2001,NA\n2002,-1\n", "Every value"),
         ("year,age,catch\n2001,1,5\n2001,999,6\n", "limit of 200"),
+        ("year,1,2,>2\n2001,5,6,7\n", "column 4 is headed '>2'"),
+        ("age,2001,2002,2003*\n1,5,6,7\n", r"headed '2003\*', which is no year"),
+        ("", "needs a header"),
         ("year,1,2,4\n2001,5,6,7\n", "has no age 3"),
         ("year,age,catch\n2001,1+,5\n2002,2,6\n", r"plus group 1\+, and also age 2"),
         ("year,age,catch_t\n2001,1,5\n2001,2,6\n", "is a weight by age"),
