@@ -20,7 +20,7 @@ def decode(file: InputFile) -> str:
     try:
         text = file.content.decode(_encoding(file.content))
     except UnicodeDecodeError as error:
-        if re.search(r"[^\x00-\x7f]", file.content[: error.start].decode(errors="ignore")):
+        if _has_stray_byte(file.content, error.start):
             line = file.content.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{file.name}, line {line} has a byte that is not in the encoding of the lines "
@@ -36,6 +36,14 @@ def decode_start(content: bytes) -> str:
     """Enough of the text to tell its format by. Faults are left for `decode` to report."""
     text = content.decode(_encoding(content), errors="replace")
     return "" if "\0" in text else re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff"))
+
+
+def _has_stray_byte(content: bytes, first_fault: int) -> bool:
+    """Whether the text is UTF-8 above its first fault, or nearly everywhere."""
+    if not content[:first_fault].decode(errors="ignore").isascii():
+        return True
+    text = content.decode(errors="replace")
+    return len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 3 * text.count("\ufffd")
 
 
 def _encoding(content: bytes) -> str:

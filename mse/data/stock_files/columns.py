@@ -1,7 +1,6 @@
 """Say what each strand of a table holds, and lay it out by year and age."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -25,6 +24,8 @@ class Column:
     layout: Layout
     strand: Strand
     meaning: Meaning
+    is_part: bool
+    """Whether its name is that of a part of one fleet's catch, such as a market grade."""
 
     @property
     def by_age(self) -> bool:
@@ -38,9 +39,9 @@ class Column:
         return f"{self.layout.source} ({words})" if words else self.layout.source
 
     @property
-    def graded(self) -> bool:
-        """Whether its name is that of a market grade, which is no fleet."""
-        return "grade" in words_of(self.layout.heading("name"))
+    def series(self) -> str:
+        """The name of its fleet or survey in lower case; empty if it has none."""
+        return "" if self.is_part else self.meaning.name.casefold()
 
     def value(self, cell: Cell) -> float:
         """The number in a cell; NaN if it is missing."""
@@ -91,8 +92,13 @@ class Column:
 
 
 def subject_of(layout: Layout, by_age: bool = True) -> Meaning:
-    """What the name of the sheet or, for text, the file says."""
-    return meaning_of(layout.sheet.tab or Path(layout.source).stem, by_age, is_title=True)
+    """What a table's name says."""
+    return meaning_of(layout.label, by_age, is_title=True)
+
+
+def is_survey(subject: Meaning) -> bool:
+    """Whether a table is of indices other than a fleet's catch rates."""
+    return subject.quantity == "index" and not subject.name.startswith("cpue")
 
 
 def columns_of(layout: Layout) -> list[Column]:
@@ -109,7 +115,7 @@ def columns_of(layout: Layout) -> list[Column]:
             if (s.cells[0].age is not None) == by_age
         }
         quantity = meaning.quantity
-        if subject.quantity == "index" and quantity in CATCHES and "index" not in rivals:
+        if is_survey(subject) and quantity in CATCHES and "index" not in rivals:
             quantity = "index"
         elif subject.quantity.endswith("_weight") and quantity == "weight":
             quantity = subject.quantity
@@ -132,7 +138,7 @@ def columns_of(layout: Layout) -> list[Column]:
             meaning = replace(meaning, unit=bracketed_unit(layout.title))
         if quantity.endswith("weight") and meaning.unit not in KILOGRAMS:
             meaning = replace(meaning, unit="")
-        columns.append(Column(layout, strand, meaning))
+        columns.append(Column(layout, strand, meaning, "grade" in words_of(layout.heading("name"))))
     return columns
 
 

@@ -17,12 +17,12 @@ _REMARKS = _words(
     "predicted prediction predictions fitted fit residual residuals results regression regressions "
     "lower upper quota tac"
 )
-_CATCH = _words("catch catches yield harvest removals caa canum cn caton")
+_CATCH = _words("catch catches yield harvest removals caa catage catchatage canum cn caton")
 _LANDINGS = _words("landings landing landed")
 _DISCARDS = _words("discards discard discarded")
 _INDEX = _words("survey surveys index indices indexes tuning cpue lpue")
 _EFFORT = _words("effort")
-_WEIGHT = _words("weight weights wt waa weca west sw cw")
+_WEIGHT = _words("weight weights wt waa wtage weightatage weca west sw cw")
 _MATURITY = _words("maturity mature mat maa mo matprop ogive")
 _MORTALITY = _words("natural natmor natmort nm")
 _SAMPLES = _words("sample samples sampled measured aged length lengths key keys alk")
@@ -85,11 +85,17 @@ def _before_per(text: str) -> list[str]:
     return words_of(re.split(r"(?i)(?<![a-z])per(?![a-z])|/", text)[0])
 
 
+def _unnumbered(word: str) -> tuple[str, ...]:
+    """Part a known word from its number, as in index2."""
+    match = re.fullmatch(r"([a-z]{2,})(\d+)", word)
+    return match.groups() if match and match[1] in _KNOWN else (word,)
+
+
 def meaning_of(text: str, by_age: bool, is_title: bool = False) -> Meaning:
     """By age, a weight is that of one fish; otherwise it is the measure of a total."""
-    words = _before_per(text)
+    words = [part for word in _before_per(text) for part in _unnumbered(word)]
     has = set(words)
-    is_rate = words != words_of(text)
+    is_rate = _before_per(text) != words_of(text)
     if is_rate and has & _CATCH and not re.search(r"(?i)(per|/)[\W_]*y", text):
         has.add("cpue")
     quantity = _quantity(has, by_age, is_title)
@@ -107,8 +113,8 @@ def meaning_of(text: str, by_age: bool, is_title: bool = False) -> Meaning:
     elif has & _WEIGHT or "biomass" in has:
         measure = "weight"
     name = " ".join(word for word in words if word not in _KNOWN)
-    if "index" in (quantity, of) and not name and has & {"cpue", "lpue"}:
-        name = "cpue"
+    if "index" in (quantity, of) and has & {"cpue", "lpue"} and (not name or name.isdigit()):
+        name = f"cpue {name}".strip()
     return Meaning(quantity, name, unit, measure, of)
 
 

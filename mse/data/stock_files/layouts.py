@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from mse.core.files import InputFile
 from mse.data.cells import MISSING, Row, Sheet, sheets
@@ -21,6 +22,8 @@ class Layout:
     """A sheet, with what its header says of each column."""
 
     sheet: Sheet
+    label: str
+    """The name that may say what it holds: the sheet's, or else the file's."""
     at: int
     header: list[str]
     keys: dict[str, int]
@@ -90,7 +93,7 @@ def _layout(sheet: Sheet, at: int) -> Layout | None:
         spare = [n for n in range(min(heads)) if n not in keys.values()]
         if not keys.keys() & {other, "length"} and spare:
             keys[other] = spare[-1] if corner is None else corner
-    layout = Layout(sheet, at, header, keys, across, heads)
+    layout = Layout(sheet, sheet.tab or Path(sheet.name).stem, at, header, keys, across, heads)
     labelled = keys.keys() & {"year", "age", "length"}
     filled = layout.value_columns() or ("length" in keys and len(keys) > 1)
     return layout if across or (labelled and filled) else None

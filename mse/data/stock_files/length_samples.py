@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -99,8 +98,7 @@ def _entries(
     column: Column, unit: float | None
 ) -> list[tuple[int | None, int, float, float, float]]:
     """Each cell's year, age, two ends of length and count. The year may be in the table's name."""
-    name = column.layout.sheet.tab or Path(column.layout.source).stem
-    dated = re.findall(r"(?<!\d)[12]\d{3}(?!\d)", name)
+    dated = re.findall(r"(?<!\d)[12]\d{3}(?!\d)", column.layout.label)
     year = int(dated[0]) if len(dated) == 1 else None
     scale = own / unit if unit and (own := _unit(column)) else 1
     return [

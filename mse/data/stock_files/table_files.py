@@ -8,17 +8,16 @@ import numpy as np
 
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
-from mse.data.stock_files.columns import CATCHES, Column, columns_of, subject_of
+from mse.data.stock_files.columns import CATCHES, Column, columns_of, is_survey, subject_of
 from mse.data.stock_files.headings import is_foreign, key_of, meaning_of
 from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.layouts import Layout, layouts_of
 from mse.data.stock_files.length_samples import Sample, raise_to_landings, samples_at_age
 from mse.data.stock_files.options import TableOptions
 from mse.data.stock_files.sniffing import files_in
+from mse.data.stock_files.table_errors import ERRORS, described
 from mse.data.stock_files.table_series import (
-    ERRORS,
     biology_of,
-    described,
     fleets_of,
     one_of,
     summed,
@@ -122,9 +121,12 @@ def _chosen(path: Path, held: Holdings) -> list[Layout]:
             raise InputError(f"{file.name} needs {_LAYOUTS}.")
         if len(found) == 1 and subject_of(found[0]).quantity == "":
             # A workbook's only table goes by the name of the file.
-            found = [replace(found[0], sheet=replace(found[0].sheet, name=file.name, tab=""))]
+            found = [replace(found[0], label=file.stem)]
         layouts += found
         passed += [] if found else [file.name]
+    if len(layouts) == 1 and subject_of(layouts[0]).quantity == "sample":
+        # Samples are of no use alone, so such a name more likely means an example.
+        layouts = [replace(layouts[0], label="")]
     named = any(subject_of(layout).quantity in CATCHES for layout in layouts)
     unwanted = () if len(layouts) == 1 else _UNNAMED if named else ("remark",)
     passed += [layout.source for layout in layouts if subject_of(layout).quantity in unwanted]
@@ -141,7 +143,7 @@ def _refuse_survey_effort(columns: Sequence[Column]) -> None:
     """Effort in a table of indices and no catch is a survey's, and must not pass for a fleet's."""
     for effort in (column for column in columns if column.meaning.quantity == "effort"):
         beside = {c.meaning.quantity for c in columns if c.layout is effort.layout}
-        if subject_of(effort.layout).quantity == "index" and not beside & set(CATCHES):
+        if is_survey(subject_of(effort.layout)) and not beside & set(CATCHES):
             raise InputError(
                 f"{effort.source} may be a survey's effort or a fleet's. Give the index per unit "
                 "of effort, and put a fleet's effort beside its catch."

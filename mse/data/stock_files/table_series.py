@@ -3,23 +3,20 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
-from mse.core.parameters import format_years
 from mse.data.stock import Unit
 from mse.data.stock_files.columns import CATCHES, Column
 from mse.data.stock_files.holdings import Grid, Holdings, Record, year_span
+from mse.data.stock_files.table_errors import stated_errors
 from mse.data.stock_files.units import FISH, KILOGRAMS
 
 BIOLOGY = ("weight", "catch_weight", "spawning_weight", "maturity", "natural_mortality")
-ERRORS = ("sd", "cv", "sample_size", "timing")
 _SIZES = KILOGRAMS | FISH
 _AGREEMENT = 0.01
-_LARGEST_SD = 3
 
 
 def one_of(grids: Sequence[Grid], held: Holdings) -> Grid:
@@ -76,13 +73,13 @@ def biology_of(columns: Sequence[Column], held: Holdings) -> dict[str, Grid]:
 
 def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
     """Catches and effort go together by name; where there is one of each, whatever their names."""
-    catches = [c for c in columns if c.meaning.quantity in CATCHES]
+    catches = _without_double_counts([c for c in columns if c.meaning.quantity in CATCHES], held)
     efforts = [c for c in columns if c.meaning.quantity == "effort"]
     kinds = [[c for c in catches if c.by_age], [c for c in catches if not c.by_age], efforts]
     groups = _by_name(catches or efforts)
     if all(len(_by_name(kind)) <= 1 for kind in kinds):
         named = dict.fromkeys(
-            c.strand.name for c in catches + efforts if _name(c) and c.strand.name
+            c.strand.name for c in catches + efforts if c.series and c.strand.name
         )
         if len({name.casefold() for name in named}) <= 1:
             own = catches + efforts
@@ -94,7 +91,7 @@ def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
             "if it is their sum."
         )
     for effort in efforts if catches else ():
-        words = f" {_name(effort)} "
+        words = f" {effort.series} "
         owner = max((name for name in groups if f" {name} " in words), key=len, default=None)
         if owner is None:
             raise InputError(
@@ -104,11 +101,29 @@ def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
     return [_record(own[0].meaning.name, own, columns, held) for own in groups.values()]
 
 
+def _without_double_counts(catches: list[Column], held: Holdings) -> list[Column]:
+    """Several named totals are the parts of a single catch at age; with none, they are fleets, and
+    an unnamed total must be their sum."""
+    aged = _by_name([c for c in catches if c.by_age])
+    totals = _by_name([c for c in catches if not c.by_age])
+    whole = totals.pop("", [])
+    if len(totals) < 2:
+        return catches
+    if list(aged) == [""]:
+        held.notes.append(f"The catch at age is of {listing(totals)} together.")
+        return [replace(c, is_part=True) for c in catches]
+    grids = [grid for own in (whole, *totals.values()) if (grid := _whole(own, False, held))]
+    if whole:
+        one_of([summed(grids[1:]), grids[0]], held)
+    return [c for c in catches if c.by_age or c.series]
+
+
 def surveys_of(columns: Sequence[Column], fleets: Sequence[Record], held: Holdings) -> list[Record]:
     """Every index, but for a catch rate that only repeats a fleet's catch and effort."""
     surveys = []
     for own in _by_name([c for c in columns if c.meaning.quantity == "index"]).values():
-        name = own[0].meaning.name or "survey"
+        name = own[0].meaning.name
+        name = f"survey {name}".strip() if not name or name.isdigit() else name
         taken = name.casefold() in (fleet.name.casefold() for fleet in fleets)
         survey = _record(f"{name} index" if taken else name, own, columns, held)
         if survey.total and not survey.at_age and any(_is_rate(survey.total, f) for f in fleets):
@@ -126,14 +141,10 @@ def _is_rate(index: Grid, fleet: Record) -> bool:
     return scale.size > 1 and bool(np.ptp(scale) <= _AGREEMENT * scale.mean())
 
 
-def _name(column: Column) -> str:
-    return "" if column.graded else column.meaning.name.casefold()
-
-
 def _by_name(columns: Sequence[Column]) -> dict[str, list[Column]]:
     groups = defaultdict(list)
     for column in columns:
-        groups[_name(column)].append(column)
+        groups[column.series].append(column)
     return dict(groups)
 
 
@@ -167,7 +178,7 @@ def _record(name: str, own: list[Column], every: Sequence[Column], held: Holding
         if unit == "weight" and total.unit in FISH:
             total = replace(total, unit="")
     effort = one_of(efforts, held) if efforts else None
-    stated = _errors(own, every)
+    stated = stated_errors(own, every)
     return Record(
         name=name, at_age=at_age, shares=shares, total=total, unit=unit, effort=effort, **stated
     )
@@ -187,7 +198,7 @@ def _whole(columns: list[Column], by_age: bool, held: Holdings) -> Grid | None:
     """The catch if a table says so, or else the landings and discards together."""
     parts: dict[str, dict[str, list[Grid]]] = defaultdict(lambda: defaultdict(list))
     for c in columns:
-        grade = c.strand.name.casefold() if c.graded else ""
+        grade = c.meaning.name.casefold() if c.is_part else ""
         parts[c.meaning.quantity][grade].append(c.grid(by_age, c.by_age and not by_age))
     grids = {}
     for quantity, grades in parts.items():
@@ -214,44 +225,3 @@ def _are_shares(grid: Grid, column: Column) -> bool:
 def _is_sum(total: Grid, at_age: Grid) -> bool:
     shares = ratio(total.over(at_age.years or range(0))[:, 0], at_age.values.sum(axis=1))
     return bool((shares > 0).any() and np.allclose(shares[shares > 0], 1, rtol=_AGREEMENT))
-
-
-def _errors(own: list[Column], every: Sequence[Column]) -> dict[str, Any]:
-    """The SD, sample size and timing that stand beside a series' columns."""
-    stated: dict[str, Any] = {}
-    for column in every:
-        if column.meaning.quantity in ERRORS and any(c is described(column, every) for c in own):
-            quantity, grid = column.meaning.quantity, column.grid(by_age=False, repeats=True)
-            known = grid.values[~np.isnan(grid.values)]
-            if quantity == "timing":
-                if len(set(known)) != 1 or known[0] > 1:
-                    raise InputError(f"{grid.source} must be one share of the year, from 0 to 1.")
-                stated[quantity] = float(known[0])
-                continue
-            if quantity != "sample_size":
-                wrong = ((grid.values == 0) | (grid.values > _LARGEST_SD))[:, 0]
-                if wrong.any():
-                    raise InputError(
-                        f"{grid.source} must be on the log scale or a CV, above 0 and at most "
-                        f"{_LARGEST_SD}. See {format_years(np.array(grid.years or [0])[wrong])}."
-                    )
-            if quantity == "cv":
-                grid = replace(grid, values=np.sqrt(np.log1p(grid.values**2)))
-            stated["sd" if quantity == "cv" else quantity] = grid
-    return stated
-
-
-def described(error: Column, every: Sequence[Column]) -> Column | None:
-    """The column that an SD, sample size or timing is of: by its words, or the nearest before."""
-    of = error.meaning.of
-    wanted = {"": (*CATCHES, "index"), "index": ("index",), **dict.fromkeys(CATCHES, CATCHES)}
-    fitting = [
-        column
-        for column in every
-        if column.layout is error.layout
-        and column.meaning.quantity in wanted.get(of, ())
-        and _name(error) in ("", _name(column))
-    ]
-    place = error.strand.cells[0].column or 0
-    before = [column for column in fitting if (column.strand.cells[0].column or 0) < place]
-    return before[-1] if before else next(iter(fitting), None)

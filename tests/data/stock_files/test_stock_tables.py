@@ -114,6 +114,27 @@ def test_fleets_surveys_and_discards(tmp_path):
     assert_array_equal(wide.effort, [[np.nan, 4]])
 
 
+def test_a_total_beside_its_parts_counts_once(tmp_path):
+    parts = np.column_stack([LANDINGS - 1, [1] * 4, LANDINGS])
+    data = read(write(tmp_path, landings__csv=by_year("north,south,total", parts)))
+    assert_allclose(data.catch, parts[:, :2])
+    data = read(write(tmp_path, caa__csv=ages_across(CATCH)))
+    assert_allclose(data.catch, parts[:, 2:])
+    with pytest.raises(InputError, match="their values differ"):
+        read(write(tmp_path, landings__csv=by_year("north,south,total", parts + 9)))
+
+
+@pytest.mark.parametrize("name", ["sample", "example", "cpue", "cod_survey_and_catch"])
+def test_headings_outrank_a_files_name(tmp_path, name):
+    text = "year,catch,effort,index1,cv1,index2\n2001,5,2,7,0.5,8\n"
+    data = read(write(tmp_path, **{f"{name}__csv": text}) / f"{name}.csv")
+    assert data.totals.tolist() == [[5, 7, 8]] and data.effort.tolist() == [[2]]
+    assert [(s.name, round(s.sd, 2)) for s in data.surveys] == [
+        ("survey 1", 0.47),
+        ("survey 2", 0.3),
+    ]
+
+
 def test_a_catch_rate_is_not_counted_beside_its_catch_and_effort(tmp_path):
     text = "year,catch,effort,cpue\n2001,10,4,2.5\n2002,12,3,4\n"
     assert not read_text(tmp_path, text).surveys
