@@ -58,10 +58,24 @@ def test_bounds_hold_and_carry_their_jacobian():
         return 2 * x[1] - x[2]
 
     bounds = {"lower": [2, 0, -np.inf, 7], "upper": [6, np.inf, 1, 7]}
-    posterior = sample(sloped, np.array([3.0, 0, 1, 7]), Sampling(target_accept=0.95), **bounds)
+    posterior = sample(sloped, np.array([3.0, 0, 1, 7]), Sampling(chains=2), **bounds)
     values, error = posterior.pooled(), 4 / np.sqrt(posterior.ess)
     assert (values >= bounds["lower"]).all() and (values <= bounds["upper"]).all()
     assert (abs(values.mean(axis=0)[:3] - [4, 0.5, 0]) < error * [4 / 12**0.5, 0.5, 1]).all()
+
+
+def test_a_bent_ridge_with_a_long_tail_is_followed():
+    def ridge(x, gradient):  # the log of an inverse gamma of shape 1, and a normal that tracks it
+        size = np.exp(-x[0])
+        gap = (x[1] - size) / 0.05
+        gradient[:] = 1 - size + gap * size / 0.05, gap / 0.05
+        return x[0] + size + gap**2 / 2
+
+    posterior = sample(ridge, np.array([0.0, 1.0]), Sampling(), scale=[1, 0])
+    error = 4 / np.sqrt(posterior.ess)
+    assert posterior.ess.min() > 1000  # about 30 without `scale`
+    assert (abs(posterior.pooled().mean(axis=0) - [np.euler_gamma, 1]) < error * [1.283, 1]).all()
+    assert np.mean(posterior.pooled()[:, 0] > 3) == pytest.approx(0.0486, abs=0.215 * error[0])
 
 
 def test_a_seed_fixes_the_draws_and_chains_differ():

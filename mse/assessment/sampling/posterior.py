@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mse.core.arrays import Floats, Ints
+from mse.core.estimate import Estimate
 from mse.core.extras import optional
-from mse.core.labelled import Labelled
+from mse.core.labelled import Labelled, tidy
 
 LARGEST_RHAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
@@ -108,6 +109,21 @@ class Posterior:
             "dic": self.dic,
             "dic_mc_se": self.dic_se,
         }
+
+    def report_in(self, estimate: Estimate) -> None:
+        """Add the diagnostics, any warning, and a table of the parameters."""
+        summary = self.by_parameter()
+        estimate.fit |= self.fit()
+        estimate.warnings += self.warnings()
+        estimate.tables["posterior"] = tidy(
+            summary["mean"].axes, **{name: column.values for name, column in summary.items()}
+        )
+        estimate.notes.append(
+            f"Estimates are at the posterior mode, and intervals from {len(self.draws)} chains of "
+            f"{self.draws.shape[1]:,} draws. The largest R-hat is {self.rhat.max():.3f}, the "
+            f"smallest effective sample size {self.ess.min():,.0f}, and divergences number "
+            f"{self.divergences:,}. DIC is {self.dic:,.1f} (SE {self.dic_se:.1f})."
+        )
 
     def by_parameter(self) -> dict[str, Labelled]:
         """A summary of each free parameter, for `Estimate.series`."""

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from mse.assessment.sampling.coordinates import Objective, Unbounded, whitening
+from mse.assessment.sampling.coordinates import Objective, Unbounded, Whitened
 from mse.assessment.sampling.posterior import Posterior, library
 from mse.core.arrays import Floats
 from mse.core.errors import FitError
 from mse.core.parameters import Parameters
 from mse.core.streams import Streams
 
+FEWEST_DRAWS = 20
 _MOST_DOUBLINGS = 10
 _START_EXCESS = 4.0
 """A start may lie this far above the mode for each parameter. A typical draw lies 0.5 above."""
@@ -28,9 +29,9 @@ class Sampling(Parameters):
     """Sample the posterior. It needs the bayes extra."""
     chains: Annotated[int, Field(ge=2, le=64)] = 4
     """Independent chains, each from its own start."""
-    draws: Annotated[int, Field(ge=20, le=100_000)] = 1000
+    draws: Annotated[int, Field(ge=FEWEST_DRAWS, le=100_000)] = 1000
     """Kept from each chain."""
-    warmup: Annotated[int, Field(ge=20, le=100_000)] = 400
+    warmup: Annotated[int, Field(ge=FEWEST_DRAWS, le=100_000)] = 400
     """Draws with which each chain tunes itself, and which it discards."""
     target_accept: Annotated[float, Field(ge=0.5, lt=1)] = 0.85
     """Nearer 1, the sampler takes shorter steps and diverges less."""
@@ -47,11 +48,13 @@ def sample(
     deviance: Callable[[Floats], float] | None = None,
     lower: ArrayLike = -math.inf,
     upper: ArrayLike = math.inf,
+    scale: ArrayLike | None = None,
 ) -> Posterior:
     """Sample the density exp(-objective), whose optimum is `mode`, between the bounds.
 
     A parameter whose bounds are equal stays at its value in `mode`. `deviance` is twice the
-    negative log likelihood, without priors; by default, twice the objective.
+    negative log likelihood, without priors; by default, twice the objective. `scale` weights the
+    parameters into a measure of the stock's size, which speeds sampling where that is uncertain.
     """
     library("nutpie")
     mode = np.array(mode, dtype=np.float64)
@@ -61,20 +64,14 @@ def sample(
     deviance = deviance or (lambda x: 2 * objective(x, scratch))
     # Threads would change the order of sums, and a chain magnifies any rounding difference.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        centre = density.centre()
-        root = whitening(density, centre)
-
-        def log_density(z: Floats) -> tuple[float, Floats]:
-            with np.errstate(all="ignore"):  # the sampler calls from a thread of its own
-                value, gradient = density(centre + root @ z)
-                return -value if math.isfinite(value) else -math.inf, -gradient @ root
-
+        along = None if scale is None else np.asarray(scale, np.float64)[density.free]
+        log_density = Whitened(density, along)
         traces = [
-            _run_chain(log_density, centre.size, settings, Streams(settings.seed, chain))
+            _run_chain(log_density, settings, Streams(settings.seed, chain))
             for chain in range(settings.chains)
         ]
         whitened = np.concatenate([trace.posterior["z"].values for trace in traces])
-        draws = np.array([[density.parameters(centre + root @ z) for z in c] for c in whitened])
+        draws = np.array([[log_density.parameters(z) for z in c] for c in whitened])
     return Posterior(
         draws=draws,
         names=tuple(names or (f"parameter {k + 1}" for k in range(mode.size))),
@@ -86,12 +83,10 @@ def sample(
     )
 
 
-_LogDensity = Callable[[Floats], tuple[float, Floats]]
-
-
-def _run_chain(log_density: _LogDensity, size: int, settings: Sampling, streams: Streams) -> Any:
+def _run_chain(log_density: Whitened, settings: Sampling, streams: Streams) -> Any:
     """One chain at a time, since an objective may keep scratch space."""
-    start = _start(log_density, size, streams.generator("chain start"))
+    size = log_density.size
+    start = _start(log_density, streams.generator("chain start"))
     model = library("nutpie.compiled_pyfunc").from_pyfunc(
         size,
         lambda: log_density,
@@ -124,8 +119,9 @@ def _run_chain(log_density: _LogDensity, size: int, settings: Sampling, streams:
         raise
 
 
-def _start(log_density: _LogDensity, size: int, generator: np.random.Generator) -> Floats:
+def _start(log_density: Whitened, generator: np.random.Generator) -> Floats:
     """Twice as spread as the posterior, so that R-hat means something, but not off a cliff."""
+    size = log_density.size
     z = 2 * generator.standard_normal(size)
     lowest = log_density(np.zeros(size))[0] - _START_EXCESS * (size + 4)
     for _ in range(60):
