@@ -37,6 +37,10 @@ CASES = {
         TWO_FLEETS,
         {"selectivity_blocks": {"trawl": [1990]}, "catchability_blocks": {"autumn": [1988]}},
     ),
+    "shared catchability": (
+        TWO_FLEETS | {"observation.series.line.effort_sd": 0.2},
+        {"same_catchability": {"line": "trawl"}, "data_weights": {"effort": 2}},
+    ),
     "no plus group": (
         {"operating.plus_group": False, "operating.quota.unit": "numbers"},
         {"error_scale": 1},

@@ -52,6 +52,9 @@ def build_design(data: StockData, options: Options) -> Design:
     log_total = np.log(np.where(seen, totals, 1.0))
     sd = np.array([s.sd for s in series]) if data.yearly_sd is None else data.yearly_sd
     total_weight = np.where(seen, 1 / np.maximum(sd, _SMALLEST_SD) ** 2, 0)
+    if weights := options.data_weights:
+        total_weight *= series_weights(data, options)
+        effort_sd /= weights.get("effort", 1) ** 0.5
     gaps = fishing & ~seen[:, :fleets] & ~has_effort
     for f in np.flatnonzero(gaps.any(axis=0)).tolist():
         _fill_catches(f, seen, fishing, has_effort, log_total, total_weight)
@@ -117,6 +120,12 @@ def build_design(data: StockData, options: Options) -> Design:
         fixed_variance=float(options.error_scale or lognormal) ** 2,
     )
     return Design(data, problem, layout, mortality, np.where(seen, totals, np.nan), notes)
+
+
+def series_weights(data: StockData, options: Options) -> Floats:
+    """What divides the variances of each catch and index [series]."""
+    weights = [float(options.data_weights.get(kind, 1)) for kind in ("catch", "index")]
+    return np.repeat(weights, [len(data.fleets), len(data.surveys)])
 
 
 def _reference(ages: tuple[int, ...], age: int | None) -> int:

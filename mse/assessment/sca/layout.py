@@ -38,6 +38,7 @@ class _Plan(NamedTuple):
     free_ages: int
     """How many ages, from the youngest, may differ in selectivity."""
     shares_with: int | None
+    shares_catchability_with: int | None
     selectivity_changes: tuple[int, ...]
     catchability_changes: tuple[int, ...]
     catchability: float | None
@@ -56,6 +57,7 @@ def lay_out(
     by_name: Mapping[str, Mapping[str, object]] = {
         "selectivity_of": options.selectivity_of,
         "same_selectivity": options.same_selectivity,
+        "same_catchability": options.same_catchability,
         "selectivity_blocks": options.selectivity_blocks,
         "catchability_blocks": options.catchability_blocks,
         "catchability": options.catchability,
@@ -63,12 +65,7 @@ def lay_out(
     for key, table in by_name.items():
         for name in table.keys() - names:
             raise InputError(f"{key}: there is no fleet or survey '{name}'. {suggest(name, names)}")
-    for name, other in options.same_selectivity.items():
-        if other not in (earlier := names[: names.index(name)]):
-            raise InputError(
-                f"same_selectivity: '{other}' is no series before '{name}'. "
-                + suggest(other, earlier)
-            )
+    _check_sharing(names, len(fleets), options)
     flat_from = ages[-1] if options.flat_from is None else options.flat_from
     if flat_from not in ages:
         raise InputError(
@@ -83,6 +80,7 @@ def lay_out(
             FORMS[options.selectivity_of.get(s.name, options.selectivity)],
             last_free[s.name] - ages[0] + 1,
             names.index(other) if (other := options.same_selectivity.get(s.name, "")) else None,
+            names.index(other) if (other := options.same_catchability.get(s.name, "")) else None,
             options.selectivity_blocks.get(s.name, s.selectivity_blocks),
             options.catchability_blocks.get(s.name, s.catchability_blocks),
             options.catchability.get(s.name),
@@ -90,6 +88,20 @@ def lay_out(
         for s in series
     )
     return _layout(years, ages, plans)
+
+
+def _check_sharing(names: list[str], fleets: int, options: Options) -> None:
+    for key in ("same_selectivity", "same_catchability"):
+        for name, other in getattr(options, key).items():
+            if other not in (earlier := names[: names.index(name)]):
+                raise InputError(
+                    f"{key}: '{other}' is no series before '{name}'. {suggest(other, earlier)}"
+                )
+    for name, other in options.same_catchability.items():
+        if names.index(other) < fleets <= names.index(name):
+            raise InputError(f"same_catchability: the survey '{name}' cannot share a fleet's.")
+        if name in options.catchability:
+            raise InputError(f"catchability: '{name}' shares that of '{other}'. Give it there.")
 
 
 @lru_cache(maxsize=512)
@@ -112,6 +124,9 @@ def _layout(years: range, ages: tuple[int, ...], plans: tuple[_Plan, ...]) -> La
                 priors[name] = mean, DIFFUSE_PRECISION
     starts.append(len(priors))
     for s, plan in enumerate(plans):
+        if plan.shares_catchability_with is not None:
+            catchability[:, s] = catchability[:, plan.shares_catchability_with]
+            continue
         for first, label in _block_starts(plan.catchability_changes, years):
             catchability[first:, s] = len(priors)
             priors[f"{plan.name}{label}: log catchability"] = (

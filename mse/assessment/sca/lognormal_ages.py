@@ -63,14 +63,14 @@ def with_flat_top(data: StockData, options: Options, notes: list[str]) -> Option
     return options.model_copy(update={"flat_from": age})
 
 
-def reweigh(p: Problem, state: State) -> bool:
+def reweigh(p: Problem, state: State, series_weights: Floats) -> bool:
     """Set each series' SD at each age from its residuals. Returns whether any has moved."""
     used = p.at_age_weight > 0
     if not used.any():
         return False
     residuals = p.log_at_age - np.log(state.predicted, out=np.zeros(used.shape), where=used)
     variance = ((residuals**2).sum(axis=0) + FIRST_SD**2) / (used.sum(axis=0) + 1)
-    weight = used / np.maximum(variance, _SMALLEST_SD**2)
+    weight = series_weights[:, None] * used / np.maximum(variance, _SMALLEST_SD**2)
     if moved := not np.allclose(weight, p.at_age_weight, rtol=_SETTLED):
         p.at_age_weight[:] = weight
     return moved

@@ -1,17 +1,22 @@
 """The options of the catch-at-age model."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
+from mse.assessment.sampling.sampler import FEWEST_DRAWS, Sampling
 from mse.assessment.zeros import Zeros
-from mse.core.parameters import ByName, Name, NonNegative, Parameters, Positive, Years
+from mse.core.errors import suggest
+from mse.core.parameters import ByName, Name, Names, NonNegative, Positive, Years
 from mse.core.schedule import Schedule
 
 _Form = Literal["free", "logistic", "gamma"]
+_WEIGHTED = ("catch", "effort", "index")
+WEAK_SIZE_SD = 2.0
 
 
-class Options(Parameters):
+class Options(Sampling):
     """Options of the catch-at-age model."""
 
     selectivity: _Form = "free"
@@ -23,6 +28,8 @@ class Options(Parameters):
     default is the third oldest of those that make up 99% of the catch's weight."""
     same_selectivity: ByName[Name] = Field(default_factory=dict)
     """By series, an earlier one whose selectivity it shares."""
+    same_catchability: ByName[Name] = Field(default_factory=dict)
+    """Likewise for catchability."""
     reference_age: int | None = None
     """The age at which selectivity is 1. By default, the middle one."""
     selectivity_blocks: ByName[Years | tuple[()]] = Field(default_factory=dict)
@@ -44,8 +51,15 @@ class Options(Parameters):
     sample sizes."""
     age_weight: Positive = 1
     """Multiplies every sample size."""
+    iterate_sample_sizes: bool = False
+    """Scale each series' sample sizes until they match its residuals."""
+    data_weights: ByName[Positive] = Field(default_factory=dict)
+    """For catch, effort or index, a number that divides its variances."""
     recruitment_sd: Positive = 10
     """Of a prior on log recruits about their mean. The default is diffuse."""
+    size_sd: NonNegative = 0
+    """Above 0, the SD of a prior on mean log recruits, about those that would give the catches at
+    an F equal to natural mortality. With mcmc it is 2 by default, as a posterior needs one."""
     f_sd: NonNegative = 0
     """Above 0, holds each fleet's log F about its mean with this SD, in place of its effort."""
     zeros: Zeros = "omit"
@@ -59,7 +73,27 @@ class Options(Parameters):
     """Inside the loop, start from the last fit."""
     standard_errors: bool = False
     """Add those of spawning biomass, recruits and mean F, from the Hessian."""
+    profile: Names = ()
+    """Quantities whose likelihood to profile, such as ssb, mean_f:2005 or natural_mortality."""
     draws: Annotated[int, Field(ge=0, le=100_000)] = 500
-    """From the normal approximation, for a report's intervals and for conditioning."""
-    seed: Annotated[int, Field(ge=0)] = 1
-    """Of those draws."""
+    """From the normal approximation, for intervals and conditioning. With mcmc, from each chain,
+    and by default 1000."""
+    effort_in_dic: bool = True
+    """Count effort as data. Berger counts its deviations as a prior, which DIC leaves out."""
+
+    @field_validator("data_weights")
+    @classmethod
+    def _known_kinds(cls, weights: dict[str, float]) -> dict[str, float]:
+        for kind in weights.keys() - _WEIGHTED:
+            raise ValueError(f"there are no data of the kind '{kind}'. {suggest(kind, _WEIGHTED)}")
+        return weights
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _sampling_defaults(cls, given: Any, validate: Callable[[Any], "Options"]) -> "Options":
+        options = validate(given)
+        if options.mcmc and isinstance(given, Mapping):
+            options = validate({"draws": Sampling().draws, "size_sd": WEAK_SIZE_SD, **given})
+        if options.mcmc and options.draws < FEWEST_DRAWS:
+            raise ValueError(f"with mcmc, draws must be {FEWEST_DRAWS} or more.")
+        return options

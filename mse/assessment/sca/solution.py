@@ -1,12 +1,12 @@
 """Read the model's state as series, as fits to the data, and as an information criterion."""
 
-import math
 from typing import Literal
 
 import numpy as np
 
 from mse.assessment.history import StockHistory
 from mse.assessment.sca.design import Design
+from mse.assessment.sca.likelihood import Deviance, age_shares, informs_catchability
 from mse.assessment.sca.objective import project
 from mse.assessment.sca.problem import KNOWN_PRECISION, State, new_state, split
 from mse.core.arrays import Floats, ratio
@@ -54,10 +54,10 @@ def fitted_of(design: Design, x: Floats, state: State) -> list[Fitted]:
     yearly, _, shared = split(x, len(data.years), fleets, p.ages.size)
     by_year: Axes = {"year": data.years}
     at_age: Axes = {**by_year, "age": data.conventions.ages}
-    totals, seen = (state.predicted * p.per_fish).sum(axis=2), state.predicted * p.counted
+    totals = (state.predicted * p.per_fish).sum(axis=2)
     size = p.counts.sum(axis=2, keepdims=True)
     observed = np.where(p.counted > 0, ratio(p.counts, size), np.nan)
-    shares = np.where(p.counted > 0, ratio(seen, seen.sum(axis=2, keepdims=True)), np.nan)
+    shares = np.where(p.counted > 0, age_shares(p, state), np.nan)
     pearson = ratio(observed - shares, np.sqrt(ratio(shares * (1 - shares), size)))
     fitted = []
     for s, series in enumerate(data.fleets + data.surveys):
@@ -85,21 +85,10 @@ def fitted_of(design: Design, x: Floats, state: State) -> list[Fitted]:
 def information(design: Design, x: Floats, state: State) -> dict[str, float]:
     """The count of parameters and the AIC, from the likelihood without the priors."""
     p, fleets = design.problem, len(design.data.fleets)
-    yearly, first, shared = split(x, len(design.data.years), fleets, p.ages.size)
-    with_effort = p.effort_weight > 0
-    gaps = yearly[:, :fleets] - shared[p.catchability[:, :fleets]] - p.log_effort
-    residuals = np.concatenate([state.residual[p.total_weight > 0], gaps[with_effort]])
-    weights = np.concatenate([p.total_weight[p.total_weight > 0], p.effort_weight[with_effort]])
+    yearly, first, _ = split(x, len(design.data.years), fleets, p.ages.size)
     by_age = p.at_age_weight > 0
-    residuals = np.append(residuals, p.log_at_age[by_age] - np.log(state.predicted[by_age]))
-    precision = np.append(weights / state.variance[0], p.at_age_weight[by_age])
-    deviance = float(np.sum(precision * residuals**2 + np.log(2 * math.pi / precision)))
-    seen, aged = state.predicted * p.counted, p.counts > 0
-    shares = ratio(seen, seen.sum(axis=2, keepdims=True))
-    deviance += 2 * (p.saturated - float(p.counts[aged] @ np.log(shares[aged])))
-
-    informed = np.hstack([with_effort, ((p.total_weight > 0) | by_age.any(axis=2))[:, fleets:]])
-    levels = np.unique(p.catchability[informed])
+    deviance = sum(float(part.sum()) for part in Deviance(p).by_series(x, state))
+    levels = np.unique(p.catchability[informs_catchability(p)])
     count = p.fishing.sum() + len(yearly) + first.size * (p.first_shape.size == 0)
     count += (
         p.curve_start[-1] - p.curve_start[0] + (p.fixed_variance == 0) + by_age.any(axis=0).sum()

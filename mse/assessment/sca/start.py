@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.sca.layout import Layout
+from mse.assessment.sca.likelihood import informs_catchability
 from mse.assessment.sca.objective import project
 from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
 from mse.core.arrays import Bools, Floats, kernel, ratio
@@ -75,8 +76,7 @@ def _match_levels(x: Floats, p: Problem, state: State, chosen: Bools) -> None:
     index = (state.predicted * p.per_fish)[:, fleets:].sum(axis=2)
     effort_gap = yearly[:, :fleets] - p.log_effort - shared[p.catchability[:, :fleets]]
     gaps = np.hstack([effort_gap, p.log_total[:, fleets:] - np.log(index)])
-    used = np.hstack([p.effort_weight, p.total_weight[:, fleets:]]) > 0
-    used[:, fleets:] |= p.at_age_weight[:, fleets:].any(axis=2)
+    used = informs_catchability(p)
     sums, counts = (np.bincount(p.catchability[used], w, shared.size) for w in (gaps[used], None))
     shared += chosen * ratio(sums, counts, otherwise=0.0)
 
