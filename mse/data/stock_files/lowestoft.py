@@ -91,9 +91,9 @@ def read_lowestoft(path: Path) -> Holdings:
         held.notes += _compare_landings(catch, held.biology["catch_weight"], grids["landings"])
     used = [*roles.values(), *tuning]
     held.notes.insert(0, f"Read: {', '.join(dict.fromkeys(file.name for file in used))}.")
-    offered = beside if path.is_dir() else dict(files)
+    offered = files_in(path) if path.is_dir() else list(dict(files))
     if unused := [file.name for file in offered if file not in (*used, start)]:
-        held.notes.append(f"Lowestoft files that are not used: {listing(unused)}.")
+        held.notes.append(f"Files that are not used: {listing(unused, 30)}.")
     return held
 
 

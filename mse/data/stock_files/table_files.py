@@ -9,6 +9,7 @@ import numpy as np
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.data.stock_files.columns import CATCHES, Column, columns_of, is_survey, subject_of
+from mse.data.stock_files.combining import one_of, summed
 from mse.data.stock_files.headings import is_foreign, key_of, meaning_of
 from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.layouts import Layout, layouts_of
@@ -19,8 +20,6 @@ from mse.data.stock_files.table_errors import ERRORS, described
 from mse.data.stock_files.table_series import (
     biology_of,
     fleets_of,
-    one_of,
-    summed,
     surveys_of,
 )
 from mse.data.stock_files.units import KILOGRAMS, unit_in

@@ -10,53 +10,12 @@ from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.data.stock import Unit
 from mse.data.stock_files.columns import CATCHES, Column
-from mse.data.stock_files.holdings import Grid, Holdings, Record, year_span
+from mse.data.stock_files.combining import AGREEMENT, one_of, summed
+from mse.data.stock_files.holdings import Grid, Holdings, Record
 from mse.data.stock_files.table_errors import stated_errors
 from mse.data.stock_files.units import FISH, KILOGRAMS
 
 BIOLOGY = ("weight", "catch_weight", "spawning_weight", "maturity", "natural_mortality")
-_SIZES = KILOGRAMS | FISH
-_AGREEMENT = 0.01
-
-
-def one_of(grids: Sequence[Grid], held: Holdings) -> Grid:
-    """The fullest of several tables of one thing, which must agree where they overlap."""
-    best = max(grids, key=lambda grid: (np.isfinite(grid.values).sum(), grid.unit != "lb"))
-    for other in grids:
-        if other is best:
-            continue
-        years = best.years or other.years or range(1)
-        scale = _SIZES[other.unit] / _SIZES[best.unit] if other.unit and best.unit else 1
-        ours, theirs = best.over(years), other.over(years) * scale
-        extra = set(other.known_years()) - set(best.known_years()) if best.years else set()
-        if other.ages != best.ages or extra or (abs(ours - theirs) > _AGREEMENT * ours).any():
-            raise InputError(
-                f"{best.source} and {other.source} seem to hold the same thing, but their "
-                f"{'ages' if other.ages != best.ages else 'years' if extra else 'values'} differ. "
-                "Keep one, or name the fleet or survey in each heading."
-            )
-        held.notes.append(f"{other.source} repeats {best.source} within 1%, and is not used.")
-    return best
-
-
-def summed(grids: Sequence[Grid]) -> Grid:
-    """The parts of one catch together, in the unit of the first."""
-    first = grids[0]
-    if len(grids) == 1:
-        return first
-    spans = [year for grid in grids for year in grid.years or ()]
-    years = year_span(min(spans), max(spans), first.source)
-    total = np.zeros((len(years), first.values.shape[1]))
-    for grid in grids:
-        kinds = [(g.ages, g.unit in KILOGRAMS, g.unit in FISH) for g in (grid, first)]
-        if kinds[0] != kinds[1]:
-            raise InputError(
-                f"{grid.source} cannot be added to {first.source}. Give both the same ages, and "
-                "state the units of both."
-            )
-        total += grid.over(years) * (_SIZES[grid.unit] / _SIZES[first.unit] if grid.unit else 1)
-    source = " + ".join(dict.fromkeys(grid.source for grid in grids))
-    return replace(first, source=source, values=total, years=years)
 
 
 def biology_of(columns: Sequence[Column], held: Holdings) -> dict[str, Grid]:
@@ -77,13 +36,21 @@ def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
     efforts = [c for c in columns if c.meaning.quantity == "effort"]
     kinds = [[c for c in catches if c.by_age], [c for c in catches if not c.by_age], efforts]
     groups = _by_name(catches or efforts)
-    if all(len(_by_name(kind)) <= 1 for kind in kinds):
-        named = dict.fromkeys(
-            c.strand.name for c in catches + efforts if c.series and c.strand.name
+    named = {c.series: c.strand.name for c in catches + efforts if c.series and c.strand.name}
+    if len(named) <= 1 and all(len(_by_name(kind)) <= 1 for kind in kinds):
+        if len(set(groups) - {""}) > 1:
+            held.assumed.append(f"The catches named {listing(groups)} are of one fleet.")
+        own, name = catches + efforts, next(iter(named.values()), "fishery")
+        return [_record(name, own, columns, held)] if own else []
+    aged, totalled = _by_name(kinds[0]), _by_name(kinds[1])
+    if aged and totalled and not (aged.keys() & totalled.keys() or groups.keys() <= named.keys()):
+        raise InputError(
+            f"The catch at age is of {listing(n or 'no named fleet' for n in aged)}, but the "
+            f"totals are of {listing(n or 'no named fleet' for n in totalled)}, so some may count "
+            "twice. Use the same names in both, or name each in a column headed fleet."
         )
-        if len({name.casefold() for name in named}) <= 1:
-            own = catches + efforts
-            return [_record(next(iter(named), "fishery"), own, columns, held)] if own else []
+    if groups.keys() - named.keys():
+        held.assumed.append(f"{listing(groups)} are separate fleets, whose catches add up.")
     if "" in groups:
         raise InputError(
             f"{groups[''][0].source} names no fleet, but others name "
@@ -138,7 +105,7 @@ def _is_rate(index: Grid, fleet: Record) -> bool:
         return False
     rate = ratio(fleet.total.over(index.years), fleet.effort.over(index.years))
     scale = ratio(index.values, rate)[index.values > 0]
-    return scale.size > 1 and bool(np.ptp(scale) <= _AGREEMENT * scale.mean())
+    return scale.size > 1 and bool(np.ptp(scale) <= AGREEMENT * scale.mean())
 
 
 def _by_name(columns: Sequence[Column]) -> dict[str, list[Column]]:
@@ -156,6 +123,11 @@ def _record(name: str, own: list[Column], every: Sequence[Column], held: Holding
     counts = [c for c in own if c.meaning.quantity != "effort"]
     by_age = [c for c in counts if c.by_age and not _repeats_a_total(c)]
     totals = [c for c in counts if not any(c is other for other in by_age)]
+    if weighed := [c for c in totals if c.meaning.unit in KILOGRAMS]:
+        for c in totals:
+            if c.meaning.unit in FISH or c.meaning.measure == "numbers":
+                held.notes.append(f"{c.source} is not used, for {weighed[0].source} is in weight.")
+                totals = [other for other in totals if other is not c]
     at_age, total = _whole(by_age, True, held), _whole(totals, False, held)
     shares = at_age is not None and _are_shares(at_age, by_age[0])
     if at_age and shares and not total:
@@ -224,4 +196,4 @@ def _are_shares(grid: Grid, column: Column) -> bool:
 
 def _is_sum(total: Grid, at_age: Grid) -> bool:
     shares = ratio(total.over(at_age.years or range(0))[:, 0], at_age.values.sum(axis=1))
-    return bool((shares > 0).any() and np.allclose(shares[shares > 0], 1, rtol=_AGREEMENT))
+    return bool((shares > 0).any() and np.allclose(shares[shares > 0], 1, rtol=AGREEMENT))

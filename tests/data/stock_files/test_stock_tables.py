@@ -57,7 +57,7 @@ def test_every_layout_gives_the_same_catch(tmp_path, text):
 @pytest.mark.parametrize(
     "text",
     [
-        "Year,Catch (t),CPUE,CV\n2001,10,1.5,0.2\n2002,0,NA,\n2004,12,-1,0.3\n",
+        "Year,Catch (t),CPUE,CV,Catch (fish)\n2001,10,1.5,0.2,7\n2002,0,NA,\n2004,12,-1,0.3\n",
         "year,catch,cpue,cv\n,t,-,-\n2004,12,,0.3\n2002,0,,\n2001,10,1.5,0.2\n",
         ",2001,2002,2003,2004\ncatch_t,10,0,,12\ncpue,1.5,,,\ncpue_cv,0.2,,,0.3\n",
         "year,variable,value\n2001,catch_t,10\n2002,catch_t,0\n2004,catch_t,12\n2001,cpue,1.5\n"
@@ -120,6 +120,9 @@ def test_a_total_beside_its_parts_counts_once(tmp_path):
     assert_allclose(data.catch, parts[:, :2])
     data = read(write(tmp_path, caa__csv=ages_across(CATCH)))
     assert_allclose(data.catch, parts[:, 2:])
+    (tmp_path / "caa.csv").rename(tmp_path / "caa_cod.csv")
+    with pytest.raises(InputError, match="some may count twice"):
+        read(tmp_path)
     with pytest.raises(InputError, match="their values differ"):
         read(write(tmp_path, landings__csv=by_year("north,south,total", parts + 9)))
 
@@ -227,3 +230,10 @@ def test_faults_are_named(tmp_path, text, message):
 def test_each_table_has_one_reader(tmp_path, header, stock, strata):
     path = write(tmp_path, data__csv=f"{header}\n2001,1,2,3\n") / "data.csv"
     assert (format_of(path), is_stratum_table(path)) == (stock, strata)
+
+
+def test_a_stray_byte_does_not_split_a_fleet_in_two(tmp_path):
+    text = "year,fleet,catch\n2001,Été à Sète,1\n2002,Été à Sète,2\n".encode()
+    (tmp_path / "data.csv").write_bytes(text.replace("É".encode(), b"\xc9", 1))
+    with pytest.raises(InputError, match="line 2 has a byte"):
+        read(tmp_path / "data.csv")
