@@ -1,6 +1,7 @@
 """Array types and small array helpers."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -17,10 +18,12 @@ def kernel(function: _Function, **options: Any) -> _Function:
     """Compile with numba, keeping the machine code on disk wherever a cache can be written."""
     from numba import njit
 
-    try:
-        return cast(_Function, njit(cache=True, error_model="numpy", **options)(function))
-    except RuntimeError:  # no writable cache folder
-        return cast(_Function, njit(error_model="numpy", **options)(function))
+    from mse.core.compile_cache import SharedCache
+
+    compiled = njit(error_model="numpy", **options)(function)
+    with suppress(RuntimeError, OSError):  # no writable cache folder
+        compiled._cache = SharedCache(function)
+    return cast(_Function, compiled)
 
 
 def vector_kernel(function: _Function) -> _Function:
