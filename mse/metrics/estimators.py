@@ -16,18 +16,6 @@ _KEYS = ["procedure", "estimator", "quantity"]
 _SCORES = ["mean_pct", "mc_se", "q05_pct", "median_pct", "q95_pct", "median_abs_pct", "failed"]
 
 
-def read_estimates(results: Results, quantity: str, **one: str | int) -> Labelled:
-    """An estimated series on the axes procedure, iteration, sample, estimator and its own."""
-    return next(series_slices(results, "estimated", quantity, (), **one)).ordered(
-        *(["procedure"] if "procedure" not in one else [])
-    )
-
-
-def read_truth(results: Results, quantity: str, **one: str | int) -> Labelled:
-    """A true series on the axes procedure, iteration and its own."""
-    return results.read(f"true_{quantity}", **one).renamed({"scored_year": "year"})
-
-
 def series_slices(
     results: Results, kind: str, quantity: str, by: Sequence[str], **one: str | int
 ) -> Iterator[Labelled]:

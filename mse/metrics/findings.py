@@ -14,6 +14,7 @@ from mse.core.files import InputFile
 from mse.data.tables import read_table
 from mse.metrics.comparisons import direction
 from mse.metrics.statistics import bootstrap_error, quantiles
+from mse.results.slices import blocks
 from mse.results.store import Results
 
 _KINDS = ("percent-change", "reordered", "mean", "not-comparable")
@@ -86,8 +87,7 @@ def finding_table(results: Results, file: InputFile, ranks: pd.DataFrame | None)
         elif kind == "reordered" and ranks is not None:
             ours = _reordered(ranks, subject, versus)
         elif kind == "mean" and metric in results.variables:
-            values = results.read(metric).ordered("iteration").values
-            ours, error = _with_error(known_mean, values.reshape(len(values), -1))
+            ours, error = _mean_of_variable(results, metric)
         verdict = "agrees" if low[n] <= ours <= high[n] else "differs"
         if np.isnan(ours):
             verdict = "not comparable" if kind == "not-comparable" else "not run"
@@ -99,6 +99,14 @@ def finding_table(results: Results, file: InputFile, ranks: pd.DataFrame | None)
 
 def _with_error(statistic: Callable[[Floats], Floats], values: Floats) -> tuple[float, float]:
     return float(statistic(values)), float(bootstrap_error(statistic, values))
+
+
+def _mean_of_variable(results: Results, name: str) -> tuple[float, float]:
+    tallies = []
+    for block in blocks(results, name):
+        values = block.ordered("iteration").values.reshape(len(block.axes["iteration"]), -1)
+        tallies.append(np.column_stack([np.nansum(values, 1), np.sum(~np.isnan(values), 1)]))
+    return _with_error(lambda rows: ratio(*rows.sum(axis=0)), np.concatenate(tallies))
 
 
 def _percent_change(

@@ -12,11 +12,13 @@ from matplotlib.ticker import FuncFormatter
 
 from mse.report.document import Figure
 from mse.report.numbers import scaled
+from mse.results.store import Results
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#777777")
 _MARKERS = "os^Dv<>"
 GREY = "#555555"
+_MOST_DRAWN = 2000
 _WIDTH_INCHES = 9.5
 _SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
@@ -29,6 +31,13 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "text.parse_math": False,  # a name with dollar signs is still a name
 }
+
+
+def drawn_iterations(results: Results) -> tuple[Results, str]:
+    """The iterations that figures of whole histories use, and a sentence if that is not all."""
+    if len(results.iterations) <= _MOST_DRAWN:
+        return results, ""
+    return results.during(slice(_MOST_DRAWN)), f" Figures use the first {_MOST_DRAWN:,} iterations."
 
 
 def colour(number: int) -> str:

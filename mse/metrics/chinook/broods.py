@@ -8,11 +8,12 @@ import pandas as pd
 from mse.core.arrays import Floats, known_mean
 from mse.core.labelled import Axes, Labelled
 from mse.metrics.chinook.indices import keyed
-from mse.metrics.estimators import by_iteration, read_estimates, read_truth
+from mse.metrics.estimators import by_iteration, series_slices
 from mse.metrics.statistics import mean_and_error, percent_error, quantiles
 from mse.results.store import Results
 
 _EARLY_RATES = "early_exploitation_rate"
+_STOCK_AGE = ("procedure", "stock", "age")
 
 
 def exploitation_rate_errors(results: Results) -> pd.DataFrame:
@@ -21,11 +22,9 @@ def exploitation_rate_errors(results: Results) -> pd.DataFrame:
     The `nonzero` columns also drop each sample that recovered no tag, which biases them upward.
     """
     frames = []
-    for axes, rates in _early_rates(results):
-        truth = read_truth(
-            results, "exploitation_rate", procedure=axes["procedure"][0], stock=axes["stock"][0]
-        )
-        errors = percent_error(rates, truth.ordered("age", "iteration").values[:, None, :, None])
+    truths = series_slices(results, "true", "exploitation_rate", _STOCK_AGE)
+    for (axes, rates), truth in zip(_early_rates(results), truths, strict=True):
+        errors = percent_error(rates, truth.values[0, 0, :, None, :, None])
         columns = {}
         for prefix, kept in {"": errors, "nonzero_": np.where(rates > 0, errors, np.nan)}.items():
             cells = known_mean(kept, axis=3).reshape(*kept.shape[:3], -1)
@@ -44,30 +43,26 @@ def incomplete_brood_rates(results: Results) -> pd.DataFrame:
     return _possible_lags(pd.concat(frames), results, complete=False).dropna(subset="mean_pct")
 
 
-def early_index_differences(results: Results) -> Labelled:
-    """Early minus complete indices [procedure, fishery, estimator, lag, iteration, value]."""
-    early = read_estimates(results, "early_index").ordered("lag")
-    axes = {**early.axes, "lag": early.axes["lag"][:-1]}
-    differences = Labelled(early.values[:-1] - early.values[-1], axes)
-    return by_iteration(differences, "procedure", "fishery", "estimator", "lag")
-
-
 def incomplete_brood_indices(results: Results) -> pd.DataFrame:
-    """Figures 4-20 and 4-21, in units of the index."""
-    differences = early_index_differences(results)
-    rows = dict(list(differences.axes.items())[:-2])
-    return keyed(results, rows, **_distribution(differences.values, ""))
+    """Figures 4-20 and 4-21: early minus complete indices, in units of the index."""
+    frames, rows = [], ("procedure", "fishery", "estimator")
+    for piece in series_slices(results, "estimated", "early_index", rows):
+        early = piece.ordered("lag")
+        axes = {**early.axes, "lag": early.axes["lag"][:-1]}
+        differences = by_iteration(
+            Labelled(early.values[:-1] - early.values[-1], axes), *rows, "lag"
+        )
+        keys = {axis: axes[axis] for axis in (*rows, "lag")}
+        frames.append(keyed(results, keys, **_distribution(differences.values, "")))
+    return pd.concat(frames, ignore_index=True)
 
 
 def _early_rates(results: Results) -> Iterator[tuple[Axes, Floats]]:
-    """Rates [age, lag, iteration, sample, ...] of one procedure and stock at a time."""
+    """Rates [age, lag, iteration, sample, ...] of one procedure, stock and age at a time."""
     first = results.axes[f"{_EARLY_RATES}_estimator"][0]
-    for procedure in results.axes["procedure"]:
-        rates = read_estimates(results, _EARLY_RATES, procedure=procedure, estimator=first)
-        rates = rates.ordered("stock", "age", "lag", "iteration", "sample")
-        rows = {axis: rates.axes[axis] for axis in ("age", "lag")}
-        for stock, values in zip(rates.axes["stock"], rates.values, strict=True):
-            yield {"procedure": [procedure], "stock": [stock], **rows}, values
+    for piece in series_slices(results, "estimated", _EARLY_RATES, _STOCK_AGE, estimator=first):
+        rates = piece.ordered(*_STOCK_AGE, "lag", "iteration", "sample")
+        yield {axis: rates.axes[axis] for axis in (*_STOCK_AGE, "lag")}, rates.values[0, 0]
 
 
 def _distribution(values: Floats, suffix: str) -> dict[str, Floats]:

@@ -3,14 +3,15 @@
 Tables are keyed as the report's are: `scenario` is a procedure's position in the scenario file.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
 
 from mse.core.arrays import Floats, Ints, known_mean, ratio
 from mse.core.labelled import Axes, Labelled, tidy
-from mse.metrics.estimators import aligned, by_iteration, read_estimates, read_truth
+from mse.metrics.estimators import aligned, by_iteration, series_slices
 from mse.metrics.statistics import (
     CLEAR_MARGIN,
     bootstrap_error,
@@ -19,6 +20,7 @@ from mse.metrics.statistics import (
     percent_error,
     quantiles,
 )
+from mse.results.slices import slices
 from mse.results.store import Results
 
 CELL = ("procedure", "fishery", "year")
@@ -47,28 +49,34 @@ def ranked_indices(results: Results) -> list[str]:
 
 def true_catch_and_harvest_rate(results: Results) -> pd.DataFrame:
     """Tables 4-1 and 4-2, whose harvest rate is the annual one; the gauntlet rate is added."""
-    columns: dict[str, Floats] = {}
     sources = {
         "catch": "catch",
         "harvest_rate": "annual_harvest_rate",
         "gauntlet_rate": "gauntlet_harvest_rate",
     }
-    for column, name in sources.items():
-        cells = by_iteration(results.read(name).select(year=scored_years(results)), *CELL)
-        yearly = cells.values.sum(axis=-1, keepdims=True)
-        columns[f"{column}_mean"], columns[f"{column}_mean_mc_se"] = mean_and_error(yearly)
-        columns[f"{column}_cv_pct"] = 100 * coefficient_of_variation(yearly)
-        columns[f"{column}_cv_pct_mc_se"] = 100 * bootstrap_error(coefficient_of_variation, yearly)
-    return keyed(results, {axis: cells.axes[axis] for axis in CELL}, **columns)
+    frames = []
+    for pieces in zip(*(slices(results, n, CELL[:2]) for n in sources.values()), strict=True):
+        columns: dict[str, Floats] = {}
+        for column, piece in zip(sources, pieces, strict=True):
+            cells = by_iteration(piece.select(year=scored_years(results)), *CELL)
+            yearly = cells.values.sum(axis=-1, keepdims=True)
+            columns[f"{column}_mean"], columns[f"{column}_mean_mc_se"] = mean_and_error(yearly)
+            columns[f"{column}_cv_pct"] = 100 * coefficient_of_variation(yearly)
+            error = bootstrap_error(coefficient_of_variation, yearly)
+            columns[f"{column}_cv_pct_mc_se"] = 100 * error
+        frames.append(keyed(results, {axis: cells.axes[axis] for axis in CELL}, **columns))
+    return pd.concat(frames, ignore_index=True)
 
 
-def index_and_truth(
+def _by_fishery(
     results: Results, names: Sequence[str] | None = None
-) -> tuple[Labelled, Floats]:
-    """Estimated and true indices [procedure, fishery, year, estimator, iteration, sample]."""
-    index = read_estimates(results, "index").select(estimator=names)
-    index = index.ordered(*CELL, "estimator", "iteration", "sample")
-    return index, aligned(read_truth(results, "index"), index).values
+) -> Iterator[tuple[Labelled, Floats]]:
+    """Estimated and true indices [procedure, fishery, year, estimator, iteration, sample], for one
+    procedure and fishery at a time."""
+    both = (series_slices(results, kind, "index", CELL[:2]) for kind in ("estimated", "true"))
+    for index, truth in zip(*both, strict=True):
+        index = index.select(estimator=names).ordered(*CELL, "estimator", "iteration", "sample")
+        yield index, aligned(truth, index).values
 
 
 def _rows(index: Labelled) -> Axes:
@@ -77,7 +85,11 @@ def _rows(index: Labelled) -> Axes:
 
 def index_means(results: Results) -> pd.DataFrame:
     """Table 4-4, with the mean of the true index."""
-    index, truth = index_and_truth(results, ranked_indices(results))
+    pieces = _by_fishery(results, ranked_indices(results))
+    return pd.concat([_index_means(results, *piece) for piece in pieces], ignore_index=True)
+
+
+def _index_means(results: Results, index: Labelled, truth: Floats) -> pd.DataFrame:
     mean, error = mean_and_error(index.values)
     true_mean, true_error = mean_and_error(truth)
     return keyed(
@@ -92,7 +104,11 @@ def index_means(results: Results) -> pd.DataFrame:
 
 def relative_errors(results: Results) -> pd.DataFrame:
     """Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12: eq. 5-4 over all iterations and samples."""
-    index, truth = index_and_truth(results)
+    frames = [_relative_errors(results, *piece) for piece in _by_fishery(results)]
+    return pd.concat(frames, ignore_index=True)
+
+
+def _relative_errors(results: Results, index: Labelled, truth: Floats) -> pd.DataFrame:
     errors = percent_error(index.values, truth)
     low, q1, median, q3, high = quantiles(errors, [0, 0.25, 0.5, 0.75, 1])
     mean, mean_error = mean_and_error(errors)
@@ -122,29 +138,9 @@ def fit_criteria(results: Results) -> pd.DataFrame:
     counts only if every ranked index has a value in it, so that all are judged on the same ones.
     """
     names = ranked_indices(results)
-    index, truth = index_and_truth(results, names)
-    squares = (index.values - truth) ** 2
-    squares = np.where(np.isnan(squares).any(axis=3, keepdims=True), np.nan, squares)
-    count = np.sum(~np.isnan(squares), axis=(-2, -1))
-    mean_square, square_error = mean_and_error(squares)
-    rmse = np.sqrt(mean_square)
-    with np.errstate(divide="ignore"):
-        likelihood = count / 2 * (np.log(2 * np.pi * mean_square) + 1)
-    likelihood[np.isinf(likelihood)] = np.nan  # an index with no error has no finite likelihood
-    likelihood_error = count / 2 * ratio(square_error, mean_square)
-    table = keyed(
-        results,
-        _rows(index),
-        rmse=rmse,
-        rmse_mc_se=ratio(square_error, 2 * rmse, otherwise=0.0),
-        printed_rmse=ratio(rmse, count),
-        printed_likelihood=likelihood,
-        printed_likelihood_mc_se=likelihood_error,
-        printed_aic=2 * likelihood + 2 * _parameter_counts(results, names),  # eq. 5-13
-        printed_aic_mc_se=2 * likelihood_error,
-        values=count,
-        clear_lead=_clear_lead(squares),
-    )
+    pieces = zip(_by_fishery(results, names), _parameter_counts(results, names), strict=False)
+    frames = [_criteria(results, *piece, parameters) for piece, parameters in pieces]
+    table = pd.concat(frames, ignore_index=True)
     # Rounded, so that two forms of one index tie.
     cells = table.round(10).groupby(["scenario", "fishery", "year"], sort=False)
     ranks = {
@@ -157,14 +153,39 @@ def fit_criteria(results: Results) -> pd.DataFrame:
     )
 
 
-def _parameter_counts(results: Results, names: Sequence[str]) -> Floats:
-    """[procedure, fishery, 1, estimator]; missing for an estimator that gives no count."""
+def _criteria(results: Results, index: Labelled, truth: Floats, parameters: Floats) -> pd.DataFrame:
+    squares = (index.values - truth) ** 2
+    squares = np.where(np.isnan(squares).any(axis=3, keepdims=True), np.nan, squares)
+    count = np.sum(~np.isnan(squares), axis=(-2, -1))
+    mean_square, square_error = mean_and_error(squares)
+    rmse = np.sqrt(mean_square)
+    with np.errstate(divide="ignore"):
+        likelihood = count / 2 * (np.log(2 * np.pi * mean_square) + 1)
+    likelihood[np.isinf(likelihood)] = np.nan  # an index with no error has no finite likelihood
+    likelihood_error = count / 2 * ratio(square_error, mean_square)
+    return keyed(
+        results,
+        _rows(index),
+        rmse=rmse,
+        rmse_mc_se=ratio(square_error, 2 * rmse, otherwise=0.0),
+        printed_rmse=ratio(rmse, count),
+        printed_likelihood=likelihood,
+        printed_likelihood_mc_se=likelihood_error,
+        printed_aic=2 * likelihood + 2 * parameters,  # eq. 5-13
+        printed_aic_mc_se=2 * likelihood_error,
+        values=count,
+        clear_lead=_clear_lead(squares),
+    )
+
+
+def _parameter_counts(results: Results, names: Sequence[str]) -> Iterator[Floats]:
+    """[estimator] for each procedure and fishery; missing for one that gives no count."""
     if "estimated_parameters" not in results.variables:
-        return np.array(np.nan)
-    counts = read_estimates(results, "parameters")
-    everyone = counts.spread_over({**counts.axes, "estimator": results.axes["estimator"]})
-    cells = by_iteration(everyone.select(estimator=names), "procedure", "fishery", "estimator")
-    return known_mean(cells.values, axis=(-2, -1))[:, :, None]
+        yield from repeat(np.array(np.nan))
+    for counts in series_slices(results, "estimated", "parameters", CELL[:2]):
+        everyone = counts.spread_over({**counts.axes, "estimator": results.axes["estimator"]})
+        cells = by_iteration(everyone.select(estimator=names), "estimator")
+        yield known_mean(cells.values, axis=(-2, -1))
 
 
 def _clear_lead(squares: Floats) -> Ints:
@@ -177,7 +198,11 @@ def _clear_lead(squares: Floats) -> Ints:
 
 def contributing_stock_ages(results: Results, estimator: str) -> pd.DataFrame:
     """Table 4-6: the stocks and stock-ages that pass one estimator's inclusion rule."""
-    used = read_estimates(results, "included", estimator=estimator)
+    pieces = series_slices(results, "estimated", "included", CELL[:2], estimator=estimator)
+    return pd.concat([_stock_ages(results, used) for used in pieces], ignore_index=True)
+
+
+def _stock_ages(results: Results, used: Labelled) -> pd.DataFrame:
     used = used.ordered("procedure", "fishery", "stock", "age")
     by_age = used.values.sum(axis=2)
     values = {"stocks": used.values.max(axis=3).sum(axis=2), "stock_ages": by_age.sum(axis=2)}

@@ -4,6 +4,7 @@ from functools import partial
 
 from mse.core.parameters import format_years
 from mse.metrics import stock_status
+from mse.report import style
 from mse.report.age_structured import figures
 from mse.report.document import Figure, Section, Table
 from mse.report.procedures import procedure_answer, procedure_section
@@ -21,27 +22,29 @@ def age_structured_sections(
     every_age = range(operating["youngest_age"], operating["oldest_age"] + 1)
     ages = format_years(operating.get("mean_f_ages", every_age))
     bands = "the median (dark), the middle 50% and 90% of iterations (bands), and three runs"
+    drawn, sample = style.drawn_iterations(results)
     recent = format_years(stock_status.final_years(results))
     stock: list[str | Figure | Table] = [
         f"Mean F is the plain mean over ages {ages}, for all fleets together. Reference points use "
         "the first managed year's biology and gear, with the catch divided among fleets as the "
         "quota is. MSY is the greatest catch in weight by all fleets when recruitment stays at "
-        "its curve's mean; what a cap takes off the strongest year classes is not deducted.",
+        "its curve's mean; what a cap takes off the strongest year classes is not deducted."
+        + sample,
         Figure(
             "ssb",
             f"Spawning biomass: {bands}. The past is in grey.",
-            partial(figures.trajectories, results, "ssb"),
+            partial(figures.trajectories, drawn, "ssb"),
         ),
         Figure(
             "catch",
             f"Catch in weight of the fleets on quota: {bands}.",
-            partial(figures.trajectories, results, "catch_weight"),
+            partial(figures.trajectories, drawn, "catch_weight"),
         ),
         Figure(
             "kobe",
             f"Kobe plot. Each dot is an iteration's mean over {recent}, and the diamond is their "
             "median. A corner gives its share of iterations. Dots beyond an edge are drawn on it.",
-            partial(figures.kobe, results),
+            partial(figures.kobe, drawn),
         ),
         published.beside(
             Table(
@@ -57,7 +60,7 @@ def age_structured_sections(
             "estimates",
             "What each assessment said at the start of a year, against the truth, for a sample of "
             "years and iterations. On the dashed line the two are equal.",
-            partial(figures.estimates, results),
+            partial(figures.estimates, drawn),
         ),
         published.beside(
             Table(
@@ -71,7 +74,7 @@ def age_structured_sections(
             "rules",
             "The shape of each rule: what it advised against the status that it read (dark), and "
             "the final advice where a wrapper changed it (pale). The highest tenth is left off.",
-            partial(figures.rules, results),
+            partial(figures.rules, drawn),
         ),
     ]
     return procedure_answer(results), [

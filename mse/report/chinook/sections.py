@@ -6,6 +6,7 @@ import pandas as pd
 
 from mse.metrics.chinook import broods, indices
 from mse.metrics.statistics import CLEAR_MARGIN
+from mse.report import style
 from mse.report.chinook import figures
 from mse.report.document import Figure, Section, Table
 from mse.report.procedures import procedure_answer, procedure_section
@@ -176,13 +177,14 @@ def _fishery_section(results: Results, published: Published) -> Section:
             shown,
         )
     )
+    drawn, sample = style.drawn_iterations(results)
     items: list[str | Figure | Table] = [
         "The annual harvest rate is a year's catch over the legal fish of its first period. The "
         "gauntlet rate compounds the rates of the periods, and is the truth behind the indices.",
         Figure(
             "catch",
-            "Landed catch: the mean (line) and the middle 90% of iterations (band).",
-            partial(figures.catches, results, truth),
+            "Landed catch: the mean (line) and the middle 90% of iterations (band)." + sample,
+            partial(figures.catches, drawn, truth),
         ),
         truth,
     ]
