@@ -12,11 +12,13 @@ from mse.core.version import __version__
 _HOMES = {
     "api.assessments": ["assess"],
     "api.checks": ["check"],
+    "api.circumstances": ["exceptional"],
     "api.copies": ["new"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
     "api.replays": ["replay"],
-    "api.studies": ["read", "report", "run"],
+    "api.tuning": ["tune"],
+    "api.studies": ["merge", "read", "report", "run"],
     "core.errors": ["FitError", "InputError"],
     "core.estimate": ["Advice", "Estimate", "Step"],
     "core.labelled": ["Labelled"],
@@ -54,7 +56,9 @@ __all__ = [
     "assess",
     "assessment",
     "check",
+    "exceptional",
     "list",
+    "merge",
     "metric",
     "new",
     "observation_model",
@@ -64,17 +68,20 @@ __all__ = [
     "report",
     "rule",
     "run",
+    "tune",
     "wrapper",
 ]
 
 if TYPE_CHECKING:
     from mse.api.assessments import assess
     from mse.api.checks import check
+    from mse.api.circumstances import exceptional
     from mse.api.copies import new
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
     from mse.api.replays import replay
-    from mse.api.studies import read, report, run
+    from mse.api.studies import merge, read, report, run
+    from mse.api.tuning import tune
     from mse.core.errors import FitError, InputError
     from mse.core.estimate import Advice, Estimate, Step
     from mse.core.labelled import Labelled

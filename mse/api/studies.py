@@ -1,13 +1,16 @@
 """The verbs that run a scenario and read its results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from mse.api.outcome import Outcome, publish
+from mse.api.precision import Precision
 from mse.core.errors import InputError
+from mse.engine.merging import library_warnings, merge_shards, open_shards
 from mse.engine.pool import Pool
 from mse.engine.stopping import stoppable
 from mse.engine.study import run_study
@@ -32,6 +35,8 @@ def run(
     jobs: int | None = None,
     set: Changes = None,
     only: str | Sequence[str] = (),
+    until_se: Mapping[str, float] | None = None,
+    max_iterations: int | None = None,
     shard: str | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
@@ -42,22 +47,51 @@ def run(
 
     `set` changes dotted keys, and `only` picks procedures. With `page=False`, no figures or page
     are made. If an iteration fails, the rest are written and reported before an error is raised.
+
+    A finished run in `out` is extended. `until_se` extends it until the named metrics' standard
+    errors are that small. `shard` is "I/N", and `scheduler` is the address of a Dask cluster.
     """
+    if until_se and shard:
+        raise InputError("--until-se needs the whole run. Merge the shards, then extend that.")
+    if max_iterations is not None and not until_se:
+        raise InputError("--max-iterations limits --until-se. For a fixed count, use --iterations.")
     pool, share = Pool(jobs, scheduler, quiet), None if shard is None else Shard.parse(shard)
     name = Path(scenario).stem + (f"-shard-{share.number}" if share else "")
     folder = OutputFolder(Path("runs", name) if out is None else out)
     with stoppable():
         plan = load_plan(scenario, set, only, iterations=iterations, seed=seed)
+        precision = Precision.of(plan, until_se, max_iterations) if until_se else None
         with folder.claimed():
-            results = run_study(plan, folder, pool, overwrite=overwrite, shard=share)
+            if precision:
+                results, misses = precision.run(plan, folder, pool, overwrite)
+            else:
+                results, misses = (
+                    run_study(plan, folder, pool, overwrite=overwrite, shard=share),
+                    [],
+                )
             if share:
                 answer = (
                     f"Shard {share} is in {folder.path}. Join all {share.count} with mse merge."
                 )
                 outcome = Outcome(Document("", "", [answer], []), folder, page=False)
             else:
-                outcome = publish(run_document(results), folder, page)
-    require_no_failures(scenario, results)
+                outcome = publish(_warned(run_document(results), misses), folder, page)
+    _require_no_failures(scenario, results)
+    return outcome
+
+
+def merge(
+    shards: Sequence[str | Path], *, out: str | Path, overwrite: bool = False, page: bool = True
+) -> Outcome:
+    """Join the folders of all the shards of a run into `out`, and report it."""
+    found, folder = (
+        open_shards([shards] if isinstance(shards, str) else list(shards)),
+        OutputFolder(out),
+    )
+    with stoppable(), folder.claimed():
+        results = merge_shards(found, folder, overwrite)
+        outcome = publish(_warned(run_document(results), library_warnings(found)), folder, page)
+    _require_no_failures(out, results)
     return outcome
 
 
@@ -108,10 +142,14 @@ def point_position(points: int, point: int | None) -> int:
     return (point or 1) - 1
 
 
-def require_no_failures(scenario: str | Path, results: Results) -> None:
+def _warned(document: Document, warnings: Sequence[str]) -> Document:
+    return replace(document, warnings=[*warnings, *document.warnings])
+
+
+def _require_no_failures(scenario: str | Path, results: Results) -> None:
     """Raise if any iteration failed, once the rest has been written."""
     if results.incidents:
         raise InputError(
             f"{scenario}: {first_failure(results)}. Failures in all: {len(results.incidents)}. "
-            f"The rest of the run is kept and reported in {results.path.parent}."
+            f"The rest of the run is kept in {results.path.parent}."
         )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import assess, listing, studies
+from mse.cli import advice, assess, listing, studies
 from mse.core.errors import InputError
 from mse.core.version import __version__
 
@@ -21,7 +21,10 @@ app.command("list")(listing.show)
 app.command()(studies.new)
 app.command()(studies.check)
 app.command()(studies.run)
+app.command()(studies.merge)
 app.command()(studies.report)
+app.command()(advice.tune)
+app.command()(advice.exceptional)
 app.command()(studies.replay)
 assess.add_commands(app)
 

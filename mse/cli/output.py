@@ -1,10 +1,18 @@
-"""What a command prints once its report is written."""
+"""What a command prints once its report is written, or when it cannot finish."""
 
+import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
+
+from mse.core.errors import InputError
+from mse.engine.stopping import NO_ROOM, stoppable
 
 if TYPE_CHECKING:
     from mse.api.outcome import Outcome
+
+_RESUME = "Finished iterations are kept; the same command resumes."
 
 
 def announce(outcome: "Outcome") -> None:
@@ -12,4 +20,22 @@ def announce(outcome: "Outcome") -> None:
     for label, texts in (("Warning", outcome.warnings), ("Note", outcome.notes)):
         for text in texts:
             print(f"{label}: {text}", file=sys.stderr)
-    print(*outcome.answer, f"Report: {outcome.page}", sep="\n")
+    print(*outcome.answer, *[f"Report: {outcome.page}"] * bool(outcome.page), sep="\n")
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    """Say how to go on, after a signal or when the disk or the memory runs out."""
+    try:
+        with stoppable():
+            yield
+    except KeyboardInterrupt as stop:
+        print(f"Stopped. {_RESUME}", file=sys.stderr)
+        sys.exit(128 + getattr(stop, "number", signal.SIGINT))
+    except MemoryError:
+        raise InputError(f"The memory ran out. Try fewer --jobs. {_RESUME}") from None
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        place = f"Cannot write {error.filename}" if error.filename else "Cannot write"
+        raise InputError(f"{place}: {error.strerror}. Free some disk space. {_RESUME}") from None

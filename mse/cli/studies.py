@@ -1,12 +1,15 @@
 """The commands that work on scenarios and runs."""
 
+import math
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from mse.cli.output import announce
+from mse.cli.output import announce, resumable
+from mse.core.errors import InputError
 
 Study = Annotated[
     str, Argument(metavar="STUDY|FILE.toml", help="A bundled study, or a scenario file.")
@@ -17,14 +20,29 @@ Changes = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY=VALUE", help="Change a dotted key. May be repeated."),
 ]
+Seed = Annotated[int | None, Option(metavar="N", help="Replaces the scenario's seed.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster, which you must trust.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what DIR holds.")]
 Run = Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")]
 Point = Annotated[int | None, Option(metavar="N", help="One point of a sweep, from 1.")]
 
 
-def _parsed(changes: list[str] | None) -> dict[str, Any]:
+def parsed(changes: list[str] | None) -> dict[str, Any]:
+    """The values of --set by key."""
     from mse.scenario.keys import parse_change
 
     return dict(map(parse_change, changes or []))
+
+
+def metric_number(option: str, text: str) -> tuple[str, float]:
+    """Split METRIC=NUMBER."""
+    metric, _, number = text.rpartition("=")
+    with suppress(ValueError):
+        if metric.strip() and math.isfinite(float(number)):
+            return metric.strip(), float(number)
+    raise InputError(f"{option} {text}: write a metric and a number in its units, as in risk=5.")
 
 
 def new(
@@ -43,7 +61,7 @@ def check(
     """Validate a scenario, and estimate its time and disk."""
     from mse.api import checks
 
-    found = checks.check(scenario, iterations=iterations, jobs=jobs, set=_parsed(changes))
+    found = checks.check(scenario, iterations=iterations, jobs=jobs, set=parsed(changes))
     for warning in found["warnings"]:
         print(f"Warning: {warning}", file=sys.stderr)
     print(
@@ -60,33 +78,56 @@ def run(
     scenario: Study,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, runs/NAME.")] = None,
     iterations: Iterations = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Replaces the scenario's seed.")] = None,
+    seed: Seed = None,
     jobs: Jobs = None,
     changes: Changes = None,
     only: Annotated[
         list[str] | None, Option(metavar="PROCEDURE", help="Run just this one. May be repeated.")
     ] = None,
-    overwrite: Annotated[
-        bool, Option("--overwrite", help="Replace an earlier run in DIR.")
-    ] = False,
+    until_se: Annotated[
+        list[str] | None,
+        Option(metavar="METRIC=SE", help="Go on until its standard error is this small."),
+    ] = None,
+    max_iterations: Annotated[
+        int | None, Option(metavar="N", help="The limit of --until-se. By default, 10,000.")
+    ] = None,
+    shard: Annotated[
+        str | None, Option(metavar="I/N", help="Run the Ith of N shares, for mse merge.")
+    ] = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
 ) -> None:
-    """Run a study, and write its results, tables, figures and page."""
-    from mse.api import studies
+    """Run a study, and write its results, tables, figures and page. Run again, it resumes."""
+    with resumable():
+        from mse.api import studies
 
-    try:
         outcome = studies.run(
             scenario,
             out=out,
             iterations=iterations,
             seed=seed,
             jobs=jobs,
-            set=_parsed(changes),
+            set=parsed(changes),
             only=only or (),
+            until_se=dict(metric_number("--until-se", text) for text in until_se or ()),
+            max_iterations=max_iterations,
+            shard=shard,
+            scheduler=scheduler,
             overwrite=overwrite,
         )
-    except KeyboardInterrupt:
-        print("Stopped. Finished iterations are kept; the same command resumes.", file=sys.stderr)
-        raise
+    announce(outcome)
+
+
+def merge(
+    shards: Annotated[list[Path], Argument(metavar="DIR...", help="The folder of every shard.")],
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write the whole run.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Join the shards of a run, and write its report."""
+    with resumable():
+        from mse.api import studies
+
+        outcome = studies.merge(shards, out=out, overwrite=overwrite)
     announce(outcome)
 
 
@@ -102,7 +143,7 @@ def replay(
     procedure: Annotated[str, Option(metavar="NAME")],
     iteration: Annotated[int, Option(metavar="N")] = 1,
     point: Point = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Replaces the scenario's seed.")] = None,
+    seed: Seed = None,
     changes: Changes = None,
 ) -> None:
     """Print one iteration's true, observed, estimated and decided values by year, as CSV."""
@@ -110,6 +151,6 @@ def replay(
     from mse.report.files import csv_bytes
 
     table = replays.replay(
-        scenario, procedure, iteration, point=point, seed=seed, set=_parsed(changes)
+        scenario, procedure, iteration, point=point, seed=seed, set=parsed(changes)
     )
     print(csv_bytes(table).decode(), end="")

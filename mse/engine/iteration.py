@@ -13,12 +13,12 @@ from mse.core.labelled import Labelled, stack
 from mse.core.models import History, Observer, World
 from mse.core.streams import Streams
 from mse.engine.manager import Manager, fit
-from mse.engine.stopping import check_for_stop
+from mse.engine.stopping import NO_ROOM, check_for_stop
 from mse.results.block import Incident
 from mse.scenario.catalogue import describe
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario
 
-_MACHINE_TROUBLES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.ENOMEM, errno.EIO)
+_MACHINE_TROUBLES = (*NO_ROOM, errno.ENOMEM, errno.EIO)
 
 
 class Iteration:
@@ -41,6 +41,7 @@ class Iteration:
             history = self._manage(world, observer)
             keep_ages = scenario.keys.detail == "age"
             self.record |= {n: v for n, v in history.items() if keep_ages or "age" not in v.axes}
+            self.record |= self._observed(observer)
             self.record["failed"] = _count(0)
             self._measure(history)
             if scenario.estimators:
@@ -92,6 +93,13 @@ class Iteration:
         return History(
             _storable({**world.record(), **manager.record(model.years, model.advice_axes)})
         )
+
+    def _observed(self, observer: Observer) -> dict[str, Labelled]:
+        """The catches and indices as monitored, against which real ones can later be set."""
+        self._stage = "observation"
+        seen = observer.record() if self._procedure and hasattr(observer, "record") else {}
+        kept = {f"observed_{name}": seen[name] for name in ("catch", "index") if name in seen}
+        return {name: values for name, values in _storable(kept).items() if values.values.size}
 
     def _measure(self, history: History) -> None:
         metrics = self._scenario.metrics

@@ -13,7 +13,7 @@ import cloudpickle
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
 from mse.core.errors import InputError
-from mse.engine.cluster import WorkersLost, dask_cluster
+from mse.engine.cluster import Cluster, WorkersLost, dask_cluster
 from mse.engine.progress import say
 from mse.engine.schedule import Schedule
 from mse.engine.stopping import check_for_stop
@@ -31,6 +31,9 @@ _GRANTS = (
     "LSB_DJOB_NUMPROC",
 )
 _MOST_LOSSES = 3
+_NOTABLE_GROWTH = 1.25
+
+_Timed = tuple[Block, float]
 
 
 @dataclass(frozen=True)
@@ -79,13 +82,11 @@ class Pool:
                 say("A worker died. Its iterations start again.", self.quiet)
                 schedule = rest
 
-    def _attempt(
-        self, plan: Plan, schedule: Schedule
-    ) -> Generator[tuple[Block, float], None, None]:
+    def _attempt(self, plan: Plan, schedule: Schedule) -> Generator[_Timed, None, None]:
         if self.scheduler:
             with dask_cluster(self.scheduler, self.quiet) as cluster:
-                schedule.workers = cluster.workers
-                yield from _in_parallel(plan, schedule, cluster.workers)
+                while schedule.left:
+                    yield from _until_outgrown(plan, schedule, cluster)
             return
         schedule.workers = min(self.local_workers(), schedule.left)
         if schedule.workers == 1 and not schedule.is_retry:
@@ -93,7 +94,7 @@ class Pool:
             yield from (run_timed(scenario_at(point), point, span) for point, span in schedule)
             return
         with _local_workers():
-            yield from _in_parallel(plan, schedule, max(schedule.workers, 2))
+            yield from _in_parallel(plan, iter(schedule), max(schedule.workers, 2))
 
 
 @contextmanager
@@ -103,12 +104,30 @@ def _local_workers() -> Iterator[None]:
         yield
 
 
-def _in_parallel(plan: Plan, schedule: Schedule, workers: int) -> Iterator[tuple[Block, float]]:
+def _until_outgrown(plan: Plan, schedule: Schedule, cluster: Cluster) -> Iterator[_Timed]:
+    """joblib fixes the number of tasks in flight, so it starts afresh when the cluster grows."""
+    schedule.workers = latest = max(cluster.workers(), 1)
+
+    def work() -> Iterator[tuple[int, range]]:
+        for entry in schedule:
+            yield entry
+            if latest > _NOTABLE_GROWTH * schedule.workers:
+                return
+
+    with closing(_in_parallel(plan, work(), schedule.workers)) as finished:
+        for result in finished:
+            yield result
+            latest = cluster.workers()
+
+
+def _in_parallel(
+    plan: Plan, work: Iterator[tuple[int, range]], workers: int
+) -> Generator[_Timed, None, None]:
     @lru_cache(maxsize=1)
     def source_at(point: int) -> bytes:
         return bytes(cloudpickle.dumps(plan.source_at(point)))
 
-    tasks = (delayed(run_task)(Task(source_at(point), point, span)) for point, span in schedule)
+    tasks = (delayed(run_task)(Task(source_at(point), point, span)) for point, span in work)
     finished = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(
         tasks
     )

@@ -1,5 +1,6 @@
 """Stop on Ctrl-C or SIGTERM, wherever the signal lands."""
 
+import errno
 import signal
 import sys
 import threading
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _AGAIN_SECONDS = 0.05
 _received: list[int] = []
 

@@ -25,7 +25,7 @@ def run_study(
 ) -> Results:
     """Leave a whole results file in the folder. An earlier one stays until the new one is whole."""
     provenance = provenance_of(plan, shard)
-    earlier = None if overwrite else _earlier_run(provenance, folder)
+    earlier = None if overwrite else earlier_run(provenance, folder)
     parts = _reusable_parts(plan, folder, overwrite)
     if earlier and earlier.provenance.iterations == plan.iterations:
         say(f"{folder.path} already holds this very run, so its results are kept.", pool.quiet)
@@ -87,7 +87,7 @@ def _compute(
     return parts
 
 
-def _earlier_run(provenance: Provenance, folder: OutputFolder) -> Results | None:
+def earlier_run(provenance: Provenance, folder: OutputFolder) -> Results | None:
     """The finished run that this one repeats or extends. Any other is refused."""
     if not folder.holds_results():
         if folder.holds_report():

@@ -1,6 +1,6 @@
 """Averages and differences of means across the points of a sweep, with their standard errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -19,9 +19,9 @@ class Means:
     def __init__(self, results: Results) -> None:
         self._results = results
         sums = counts = np.zeros(())
-        for block in blocks(results, "metric_value"):
-            sums = sums + np.nansum(block.values, axis=2)
-            counts = counts + np.sum(~np.isnan(block.values), axis=2)
+        for block in self._blocks():
+            sums = sums + np.nansum(block, axis=-1)
+            counts = counts + np.sum(~np.isnan(block), axis=-1)
         self.values = ratio(sums, counts)
         self._scale = np.sqrt(ratio(1, counts * np.maximum(counts - 1, 0)))
 
@@ -29,8 +29,8 @@ class Means:
         """The value and error of linear functions of [point, procedure, metric, ...], each of
         which keeps any further axis as its last."""
         squares: list[Floats | float] = [0.0] * len(sums)
-        for block in blocks(self._results, "metric_value"):
-            residuals = np.nan_to_num(np.moveaxis(block.values, 2, -1) - self.values[..., None])
+        for block in self._blocks():
+            residuals = np.nan_to_num(block - self.values[..., None])
             residuals *= self._scale[..., None]
             squares = [
                 total + np.sum(function(residuals) ** 2, axis=-1)
@@ -40,6 +40,12 @@ class Means:
             (function(self.values[..., None])[..., 0], np.sqrt(total))
             for total, function in zip(squares, sums, strict=True)
         ]
+
+    def _blocks(self) -> Iterator[Floats]:
+        """[point, procedure, metric, iteration]"""
+        for block in blocks(self._results, "metric_value"):
+            values = np.swapaxes(block.values, -1, -2)
+            yield values if self._results.provenance.is_sweep else values[None]
 
 
 def weighted(values: Floats, weights: Floats) -> Floats:

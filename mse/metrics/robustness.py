@@ -51,7 +51,11 @@ class Contest:
             labels = {key: v for key, v in point.labels.items() if key not in self.choices}
             states.setdefault(repr(labels), Point(labels, point.weight, point.group))
             for p, procedure in enumerate(procedures):
-                own = {k: point.labels[k] for k in self.choices if _sets(k, procedure, results)}
+                own = {
+                    k: point.labels[k]
+                    for k in self.choices
+                    if sets_procedure(k, procedure, results)
+                }
                 candidates.setdefault((p, repr(own)), Candidate(procedure, own))
                 cells[repr(labels), (p, repr(own))] = at
         order = sorted(candidates, key=lambda key: key[0])
@@ -172,9 +176,11 @@ def _choices(points: Sequence[Point]) -> list[str]:
     return choices if len(sides[0]) * len(sides[1]) == len(points) else []
 
 
-def _sets(key: str, procedure: str, results: Results) -> bool:
-    """Whether a key under `procedures` reaches this one, by name, pattern or position."""
-    rest = key.removeprefix("procedures.")
+def sets_procedure(key: str, procedure: str, results: Results) -> bool:
+    """Whether a swept key reaches into this procedure, by name, pattern or position."""
+    table, _, rest = key.partition(".")
+    if table != "procedures":
+        return False
     names = [entry["name"] for entry in results.provenance.scenario["procedures"]]
     if named := [name for name in names if f"{rest}.".startswith(f"{name}.")]:
         return bool(procedure == max(named, key=len))

@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import json
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import cloudpickle
@@ -36,6 +35,8 @@ class Plan:
     differences: tuple[list[Difference], ...]
     """Of each point's resolved keys from the first's."""
     iterations: int
+    digest: str = ""
+    """A fingerprint of all that decides an iteration's numbers."""
 
     @property
     def is_sweep(self) -> bool:
@@ -50,9 +51,7 @@ class Plan:
         """One point, ready to run."""
         return build_scenario(self.source_at(point)) if point else self.first
 
-    @cached_property
-    def digest(self) -> str:
-        """A fingerprint of all that decides an iteration's numbers."""
+    def _fingerprint(self) -> str:
         files = self.source.files.contents
         facts = {
             "keys": {k: value for k, value in self.first.resolved.items() if k != "iterations"},
@@ -94,13 +93,14 @@ def build_plan(source: Source) -> Plan:
         files=FileStore(None, source.files.contents),
         program_plugins=tuple(plugins.values()),
     )
-    return Plan(
+    plan = Plan(
         source=portable,
         variants=tuple(variants),
         first=first,
         differences=tuple(found),
         iterations=first.keys.iterations,
     )
+    return replace(plan, digest=plan._fingerprint())
 
 
 def _source_at(source: Source, variant: Variant) -> Source:

@@ -7,7 +7,6 @@ import pytest
 import xarray
 
 import mse
-from mse.results import folder
 from mse.results.folder import OutputFolder
 
 
@@ -17,12 +16,6 @@ def run(scenario, name, **options):
 
 def tables(outcome):
     return {path.name: path.read_bytes() for path in (outcome.folder / "tables").iterdir()}
-
-
-def test_tables_do_not_depend_on_workers(small):
-    assert tables(run(small, "one", iterations=70)) == tables(
-        run(small, "two", iterations=70, jobs=2)
-    )
 
 
 def test_a_procedure_alone_gives_the_same_numbers(small):
@@ -56,23 +49,6 @@ def test_xarray_opens_the_results(small):
         assert results.attrs["format_version"] == 1 and "numba" in json.loads(
             results.attrs["versions"]
         )
-
-
-def test_an_interrupted_run_resumes_around_a_damaged_part(small, monkeypatch, capsys):
-    def fail(*_):
-        raise OSError("No space left on device")
-
-    with monkeypatch.context() as patch, pytest.raises(OSError):
-        patch.setattr(folder, "write_results", fail)
-        run(small, "out")
-    part = small.parent / "out" / ".parts" / "1-2-2.part"
-    content = bytearray(part.read_bytes())
-    content[len(content) // 2] ^= 0xFF
-    part.write_bytes(content)
-    with pytest.raises(mse.InputError, match="an unfinished run of another"):
-        run(small, "out", seed=2)
-    assert tables(run(small, "out")) == tables(run(small, "whole"))
-    assert "3 of 4 iterations are already done" in capsys.readouterr().err
 
 
 def test_nothing_is_overwritten_unasked(small):

@@ -97,23 +97,25 @@ def test_a_sweep_runs_again_from_its_results(run, tmp_path):
 
 
 def test_estimators_need_no_procedure(cod):
+    @mse.assessment("from-effort")
+    def from_effort(data: mse.StockData):
+        f = 0.001 * data.effort[:, 0] * stock.SELECTIVITY[2:5].mean()
+        return mse.Estimate(series={"mean_f": mse.Labelled(f, {"year": data.years})})
+
     (cod.parent / "theirs.csv").write_text(
-        "case,procedure,estimator,quantity,year,mean_pct\nhidden,none,sca,ssb,2011,-49\n"
+        "case,procedure,estimator,quantity,year,mean_pct\nhidden,none,it,mean_f,2011,-49\n"
     )
+    hidden = {"observation.series.trawl.effort_bias": 0.5}
     changes = {
         "procedures": [],
-        "estimators": [{"name": "sca", "assessment": "sca"}],
-        "observation.series.trawl.sd": 1e-3,
-        "observation.series.autumn.sd": 1e-3,
-        "cases": [
-            {"name": "all"},
-            {"name": "hidden", "set": {"observation.series.trawl.bias": 0.5}},
-        ],
+        "estimators": [{"name": "it", "assessment": "from-effort"}],
+        "cases": [{"name": "all"}, {"name": "hidden", "set": hidden}],
         "published.estimator-errors.file": "theirs.csv",
     }
-    found = mse.run(cod, out=cod.parent / "out", iterations=1, set=changes, jobs=1, page=False)
-    last = found["estimator-errors-beside-published"].query("quantity == 'ssb' and year == 2011")
+    found = mse.run(cod, out=cod.parent / "out", set=changes, jobs=1)
+    last = found["estimator-errors-beside-published"].query("year == 2011")
     assert last["case"].tolist() == ["all", "hidden"]
-    assert last["mean_pct"].tolist() == pytest.approx([0, -50], abs=3)
+    assert last["mean_pct"].tolist() == pytest.approx([0, -50], abs=1e-9)
     assert last["published_mean_pct"].fillna(0).tolist() == [0, -49]
-    assert "ssb in 2011" in found.answer[0] and "case hidden: sca -" in found.answer[2]
+    assert "mean_f in 2011" in found.answer[0] and "case hidden: it -50.0" in found.answer[2]
+    assert (found.folder / "figures/estimator-errors-mean_f.png").exists()
