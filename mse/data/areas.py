@@ -171,8 +171,7 @@ class AreaData:
 
     def when(self, step: int) -> str:
         """A step in words."""
-        year, season = divmod(step, len(self.seasons))
-        return f"{self.seasons[season]} " * (len(self.seasons) > 1) + str(self.years[0] + year)
+        return step_in_words(step, self.years, self.seasons)
 
     @property
     def weight_in_catch(self) -> Floats:
@@ -238,6 +237,12 @@ class MarkRecapture:
     examined: Floats
     recaptured: Floats
     notes: tuple[str, ...] = ()
+
+
+def step_in_words(step: int, years: range, seasons: Sequence[str]) -> str:
+    """The season, if there are several, and the year."""
+    year, season = divmod(step, len(seasons))
+    return f"{seasons[season]} " * (len(seasons) > 1) + str(years[0] + year)
 
 
 def movement_rows(rates: Floats, axes: Axes, where: str) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from mse.assessment.integrated.options import Options
 from mse.assessment.integrated.parameters import Parameter
 from mse.assessment.integrated.problem import ABSENT, Ages, Indices, Stock, Tags
-from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.data.areas import Abundance, AgeSample, AreaData, TagGroup, TagProgramme
 
@@ -107,7 +106,6 @@ class Observations:
                     continue
                 count, alive = followed[-1] + 1, group.released * (1 - p.deaths)
                 counts = np.where(share[..., None] > 0, group.recaptured * lift[:, None], 0)[:count]
-                self._drop_impossible(p, group, alive, counts)
                 term = self.terms.index(f"tags_{p.name}")
                 where.append(
                     (group.step, group.area, row, count, p.after_movement, term, loss, reporting)
@@ -127,23 +125,3 @@ class Observations:
             recaptured,
             np.zeros(recaptured.shape),
         )
-
-    def _drop_impossible(
-        self, programme: TagProgramme, group: TagGroup, alive: Floats, counts: Floats
-    ) -> None:
-        """An age-length key can put a recapture in a cohort that had no releases."""
-        seasons, possible = len(self._data.seasons), alive > 0
-        dropped = 0.0
-        for k, found in enumerate(counts):
-            if k and (group.step + k) % seasons == 0:
-                stays = possible[-1] and self._data.conventions.plus_group
-                possible = np.concatenate([[False], possible[:-1]])
-                possible[-1] |= stays
-            dropped += found[:, ~possible].sum()
-            found[:, ~possible] = 0
-        if dropped:
-            self.notes.append(
-                f"{dropped:.3g} recaptures of programme {programme.name}, released in "
-                f"{self._data.areas[group.area]} in {self._data.when(group.step)}, are of ages "
-                "that were never released. They are left out."
-            )

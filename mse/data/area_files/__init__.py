@@ -1,0 +1,1 @@
+"""Readers of tables by area and season, and of tags."""

@@ -1,0 +1,220 @@
+"""The reader plug-ins for tables by area, and for a plain table of marks and recaptures."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from mse.core.arrays import Floats
+from mse.core.errors import InputError, suggest
+from mse.core.files import InputFile
+from mse.core.labelled import Axes
+from mse.core.parameters import (
+    Name,
+    Names,
+    Parameters,
+    Positive,
+    Proportion,
+    Years,
+    require_within,
+    validate,
+)
+from mse.core.plugins import register
+from mse.data.area_files.frame import ALL, Frame, refuse_repeats
+from mse.data.area_files.kinds import find_tables, holds_area_tables
+from mse.data.area_files.samples import read_abundances, read_age_samples
+from mse.data.area_files.stock_tables import (
+    read_by_fleet,
+    read_by_year,
+    read_catch,
+    read_frame,
+    read_movement,
+    read_priors,
+)
+from mse.data.area_files.tags import TagReader
+from mse.data.areas import TOTAL, AreaData, MarkRecapture
+from mse.data.stock import Conventions, Unit
+from mse.data.tables import Table, headings_of, read_strict_table
+
+_METHODS = ("integrated", "two-step")
+_COUNTS = ("marked", "examined", "recaptured")
+
+
+@register("reader", "areas", matches=holds_area_tables)
+class AreaTables(Parameters):
+    """A folder or workbook of tables by area and season: catch, weights, ages, indices, and the
+    releases and recaptures of tags."""
+
+    seasons: Names = ()
+    """In the order of the year. By default, that of the catch table."""
+    natural_mortality: Positive | None = None
+    """Per year, in place of a table."""
+    plus_group: bool = True
+    catch_timing: Proportion = 0.5
+    """The share of each season gone by when its catch is taken."""
+    catch_unit: Unit = "weight"
+    spawning_time: Proportion = 0
+    """The share of the year gone by at spawning."""
+    mean_f_ages: Years | None = None
+    """By default, the ages of which at least half count as biomass."""
+    weight_units: Name = "catch units"
+    number_units: Name = "catch units over weight units"
+    absent: Literal["missing", "zero"] = "missing"
+    """How to read a release group and fleet for which the recaptures have no row."""
+
+    def __call__(self, path: Path) -> AreaData:
+        tables, notes = find_tables(path)
+        for kind, columns in {"catch": "year and catch", "weight": "age and weight"}.items():
+            if kind not in tables:
+                raise InputError(f"{path} needs a table with the columns {columns}.")
+        stated, settings = _settings(tables.get("settings"), list(type(self).model_fields))
+        own = {name: getattr(self, name) for name in self.model_fields_set}
+        options = validate(AreaTables, stated, "settings").model_copy(update=own)
+        return options._read(tables, notes, settings)
+
+    def _read(
+        self,
+        tables: Mapping[str, Table],
+        notes: list[str],
+        settings: Mapping[str, Mapping[str, Any]],
+    ) -> AreaData:
+        frame, assumed = read_frame(tables["catch"], tables["weight"], self.seasons), []
+        if len(frame.seasons) > 1 and not self.seasons:
+            assumed.append(f"The year is taken to run {', '.join(frame.seasons)}; see --seasons.")
+        catch = read_catch(tables["catch"], frame, assumed)
+        by_area: Axes = {"area": frame.areas, "age": frame.ages}
+        weight, catch_weight = (
+            read_by_year(tables, kind, frame, {"season": frame.seasons, **by_area})
+            for kind in ("weight", "catch_weight")
+        )
+        assert weight is not None
+        counted = read_by_year(tables, "counted", frame, by_area, high=1)
+        if counted is None:
+            counted = np.ones(weight[:, 0].shape)
+        else:
+            notes.append("Biomass is of the fish that the table counts, and not of every age.")
+        maturity = read_by_year(tables, "maturity", frame, {"age": frame.ages}, high=1)
+        if maturity is None:
+            maturity = counted.mean(axis=1)
+            assumed.append(
+                "No maturity is given, so the fish that count as biomass are the spawners."
+            )
+        tags = TagReader(tables, frame, catch, self.plus_group)
+        programmes = tags.programmes(self.absent == "zero")
+        biomass = weight * counted[:, None]
+        covariate = tables.get("covariate")
+        return AreaData(
+            conventions=self._conventions(frame, counted),
+            years=frame.years,
+            seasons=frame.seasons,
+            areas=frame.areas,
+            fleets=frame.fleets,
+            catch=catch,
+            pulse=float(self.catch_timing),
+            natural_mortality=self._mortality(tables, frame),
+            weight=weight,
+            catch_weight=catch_weight,
+            maturity=maturity,
+            recruitment_lag=frame.ages[0],
+            counted=counted,
+            selectivity=read_by_fleet(tables.get("selectivity"), "selectivity", frame, math.nan),
+            landed=read_by_fleet(tables.get("landed"), "landed", frame, 1),
+            discarded=read_by_fleet(tables.get("landed"), "discarded", frame, 0),
+            movement=read_movement(tables["movement"], frame) if "movement" in tables else None,
+            covariate=_covariate(covariate) if covariate else {},
+            age_samples=read_age_samples(tables["ages"], frame) if "ages" in tables else (),
+            abundances=tuple(
+                abundance
+                for kind in ("biomass", "index")
+                if kind in tables
+                for abundance in read_abundances(tables[kind], kind, frame, biomass)
+            ),
+            programmes=programmes,
+            priors=read_priors(tables["parameters"]) if "parameters" in tables else {},
+            assumed=(*assumed, *tags.assumed),
+            notes=(*notes, *tags.notes),
+            settings=settings,
+        )
+
+    def _conventions(self, frame: Frame, counted: Floats) -> Conventions:
+        require_within("mean_f_ages", self.mean_f_ages or (), frame.ages, "the ages")
+        usual = counted.mean(axis=(0, 1))
+        covered = (
+            np.isin(frame.ages, self.mean_f_ages) if self.mean_f_ages else usual >= usual.max() / 2
+        )
+        return Conventions(
+            ages=frame.ages,
+            plus_group=self.plus_group,
+            spawning_time=self.spawning_time,
+            mean_f_ages=covered,
+            weight_units=self.weight_units,
+            quota_unit=self.catch_unit,
+            flat_quota=False,
+            number_units=self.number_units,
+        )
+
+    def _mortality(self, tables: Mapping[str, Table], frame: Frame) -> Floats:
+        if self.natural_mortality:
+            return np.full((len(frame.biology_years), len(frame.ages)), self.natural_mortality)
+        given = read_by_year(tables, "natural_mortality", frame, {"age": frame.ages}, 1e-4, 20)
+        if given is None:
+            raise InputError("Give --natural-mortality, or a table of age and natural_mortality.")
+        return given
+
+
+def _settings(
+    table: Table | None, own: list[str]
+) -> tuple[dict[str, str], dict[str, dict[str, Any]]]:
+    """The reader's own, and the rest by method. One that is given on several rows makes a list."""
+    stated: dict[str, Any] = {}
+    rest: dict[str, dict[str, Any]] = {method: {} for method in _METHODS}
+    for row in table.rows if table else ():
+        assert table
+        name, value, method = (table.text(row, c) for c in ("setting", "value", "method"))
+        name, method = name.casefold().replace("-", "_").replace(" ", "_"), method.casefold()
+        if method and method not in _METHODS:
+            raise InputError(
+                f"{table.where(row)}: there is no method '{method}'. {suggest(method, _METHODS)}"
+            )
+        with suppress(
+            InputError
+        ):  # a number as this file writes them, with a decimal comma perhaps
+            if not math.isnan(number := table.sheet.number(row, table.columns["value"], name)):
+                value = f"{number:.15g}"
+        for settings in (
+            [stated] if name in own else [rest[m] for m in _METHODS if method in ("", m)]
+        ):
+            earlier = settings.get(name)
+            settings[name] = value if earlier is None else [*np.atleast_1d(earlier).tolist(), value]
+    return stated, rest
+
+
+def _covariate(table: Table) -> dict[int, float]:
+    years, values = table.integers("year"), table.numbers("covariate", -math.inf, blank=math.nan)
+    refuse_repeats(table, years)
+    return {y: float(v) for y, v in zip(years, values, strict=True) if not math.isnan(v)}
+
+
+def _holds_counts(path: Path) -> bool:
+    return path.is_file() and any(set(_COUNTS) <= header for header in headings_of(path))
+
+
+@register("reader", "mark-recapture", matches=_holds_counts)
+def read_mark_recapture(path: Path) -> MarkRecapture:
+    """A CSV or Excel table of marked, examined and recaptured fish, with a row for each area."""
+    table = read_strict_table(InputFile.read(path), _COUNTS, ["area"])
+    areas = table.names("area") if "area" in table.columns else [ALL] * len(table.rows)
+    refuse_repeats(table, areas)
+    marked, examined, recaptured = (table.numbers(column) for column in _COUNTS)
+    for row, area, n1, n2, m in zip(table.rows, areas, marked, examined, recaptured, strict=True):
+        if area.casefold() == TOTAL and len(areas) > 1:
+            raise InputError(f"{table.where(row)}: '{area}' is not an area. Remove such rows.")
+        if m > min(n1, n2):
+            fewer = f"releases ({n1:g})" if m > n1 else f"fish examined ({n2:g})"
+            raise InputError(f"{table.where(row)} has more recaptures ({m:g}) than {fewer}.")
+    return MarkRecapture(
+        areas=tuple(areas), marked=marked, examined=examined, recaptured=recaptured
+    )
