@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from mse.core.version import __version__
 
 _HOMES = {
-    "api.assessments": ["assess"],
+    "api.assessments": ["assess", "compare"],
+    "api.conditioning": ["condition"],
     "api.checks": ["check"],
     "api.circumstances": ["exceptional"],
     "api.copies": ["new"],
@@ -20,7 +21,7 @@ _HOMES = {
     "api.tuning": ["tune"],
     "api.studies": ["merge", "read", "report", "run"],
     "core.errors": ["FitError", "InputError"],
-    "core.estimate": ["Advice", "Estimate", "Step"],
+    "core.estimate": ["Advice", "Estimate", "Fitted", "Step"],
     "core.labelled": ["Labelled"],
     "core.models": ["History"],
     "core.plugins": [
@@ -42,6 +43,7 @@ __all__ = [
     "CohortTables",
     "Estimate",
     "FitError",
+    "Fitted",
     "History",
     "InputError",
     "Labelled",
@@ -57,6 +59,8 @@ __all__ = [
     "assessment",
     "check",
     "exceptional",
+    "compare",
+    "condition",
     "list",
     "merge",
     "metric",
@@ -73,9 +77,10 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from mse.api.assessments import assess
+    from mse.api.assessments import assess, compare
     from mse.api.checks import check
     from mse.api.circumstances import exceptional
+    from mse.api.conditioning import condition
     from mse.api.copies import new
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
@@ -83,7 +88,7 @@ if TYPE_CHECKING:
     from mse.api.studies import merge, read, report, run
     from mse.api.tuning import tune
     from mse.core.errors import FitError, InputError
-    from mse.core.estimate import Advice, Estimate, Step
+    from mse.core.estimate import Advice, Estimate, Fitted, Step
     from mse.core.labelled import Labelled
     from mse.core.models import History
     from mse.core.plugins import (

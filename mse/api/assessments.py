@@ -1,18 +1,23 @@
-"""The verb that assesses a user's own data."""
+"""The verbs that assess a user's own data."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mse.api.outcome import Outcome, publish
-from mse.core.errors import FitError, InputError, listing, suggest
-from mse.core.estimate import Estimate
-from mse.core.files import InputFile
-from mse.core.parameters import format_years
-from mse.core.plugins import Configured, Plugin
+from mse.api.requests import Paths, Request, described
+from mse.assessment.retrospective import retrospective
+from mse.core.errors import FitError, InputError
+from mse.core.parameters import require_unique
 from mse.core.version import __version__
-from mse.report.assessment import assessment_document
+from mse.data.stock import StockData
+from mse.report.assessment.comparison import comparison_document
+from mse.report.assessment.single import Assessed, assessment_document
+from mse.report.document import Document
+from mse.results.assessed import FILE_NAME, StoredAssessment
+from mse.results.atomic import replacing
 from mse.results.folder import OutputFolder
-from mse.scenario.catalogue import Catalogue, describe
 
 
 def assess(
@@ -21,93 +26,126 @@ def assess(
     /,
     *,
     out: str | Path | None = None,
-    plugins: str | Path | list[str | Path] | None = None,
+    settings: str | Path | None = None,
+    plugins: Paths = None,
     overwrite: bool = False,
+    page: bool = True,
     **options: Any,
 ) -> Outcome:
     """Run one assessment on a file or folder, and write its report if `out` is given.
 
-    `options` are the parameters of the method and of the data's reader; `mse list` shows both.
+    `options` are the parameters of the method and of the data's reader, which `mse list` shows,
+    and `retro`, `interval` and `accept_unsupported`. `settings` names a TOML file of them.
     """
-    paths = [plugins] if isinstance(plugins, str | Path) else plugins or []
-    catalogue = Catalogue(InputFile.read(Path(path)) for path in paths)
-    assessment, reader = catalogue.find("assessment", method), _reader_of(Path(data), catalogue)
-    assessing, reading = _share_options(options, assessment, reader)
-    observed = reading.build()(Path(data))
-    if not assessment.accepts(type(observed)):
-        fitting = [p.name for p in catalogue.of_kind("assessment") if p.accepts(type(observed))]
-        raise InputError(f"'{method}' cannot use the data in {data}. {suggest('', fitting)}")
-    facts = {
-        "Data": f"{data}. {reader.summary}",
-        "Options": "; ".join([*_settings(reading), *_settings(assessing)]) or "None.",
-        "Software": f"mse {__version__}",
-    }
-    title = f"{method}: {Path(data).resolve().name}"
+    _require_free(out, overwrite)
+    request = Request([method], data, options, settings, plugins)
+    chosen, observed = request.methods[method], request.data
+    plugin, stock = chosen.configured.plugin, observed if isinstance(observed, StockData) else None
+    if chosen.reporting.retro and stock is None:
+        raise InputError(f"--retro is for a stock's catches and indices, and {data} holds others.")
+    try:
+        estimate = chosen.fit(observed)
+        details, draws = estimate.details(), estimate.draws()
+    except (FitError, InputError) as error:
+        raise InputError(
+            f"{plugin.name} on {data}: {str(error).rstrip('.')}.".replace("?.", "?")
+        ) from None
+    retro = None
+    if stock and chosen.reporting.retro and estimate.converged:
+        retro = retrospective(chosen.fit, stock, estimate, chosen.reporting.retro)
+    name = Path(data).resolve().name
+    found = Assessed(estimate, details, draws, chosen.reporting.interval, retro)
     document = assessment_document(
-        title, assessment.summary, _fit(assessing, observed, data), facts
+        f"{method}: {name}", plugin.summary, observed, found, _facts(request, data)
     )
+    document = replace(document, warnings=[*chosen.warnings, *document.warnings])
+    series = {**estimate.series, **details} if estimate.converged else {}
+    options = chosen.configured.resolved("method")
+    stored = StoredAssessment(
+        options.pop("method"), name, options, list(document.warnings), stock, series, draws
+    )
+    return _write(document, out, overwrite, page, stored)
+
+
+def compare(
+    methods: str | Sequence[str],
+    data: str | Path,
+    /,
+    *,
+    out: str | Path | None = None,
+    settings: str | Path | None = None,
+    plugins: Paths = None,
+    overwrite: bool = False,
+    page: bool = True,
+    **options: Any,
+) -> Outcome:
+    """Run several assessments on one stock, and set them side by side.
+
+    An option goes to every method that has it. One that is named after a method is a table of its
+    own options, and a table with a `method` key makes a variant under a name of your own.
+    """
+    labels = [m.strip() for m in methods.split(",")] if isinstance(methods, str) else list(methods)
+    require_unique("methods", labels)
+    if len(labels) < 2:
+        raise InputError("Give two methods or more, as in adapt,sca.")
+    _require_free(out, overwrite)
+    request = Request(labels, data, options, settings, plugins)
+    if not isinstance(request.data, StockData):
+        raise InputError(f"compare is for a stock's catches and indices, and {data} holds others.")
+    if "retro" in options:
+        raise InputError("--retro is an option of `mse assess`.")
+    estimates, failures = {}, {}
+    for label, method in request.methods.items():
+        try:
+            estimate = method.fit(request.data)
+            if not estimate.converged:
+                raise FitError(estimate.notes[0] if estimate.notes else "it did not converge")
+            estimate.warnings += method.warnings
+            estimates[label] = estimate
+        except (FitError, InputError) as error:
+            failures[label] = str(error)
+    if not estimates:
+        reasons = " ".join(f"{label}: {why.rstrip('.')}." for label, why in failures.items())
+        raise InputError(f"No method gives an estimate from {data}. {reasons}")
+    title = f"{', '.join(labels)}: {Path(data).resolve().name}"
+    document = comparison_document(title, request.data, estimates, failures, _facts(request, data))
+    return _write(document, out, overwrite, page, None)
+
+
+def _facts(request: Request, data: str | Path) -> Mapping[str, str]:
+    facts = {"Data": f"{data}. {request.reading.plugin.summary}"}
+    if request.settings_file:
+        facts["Settings file"] = str(request.settings_file)
+    facts["Options of the reader"] = described(request.reading) or "None."
+    for label, method in request.methods.items():
+        facts[f"Options of {label}"] = described(method.configured) or "None."
+    return facts | {"Software": f"mse {__version__}"}
+
+
+def _require_free(out: str | Path | None, overwrite: bool) -> None:
+    if out is None:
+        return
+    if (folder := OutputFolder(out)).holds_results():
+        raise InputError(f"{folder.path} holds a run. Choose another --out.")
+    if folder.holds_report() and not overwrite:
+        raise folder.refusal("a report, tables or figures")
+
+
+def _write(
+    document: Document,
+    out: str | Path | None,
+    overwrite: bool,
+    page: bool,
+    stored: StoredAssessment | None,
+) -> Outcome:
     if out is None:
         return Outcome(document, None)
     folder = OutputFolder(out)
     with folder.claimed():
-        if folder.results.exists():
-            raise InputError(f"{folder.path} holds a run. Choose another --out.")
-        if folder.holds_report() and not overwrite:
-            raise folder.refusal("a report, tables or figures")
-        return publish(document, folder)
-
-
-def _reader_of(path: Path, catalogue: Catalogue) -> Plugin:
-    if not path.exists():
-        raise InputError(f"There is no file or folder {path}. Check the path.")
-    readers = catalogue.of_kind("reader")
-    for reader in readers:
-        if reader.traits["matches"](path):
-            return reader
-    formats = " ".join(reader.summary for reader in readers)
-    raise InputError(f"{path} is in no format that mse reads. It reads these: {formats}")
-
-
-def _share_options(options: dict[str, Any], *plugins: Plugin) -> list[Configured]:
-    fields = [plugin.parameters().model_fields for plugin in plugins]
-    known = [name for names in fields for name in names]
-    for option in options:
-        if option not in known:
-            raise InputError(f"There is no option '{option}' here. {suggest(option, known)}")
-    for plugin, own in zip(plugins, fields, strict=True):
-        for name, field in own.items():
-            if field.is_required() and name not in options:
-                hint = f": {field.description}" if field.description else ""
-                raise InputError(
-                    f"The {plugin.kind} '{plugin.name}' needs --{name.replace('_', '-')}{hint}."
-                )
-    return [
-        plugin.configure({k: v for k, v in options.items() if k in own}, "")
-        for plugin, own in zip(plugins, fields, strict=True)
-    ]
-
-
-def _fit(assessing: Configured, observed: Any, data: str | Path) -> Estimate:
-    name = assessing.plugin.name
-    try:
-        estimate = assessing.build()(observed)
-    except (FitError, InputError) as error:
-        raise InputError(f"{name} on {data}: {error}") from None
-    except Exception as error:
-        if not assessing.plugin.from_file:
-            raise
-        raise InputError(f"The assessment '{name}' fails: {describe(error)}") from None
-    if not isinstance(estimate, Estimate):
-        raise InputError(f"The assessment '{name}' must return mse.Estimate.")
-    return estimate
-
-
-def _settings(configured: Configured) -> list[str]:
-    def text(value: Any) -> str:
-        if isinstance(value, dict):
-            return listing(f"{key}:{item}" for key, item in value.items())
-        if isinstance(value, tuple):
-            return format_years(value) if isinstance(value[0], int) else listing(value)
-        return str(value)
-
-    return [f"{name} = {text(v)}" for name, v in configured.settings if v is not None and v != ()]
+        _require_free(out, overwrite)
+        (folder.path / FILE_NAME).unlink(missing_ok=True)  # it must not outlive its report
+        outcome = publish(document, folder, page)
+        if stored:
+            with replacing(folder.path / FILE_NAME) as draft:
+                draft.write_bytes(stored.to_bytes())
+        return outcome

@@ -1,4 +1,4 @@
-"""The command that assesses a user's data."""
+"""The commands that work on a user's data."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,51 +8,105 @@ from typer import Argument, Context, Option, Typer
 from mse.cli.output import announce
 from mse.core.errors import InputError
 
+_Data = Annotated[str, Argument(help="A file or a folder.")]
+_Out = Annotated[Path, Option(metavar="DIR", help="Where to write the report.")]
+_Settings = Annotated[
+    Path | None,
+    Option(metavar="FILE.toml", help="Options in a file. By default, any mse.toml with the data."),
+]
+_Plugins = Annotated[
+    list[Path] | None, Option(metavar="FILE.py", help="A file of your own assessments.")
+]
+_Overwrite = Annotated[bool, Option("--overwrite", help="Replace an earlier report.")]
+
 
 def add_commands(app: Typer) -> None:
     """Add the commands that work on a user's data."""
     free_options = {"allow_extra_args": True, "ignore_unknown_options": True}
     app.command(context_settings=free_options)(assess)
+    app.command(context_settings=free_options)(compare)
+    app.command()(condition)
 
 
 def assess(
     context: Context,
-    method: Annotated[str, Argument(help="An assessment, such as spfi.")],
-    data: Annotated[str, Argument(help="A file or a folder.")],
-    out: Annotated[Path, Option(metavar="DIR", help="Where to write the report.")],
-    plugins: Annotated[
-        list[Path] | None, Option(metavar="FILE.py", help="A file of your own assessments.")
-    ] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an earlier report.")] = False,
+    method: Annotated[str, Argument(help="An assessment, such as sca, adapt or spfi.")],
+    data: _Data,
+    out: _Out,
+    settings: _Settings = None,
+    plugins: _Plugins = None,
+    overwrite: _Overwrite = False,
 ) -> None:
     """Run one assessment on your own files.
 
     The parameters of the method and of the data's reader follow as options, such as
-    --base 1979-1982 --merge 6:4. `mse list METHOD` and `mse list reader` show them.
+    --natural-mortality 0.2 --plus-age 8. `mse list METHOD` and `mse list reader` show them.
+    --retro N refits without the last 1 to N years, and --interval 0.9 sets the intervals' width.
     """
     from mse.api import assessments
 
-    if method.startswith("--") or data.startswith("--"):
-        raise InputError("Put METHOD and DATA first: mse assess METHOD DATA --out DIR [options].")
-    options = _options(context.args)
-    announce(
-        assessments.assess(
-            method, data, out=out, plugins=[*(plugins or [])], overwrite=overwrite, **options
-        )
+    options = _options(context, method, data)
+    files: dict[str, Any] = {"out": out, "settings": settings, "plugins": plugins}
+    announce(assessments.assess(method, data, overwrite=overwrite, **files, **options))
+
+
+def compare(
+    context: Context,
+    methods: Annotated[str, Argument(help="Assessments with commas between, such as adapt,sca.")],
+    data: _Data,
+    out: _Out,
+    settings: _Settings = None,
+    plugins: _Plugins = None,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Run several assessments on one stock, and set them side by side.
+
+    Options follow as for `assess`. One such as --vpa.terminal-f 0.3 goes to that method alone.
+    """
+    from mse.api import assessments
+
+    options = _options(context, methods, data)
+    files: dict[str, Any] = {"out": out, "settings": settings, "plugins": plugins}
+    announce(assessments.compare(methods, data, overwrite=overwrite, **files, **options))
+
+
+def condition(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of `mse assess`.")],
+    path: Annotated[Path, Argument(metavar="FILE.toml", help="The scenario to write.")],
+    years: Annotated[int, Option(help="How many years to manage.")] = 25,
+    draws: Annotated[int, Option(help="Of the history and parameters; 0 for the fit alone.")] = 100,
+    recruitment: Annotated[
+        str, Option(help="The curve: beverton-holt, ricker or hockey-stick.")
+    ] = "beverton-holt",
+    recent_years: Annotated[int, Option(help="Those whose biology and fishing go on.")] = 5,
+) -> None:
+    """Write a scenario whose stock is that of an assessment."""
+    from mse.api import conditioning
+
+    written = conditioning.condition(
+        folder, path, years=years, draws=draws, recruitment=recruitment, recent_years=recent_years
     )
+    print(f"Wrote {written}. Read it, then: mse run {written}")
 
 
-def _options(words: list[str]) -> dict[str, Any]:
+def _options(context: Context, *arguments: str) -> dict[str, Any]:
     """Read --name VALUE and --name=VALUE. Several values make a list, and none means true."""
+    if any(argument.startswith("--") for argument in arguments):
+        raise InputError(
+            f"Put METHOD and DATA first: mse {context.info_name} METHOD DATA --out DIR [options]."
+        )
     values: dict[str, list[str]] = {}
     name = ""
-    for word in words:
+    for word in context.args:
         if word.startswith("--"):
             flag, equals, value = word[2:].partition("=")
-            name = flag.replace("-", "_")
+            method, dot, option = flag.rpartition(".")
+            name = method + dot + option.replace("-", "_")
             values.setdefault(name, []).extend([value] if equals else [])
         elif name:
             values[name].append(word)
         else:
             raise InputError(f"'{word}' follows no option. Write options as --name VALUE.")
+    if "page" in values:
+        raise InputError("There is no option 'page' here.")
     return {name: given[0] if len(given) == 1 else given or True for name, given in values.items()}

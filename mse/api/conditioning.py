@@ -1,0 +1,45 @@
+"""The verb that writes a scenario from an assessment."""
+
+import sys
+from pathlib import Path
+
+from mse.api.places import tables_folder
+from mse.conditioning.scenario import Choices, conditioned
+from mse.core.parameters import validate
+from mse.results.assessed import StoredAssessment
+from mse.results.atomic import replacing
+
+
+def condition(
+    folder: str | Path,
+    path: str | Path,
+    *,
+    years: int = 25,
+    draws: int = 100,
+    recruitment: str = "beverton-holt",
+    recent_years: int = 5,
+    quiet: bool = False,
+) -> Path:
+    """Write a scenario to `path` whose stock is that of the assessment in `folder`.
+
+    It manages `years` years, with the biology and fishing of the `recent_years`. With `draws=0`
+    every iteration has the fitted history and parameters. Nothing is overwritten. Warnings go to
+    standard error and into the scenario's description.
+    """
+    given = {
+        "years": years,
+        "draws": draws,
+        "recruitment": recruitment,
+        "recent_years": recent_years,
+    }
+    choices, target = validate(Choices, given), Path(path)
+    tables = tables_folder(target)
+    scenario = conditioned(StoredAssessment.read(folder), choices, tables.name)
+    for name, table in scenario.tables.items():
+        with replacing(target.parent / name) as draft:
+            table.to_csv(draft, index=False, float_format="%.8g", lineterminator="\n")
+    with replacing(target) as draft:
+        draft.write_text(scenario.text, encoding="utf-8")
+    for text in () if quiet else scenario.warnings:
+        print(f"Warning: {text}", file=sys.stderr)
+    return target

@@ -1,0 +1,89 @@
+"""Refit without the latest years, to see whether the estimates drift as data come in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mse.core.errors import FitError, InputError
+from mse.core.estimate import Estimate
+from mse.data.stock import StockData
+
+QUANTITIES = ("ssb", "biomass", "recruits", "mean_f")
+_FEWEST_YEARS = 4
+
+
+@dataclass(frozen=True)
+class Retrospective:
+    """The fits that end in earlier years."""
+
+    full: Estimate
+    peels: dict[int, Estimate]
+    """By the last year of catch."""
+    failures: dict[int, str]
+
+    def differences(self, quantity: str) -> dict[int, float]:
+        """Each peel's last value over the full fit's in that year, less 1, where both are known."""
+        found = {}
+        for year, peel in self.peels.items():
+            ours, full = (_value(fit, quantity, year) for fit in (peel, self.full))
+            if full > 0 and ours >= 0:
+                found[year] = ours / full - 1
+        return found
+
+    def rho(self, quantity: str) -> float:
+        """The mean of those differences (Mohn 1999)."""
+        differences = list(self.differences(quantity).values())
+        return float(np.mean(differences)) if differences else np.nan
+
+
+def retrospective(
+    assess: Callable[[StockData], Estimate], data: StockData, full: Estimate, count: int
+) -> Retrospective:
+    """Peel off one to `count` years."""
+    years = next((full.series[q].axes["year"] for q in QUANTITIES if q in full.series), ())
+    caught = np.array(data.years)[~np.isnan(data.catch).all(axis=1)].tolist()
+    usable = sorted(set(caught) & set(years))
+    if count > len(usable) - _FEWEST_YEARS:
+        raise InputError(
+            f"--retro {count} would leave under {_FEWEST_YEARS} of the {len(usable)} years. "
+            "Give a smaller number."
+        )
+    peels, failures = {}, {}
+    for back in range(1, count + 1):
+        year = usable[-1] - back
+        try:
+            peel = assess(peeled(data, usable[-1], back))
+            if peel.converged:
+                peels[year] = peel
+            else:
+                failures[year] = peel.notes[0] if peel.notes else "it did not converge"
+        except (FitError, InputError) as error:
+            failures[year] = str(error)
+    return Retrospective(full, peels, failures)
+
+
+def peeled(data: StockData, last: int, back: int) -> StockData:
+    """The data as they stood `back` years before `last`, the last year of catch.
+
+    A survey that reaches a year past the catch does so then too.
+    """
+    ahead = last < data.years[-1] and np.isnan(data.catch[data.years.index(last + 1)]).all()
+    cut = data.between(data.years[0], last - back + int(ahead))
+    if not ahead:
+        return cut
+    absent = np.isnan(data.totals[data.years.index(last + 1)])
+    blanked: dict[str, Any] = {}
+    for name in ("totals", "effort", "compositions", "reported_at_age"):
+        if (values := getattr(cut, name)) is not None:
+            blanked[name] = values.copy()
+            blanked[name][-1, absent[: values.shape[1]]] = np.nan
+    return replace(cut, **blanked)
+
+
+def _value(fit: Estimate, quantity: str, year: int) -> float:
+    series = fit.series.get(quantity)
+    if series is None or year not in series.axes["year"]:
+        return np.nan
+    return float(series.select(year=year).values)

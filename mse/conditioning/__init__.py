@@ -1,0 +1,1 @@
+"""From a stored assessment to a scenario whose stock is the assessed one."""

@@ -1,0 +1,118 @@
+"""Each series' catchability and errors, from its residuals about the assessed past."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.conditioning.past import Past
+from mse.core.arrays import Floats, known_mean, ratio
+from mse.data.stock import Series
+
+_FEWEST_YEARS = 3
+_SMALLEST_SD = 0.05
+_SWEEPS = 30
+
+
+@dataclass(frozen=True)
+class Measured:
+    """How one fleet or survey sees the stock."""
+
+    series: Series
+    sd: float
+    """Of its log total."""
+    age_sd: float | None
+    """Of the log of each age within a year, if ages are sampled."""
+    sample_size: float
+    catchability: Floats
+    """A survey's [age]."""
+    years: list[int]
+
+
+def measure_surveys(past: Past) -> list[Measured]:
+    """Those with enough years. Where catchability has blocks, the last block is the one."""
+    stock, data, measured = past.stock, past.stock.data, []
+    z = stock.f + stock.natural_mortality[stock.rows]
+    at_age, counted, weights = (
+        v[stock.rows] for v in (data.at_age(), data.counted(), data.series_weights())
+    )
+    for s, survey in enumerate(data.surveys, len(data.fleets)):
+        current = np.array(stock.years) >= max(
+            survey.catchability_blocks + survey.selectivity_blocks, default=0
+        )
+        total = np.where(current, data.totals[stock.rows, s], np.nan)
+        alive = stock.numbers[:-1] * np.exp(-survey.timing * z)
+        logs = _logs(at_age[:, s] + 0 * total[:, None], alive)
+        aged = np.isfinite(logs).sum() > np.isfinite(logs).any(axis=1).sum()
+        pattern = (
+            np.nan_to_num(np.exp(known_mean(logs, axis=0)))
+            if aged
+            else counted[:, s].any(axis=0) * 1.0
+        )
+        seen = np.where(counted[:, s] * pattern > 0, alive * pattern * weights[:, s], 0)
+        residuals = _logs(total, seen.sum(axis=1))
+        if np.isfinite(residuals).sum() >= _FEWEST_YEARS:
+            years = np.array(stock.years)[np.isfinite(residuals)].tolist()
+            level, age_sd = np.exp(np.nanmean(residuals)), _within_years(logs) if aged else None
+            size = _sample_size(data.sample_size[stock.rows, s])
+            measured.append(Measured(survey, _sd(residuals), age_sd, size, level * pattern, years))
+    return measured
+
+
+def measure_fleets(past: Past, recent: int) -> list[Measured]:
+    """A method that takes the catch as exact leaves no residual in its total, so the stated error
+    stands where it is larger. Ages are set beside one selectivity, as the future will have."""
+    stock, data, measured = past.stock, past.stock.data, []
+    apart = len(past.fleets) == len(data.fleets)
+    caught = (
+        data.at_age()[stock.rows, : len(past.fleets)]
+        if apart
+        else data.catch_at_age()[stock.rows, None]
+    )
+    landed = data.landings()[stock.rows]
+    landed = landed if apart else landed.sum(axis=1, keepdims=True)
+    z = stock.f + stock.natural_mortality[stock.rows]
+    exposed = stock.numbers[:-1] * -np.expm1(-z) / z
+    for n, name in enumerate(past.fleets):
+        residuals = _logs(landed[:, n], past.landings()[:, n])
+        sd = max(_sd(residuals), data.fleets[n].sd)
+        logs = _logs(caught[:, n], exposed)[-2 * recent :]
+        age_sd = _within_years(logs) if np.isfinite(logs).any() else None
+        size = _sample_size(data.sample_size[stock.rows, n])
+        series = Series(name=name, unit="weight", sd=sd)
+        measured.append(Measured(series, sd, age_sd, size, np.empty(0), list(stock.years)))
+    return measured
+
+
+def measure_effort(past: Past, fleet: int) -> tuple[float, float] | None:
+    """A fleet's peak F per unit of effort and the SD of its log, if it has effort."""
+    if len(past.fleets) != len(past.stock.data.fleets):
+        return None
+    logs = _logs(past.fleet_f[:, fleet].max(axis=1), past.stock.data.effort[past.stock.rows, fleet])
+    enough = np.isfinite(logs).sum() >= _FEWEST_YEARS
+    return (float(np.exp(np.nanmean(logs))), _sd(logs)) if enough else None
+
+
+def _logs(observed: Floats, predicted: Floats) -> Floats:
+    quotient = ratio(observed, predicted)
+    return np.log(np.where(quotient > 0, quotient, np.nan))
+
+
+def _sd(residuals: Floats) -> float:
+    known = residuals[np.isfinite(residuals)]
+    return max(float(known.std(ddof=1)), _SMALLEST_SD) if known.size > 1 else _SMALLEST_SD
+
+
+def _within_years(logs: Floats) -> float:
+    """The SD that is left [year, age] once each year and each age has its own level."""
+    left, known = logs.copy(), np.isfinite(logs)
+    for _ in range(_SWEEPS):
+        left -= known_mean(left, axis=0)
+        left -= known_mean(left, axis=1)[:, None]
+    freedom = (
+        known.sum() - np.count_nonzero(known.any(axis=0)) - np.count_nonzero(known.any(axis=1)) + 1
+    )
+    return max(float(np.sqrt(np.nansum(left**2) / max(freedom, 1))), _SMALLEST_SD)
+
+
+def _sample_size(sizes: Floats) -> float:
+    return float(sizes[sizes > 0].mean()) if (sizes > 0).any() else 1.0

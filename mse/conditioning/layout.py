@@ -1,0 +1,52 @@
+"""Write keys as TOML that a person can read: short numbers, a line for each year, and comments."""
+
+import json
+import re
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mse.core.arrays import Floats
+
+_DIGITS = 6
+
+
+def comment(text: str) -> str:
+    """Wrapped lines."""
+    return textwrap.fill(" ".join(text.split()), 98, initial_indent="# ", subsequent_indent="# ")
+
+
+def section(header: str, keys: Mapping[str, Any], remark: str = "") -> str:
+    """A table with one key on a line. Keys whose value is None are left out."""
+    lines = [comment(remark)] * bool(remark) + [header] * bool(header)
+    return "\n".join(lines + [f"{key(k)} = {value(v)}" for k, v in keys.items() if v is not None])
+
+
+def changes(first_year: int, rows: Floats) -> dict[str, Any]:
+    """Rows [year, age] by the year from which each holds."""
+    texts = list(map(value, rows))
+    return {
+        str(first_year + y): row for y, row in enumerate(rows) if not y or texts[y] != texts[y - 1]
+    }
+
+
+def key(name: str) -> str:
+    """Quoted if it must be."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else value(name)
+
+
+def value(given: Any) -> str:
+    """On one line."""
+    if isinstance(given, Mapping):
+        return (
+            "{ "
+            + ", ".join(f"{key(k)} = {value(v)}" for k, v in given.items() if v is not None)
+            + " }"
+        )
+    if isinstance(given, list | tuple | np.ndarray):
+        return f"[{', '.join(map(value, given))}]"
+    if isinstance(given, float):
+        return f"{given:.{_DIGITS}g}"
+    return json.dumps(given, ensure_ascii=False).replace("\x7f", "")

@@ -1,0 +1,251 @@
+"""Put a conditioned scenario together: its text, and its tables of history and draws."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from mse.assessment.status import Life
+from mse.conditioning.errors import Measured, measure_effort, measure_fleets, measure_surveys
+from mse.conditioning.layout import changes, key, section
+from mse.conditioning.past import Past, pasts_of
+from mse.conditioning.procedures import lowest_ssb, starter_procedures
+from mse.conditioning.stock_recruit import Curve, fit_curve, pairs_of, recruitment_lag
+from mse.core.arrays import Floats
+from mse.core.errors import listing
+from mse.core.labelled import Axes, tidy
+from mse.core.parameters import Parameters, format_years
+from mse.results.assessed import StoredAssessment
+
+_EDGES = {
+    "flat": "Recruitment shows no fall at the lowest spawning biomass seen, so the fitted curve "
+    "barely penalises a small stock. Try --recruitment hockey-stick as well.",
+    "straight": "Recruitment shows no sign of levelling off, so the curve is made to bend at the "
+    "largest stock seen. Results for a stock above that rest on this assumption.",
+}
+
+
+class Choices(Parameters):
+    """What the user decides."""
+
+    years: Annotated[int, Field(ge=1, le=500)]
+    draws: Annotated[int, Field(ge=0, le=1000)]
+    recruitment: Literal["beverton-holt", "ricker", "hockey-stick"]
+    recent_years: Annotated[int, Field(ge=1)]
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """A scenario's text, its tables by the names in that text, and what to beware of."""
+
+    text: str
+    tables: dict[str, pd.DataFrame]
+    warnings: list[str]
+
+
+def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Conditioned:
+    """`folder` is where the tables will lie, seen from the scenario."""
+    best, draws = pasts_of(stored, choices.draws)
+    stock, c, recent = best.stock, best.stock.data.conventions, choices.recent_years
+    first, managed = stock.years[0], range(stock.years.stop, stock.years.stop + choices.years)
+    curve = fit_curve(choices.recruitment, *pairs_of(stock))
+    surveys = [m for m in measure_surveys(best) if m.years[-1] > stock.years[-1] - recent]
+    biology = _biology(best, recent)
+    tables = {f"{folder}/history.csv": _history_table(draws or [best])}
+    if choices.draws:
+        tables[f"{folder}/draws.csv"] = _draw_table(
+            draws or [best] * choices.draws, choices, surveys
+        )
+    history, *draw_table = tables
+    warnings = [*stored.warnings, *_warnings(stored, best, draws, curve, surveys, choices)]
+
+    top = {
+        "title": f"Procedures for {stored.source}",
+        "description": "\n\n".join([_description(stored, best, recent), *warnings]),
+        "iterations": 100,
+        "seed": 1,
+    }
+    operating = {
+        "model": "age-structured",
+        "history_from": first,
+        "years": format_years(managed),
+        "youngest_age": c.ages[0],
+        "oldest_age": c.ages[-1],
+        "plus_group": c.plus_group,
+        "mean_f_ages": format_years(np.array(c.ages)[c.mean_f_ages].tolist()),
+        "spawning_time": float(c.spawning_time),
+        "number_units": c.number_units,
+        "weight_units": c.weight_units,
+        "history": history,
+        "draw_table": draw_table[0] if draw_table else None,
+    }
+    steady = {name: rows[0] for name, rows in biology.items() if len(changes(first, rows)) == 1}
+    life = Life(*(biology.get(name, biology["weight"])[-1] for name in Life._fields))
+    parts = [
+        section("", top, "Written by `mse condition`. Estimated unless a comment says assumed."),
+        section(
+            "[operating]",
+            operating | steady,
+            "Each iteration takes one draw of the history, with its row of the draw table. A "
+            "column there overrides the key of its name below: delete the column to set the key.",
+        ),
+        section(
+            "[operating.recruitment]",
+            {
+                "model": curve.model,
+                **curve.keys(),
+                "lag": recruitment_lag(stock),
+                "bias_correction": False,
+            },
+            "Least squares on log recruits, so the curve is their median.",
+        ),
+        *_gear_sections(best, recent, surveys),
+        *_observation_sections(best, recent, surveys, managed),
+        *(
+            section("[[procedures]]", keys, remark)
+            for remark, keys in starter_procedures(
+                best, life, recent, surveys, stored.method, stored.options
+            )
+        ),
+        *_metric_sections(best),
+        *(
+            section(
+                f"[operating.{name}]",
+                changes(first, rows),
+                f"From {managed[0]} on, the recent mean (assumed).",
+            )
+            for name, rows in biology.items()
+            if name not in steady
+        ),
+    ]
+    return Conditioned("\n\n".join(parts) + "\n", tables, warnings)
+
+
+def _description(stored: StoredAssessment, best: Past, recent: int) -> str:
+    return (
+        f"The stock of {format_years(best.stock.years)} is that of the assessment {stored.method}. "
+        f"Its biology and fishing go on as in its last {recent} years. Risk is the share of years "
+        "with spawning biomass below 20% of the unfished level, which rests on the fitted "
+        "stock-recruit curve. The metric new-low needs no curve for its limit."
+    )
+
+
+def _biology(best: Past, recent: int) -> dict[str, Floats]:
+    """Each key's rows, with one more for the future. Weights that repeat `weight` are left out."""
+    data, rows = best.stock.data, best.stock.rows
+    past = {
+        "natural_mortality": best.stock.natural_mortality,
+        "weight": data.weight,
+        "maturity": data.maturity,
+    }
+    others = {"catch_weight": data.weight_in_catch, "spawning_weight": data.weight_at_spawning}
+    past |= {
+        name: v for name, v in others.items() if not np.array_equal(v[rows], data.weight[rows])
+    }
+    return {name: np.vstack([v[rows], v[rows][-recent:].mean(axis=0)]) for name, v in past.items()}
+
+
+def _gear_sections(best: Past, recent: int, surveys: list[Measured]) -> Iterator[str]:
+    landed = best.landings()
+    landed = landed[landed.any(axis=1)][-recent:].sum(axis=0)
+    shares = np.floor(1e6 * landed / landed.sum()) / 1e6  # rounding must not take their sum past 1
+    for n, (name, selectivity) in enumerate(
+        zip(best.fleets, best.selectivity(recent), strict=True)
+    ):
+        effort = measure_effort(best, n)
+        keys = {"name": name, "selectivity": selectivity, "catchability": effort and effort[0]}
+        remark = "Its recent pattern and share. It takes its quota exactly (assumed)."
+        yield section("[[operating.fleets]]", keys | {"quota_share": shares[n]}, remark)
+    for survey in surveys:
+        peak, series = survey.catchability.max(), survey.series
+        gear = {"selectivity": survey.catchability / peak, "catchability": peak}
+        keys = {"name": series.name, **gear, "timing": float(series.timing), "unit": series.unit}
+        yield section("[[operating.surveys]]", keys)
+
+
+def _observation_sections(
+    best: Past, recent: int, surveys: list[Measured], managed: range
+) -> Iterator[str]:
+    remark = "Errors are the SDs of the residuals. A catch's is no less than the data state."
+    for n, one in enumerate([*measure_fleets(best, recent), *surveys]):
+        effort = measure_effort(best, n) if n < len(best.fleets) else None
+        keys: dict[str, Any] = {"sd": round(one.sd, 3), "effort_sd": effort and round(effort[1], 3)}
+        if len(one.years) < len(best.stock.years):
+            keys["years"] = format_years([*one.years, *managed])
+        if one.age_sd:
+            keys |= {"ages": "logistic-normal", "age_sd": round(one.age_sd, 3)}
+            keys["sample_size"] = round(one.sample_size, 1)
+        yield section(f"[observation.series.{key(one.series.name)}]", keys, "" if n else remark)
+
+
+def _metric_sections(best: Past) -> Iterator[str]:
+    low = {"name": "risk", "limit": lowest_ssb(best), "relative_to": "nothing"}
+    metrics: dict[str, Any] = {name: name for name in ("yield", "risk", "catch-variation")}
+    metrics["new-low"] = low
+    metrics |= {name: name for name in ("b-over-bmsy", "f-over-fmsy", "closures")}
+    for name, metric in metrics.items():
+        remark = "The limit is the lowest spawning biomass of the past." * (name == "new-low")
+        yield section("[[metrics]]", {"name": name, "metric": metric}, remark)
+
+
+def _history_table(pasts: list[Past]) -> pd.DataFrame:
+    stock = pasts[0].stock
+    axes: Axes = {
+        "draw": range(1, len(pasts) + 1),
+        "year": range(stock.years.start, stock.years.stop + 1),
+        "fleet": pasts[0].fleets,
+        "age": stock.data.conventions.ages,
+    }
+    f = np.array([np.concatenate([past.fleet_f, np.nan * past.fleet_f[:1]]) for past in pasts])
+    table = tidy(axes, numbers=np.array([past.stock.numbers[:, None] for past in pasts]), f=f)
+    return table.drop(columns=[axis for axis in ("draw", "fleet") if len(axes[axis]) == 1])
+
+
+def _draw_table(pasts: list[Past], choices: Choices, surveys: list[Measured]) -> pd.DataFrame:
+    """A curve fitted to a bootstrap of each draw's years, and that draw's gear."""
+    rng, ages, rows = np.random.default_rng(1), pasts[0].stock.data.conventions.ages, []
+    for number, past in enumerate(pasts, 1):
+        spawners, recruits = pairs_of(past.stock)
+        counts = rng.multinomial(spawners.size, np.full(spawners.size, 1 / spawners.size))
+        curve = fit_curve(choices.recruitment, spawners, recruits, counts.astype(np.float64))
+        row = {"draw": number} | {f"recruitment.{name}": v for name, v in curve.keys().items()}
+        for fleet, pattern in zip(past.fleets, past.selectivity(choices.recent_years), strict=True):
+            row |= {
+                f"fleets.{fleet}.selectivity.{a}": v for a, v in zip(ages, pattern, strict=True)
+            }
+        levels = {one.series.name: one.catchability for one in measure_surveys(past)}
+        for one in surveys:
+            own = levels[one.series.name]
+            row[f"surveys.{one.series.name}.catchability"] = own[one.catchability.argmax()]
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    return table.loc[:, (table.nunique() > 1) | (len(table) == 1)]
+
+
+def _warnings(
+    stored: StoredAssessment,
+    best: Past,
+    draws: list[Past],
+    curve: Curve,
+    surveys: list[Measured],
+    choices: Choices,
+) -> Iterator[str]:
+    data, rows = best.stock.data, best.stock.rows
+    if curve.edge and (curve.model == "beverton-holt" or curve.edge == "straight"):
+        yield _EDGES[curve.edge]
+    if choices.draws and not draws:
+        yield (
+            f"This {stored.method} fit has no draws, so every iteration starts from the same "
+            "stock, and risk is understated. Assess with sca or adapt to include that uncertainty."
+        )
+    if dropped := [s.name for s in data.surveys if s.name not in {m.series.name for m in surveys}]:
+        yield f"Surveys left out, as they have ended or are too short: {listing(dropped)}."
+    shares = (v[rows] for v in (data.f_before_spawning, data.m_before_spawning) if v is not None)
+    if not all(np.allclose(share, data.conventions.spawning_time) for share in shares):
+        yield (
+            "The shares of mortality before spawning vary in the data, and the scenario has one "
+            "spawning time, so its spawning biomass differs a little from the assessment's."
+        )
