@@ -14,6 +14,7 @@ from mse.core.labelled import Axes, Labelled, stack
 from mse.core.parameters import format_years
 from mse.core.schedule import Schedule
 from mse.data.stock import StockData
+from mse.dynamics.fishable import fishable_biomass
 from mse.dynamics.mortality import age_one_year, mean_f
 
 _RECENT_YEARS = 10
@@ -86,6 +87,9 @@ class StockHistory:
             name: Labelled(values, by_year, units.get(name, c.number_units))
             for name, values in self.yearly().items()
         }
+        biomass = self.numbers[:-1] * self.data.weight[self.rows]
+        fishable = fishable_biomass(biomass, self._known_f(), c.mean_f_ages)
+        series["fishable_biomass"] = Labelled(fishable, by_year, c.weight_units)
         series["numbers"] = Labelled(self.numbers[:-1], at_age, c.number_units)
         series["f"] = Labelled(self._known_f(), at_age, "per year")
         return series

@@ -201,6 +201,7 @@ def _estimate(
     c, by_year, lived = given.data.conventions, {"year": given.years}, stock.lived
     series = {
         "biomass": Labelled(path.biomass[lived], by_year, c.weight_units),
+        "fishable_biomass": Labelled(path.biomass[lived], by_year, c.weight_units),
         "mean_f": Labelled(path.f[lived], by_year, "per year"),
     }
     details = {

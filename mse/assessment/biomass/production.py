@@ -93,6 +93,7 @@ class Production(BiomassOptions):
         return Estimate(
             series={
                 "biomass": Labelled(biomass[:-1], by_year, units),
+                "fishable_biomass": Labelled(biomass[:-1], by_year, units),
                 "mean_f": Labelled(f, by_year, "catch over biomass"),
             },
             fit=given.scores(logs, biomass, best.x.size) | fit | points,

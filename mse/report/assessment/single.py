@@ -24,6 +24,7 @@ from mse.report.assessment.series import (
 )
 from mse.report.document import Document, Figure, Section, Table
 from mse.report.numbers import number
+from mse.report.profiles import profile_figures
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,10 @@ def assessment_document(
     fit_frame = pd.DataFrame({"name": list(fit), "value": list(fit.values())})
     tables = [*map(table_of, groups.values()), Table("fit", "The fit", fit_frame, ["name"])]
     tables += [Table(name, words(name.replace("-", "_")), t) for name, t in estimate.tables.items()]
-    sections = [Section("Estimates", figures), residual_section(estimate.fitted())]
+    sections = [
+        Section("Estimates", figures + profile_figures(estimate.tables)),
+        residual_section(estimate.fitted()),
+    ]
     if found.retro:
         sections.append(retrospective_section(found.retro))
         answer += _rho_answer(found.retro)
