@@ -86,7 +86,7 @@ class Table:
         """
         keyed = {name: labels for name, labels in axes.items() if name in self.columns}
         places = [self._positions(name, labels) for name, labels in keyed.items()]
-        grid = np.full(shape_of(keyed), np.nan if fill is None else fill)
+        grid = np.full(shape_of(keyed), np.nan if fill is None else fill, dtype=np.float64)
         lines = np.zeros(grid.shape, dtype=np.int64)
         for n, row in enumerate(self.rows):
             cell = tuple(place[n] for place in places)

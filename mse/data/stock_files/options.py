@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from mse.core.parameters import ByName, Name, Names, Parameters, Positive, Proportion, parse_years
 from mse.core.schedule import Schedule
@@ -51,6 +51,8 @@ Each = Annotated[ByName[_Value], BeforeValidator(_or_every)]
 
 class StockOptions(Parameters):
     """What the files do not hold, or what to use in its place."""
+
+    model_config = ConfigDict(defer_build=True)  # Every worker imports this, and few use it.
 
     years: YearSpan | None = None
     """Use only these, as in 1949-1969."""

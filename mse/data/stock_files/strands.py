@@ -10,7 +10,7 @@ from typing import NamedTuple
 from mse.core.errors import InputError
 from mse.data.cells import MISSING, Row
 from mse.data.stock_files.headings import meaning_of
-from mse.data.stock_files.holdings import MOST_CELLS, OLDEST_AGE, require_size
+from mse.data.stock_files.holdings import MOST_CELLS, OLDEST_AGE, require_size, year_span
 from mse.data.stock_files.layouts import YEAR, Layout, age_in, is_number
 
 _COLUMNS_PER_SERIES = 4
@@ -48,6 +48,7 @@ def strands_of(layout: Layout) -> list[Strand]:
         _check_edges(layout)
         columns = [n for n in columns if layout.across == "age" and not _SUMS.fullmatch(header[n])]
     spellings: dict[str, str] = {}
+    years = range(0)
     for row in _data_rows(layout, header):
         label, name = _text(layout, row, "label"), _text(layout, row, "name")
         if name not in spellings:
@@ -61,6 +62,9 @@ def strands_of(layout: Layout) -> list[Strand]:
         else:
             year = _year(layout, row)
             _check_age(layout, row, age)
+        if year is not None and year not in years:
+            ends = (*years[:1], *years[-1:], year)
+            years = year_span(min(ends), max(ends), f"{layout.source}, line {row.line}")
         length = _length(layout, row)
         cells = [
             (f"{label} {header[n]}".strip(), Cell(year, age, plus, length, row, n)) for n in columns
