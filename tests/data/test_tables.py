@@ -67,3 +67,8 @@ def test_a_table_reads_alike_however_it_was_saved(form):
 def test_what_cannot_be_read_is_named(content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_a_whole_number_as_the_fill_keeps_fractions():
+    table = read_table(InputFile("t.csv", b"age,share\n1,0.25\n"), ["age", "share"])
+    assert table.grid(table.numbers("share"), {"age": (1, 2)}, fill=0).tolist() == [0.25, 0]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mse.core.errors import InputError, listing
 from mse.core.plugins import register
+from mse.data.area_files.kinds import holds_area_tables
 from mse.data.ctc_folder import is_ctc_folder
 from mse.data.stock import StockData
 from mse.data.stock_files.adapt import read_adapt
@@ -21,13 +22,12 @@ _WHOLE_FILES = ("vpa-adapt", "asap")
 
 def format_of(path: Path) -> str | None:
     """The name of the reader. In a folder, Lowestoft files come first and tables last."""
-    if not path.is_dir():
-        return text_format(path) or ("tables" if is_stock_table(path, claims_faulty=True) else None)
-    if is_ctc_folder(path):
+    is_folder = path.is_dir()
+    if (is_folder and is_ctc_folder(path)) or holds_area_tables(path):
         return None
-    found = {text_format(file) for file in files_in(path)}
+    found = {text_format(file) for file in (files_in(path) if is_folder else [path])}
     name = next((name for name in ("lowestoft", *_WHOLE_FILES) if name in found), None)
-    return name or ("tables" if is_stock_table(path) else None)
+    return name or ("tables" if is_stock_table(path, claims_faulty=True) else None)
 
 
 def _matches(name: str) -> Callable[[Path], bool]:

@@ -42,13 +42,11 @@ def strands_of(layout: Layout) -> list[Strand]:
     """Every cell of the table, by heading and name."""
     strands: dict[tuple[str, str, bool], Strand] = {}
     header, columns = list(layout.header), layout.value_columns()
-    if len(layout.sheet.rows) * len(header) > MOST_CELLS:
-        raise InputError(f"{layout.source} is over the limit of {MOST_CELLS:,} cells.")
+    _check_size(layout)
     if layout.across:
         _check_edges(layout)
         columns = [n for n in columns if layout.across == "age" and not _SUMS.fullmatch(header[n])]
     spellings: dict[str, str] = {}
-    years = range(0)
     for row in _data_rows(layout, header):
         label, name = _text(layout, row, "label"), _text(layout, row, "name")
         if name not in spellings:
@@ -62,9 +60,6 @@ def strands_of(layout: Layout) -> list[Strand]:
         else:
             year = _year(layout, row)
             _check_age(layout, row, age)
-        if year is not None and year not in years:
-            ends = (*years[:1], *years[-1:], year)
-            years = year_span(min(ends), max(ends), f"{layout.source}, line {row.line}")
         length = _length(layout, row)
         cells = [
             (f"{label} {header[n]}".strip(), Cell(year, age, plus, length, row, n)) for n in columns
@@ -83,6 +78,15 @@ def strands_of(layout: Layout) -> list[Strand]:
                 strands[key] = Strand(heading, name)
             strands[key].cells.append(cell)
     return list(strands.values())
+
+
+def _check_size(layout: Layout) -> None:
+    rows = layout.sheet.rows[layout.at + 1 :]
+    if len(rows) * len(layout.header) > MOST_CELLS:
+        raise InputError(f"{layout.source} is over the limit of {MOST_CELLS:,} cells.")
+    labels = {_text(layout, row, "year") for row in rows}
+    if years := [int(label) for label in labels if re.fullmatch("[0-9]{1,4}", label)]:
+        year_span(min(years), max(years), layout.source)
 
 
 def _check_edges(layout: Layout) -> None:
