@@ -27,6 +27,7 @@ from mse.data.tables import head_of_table, headings_of
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SAMPLES = ("sample", "sample_weight")
+_INDEX_RESULT = {"year", "index", "raw_mean"}
 _UNNAMED = ("", "remark")
 _LAYOUTS = (
     "a header with year or age and the names of its columns, such as year, age, catch; or years or "
@@ -103,9 +104,18 @@ def _tables_in(folder: Path) -> list[Path]:
     return [file for file in files_in(folder) if file.suffix.lower() in _SUFFIXES]
 
 
+def _label(file: Path) -> str:
+    """A file's name, but for a table of results from `survey-index`, which is a survey."""
+    is_result = file.stem == "by-year" and any(
+        names >= _INDEX_RESULT for names in headings_of(file)
+    )
+    return "survey" if is_result else file.stem
+
+
 def _chosen(path: Path, held: Holdings) -> list[Layout]:
     files = _tables_in(path) if path.is_dir() else [path]
-    subjects = {file: meaning_of(file.stem, True, is_title=True).quantity for file in files}
+    labels = {file: _label(file) for file in files}
+    subjects = {file: meaning_of(labels[file], True, is_title=True).quantity for file in files}
     by_name = path.is_dir() and any(s in CATCHES for s in subjects.values())
     layouts, passed = [], []
     for file, subject in subjects.items():
@@ -120,7 +130,7 @@ def _chosen(path: Path, held: Holdings) -> list[Layout]:
             raise InputError(f"{file.name} needs {_LAYOUTS}.")
         if len(found) == 1 and subject_of(found[0]).quantity == "":
             # A workbook's only table goes by the name of the file.
-            found = [replace(found[0], label=file.stem)]
+            found = [replace(found[0], label=labels[file])]
         layouts += found
         passed += [] if found else [file.name]
     if len(layouts) == 1 and subject_of(layouts[0]).quantity == "sample":

@@ -237,3 +237,9 @@ def test_a_stray_byte_does_not_split_a_fleet_in_two(tmp_path):
     (tmp_path / "data.csv").write_bytes(text.replace("É".encode(), b"\xc9", 1))
     with pytest.raises(InputError, match="line 2 has a byte"):
         read(tmp_path / "data.csv")
+
+
+def test_the_result_of_a_survey_index_is_a_survey(tmp_path):
+    files = {"by-year__csv": "year,index,cv,raw_mean\n2001,7,0.2,9\n"}
+    data = read(write(tmp_path, catch__csv="year,catch\n2001,5\n", **files))
+    assert data.totals.tolist() == [[5, 7]]
