@@ -6,7 +6,6 @@ its own position. NaN is missing, and 0 is zero.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -143,16 +142,18 @@ class AreaData:
     """Known rates [season, age, from, to]."""
     covariate: Mapping[int, float] = field(default_factory=dict)
     """By the year of the recruits that it acts on."""
+    covariate_years: Sequence[int] = ()
+    """Those over which its effect averages 1. By default, all."""
     age_samples: tuple[AgeSample, ...] = ()
     abundances: tuple[Abundance, ...] = ()
     programmes: tuple[TagProgramme, ...] = ()
     priors: Mapping[str, Prior] = field(default_factory=dict)
+    weights: Mapping[str, float] = field(default_factory=dict)
+    """Of "ages", a programme or a series in the likelihood, where it is not 1."""
     last_quota: float = np.nan
     assumed: tuple[str, ...] = ()
     """What the files did not hold, and what was taken in its place."""
     notes: tuple[str, ...] = ()
-    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """By assessment, the options that the files themselves set."""
 
     def fleet_names(self) -> tuple[str, ...]:
         """The gear, with its area where another fleet has the same gear."""

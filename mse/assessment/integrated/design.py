@@ -125,7 +125,7 @@ class _Builder:
     def covariate(self) -> tuple[Floats, Floats]:
         """By cohort, and in the reference years, less the mean of those."""
         given, options = self.data.covariate, self.options
-        years = options.covariate_years or tuple(given)
+        years = options.covariate_years or self.data.covariate_years or tuple(given)
         require_within("covariate_years", years, given, "the years with a covariate")
         reference = np.array([given[year] for year in years] or [0.0])
         first = self.cohorts[self.data.conventions.plus_group]

@@ -26,10 +26,10 @@ class Observations:
         add: Callable[[Parameter], int],
         raise_recaptures: bool,
     ) -> None:
-        self._data, self._add, self._weights = data, add, options.weights
+        self._data, self._add, self._weights = data, add, {**data.weights, **options.weights}
         self.notes: list[str] = []
         sources = ["ages", *(p.name for p in data.programmes), *(a.series for a in data.abundances)]
-        for name in options.weights.keys() - sources:
+        for name in self._weights.keys() - sources:
             raise InputError(f"weights: there are no data named '{name}'. {suggest(name, sources)}")
         self.samples = [s for s in data.age_samples if options.ages and self._weight("ages")]
         self.abundances = [a for a in data.abundances if a.value > 0 and self._weight(a.series)]

@@ -18,7 +18,7 @@ class Options(Sampling):
     mixing: Annotated[int, Field(ge=0)] = 0
     """Seasons after a release whose recaptures are left out, while the tags mix."""
     weights: ByName[NonNegative] = Field(default_factory=dict)
-    """NAME:FACTOR multiplies the weight of "ages", a programme or a series; 0 leaves it out."""
+    """NAME:WEIGHT for "ages", a programme or a series, in place of the data's; 0 leaves it out."""
     fix: ByName[float] = Field(default_factory=dict)
     """NAME:VALUE holds a parameter. Here and below, a * in a name stands for any text."""
     estimate: Names = ()

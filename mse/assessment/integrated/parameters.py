@@ -108,8 +108,9 @@ class ParameterTable:
         self.names = [p.name for p in estimated]
         self.logged = np.flatnonzero([p.logged for p in estimated])
         self.logged_positions = self.free[self.logged]
-        self.low = self.working(np.array([p.low for p in parameters]))
-        self.high = self.working(np.array([p.high for p in parameters]))
+        low, high = np.array([(p.low, p.high) for p in parameters], dtype=np.float64).T
+        self.low, self.high = self.working(low), self.working(high)
+        self._least, self._most = low[self.logged_positions], high[self.logged_positions]
 
     def working(self, values: Floats) -> Floats:
         """The estimated ones of all values."""
@@ -121,5 +122,8 @@ class ParameterTable:
         """All values, from the estimated ones."""
         values = self.values.copy()
         values[self.free] = x
-        values[self.logged_positions] = np.exp(x[self.logged])
+        # The exponential of a bound's log can pass that bound by rounding.
+        values[self.logged_positions] = np.minimum(
+            np.maximum(np.exp(x[self.logged]), self._least), self._most
+        )
         return values

@@ -13,7 +13,7 @@ from mse.assessment.integrated.solution import Solution
 from mse.assessment.sampling.posterior import Posterior
 from mse.assessment.sampling.sampler import sample
 from mse.core.arrays import Floats
-from mse.core.labelled import Axes, Labelled
+from mse.core.labelled import Labelled
 from mse.core.streams import Streams
 
 _MOST_DRAWS = 1000
@@ -36,7 +36,14 @@ def sample_posterior(design: Design, x: Floats, options: Options) -> Posterior:
 
     names = [f"log_{name}" if k in table.logged else name for k, name in enumerate(table.names)]
     return sample(
-        density, x, options, names=names, deviance=deviance, lower=table.low, upper=table.high
+        density,
+        x,
+        options,
+        names=names,
+        deviance=deviance,
+        lower=table.low,
+        upper=table.high,
+        scale=r0,
     )
 
 
@@ -44,10 +51,7 @@ def drawn_series(
     design: Design, posterior: Posterior, options: Options, projection: Projection | None
 ) -> dict[str, Labelled]:
     """The stock at each draw, with its projection under that draw's own future recruits."""
-    rng, units = (
-        Streams(options.seed, 0).generator("projection"),
-        design.data.conventions.weight_units,
-    )
+    rng = Streams(options.seed, 0).generator("projection")
 
     def quantities(x: Floats) -> dict[str, Labelled]:
         solution = Solution(design, x)
@@ -55,8 +59,7 @@ def drawn_series(
         summary = solution.summary(options.reference_points)
         found |= {name: Labelled(np.array(value), {}) for name, value in summary.items()}
         if projection:
-            axes: Axes = {"year": projection.years, "area": design.data.areas}
-            found["projected_biomass"] = Labelled(projection.biomass(solution, rng), axes, units)
+            found["projected_biomass"] = projection.series(solution, rng)
         return found
 
     return posterior.derive(quantities, _MOST_DRAWS)

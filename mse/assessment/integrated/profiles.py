@@ -2,24 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mse.assessment.integrated.design import Design
 from mse.assessment.integrated.objective import Objective
 from mse.assessment.integrated.optimiser import Optimum, minimise
-from mse.assessment.integrated.problem import ABSENT, FIRST_R0, Indices
+from mse.assessment.integrated.problem import ABSENT, AGES, FIRST_R0, Indices
 from mse.assessment.integrated.search import scales
+from mse.assessment.profiles import LIMIT, Point, Profile
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.data.areas import TOTAL
 
-_LIMIT = 1.92
-"""Half the 95% point of chi-squared with one degree of freedom."""
 _BEYOND = 3.0
-_MOST_POINTS = 14
+_MOST_POINTS = 18
 _STRIDE = 0.45
 """Steps aim to add this much to the root of twice the rise, which is a distance in SDs."""
 _FIRST_STEP = 0.005
@@ -40,79 +39,62 @@ class _Quantity(NamedTuple):
     high: float = math.inf
 
 
-def profile_tables(
-    design: Design, best: Optimum, names: Sequence[str]
-) -> tuple[dict[str, Any], list[str]]:
-    """Each term's rise along each profile, the 95% intervals, and any warnings."""
-    import pandas as pd
+@dataclass(frozen=True)
+class _Bounded(Profile):
+    """A profile of a quantity that may be 0 or less, and whose bound may end its interval."""
 
-    objective, rows, intervals, warnings = design.objective, [], [], []
+    bounds: tuple[float, float]
 
-    def terms(x: Floats) -> Floats:
-        total = objective.at_values(objective.table.values_at(x))[0]
-        return np.append(objective.tape.terms, total)
+    def _limit(self, side: Sequence[Point]) -> float:
+        points = [self.estimate, *side]
+        roots = [math.sqrt(max(p.objective - self.estimate.objective, 0)) for p in points]
+        for k in range(1, len(points)):
+            if roots[k] >= math.sqrt(LIMIT):
+                values = [points[k - 1].value, points[k].value]
+                return float(np.interp(math.sqrt(LIMIT), roots[k - 1 : k + 1], values))
+        bound = self.bounds[side is self.above]
+        return bound if math.isclose(points[-1].value, bound, abs_tol=1e-9) else math.nan
 
-    base, components = terms(best.x), [*objective.terms, "total"]
-    for name in names:
-        quantity = _quantity(design, best.x, name)
-        natural = math.exp if quantity.logged else float
-        points, ends = [(quantity.best, 0 * base)], []
-        for side in (-1, 1):
-            with np.errstate(all="ignore"):
-                walked, on_bound = _walk(quantity, best.x, side, lambda x: terms(x) - base)
-            points += walked
-            ends.append(natural(_crossing([points[0], *walked], on_bound)))
-        intervals.append((name, natural(quantity.best), *ends))
-        if (gain := -min(rise[-1] for _, rise in points)) > 0.01:
-            warnings.append(
-                f"The profile of {name} found a fit better by {gain:.3g}, so this one is only a "
-                "local optimum. Raise starts."
-            )
-        for value, rise in sorted(points, key=lambda point: point[0]):
-            rows += [
-                (name, natural(value), c, d)
-                for c, d in zip(components, rise, strict=True)
-                if c != "penalty"
-            ]
-    return {
-        "profile": pd.DataFrame(rows, columns=["quantity", "value", "component", "delta"]),
-        "profile-intervals": pd.DataFrame(
-            intervals, columns=["quantity", "best", "lower", "upper"]
-        ),
-    }, warnings
+
+def trace_profile(design: Design, x: Floats, name: str) -> Profile:
+    """Refit at values ever further from the estimate, on either side."""
+    objective, quantity = design.objective, _quantity(design, x, name)
+
+    natural: Callable[[float], float] = math.exp if quantity.logged else float
+
+    def point(at: Floats, value: float) -> Point:
+        total = objective.at_values(objective.table.values_at(at))[0]
+        terms = zip(objective.terms[AGES:], objective.tape.terms[AGES:].tolist(), strict=True)
+        parts = {(term, ""): part for term, part in terms if part}
+        return Point(natural(value), total, parts)
+
+    with np.errstate(all="ignore"):
+        below, above = (_walk(quantity, x, side, point) for side in (-1, 1))
+    return _Bounded(
+        name, point(x, quantity.best), below, above, (natural(quantity.low), natural(quantity.high))
+    )
 
 
 def _walk(
-    quantity: _Quantity, x: Floats, side: int, rise: Callable[[Floats], Floats]
-) -> tuple[list[tuple[float, Floats]], bool]:
-    """Fits ever further to one side, and whether they ended on a bound."""
-    points: list[tuple[float, Floats]] = []
+    quantity: _Quantity, x: Floats, side: int, point: Callable[[Floats, float], Point]
+) -> list[Point]:
+    points = [point(x, quantity.best)]
     value, distance, step = quantity.best, 0.0, _FIRST_STEP
     for _ in range(_MOST_POINTS):
         if abs(value - (quantity.low if side < 0 else quantity.high)) < 1e-10:
-            return points, True
+            break
         target = min(max(value + side * step, quantity.low), quantity.high)
         found, reached = quantity.hold(x, target, step)
         if not found.converged:
             step /= 3
             continue
         x, value = found.x, reached
-        points.append((value, rise(x)))
-        if points[-1][1][-1] > _BEYOND:
+        points.append(point(x, value))
+        if (rise := points[-1].objective - points[0].objective) > _BEYOND:
             break
-        earlier, distance = distance, math.sqrt(2 * max(points[-1][1][-1], 0))
+        earlier, distance = distance, math.sqrt(2 * max(rise, 0))
         step *= min(_STRIDE / max(distance - earlier, 1e-9), 3)
-    return points, False
-
-
-def _crossing(points: Sequence[tuple[float, Floats]], on_bound: bool) -> float:
-    """Where the total first rises past the limit; else the bound; missing if it reached neither."""
-    roots = [math.sqrt(max(rise[-1], 0)) for _, rise in points]
-    for k in range(1, len(points)):
-        if roots[k] >= math.sqrt(_LIMIT):
-            values = [points[k - 1][0], points[k][0]]
-            return float(np.interp(math.sqrt(_LIMIT), roots[k - 1 : k + 1], values))
-    return points[-1][0] if on_bound else math.nan
+    return points[1:]
 
 
 def _quantity(design: Design, x: Floats, name: str) -> _Quantity:

@@ -7,6 +7,7 @@ from mse.assessment.integrated.problem import ABSENT
 from mse.assessment.integrated.solution import Solution
 from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError, suggest
+from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import require_within
 from mse.data.areas import AreaData
 
@@ -41,8 +42,8 @@ class Projection:
         if options.rate_cap is not None:
             self._caps = options.rate_cap * ratio(taken, taken.sum(), otherwise=0)
 
-    def biomass(self, solution: Solution, rng: np.random.Generator | None = None) -> Floats:
-        """[year, area]. With a generator, recruitment varies as the estimated year classes did."""
+    def series(self, solution: Solution, rng: np.random.Generator | None = None) -> Labelled:
+        """Biomass by area. With a generator, recruits vary as the estimated year classes did."""
         life, stock = solution.life, solution.design.objective.stock
         g, fish, spawn = life.grounds, solution.final, list(solution.spawn[:-1])
         held = solution.rates[self._rate_year] * self._by_rate
@@ -66,7 +67,8 @@ class Projection:
                 fish = fish * g.alive(g.capped(self._catch[s] / exposed + cut * held[s]))
             fish = g.aged(fish)
             fish[:, 0] = life.recruits(spawn[max(len(spawn) - stock.lag, 0)]) * strength[y]
-        return biomass
+        axes: Axes = {"year": self.years, "area": solution.data.areas}
+        return Labelled(biomass, axes, solution.data.conventions.weight_units)
 
     def _strength(self, solution: Solution, rng: np.random.Generator | None) -> Floats:
         """Lognormal, with the mean and covariance among areas of the logs of past year classes."""

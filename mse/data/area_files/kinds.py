@@ -44,7 +44,7 @@ _KINDS = {
     "movement": _Kind("from_area to_area probability", "season age"),
     "covariate": _Kind("year covariate", ""),
     "parameters": _Kind("parameter", "value low high sd"),
-    "settings": _Kind("setting value", "method"),
+    "weights": _Kind("data weight", ""),
 }
 
 

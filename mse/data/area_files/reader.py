@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from mse.core.arrays import Floats
-from mse.core.errors import InputError, suggest
+from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.core.labelled import Axes
 from mse.core.parameters import (
@@ -20,7 +19,6 @@ from mse.core.parameters import (
     Proportion,
     Years,
     require_within,
-    validate,
 )
 from mse.core.plugins import register
 from mse.data.area_files.frame import ALL, Frame, refuse_repeats
@@ -39,7 +37,6 @@ from mse.data.areas import TOTAL, AreaData, MarkRecapture
 from mse.data.stock import Conventions, Unit
 from mse.data.tables import Table, headings_of, read_strict_table
 
-_METHODS = ("integrated", "two-step")
 _COUNTS = ("marked", "examined", "recaptured")
 
 
@@ -70,17 +67,6 @@ class AreaTables(Parameters):
         for kind, columns in {"catch": "year and catch", "weight": "age and weight"}.items():
             if kind not in tables:
                 raise InputError(f"{path} needs a table with the columns {columns}.")
-        stated, settings = _settings(tables.get("settings"), list(type(self).model_fields))
-        own = {name: getattr(self, name) for name in self.model_fields_set}
-        options = validate(AreaTables, stated, "settings").model_copy(update=own)
-        return options._read(tables, notes, settings)
-
-    def _read(
-        self,
-        tables: Mapping[str, Table],
-        notes: list[str],
-        settings: Mapping[str, Mapping[str, Any]],
-    ) -> AreaData:
         frame, assumed = read_frame(tables["catch"], tables["weight"], self.seasons), []
         if len(frame.seasons) > 1 and not self.seasons:
             assumed.append(f"The year is taken to run {', '.join(frame.seasons)}; see --seasons.")
@@ -136,7 +122,7 @@ class AreaTables(Parameters):
             priors=read_priors(tables["parameters"]) if "parameters" in tables else {},
             assumed=(*assumed, *tags.assumed),
             notes=(*notes, *tags.notes),
-            settings=settings,
+            weights=_weights(tables["weights"]) if "weights" in tables else {},
         )
 
     def _conventions(self, frame: Frame, counted: Floats) -> Conventions:
@@ -165,31 +151,9 @@ class AreaTables(Parameters):
         return given
 
 
-def _settings(
-    table: Table | None, own: list[str]
-) -> tuple[dict[str, str], dict[str, dict[str, Any]]]:
-    """The reader's own, and the rest by method. One that is given on several rows makes a list."""
-    stated: dict[str, Any] = {}
-    rest: dict[str, dict[str, Any]] = {method: {} for method in _METHODS}
-    for row in table.rows if table else ():
-        assert table
-        name, value, method = (table.text(row, c) for c in ("setting", "value", "method"))
-        name, method = name.casefold().replace("-", "_").replace(" ", "_"), method.casefold()
-        if method and method not in _METHODS:
-            raise InputError(
-                f"{table.where(row)}: there is no method '{method}'. {suggest(method, _METHODS)}"
-            )
-        with suppress(
-            InputError
-        ):  # a number as this file writes them, with a decimal comma perhaps
-            if not math.isnan(number := table.sheet.number(row, table.columns["value"], name)):
-                value = f"{number:.15g}"
-        for settings in (
-            [stated] if name in own else [rest[m] for m in _METHODS if method in ("", m)]
-        ):
-            earlier = settings.get(name)
-            settings[name] = value if earlier is None else [*np.atleast_1d(earlier).tolist(), value]
-    return stated, rest
+def _weights(table: Table) -> dict[str, float]:
+    refuse_repeats(table, names := table.names("data"))
+    return dict(zip(names, table.numbers("weight").tolist(), strict=True))
 
 
 def _covariate(table: Table) -> dict[int, float]:

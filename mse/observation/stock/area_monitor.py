@@ -61,7 +61,6 @@ class AreaSample(Sample):
         selectivity = world.fishing.selectivity[:stop]
         catch, notes = self._catch(whole)
         covariate = () if world.covariate is None else world.covariate[: stop + 1].tolist()
-        stated = {"covariate_years": whole.years[: world.past]}
         return AreaData(
             conventions=world.conventions,
             years=whole.years,
@@ -86,13 +85,13 @@ class AreaSample(Sample):
             discarded=np.zeros(selectivity.shape),
             movement=layout.movement.copy() if "movement" in known else None,
             covariate=dict(enumerate(covariate, whole.years[0])),
+            covariate_years=whole.years[: world.past] if covariate else (),
             age_samples=self._age_samples(whole),
             abundances=self._abundances(whole),
             programmes=tuple(self._stated(tags.programme(stop)) for tags in self._tags),
             priors=self._priors() if "recruitment" in known else {},
             last_quota=whole.last_quota,
             notes=notes,
-            settings=dict.fromkeys(("integrated", "two-step"), stated) if covariate else {},
         )
 
     def _catch(self, whole: StockData) -> tuple[Floats, tuple[str, ...]]:
