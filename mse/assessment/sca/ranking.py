@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 PLAUSIBLE_DIC = 7
 """Berger draws inferences from every model within this much of the best."""
+_DOMED = 0.5
 _VARIED = ("selectivity", "selectivity_of", "same_selectivity", "same_catchability")
 _SENSITIVITIES = [
     *((kind, factor) for kind in ("effort", "catch", "index", "ages") for factor in (2, 0.5)),
@@ -55,10 +56,11 @@ class _Entry:
             return self.fit.failure or "the Hessian is not positive definite"
         return " ".join(self.posterior.problems()) if self.posterior else ""
 
-    def abundance(self) -> float:
-        """In the last year."""
-        known = self.score is not None
-        return history_of(self.fit.design, self.fit.state).numbers[-2].sum() if known else math.nan
+    def last(self, name: str) -> float:
+        """A yearly series in the last year."""
+        if not self.score:
+            return math.nan
+        return float(history_of(self.fit.design, self.fit.state).yearly()[name][-1])
 
 
 @assessment("sca-variants")
@@ -106,6 +108,11 @@ class RankedVariants(Options):
             estimate.warnings.append(
                 f"DIC is missing or unreliable for {len(troubled)} of the {len(entries)} variants. "
                 "The model-selection table says why."
+            )
+        if np.nanmax(estimate.details()["selectivity"].values[:, -1]) < _DOMED:
+            estimate.warnings.append(
+                "In the best variant no fleet or survey sees the oldest fish well, so it may hold "
+                "spawners that do not exist. Compare sca with logistic selectivity."
             )
         if self.sensitivities:
             estimate.tables["sensitivity"] = table = self._sensitivity(data, gears, entries)
@@ -177,7 +184,7 @@ def _contrast(change: str, factor: float, leaders: Sequence[_Entry]) -> dict[str
     for entry in leaders:
         kind = "spatial" if entry.variant.selectivity_by_area else "aggregate"
         row[f"{kind}_dic"] = entry.dic if entry.score else math.nan
-        row[f"{kind}_abundance"] = entry.abundance()
+        row[f"{kind}_abundance"] = entry.last("abundance")
     if len(leaders) > 1:
         row["delta_dic"] = row["aggregate_dic"] - row["spatial_dic"]
     problems = " ".join(entry.problem for entry in leaders if entry.problem)
@@ -197,7 +204,8 @@ def _ranking(entries: Sequence[_Entry]) -> "pd.DataFrame":
                 "delta_dic": entry.dic - entries[0].dic,
                 "dic_weight": weight,
                 "effective_parameters": entry.score.effective_parameters,
-                "last_abundance": entry.abundance(),
+                "last_abundance": entry.last("abundance"),
+                "last_ssb": entry.last("ssb"),
             }
         if entry.posterior:
             diagnostics = entry.posterior.fit()

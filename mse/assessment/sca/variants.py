@@ -70,14 +70,14 @@ def variants_of(data: StockData, base: Options, gears: Gears) -> list[Variant]:
 
 
 def gears_of(data: StockData, given: Mapping[str, str]) -> list[list[Series]]:
-    """As given; or else, fleets or surveys whose names differ only in the last word."""
+    """As given; or else, series of one kind and season whose names differ only in the last word."""
     names = [series.name for series in data.fleets + data.surveys]
     for name in given.keys() - names:
         raise InputError(f"gears: there is no fleet or survey '{name}'. {suggest(name, names)}")
     gears: dict[tuple[object, ...], list[Series]] = {}
     for series in data.fleets + data.surveys:
         stem = re.sub(r"(?<=[^\W_])[\W_]+[^\W_]+$", "", series.name).casefold()
-        key: tuple[object, ...] = (stem, series in data.fleets, series.unit)
+        key: tuple[object, ...] = (stem, series in data.fleets, series.unit, series.timing)
         if given:
             key = (given[series.name],) if series.name in given else (None, series.name)
         gears.setdefault(key, []).append(series)
