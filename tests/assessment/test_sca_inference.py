@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import mse
-from mse.assessment.sca.bayes import normal_score
+from mse.assessment.sca.bayes import normal_score, posterior_of
 from mse.assessment.sca.fitting import fit_model
 from mse.assessment.sca.likelihood import Deviance, effort_deviations
 from mse.assessment.sca.model import CatchAtAge
@@ -65,8 +65,8 @@ def test_the_deviance_is_that_of_scipys_distributions(data):
         np.testing.assert_allclose(found, -2 * log_density)
 
 
-@pytest.mark.parametrize("options", [{}, {"error_scale": 1}, {"age_error": "lognormal"}])
-def test_with_diffuse_priors_dic_is_aic(data, options):
+@pytest.mark.parametrize("options", [{"error_scale": 1}, {"age_error": "lognormal"}])
+def test_with_diffuse_priors_and_a_known_scale_dic_is_aic(data, options):
     model = CatchAtAge(**options)
     fit, details = fit_model(data, model), model(data).details()
     score = normal_score(fit.design, fit.x, model)
@@ -88,6 +88,16 @@ def test_the_posterior_of_precise_data_is_the_normal_approximation(data):
     )
     counted = estimate.details()["parameters"].values
     assert abs(estimate.fit["effective_parameters"] - counted) < 2 * estimate.fit["dic_mc_se"]
+
+
+@pytest.mark.parametrize("effort_in_dic", [True, False])
+def test_the_quick_dic_allows_for_an_estimated_scale_as_the_sampler_does(data, effort_in_dic):
+    pytest.importorskip("nutpie", reason="the bayes extra is not installed")
+    model = CatchAtAge(mcmc=True, chains=2, warmup=200, effort_in_dic=effort_in_dic)
+    fit = fit_model(data, model)
+    posterior = posterior_of(fit.design, fit.x, model)
+    gap = normal_score(fit.design, fit.x, model).dic - posterior.dic
+    assert abs(gap) < 4 * posterior.dic_se < 5  # with no allowance it is about -12
 
 
 def test_a_profile_is_the_fit_with_that_value_known(data):

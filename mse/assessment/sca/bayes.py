@@ -34,24 +34,34 @@ class Score:
 
 
 class _Criterion:
-    """The deviance that DIC uses, as a function of the parameters."""
+    """The deviance that DIC uses, and what the estimated variances add to its mean."""
 
     def __init__(self, p: Problem, options: Options) -> None:
         self._p, self._state, self._deviance = p, new_state(p), Deviance(p)
-        self._with_effort = options.effort_in_dic and not options.f_sd
-        totals, efforts = (int(count.sum()) for count in self._deviance.counts)
-        self.of_variance = float(p.at_age_weight.any(axis=0).sum())
-        """What estimated variances add to the mean deviance: 1 for each SD at age."""
-        if p.fixed_variance == 0:
-            # Given the rest, it is its solved value times n over a chi-squared of n.
-            n = totals + efforts
-            share = totals + self._with_effort * efforts
-            self.of_variance += share * (math.log(n / 2) - float(digamma(n / 2)))
+        self.counted = np.array([1.0, options.effort_in_dic and not options.f_sd, 1.0])
+        """Whether each of totals, effort and ages is part of it."""
+
+    def parts(self, x: Floats, variance: float = 0) -> Floats:
+        """Of totals, effort and ages, at a given common variance or else at the model's."""
+        p = self._p._replace(fixed_variance=variance) if variance else self._p
+        objective(x, p, self._state, np.empty(x.size))
+        return np.array([part.sum() for part in self._deviance.by_series(x, self._state)])
 
     def __call__(self, x: Floats) -> float:
-        objective(x, self._p, self._state, np.empty(x.size))
-        totals, effort, ages = self._deviance.by_series(x, self._state)
-        return float(totals.sum() + self._with_effort * effort.sum() + ages.sum())
+        return float(self.counted @ self.parts(x))
+
+    def of_variances(self, x: Floats, absorbed: float = 0) -> float:
+        """The common variance is its solved value times n over a chi-squared, whose degrees of
+        freedom are n less the parameters that its data have `absorbed`. An SD at age counts 1."""
+        by_age = float(self._p.at_age_weight.any(axis=0).sum())
+        if self._p.fixed_variance:
+            return by_age
+        counts = np.array([count.sum() for count in self._deviance.counts] + [0])
+        n, at_mode = counts.sum(), self.parts(x)
+        doubled = self.parts(x, 2 * self._state.variance[0])
+        squares = 2 * (at_mode - doubled + counts * math.log(2))
+        log_rise = math.log(n / 2) - float(digamma(max(n - absorbed, 1) / 2))
+        return by_age + float(self.counted @ (counts * log_rise - squares * absorbed / n))
 
 
 def posterior_of(design: Design, x: Floats, options: Options) -> Posterior:
@@ -70,20 +80,24 @@ def posterior_of(design: Design, x: Floats, options: Options) -> Posterior:
         upper=np.where(used, np.inf, x),
         scale=recruits,
     )
-    return replace(posterior, deviance=posterior.deviance + deviance.of_variance)
+    return replace(posterior, deviance=posterior.deviance + deviance.of_variances(x))
 
 
 def normal_score(design: Design, x: Floats, options: Options) -> Score | None:
-    """DIC if the posterior were normal; None if the Hessian is not positive definite."""
-    if (normal := normal_at(x, design.problem)) is None:
+    """DIC if the posterior were normal at each value of the common variance.
+
+    None if the Hessian is not positive definite.
+    """
+    p, state = design.problem, new_state(design.problem)
+    objective(x, p, state, np.empty(x.size))
+    given = p._replace(fixed_variance=float(state.variance[0]))
+    if (normal := normal_at(x, given)) is None:
         return None
-    deviance = _Criterion(design.problem, options)
-    at_mode = deviance(x)
-    rises = [
-        deviance(x + step) + deviance(x - step) - 2 * at_mode for step in _STEP * normal.root.T
-    ]
-    count = sum(rises) / (2 * _STEP**2) + deviance.of_variance
-    return Score(at_mode + 2 * count, count)
+    parts, deviance = _Criterion(given, options).parts, _Criterion(p, options)
+    moved = [parts(x + step) + parts(x - step) for step in _STEP * normal.root.T]
+    counts = (np.array(moved) - 2 * parts(x)).sum(axis=0) / (2 * _STEP**2)
+    count = float(deviance.counted @ counts) + deviance.of_variances(x, counts[:2].sum())
+    return Score(deviance(x) + 2 * count, count)
 
 
 def parameter_names(design: Design) -> list[str]:

@@ -27,6 +27,7 @@ from mse.data.stock import StockData
 
 _NO_CURVATURE = "the Hessian is not positive definite"
 _SUSPECT_SCALE = 3
+_NOTABLE_INFLATION = 1.2
 _MOST_DRAWS_KEPT = 4000
 _NEGLIGIBLE_SHARE = 0.01
 
@@ -99,6 +100,11 @@ def estimate_of(
         profiles = [profile_of(wanted, fit, options) for wanted in dict.fromkeys(options.profile)]
         estimate.tables |= profile_tables(profiles)
         estimate.warnings += [warning for profile in profiles for warning in profile.warnings()]
+        if (normal := normal_at(x, design.problem)) and normal.inflation > _NOTABLE_INFLATION:
+            estimate.notes.append(
+                "A profile takes the error scale at its optimum, which is too low here. Its "
+                f"interval may need to be up to {normal.inflation**0.5:.1f} times as wide."
+            )
     if options.mcmc:
         _add_posterior(estimate, design, posterior or posterior_of(design, x, options))
     return estimate

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from mse.assessment.sca.objective import objective, project
 from mse.assessment.sca.problem import Problem, State, new_state
@@ -20,6 +20,8 @@ class Normal:
     x: Floats
     root: Floats
     """[parameter, deviate]"""
+    inflation: float
+    """Of the common variance, over its value at the optimum."""
 
     def draws(self, count: int, seed: int) -> Floats:
         """[draw, parameter]"""
@@ -44,7 +46,32 @@ class Normal:
 
 
 def normal_at(x: Floats, p: Problem) -> Normal | None:
-    """The approximation, or None if the Hessian is not positive definite."""
+    """The approximation, or None if the Hessian is not positive definite.
+
+    An estimated common variance is too small, as the fit uses up some of its residuals: about half
+    where fleets have effort. It is raised by n over the degrees of freedom that are left.
+    """
+    state = new_state(p)
+    objective(x, p, state, np.empty(x.size))
+    variance, inflation = float(state.variance[0]), 1.0
+    hessian = _hessian(x, p._replace(fixed_variance=variance))
+    used = hessian.any(axis=1)  # a closed fleet's F, or an unused catchability, is no parameter
+    among = np.ix_(used, used)
+    try:
+        upper = cholesky(hessian[among])
+        if not p.fixed_variance:
+            scaled = 2 * (hessian - _hessian(x, p._replace(fixed_variance=2 * variance)))[among]
+            count = np.count_nonzero(p.total_weight) + np.count_nonzero(p.effort_weight)
+            inflation = count / max(count - np.trace(cho_solve((upper, False), scaled)), 1)
+            upper = cholesky(hessian[among] - scaled * (1 - 1 / inflation))
+    except LinAlgError:
+        return None
+    root = np.zeros((x.size, len(upper)))
+    root[used] = solve_triangular(upper, np.eye(len(upper)))
+    return Normal(x, root, float(inflation))
+
+
+def _hessian(x: Floats, p: Problem) -> Floats:
     state = new_state(p)
     hessian, gradients = np.empty((x.size, x.size)), np.empty((2, x.size))
     for i in range(x.size):
@@ -53,11 +80,4 @@ def normal_at(x: Floats, p: Problem) -> Normal | None:
             moved[i] += step
             objective(moved, p, state, gradient)
         hessian[i] = (gradients[0] - gradients[1]) / (2 * _STEP)
-    used = hessian.any(axis=1)  # a closed fleet's F, or an unused catchability, is no parameter
-    try:
-        upper = cholesky((hessian + hessian.T)[np.ix_(used, used)] / 2)
-    except LinAlgError:
-        return None
-    root = np.zeros((x.size, len(upper)))
-    root[used] = solve_triangular(upper, np.eye(len(upper)))
-    return Normal(x, root)
+    return (hessian + hessian.T) / 2
