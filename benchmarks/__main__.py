@@ -2,9 +2,14 @@
 
 import sys
 
-from benchmarks import catch_at_age, chinook, workers
+from benchmarks import adapt, catch_at_age, chinook, workers
 
-SUITES = {"chinook": chinook.rows, "catch-at-age": catch_at_age.rows, "workers": workers.rows}
+SUITES = {
+    "chinook": chinook.rows,
+    "catch-at-age": catch_at_age.rows,
+    "adapt": adapt.rows,
+    "workers": workers.rows,
+}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(SUITES):

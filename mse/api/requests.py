@@ -103,8 +103,12 @@ class Request:
             reader, {k: v for k, v in shared.items() if k in _fields(reader)}
         )
         self.data = self.reading.build()(path)
-        if isinstance(self.data, StockData):  # what the reader has applied is not applied twice
-            shared = {key: value for key, value in shared.items() if key not in _fields(reader)}
+        if isinstance(self.data, StockData):
+            # What the reader has applied is not applied twice. With no ages, it has no place for M.
+            applied = set(_fields(reader)) - {
+                "" if self.data.conventions.ages else "natural_mortality"
+            }
+            shared = {key: value for key, value in shared.items() if key not in applied}
         self.methods = {}
         for label, plugin in found.items():
             if not plugin.accepts(type(self.data)):

@@ -1,4 +1,4 @@
-"""Fit by least squares, through MINPACK's Levenberg-Marquardt method."""
+"""Fit by least squares, through SciPy."""
 
 import math
 from collections.abc import Callable
@@ -36,28 +36,21 @@ class Minimum:
         return float(self.residuals @ self.residuals)
 
 
-def minimise_squares(
-    residuals: Callable[[Floats], Floats],
-    start: Floats,
-    jacobian: Callable[[Floats], Floats] | None = None,
-) -> Minimum:
-    """Search from `start`. `jacobian` gives [parameter, residual]; by default, by differences."""
+def minimise_squares(residuals: Callable[[Floats], Floats], start: Floats) -> Minimum:
+    """Search from `start` by MINPACK's Levenberg-Marquardt method."""
     from scipy.optimize import leastsq
 
-    if (count := residuals(start).size) <= start.size:
-        raise FitError(f"{count} observations cannot give {start.size} parameters")
+    _require_enough(residuals(start).size, start.size)
     # MINPACK scales its first step and its differences by x, so keep x away from 0.
     shift = start - 1
     with np.errstate(all="ignore"):
-        x, _, found, _, code = leastsq(
+        x, _, found, _, code = leastsq(  # type: ignore[call-overload]
             lambda x: residuals(x + shift),
             np.ones(start.size),
-            Dfun=jacobian and (lambda x: jacobian(x + shift)),
-            col_deriv=True,
             full_output=True,
             ftol=_TOLERANCE,
             xtol=_TOLERANCE,
-            maxfev=_MOST_STEPS * (1 if jacobian else start.size + 1),
+            maxfev=_MOST_STEPS * (start.size + 1),
             epsfcn=1e-14,
             factor=_FIRST_STEP,
             diag=np.ones(start.size),
@@ -69,6 +62,30 @@ def minimise_squares(
     undetermined[order] = ~(pivots > _FLAT)
     converged = code in _SOLVED and bool(np.isfinite(left).all())
     return Minimum(x + shift, left, converged, undetermined)
+
+
+def minimise_squares_above_zero(residuals: Callable[[Floats], Floats], start: Floats) -> Minimum:
+    """The same for parameters that cannot be negative, and whose best value may be 0."""
+    from scipy.optimize import least_squares
+
+    def scaled(x: Floats) -> Floats:
+        return residuals(x * start)
+
+    _require_enough(residuals(start).size, start.size)
+    with np.errstate(all="ignore"):
+        found = least_squares(
+            scaled,
+            np.ones(start.size),
+            bounds=(0, np.inf),
+            x_scale="jac",
+            max_nfev=3 * _MOST_STEPS,
+        )
+    return Minimum(found.x * start, found.fun, found.success, np.zeros(start.size, dtype=np.bool_))
+
+
+def _require_enough(observations: int, parameters: int) -> None:
+    if observations <= parameters:
+        raise FitError(f"{observations} observations cannot give {parameters} parameters")
 
 
 def normal_deviance(residuals: Floats) -> float:

@@ -26,6 +26,13 @@ class Growth(NamedTuple):
         gained = self.recruit_weight - self.rho * survival * self.earlier_weight
         return gained / ((1 - survival) * (1 - self.rho * survival))
 
+    def steady_survival(self, per_recruit: float) -> float:
+        """The inverse of that; nearly 0 where the recruits alone would weigh more."""
+        gain = max(per_recruit - self.recruit_weight, _FLOOR * self.recruit_weight)
+        middle = per_recruit * (1 + self.rho) - self.rho * self.earlier_weight
+        root = np.sqrt(max(middle**2 - 4 * per_recruit * self.rho * gain, 0))
+        return float(2 * gain / (middle + root))
+
 
 class Course(NamedTuple):
     """By year, starting some years before the data so that every lag has a value."""

@@ -8,7 +8,7 @@ import numpy as np
 from mse.assessment.biomass.delay import Course, Growth, f_for, project, share_caught
 from mse.assessment.biomass.delay_settings import DelayOptions
 from mse.assessment.biomass.inputs import BiomassData, biomass_data
-from mse.assessment.least_squares import minimise_squares, normal_deviance
+from mse.assessment.least_squares import minimise_squares_above_zero, normal_deviance
 from mse.assessment.status import CatchForecast
 from mse.core.arrays import Floats
 from mse.core.errors import FitError, InputError
@@ -107,33 +107,40 @@ class DelayDifference(DelayOptions):
             path.biomass[:] = (
                 np.exp(x[sizes]) if starting else unfished * (self.first_depletion or 0)
             )
-            path.recruits[:] = recruits_from(stock.curve, a, b, path.biomass[0])
-            share, m = given.catch[0] / path.biomass[0], stock.natural_mortality[0]
-            path.f[: first + 1] = f_for(share, m)
+            # The years before were steady, at whatever mortality leaves that biomass.
+            recruits = recruits_from(stock.curve, a, b, biomass := path.biomass[0])
+            path.recruits[:] = min(recruits, biomass / stock.growth.recruit_weight)
+            share, m = given.catch[0] / biomass, stock.natural_mortality[0]
+            path.f[:first] = -np.log(stock.growth.steady_survival(biomass / path.recruits[0])) - m
+            path.f[first] = f_for(share, m)
             path.recruit_factor[first + 1 :][:deviations] = np.exp(x[sizes + starting :])
-            excess = max(share - share_caught(path.f[0], m) - 1e-9, 0)
+            excess = max(share - share_caught(path.f[first], m) - 1e-9, 0)
             excess += project(first + 1, stock.growth, stock.curve, a, b, stock.lags, path)
             return path, excess, curve
+
+        def met(path: Course) -> Floats:
+            biomass, z = path.biomass[first:], (path.f + path.natural_mortality)[first:]
+            return given.met(biomass, biomass * -np.expm1(-z) / z)
 
         def residuals(x: Floats, sd: Floats) -> Floats:
             path, excess, _ = lived(x)
             priors = x[sizes + starting :] / (self.recruitment_sd or 1)
-            return np.hstack([given.residuals(path.biomass[first:], sd), priors, _PENALTY * excess])
+            return np.hstack([given.residuals(met(path), sd), priors, _PENALTY * excess])
 
         guesses = np.log(np.array(_GUESSED_SIZES) * given.catch.max())
         starts = (np.array([g] * sizes + [g - 0.5] * starting + [0] * deviations) for g in guesses)
         best, sd = given.fit(residuals, starts, reweigh=not deviations)
         path, excess, curve = lived(best.x)
-        plausible = path.biomass.max() < _LARGEST_SIZE * given.catch.max()
-        if not (best.converged and plausible and excess == 0) or best.undetermined.any():
-            why = (
-                "the data do not tell the size of the stock"
-                if best.converged
-                else "it did not converge"
-            )
+        faults = {
+            "it did not converge": not best.converged,
+            "the best fit leaves too few fish for some year's catch": excess > 0,
+            "the data do not tell the size of the stock": best.undetermined.any()
+            or path.biomass.max() > _LARGEST_SIZE * given.catch.max(),
+        }
+        if why := next(filter(faults.__getitem__, faults), None):
             return Estimate(converged=False, notes=[why, *given.notes])
         logs = given.logs(best, sd)
-        fit = given.scores(logs, path.biomass[first:], best.x.size)
+        fit = given.scores(logs, met(path), best.x.size)
         return _estimate(stock, path, curve, fit, given.catch, fitted=lambda: given.fitted(logs))
 
     def _published(self, stock: _Stock) -> Estimate:
@@ -145,15 +152,15 @@ class DelayDifference(DelayOptions):
         used = ~np.isnan(observed)
 
         def lived(x: Floats) -> tuple[Course, float, tuple[float, float, float]]:
-            a, b, _ = curve = self._curve(stock, np.exp(x[-1]))
-            path, (q, last, earlier, recruits) = stock.blank_path(), np.exp(x[:4])
+            a, b, _ = curve = self._curve(stock, x[-1])
+            path, (q, last, earlier, recruits) = stock.blank_path(), x[:4]
             path.biomass[:], path.biomass[first - 1], path.recruits[:] = earlier, last, recruits
             path.f[:-1] = q * np.pad(effort, (first, 0), "edge") / self.effort_scale  # eq. 2
             return path, project(first, stock.growth, stock.curve, a, b, stock.lags, path), curve
 
         def residuals(x: Floats) -> Floats:
             path, excess, _ = lived(x)
-            predicted = np.exp(x[0]) * path.biomass[stock.lived][used] / effort[used]
+            predicted = x[0] * path.biomass[stock.lived][used] / effort[used]
             return np.append(observed[used] - predicted, _PENALTY * observed[used].mean() * excess)
 
         searches = []
@@ -161,13 +168,15 @@ class DelayDifference(DelayOptions):
             size = given.catch.mean() / q
             start = [q, size, size, size / stock.growth.recruit_weight / 3]
             searches.append(
-                minimise_squares(residuals, np.log(start + [2 * size] * (not self.alpha)))
+                minimise_squares_above_zero(
+                    residuals, np.array(start + [2 * size] * (not self.alpha))
+                )
             )
         best = min(searches, key=lambda found: (not found.converged, found.squares))
         path, excess, curve = lived(best.x)
         if not best.converged or excess > 1e-6:
             return Estimate(converged=False, notes=["it did not converge", *given.notes])
-        q, count = float(np.exp(best.x[0])), best.x.size + 1
+        q, count = float(best.x[0]), best.x.size + 1
         aic = normal_deviance(best.residuals[:-1]) + 2 * count
         fit = {"objective": best.squares, "parameters": count, "aic": aic, "q": q}
         catch, rate = q * path.biomass[stock.lived], Labelled(observed, {"year": given.years})

@@ -20,8 +20,9 @@ class DelayOptions(BiomassOptions):
     """Options of the delay-difference model."""
 
     form: Literal["standard", "published"] = "standard"
-    """Standard: the catch sets F, and an index is q B with lognormal error. Published (Takade
-    2010): F is q E / `effort_scale`, the catch is q B, and catch per effort has normal error."""
+    """Standard: the catch sets F, and an index is q B with lognormal error; for a catch rate, B is
+    the year's mean. Published (Takade 2010): F is q E / `effort_scale`, the catch is q B, and catch
+    per effort has normal error."""
     natural_mortality: Schedule | None = None
     """By default, the mean of the data's over the recruited ages."""
     recruit_age: Annotated[int, Field(ge=1, le=_LONGEST_LAG)] | None = None

@@ -45,9 +45,16 @@ class BiomassData:
     """Whether it is a fleet's catch per effort [index]."""
     notes: list[str]
 
-    def residuals(self, biomass: Floats, sd: Floats) -> Floats:
+    def met(self, biomass: Floats, fished: Floats) -> Floats:
+        """What each index follows [year + 1, index]. A survey follows the `biomass` between the
+        starts of two years, and a catch rate follows the `fished` biomass."""
+        change = np.diff(biomass, append=biomass[-1])
+        surveyed = biomass[:, None] + change[:, None] * self.timing
+        return np.where(self.is_rate, fished[:, None], surveyed)
+
+    def residuals(self, met: Floats, sd: Floats) -> Floats:
         """Log residuals over their SD, with q in closed form; 0 where none is observed."""
-        return _residuals(biomass, self.index, self.timing, sd)
+        return _residuals(met, self.index, sd)
 
     def fit(
         self, residuals: Callable[[Floats, Floats], Floats], starts: Iterable[Floats], reweigh: bool
@@ -69,15 +76,14 @@ class BiomassData:
         """The log residuals of a fit [year + 1, index]."""
         return found.residuals[: self.index.size].reshape(self.index.shape) * sd
 
-    def scores(self, logs: Floats, biomass: Floats, parameters: int) -> dict[str, float]:
+    def scores(self, logs: Floats, met: Floats, parameters: int) -> dict[str, float]:
         """The negative log likelihood, the AIC, and each index's catchability and error."""
         own = [logs[self.index[:, k] > 0, k] for k in range(len(self.names))]
         deviance, count = sum(map(normal_deviance, own)), parameters + 2 * len(own)
         scores = {"objective": deviance / 2, "parameters": count, "aic": deviance + 2 * count}
         for k, name in enumerate(self.names):
             y, label = int(np.argmax(self.index[:, k] > 0)), f"{name}: " if len(own) > 1 else ""
-            seen = np.interp(y + self.timing[k], np.arange(biomass.size), biomass)
-            scores[f"{label}q"] = self.index[y, k] * np.exp(-logs[y, k]) / seen
+            scores[f"{label}q"] = self.index[y, k] * np.exp(-logs[y, k]) / met[y, k]
             scores[f"{label}sigma"] = float(np.sqrt(np.mean(own[k] ** 2)))
         return scores
 
@@ -161,15 +167,14 @@ def _surveys_in_weight(data: StockData, notes: list[str]) -> Floats:
 
 
 @kernel
-def _residuals(biomass: Floats, index: Floats, timing: Floats, sd: Floats) -> Floats:
+def _residuals(met: Floats, index: Floats, sd: Floats) -> Floats:
     years, count = index.shape
     residuals = np.zeros(index.size)
     for k in range(count):
         total = seen = 0.0
         for y in range(years):
             if index[y, k] > 0:
-                met = biomass[y] + timing[k] * (biomass[min(y + 1, years - 1)] - biomass[y])
-                residuals[y * count + k] = np.log(index[y, k] / met)
+                residuals[y * count + k] = np.log(index[y, k] / met[y, k])
                 total, seen = total + residuals[y * count + k], seen + 1
         for y in range(years):
             if index[y, k] > 0:

@@ -69,7 +69,7 @@ class Production(BiomassOptions):
 
         def residuals(x: Floats, sd: Floats) -> Floats:
             biomass, excess = project(*parameters(x), given.catch)
-            return np.append(given.residuals(biomass, sd), _PENALTY * excess)
+            return np.append(given.residuals(given.met(biomass, biomass), sd), _PENALTY * excess)
 
         rest = [0.7] * (self.first_depletion is None) + [1.0] * (shape is None)
         starts = (np.log([r, size * largest, *rest]) for r, size in _STARTS)
@@ -96,7 +96,7 @@ class Production(BiomassOptions):
                 "fishable_biomass": Labelled(biomass[:-1], by_year, units),
                 "mean_f": Labelled(f, by_year, "catch over biomass"),
             },
-            fit=given.scores(logs, biomass, best.x.size) | fit | points,
+            fit=given.scores(logs, given.met(biomass, biomass), best.x.size) | fit | points,
             notes=given.notes,
             fitted=lambda: given.fitted(logs),
             details=lambda: {"predicted_catch": Labelled(given.catch, by_year, units)},

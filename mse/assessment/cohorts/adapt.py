@@ -11,10 +11,10 @@ from mse.assessment.cohorts.catches import Catches, Equation, catches_of
 from mse.assessment.cohorts.indices import Indices, indices_of, log_residuals
 from mse.assessment.cohorts.oldest import OldestAgeOptions
 from mse.assessment.cohorts.outcome import estimate_of
-from mse.assessment.cohorts.survivors import Survivors, last_year, residuals_at, slopes_at
+from mse.assessment.cohorts.survivors import Survivors, last_year, search
 from mse.assessment.cohorts.untuned import recent_f
 from mse.assessment.history import StockHistory, stack_draws
-from mse.assessment.least_squares import Minimum, minimise_squares, normal_deviance
+from mse.assessment.least_squares import Minimum, normal_deviance
 from mse.core.arrays import Bools, Floats
 from mse.core.errors import FitError, InputError, listing
 from mse.core.estimate import Estimate
@@ -65,7 +65,6 @@ class Adapt(OldestAgeOptions):
         best = tuning.fitted_from(tuning.start)
         if why := tuning.fault(best):
             return Estimate(fit={"objective": best.squares}, converged=False, notes=[why])
-        history = tuning.history(best.x)
         estimated = np.append(tuning.survivors.estimated[1:], False)
         reported = catches.reviewed(tuning.history(best.x), estimated)
         if self.recruit_years and np.isnan(reported.numbers[-1, 0]):
@@ -78,8 +77,8 @@ class Adapt(OldestAgeOptions):
             reported,
             self,
             {"objective": best.squares},
-            fitted=lambda: indices.fitted(catches, history),
-            details=lambda: reported.details() | _parameters(tuning, best, history),
+            fitted=lambda: indices.fitted(catches, tuning.history(best.x)),
+            details=lambda: reported.details() | _parameters(tuning, best),
             draws=lambda: stack_draws(self._resampled(tuning, best)),
         )
 
@@ -178,9 +177,10 @@ class Tuning:
 
     def fitted_from(self, start: Floats) -> Minimum:
         """The least sum of squares."""
-        given = self.catches.cohorts, self.survivors, self.indices.observations
-        return minimise_squares(
-            lambda x: residuals_at(x, *given), start, lambda x: slopes_at(x, *given)
+        if (count := self.indices.observations.year.size) <= start.size + 1:
+            raise FitError(f"{count} index values cannot give {start.size} survivors")
+        return Minimum(
+            *search(start, self.catches.cohorts, self.survivors, self.indices.observations)
         )
 
     def history(self, x: Floats) -> StockHistory:
@@ -189,12 +189,13 @@ class Tuning:
 
     def fault(self, found: Minimum) -> str:
         """Why a minimum is no estimate, if it is not."""
-        s, ages = self.survivors, np.array(self.catches.ages)[self.survivors.estimated]
         if not found.converged:
             return "it did not converge"
-        loose = (found.x <= s.low) | (found.x >= s.high) | found.undetermined
-        if loose.any():
-            return f"the indices do not tell the survivors at age {listing(ages[loose])}"
+        if found.undetermined.any():
+            ages = np.array(self.catches.ages)[self.survivors.estimated]
+            return (
+                f"the indices do not tell the survivors at age {listing(ages[found.undetermined])}"
+            )
         return ""
 
 
@@ -206,8 +207,8 @@ def _recent_pattern(catches: Catches) -> Floats:
         return np.ones(len(catches.ages))
 
 
-def _parameters(tuning: Tuning, best: Minimum, history: StockHistory) -> dict[str, Labelled]:
-    o, catches = tuning.indices.observations, tuning.catches
+def _parameters(tuning: Tuning, best: Minimum) -> dict[str, Labelled]:
+    o, catches, history = tuning.indices.observations, tuning.catches, tuning.history(best.x)
     catchability = np.empty((o.groups.size - 1, 2))
     log_residuals(o, history.numbers, history.f, np.empty(o.year.size), catchability)
     ages = np.array(catches.ages)[tuning.survivors.estimated]

@@ -50,14 +50,16 @@ def step_back(later: float, catch: float, m: float, equation: int) -> tuple[floa
     numbers = (later * half + catch) * half  # eq. 7
     f = np.log1p(catch / (later * half))
     if equation == BARANOV and catch > 0:
-        for _ in range(_MOST_STEPS):  # Newton's method on the log of eq. 3
-            z = f + m
-            growth = np.expm1(z)
-            change = np.log(later * growth * f / (z * catch)) / (1 / f - 1 / z + 1 + 1 / growth)
+        quotient = catch / later
+        for _ in range(_MOST_STEPS):  # Halley's method on eq. 3: F (e^Z - 1) = Z C / N
+            growth = np.exp(f + m)
+            miss = f * (growth - 1) - quotient * (f + m)
+            slope = growth * (1 + f) - 1 - quotient
+            change = miss / (slope - miss * growth * (2 + f) / (2 * slope))
             f -= change
-            if not abs(change) > 1e-7 * f:  # the next change would be its square
+            numbers = later * growth * (1 - change + change**2 / 2)
+            if not abs(change) > 1e-5 * min(f, 1.0):  # what is left is about its cube
                 break
-        numbers = later * np.exp(f + m)
     return numbers, f
 
 

@@ -1,4 +1,4 @@
-"""ADAPT's compiled objective: from the logs of some survivors to the residuals of the indices."""
+"""ADAPT's compiled fit: the logs of some survivors, sought from the residuals of the indices."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,16 @@ import numpy as np
 
 from mse.assessment.cohorts.backward import Cohorts, step_back, trace
 from mse.assessment.cohorts.indices import Observations, log_residuals
+from mse.assessment.sca.curvature import add_scaled, dot
 from mse.core.arrays import Bools, Floats, kernel
 
-_STEP = 1e-6
+_DIFFERENCE = 1e-6
+_LONGEST_MOVE = 4.0
+_SETTLED = 2e-5
+"""A move this short, in log numbers, ends the search."""
+_FLAT = 1e-4
+"""A change in the residuals this small, for a unit change in a parameter, is none."""
+_MOST_STEPS = 200
 
 
 class Survivors(NamedTuple):
@@ -31,7 +38,7 @@ def last_year(x: Floats, c: Cohorts, s: Survivors) -> tuple[Floats, Floats]:
     survivors, k = np.full(s.estimated.size, np.nan), 0
     for a in range(survivors.size):
         if s.estimated[a]:
-            survivors[a], k = np.exp(min(max(x[k], s.low[k]), s.high[k])), k + 1
+            survivors[a], k = np.exp(x[k]), k + 1
     total = count = 0.0
     for a in range(c.top):
         if s.full[a] and c.catch[-1, a] > 0:
@@ -58,13 +65,57 @@ def residuals_at(x: Floats, c: Cohorts, s: Survivors, o: Observations) -> Floats
 
 
 @kernel
-def slopes_at(x: Floats, c: Cohorts, s: Survivors, o: Observations) -> Floats:
-    """Of the residuals, by differences [parameter, observation]."""
-    here, slopes = residuals_at(x, c, s, o), np.empty((x.size, o.year.size))
-    for k in range(x.size):
-        moved = x.copy()
-        moved[k] += _STEP
-        there = residuals_at(moved, c, s, o)
-        for i in range(here.size):
-            slopes[k, i] = (there[i] - here[i]) / _STEP
-    return slopes
+def search(
+    start: Floats, c: Cohorts, s: Survivors, o: Observations
+) -> tuple[Floats, Floats, bool, Bools]:
+    """The least sum of squares within the bounds, by Gauss-Newton steps.
+
+    Returns the parameters, the residuals, whether they settled, and the parameters that lie on a
+    bound or that the residuals do not depend on.
+    """
+    x, slopes = start.copy(), np.empty((start.size, o.year.size))
+    trial, loose = start.copy(), np.zeros(start.size, dtype=np.bool_)
+    here = residuals_at(x, c, s, o)
+    for _ in range(_MOST_STEPS):
+        for k in range(x.size):
+            step = _DIFFERENCE if x[k] + _DIFFERENCE < s.high[k] else -_DIFFERENCE
+            kept, x[k] = x[k], x[k] + step
+            there, x[k] = residuals_at(x, c, s, o), kept
+            for i in range(here.size):
+                slopes[k, i] = (there[i] - here[i]) / step
+            downhill = -dot(slopes[k], here, 0)
+            loose[k] = x[k] <= s.low[k] if downhill < 0 else x[k] >= s.high[k]
+        move, squares = _gauss_newton(slopes, here, loose), dot(here, here, 0)
+        distance = min(np.sqrt(dot(move, move, 0)), 1e300)
+        length = _LONGEST_MOVE / max(distance, _LONGEST_MOVE)
+        while length * distance >= _SETTLED:
+            for k in range(x.size):
+                trial[k] = min(max(x[k] + length * move[k], s.low[k]), s.high[k])
+            there = residuals_at(trial, c, s, o)
+            if dot(there, there, 0) < squares:
+                x, trial, here = trial, x, there
+                break
+            length /= 2
+        if not length * distance >= _SETTLED:
+            return x, here, np.isfinite(squares + distance), loose
+    return x, here, False, loose
+
+
+@kernel
+def _gauss_newton(slopes: Floats, residuals: Floats, held: Bools) -> Floats:
+    """The move that best cancels the residuals. A parameter that adds nothing joins the `held`."""
+    count = len(slopes)
+    normal, move = np.empty((count, count)), np.empty(count)
+    for k in range(count):
+        move[k] = -dot(slopes[k], residuals, 0)
+        for j in range(k, count):
+            normal[k, j] = dot(slopes[k], slopes[j], 0)
+    for k in range(count):
+        held[k] |= not normal[k, k] > _FLAT**2
+        for j in range(count if held[k] else k + 1, count):
+            share = normal[k, j] / normal[k, k]
+            add_scaled(normal[j], normal[k], -share, j)
+            move[j] -= share * move[k]
+    for k in range(count - 1, -1, -1):
+        move[k] = 0 if held[k] else (move[k] - dot(normal[k], move, k + 1)) / normal[k, k]
+    return move

@@ -12,7 +12,16 @@ from mse.report import style
 from mse.report.document import Table
 from mse.report.numbers import number
 
-PLOTTED = ("index", "ssb", "biomass", "recruits", "mean_f", "stratum_index")
+PLOTTED = (
+    "index",
+    "ssb",
+    "biomass",
+    "recruits",
+    "mean_f",
+    "stratum_index",
+    "area_biomass",
+    "projected_biomass",
+)
 _TABLE_NAMES: dict[tuple[str, ...], str] = {("year", "age"): "at-age"}
 _WORDS = {"ssb": "Spawning biomass", "mean_f": "Mean F", "f": "F", "fleet_f": "F"}
 _BOUNDS = (("_lower", "_upper"), ("_q05", "_q95"))
