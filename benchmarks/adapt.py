@@ -37,7 +37,7 @@ def rows() -> Iterator[Row]:
     tuning, theirs = model.set_up(data), median_seconds(plain, 21)
     ours = median_seconds(lambda: tuning.fitted_from(tuning.start), 201)
     whole = median_seconds(lambda: model(data), 201)
-    note = f"objectives within {gap:.0e}; with its checks, notes and reference points, {theirs / whole:.0f}x"
+    note = f"objectives within {gap:.0e}; {theirs / whole:.0f}x with set-up and reference points"
     yield Row("An `adapt` fit of yellowtail", "Plain NumPy and SciPy", ours, theirs, 50, note)
 
     short, long = (_objective_seconds(model, _repeated(data, times)) for times in (1, 10))
