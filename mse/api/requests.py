@@ -126,14 +126,16 @@ class Request:
 
     def _method(self, plugin: Plugin, given: dict[str, Any], path: Path) -> Method:
         stock = self.data if isinstance(self.data, StockData) else None
-        keys = {**(stock.settings.get(plugin.name, {}) if stock else {}), **given}
+        like = plugin.traits.get("settings_of", plugin.name)
+        stated = stock.settings.get(like, {}) if stock else {}
+        keys = {k: v for k, v in stated.items() if k not in plugin.traits.get("varies", ())} | given
         own = {
             key: keys.pop(key)
             for key in Reporting.model_fields
             if key in keys and key not in _fields(plugin)
         }
         reporting = validate(Reporting, own)
-        unsupported = stock.unsupported.get(plugin.name, {}) if stock else {}
+        unsupported = stock.unsupported.get(like, {}) if stock else {}
         problems = [text for key, text in unsupported.items() if key not in given]
         if problems and not reporting.accept_unsupported:
             raise InputError(

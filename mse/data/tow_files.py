@@ -16,9 +16,9 @@ from mse.core.parameters import Name, Names
 from mse.core.plugins import register
 from mse.data import tow_tables as known
 from mse.data.cells import MISSING
-from mse.data.tables import Table, column_name
+from mse.data.tables import Table, column_name, headings_of
 from mse.data.tow_catches import Choice, add_up, chosen_rows, distinct_tows, parse_choices
-from mse.data.tow_tables import likeliest, named, survey_tables
+from mse.data.tow_tables import likeliest, named, survey_files, survey_tables
 from mse.data.tows import Tows, level_key
 
 _NO_EFFORT = "none"
@@ -26,10 +26,7 @@ _NO_EFFORT = "none"
 
 def holds_tows(path: Path) -> bool:
     """Whether some table has a tow's own column, and the tables have catch and effort."""
-    try:
-        columns = {name for table in survey_tables(path) for name in table.columns}
-    except InputError:
-        return False
+    columns = {name for file in survey_files(path) for row in headings_of(file) for name in row}
     caught = likeliest(columns, known.CATCH) and likeliest(columns, known.EFFORT)
     return bool(named(columns, known.TOW_ID, *known.SPECIES)) and bool(
         caught or likeliest(columns, known.RATE)

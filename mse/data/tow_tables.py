@@ -7,10 +7,9 @@ from pathlib import Path
 from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
 from mse.data.cells import Sheet, sheets
-from mse.data.tables import Table, column_name, table_of
+from mse.data.tables import TITLE_LINES, Table, column_name, table_of
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
-_TITLE_LINES = 50
 
 
 def _words(choices: str) -> str:
@@ -53,16 +52,21 @@ def likeliest(columns: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return next((found for pattern in patterns if (found := named(names, pattern))), [])
 
 
+def survey_files(path: Path) -> list[Path]:
+    """The file itself, or those in a folder that may hold tables."""
+    if not path.is_dir():
+        return [path]
+    return sorted(
+        file
+        for file in path.iterdir()
+        if file.suffix.lower() in _SUFFIXES and not file.name.startswith((".", "~$"))
+    )
+
+
 def survey_tables(path: Path, given: Sequence[str] = ()) -> list[Table]:
     """Each file or worksheet with a header that speaks of tows. `given` are the user's names."""
-    files = [path]
-    if path.is_dir():
-        files = sorted(
-            file
-            for file in path.iterdir()
-            if file.suffix.lower() in _SUFFIXES and not file.name.startswith((".", "~$"))
-        )
-    return [table for file in files for table in _tables_in(InputFile.read(file), given)]
+    files = map(InputFile.read, survey_files(path))
+    return [table for file in files for table in _tables_in(file, given)]
 
 
 def _tables_in(file: InputFile, given: Sequence[str]) -> Iterator[Table]:
@@ -88,6 +92,6 @@ def _header(sheet: Sheet, given: Sequence[str]) -> tuple[int, int]:
     patterns = [TOW_ID, TIME, *SPECIES, *YEAR, *CATCH, *RATE, *EFFORT, *map(re.escape, given)]
     counts = [
         len(named({column_name(cell) for cell in row.cells}, *patterns))
-        for row in sheet.rows[:_TITLE_LINES]
+        for row in sheet.rows[:TITLE_LINES]
     ]
     return (max(counts), counts.index(max(counts))) if counts else (0, 0)

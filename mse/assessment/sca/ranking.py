@@ -20,7 +20,7 @@ from mse.assessment.sca.variants import Gears, Variant, gears_of, variants_of
 from mse.core.errors import FitError, listing
 from mse.core.estimate import Estimate
 from mse.core.parameters import ByName, Name, NonNegative
-from mse.core.plugins import assessment
+from mse.core.plugins import register
 from mse.data.stock import StockData
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class _Entry:
         return float(history_of(self.fit.design, self.fit.state).yearly()[name][-1])
 
 
-@assessment("sca-variants")
+@register("assessment", "sca-variants", settings_of="sca", varies=_VARIED)
 class RankedVariants(Options):
     """The catch-at-age model with free or gamma selectivity and constant or blocked catchability,
     each by area or shared: up to 12 variants, ranked by DIC. The estimates are the best one's."""
