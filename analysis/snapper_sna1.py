@@ -17,7 +17,6 @@ OUT = Path("runs/snapper-sna1")
 AREAS = ("HG", "BoP", "EN")
 LEAST_F = {"HG": 0.06, "BoP": 0.06, "EN": 0.04}
 """The floors of the initial F, per year (section 5.8.2)."""
-STARTS = 8
 
 FREE_F: dict[str, dict[str, float]] = {"low": {"initial_f_EN": 0}, "high": {"initial_f_EN": 0.3}}
 FREE_M = {"low": {"natural_mortality": 0.06}, "high": {"natural_mortality": 0.09}}
@@ -123,10 +122,10 @@ def sensitivities(base: dict[str, float]) -> dict[str, dict[str, Any]]:
 
 def integrated() -> pd.DataFrame:
     """Tables 5.14, 5.16 and 5.17."""
-    outcomes = {"base": assess("integrated", "integrated", "integrated", starts=STARTS)}
+    outcomes = {"base": assess("integrated", "integrated", "integrated")}
     for run, options in sensitivities(fit_of(outcomes["base"])).items():
         try:
-            outcomes[run] = mse.assess("integrated", DATA / "integrated", starts=STARTS, **options)
+            outcomes[run] = mse.assess("integrated", DATA / "integrated", **options)
         except mse.InputError as error:
             print(f"{run}: {error}")
     rows: list[dict[str, Any]] = []

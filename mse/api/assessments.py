@@ -11,6 +11,7 @@ from mse.assessment.retrospective import retrospective
 from mse.core.errors import FitError, InputError
 from mse.core.parameters import require_unique
 from mse.core.version import __version__
+from mse.data.areas import AreaData
 from mse.data.stock import StockData
 from mse.report.assessment.comparison import comparison_document
 from mse.report.assessment.single import Assessed, assessment_document
@@ -61,9 +62,10 @@ def assess(
     document = replace(document, warnings=[*chosen.warnings, *document.warnings])
     series = {**estimate.series, **details} if estimate.converged else {}
     options = chosen.configured.resolved("method")
-    stored = StoredAssessment(
-        options.pop("method"), name, options, list(document.warnings), stock, series, draws
-    )
+    warnings = list(document.warnings)
+    if isinstance(observed, AreaData) and (stock := estimate.status.get("whole_stock")):
+        warnings.append("The areas, seasons and gears of the assessment are merged into one.")
+    stored = StoredAssessment(options.pop("method"), name, options, warnings, stock, series, draws)
     return _write(document, out, overwrite, page, stored)
 
 

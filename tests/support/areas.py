@@ -1,11 +1,13 @@
 """A small stock in two areas and two seasons, of our own making, with no noise in its life."""
 
 import copy
+import tomllib
 
 import mse
 from mse.core.parameters import validate
 from mse.observation.stock.model import Monitoring
 from mse.operating.age_structured.model import AgeStructured
+from mse.scenario.bundled import bundled_studies
 
 RATES = [[0.85, 0.15], [0.05, 0.95]]
 NET, LINE = [0.05, 0.4, 0.9, 1, 1, 0.8], [0, 0.1, 0.5, 0.9, 1, 1]
@@ -61,3 +63,15 @@ def started(changes=None, observing=None, iteration=1, managed=False):
     streams = mse.Streams(1, iteration)
     world = model.start(streams) if managed else model.start_unmanaged(streams)
     return world, monitoring.start(world, streams)
+
+
+def chapter_three(changes=None, iteration=1):
+    """The world of the bundled simulation's first scenario, and one sample of its data."""
+    keys = tomllib.loads(bundled_studies()["snapper-simulation"].read_text("utf-8"))
+    operating = {key: value for key, value in keys["operating"].items() if key != "model"}
+    model = validate(AgeStructured, operating | (changes or {}))
+    monitoring = validate(Monitoring, keys["observation"])
+    monitoring.check(model)
+    streams = mse.Streams(1, iteration)
+    world = model.start_unmanaged(streams)
+    return world, monitoring.start(world, streams).sample(1)

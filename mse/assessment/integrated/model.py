@@ -24,6 +24,9 @@ from mse.core.parameters import format_years
 from mse.core.plugins import assessment
 from mse.data.areas import AreaData, StockByArea
 
+_STARTS = 6
+_SAME_FIT = 0.01
+
 
 class _Model(Options):
     _last: dict[str, float] = PrivateAttr(default_factory=dict)
@@ -33,7 +36,9 @@ class _Model(Options):
         objective, data, end = design.objective, design.data, self.project_to
         projection = None if end is None else Projection(data, self, end)
         last = self._last if self.warm_start else {}
-        found = search(objective, last, self.starts, self.seed)
+        found, *others = search(
+            objective, last, self.starts or (_STARTS if for_report else 1), self.seed
+        )
         fit = {"objective": found.value, "largest_gradient": found.largest_gradient}
         if why := fault(objective, found):
             if for_report:
@@ -55,11 +60,21 @@ class _Model(Options):
             details=partial(diagnostics.rate_series, solution),
             **solution.status(self.spr_target if self.reference_points else None),
         )
+        if self.reference_points and "f_spr" not in estimate.status:
+            estimate.unusable = "so much of the stock is beyond the gear that f_spr does not exist"
         if projection:
             estimate.series["projected_biomass"] = projected = projection.series(solution)
             estimate.fit["b_projected"] = float(projected.values[-1].sum())
         if for_report:
-            estimate.series |= solution.by_area()
+            estimate.series |= solution.by_area() | solution.for_conditioning()
+            estimate.status["whole_stock"] = solution.whole_stock()
+            if others:
+                same = sum(abs(other.value - found.value) < _SAME_FIT for other in others)
+                remark = f"{same + 1} of {len(others) + 1} searches ended at this fit."
+                if same:
+                    estimate.notes.append(remark)
+                else:
+                    estimate.warnings.append(f"Only {remark} A better may exist; raise starts.")
             _add_tables(estimate, design, found, self)
         if self.mcmc:
             _add_posterior(estimate, design, found, self, projection)

@@ -1,4 +1,4 @@
-"""Find a bounded optimum: SciPy's L-BFGS-B on rescaled parameters, then Newton steps if needed."""
+"""Find a bounded optimum: SciPy's L-BFGS-B on rescaled parameters, then Newton steps."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,14 @@ import numpy as np
 from mse.assessment.sampling.coordinates import Objective
 from mse.core.arrays import Bools, Floats
 
-TOLERANCE = 1e-4
+TOLERANCE = 5e-4
 """On each slope times its parameter's scale, which is about its SD with the others held."""
 _STEP = 1e-6
-_ROUNDS = 4
+_ROUNDS = 3
 _MOST_STEPS = 600
-_NEWTON_STEPS = 25
+_NEWTON_STEPS = 60
+_DAMPINGS = (0.0, *10.0 ** np.arange(-4, 3))
+_FLATTEST = 1e-7
 _MEMORY = 25
 
 
@@ -21,6 +23,7 @@ class Optimum(NamedTuple):
 
     x: Floats
     value: float
+    gradient: Floats
     largest_gradient: float
 
     @property
@@ -34,9 +37,9 @@ def minimise(f: Objective, x: Floats, low: Floats, high: Floats, scales: Floats)
     from scipy.optimize import Bounds, minimize
 
     x, gradient = np.clip(x, low, high), np.zeros(x.size)
-    found = Optimum(x, f(x, gradient), 0.0)
+    found = Optimum(x, f(x, gradient), gradient.copy(), 0.0)
     for attempt in range(_ROUNDS if (low < high).any() else 0):
-        scale = _scales(f, found.x, high, np.where(low < high, scales, 1))
+        scale = measured_scales(f, found.x, high, np.where(low < high, scales, 1))
 
         def scaled(z: Floats, scale: Floats = scale) -> tuple[float, Floats]:
             value = f(z * scale, gradient)
@@ -78,7 +81,8 @@ def _bend(f: Objective, x: Floats, high: Floats, base: Floats, k: int) -> Floats
     return (gradient - base) / step
 
 
-def _scales(f: Objective, x: Floats, high: Floats, given: Floats) -> Floats:
+def measured_scales(f: Objective, x: Floats, high: Floats, given: Floats) -> Floats:
+    """The scales that are given, and in place of each NaN, the SD with the others held."""
     scale, base = given.copy(), np.zeros(x.size)
     f(x, base)
     for k in np.flatnonzero(np.isnan(given)).tolist():
@@ -95,31 +99,39 @@ def _checked(f: Objective, x: Floats, low: Floats, high: Floats, scale: Floats) 
     gradient = np.zeros(x.size)
     value = f(x, gradient)
     slopes = np.abs(gradient * scale)[_movable(x, gradient, low, high)]
-    return Optimum(x, value, float(np.nan_to_num(slopes, nan=np.inf).max(initial=0)))
+    return Optimum(x, value, gradient, float(np.nan_to_num(slopes, nan=np.inf).max(initial=0)))
 
 
 def _newton(f: Objective, found: Optimum, low: Floats, high: Floats, scale: Floats) -> Optimum:
-    """Near the optimum, gains are lost in rounding, but the gradient still leads."""
-    gradient = np.zeros(found.x.size)
+    """Projected steps from one measured Hessian, which BFGS then keeps up to date."""
+    among = low < high
+    own = scale[among]
+    matrix = hessian(f, found.x, high, among) * np.outer(own, own)
+    if not np.isfinite(matrix).all():
+        return found
+    curvature, directions = np.linalg.eigh(matrix)
+    matrix = directions * np.maximum(np.abs(curvature), _FLATTEST) @ directions.T
     for _ in range(_NEWTON_STEPS):
-        f(found.x, gradient)
-        among = _movable(found.x, gradient, low, high)
-        own = scale[among]
-        matrix = hessian(f, found.x, high, among) * np.outer(own, own)
-        if found.converged or not np.isfinite(matrix).all():
+        if found.converged:
             break
-        curvature, directions = np.linalg.eigh(matrix)
-        pull = directions.T @ (gradient[among] * own)
-        for damping in 10.0 ** np.arange(-8, 4):
-            x = found.x.copy()
-            x[among] -= own * (directions @ (pull / (np.abs(curvature) + damping)))
+        free = _movable(found.x, found.gradient, low, high)[among]
+        pull, block = (found.gradient[among] * own)[free], matrix[np.ix_(free, free)]
+        for damping in _DAMPINGS:
+            x, step = found.x.copy(), np.zeros(own.size)
+            step[free] = np.linalg.solve(block + damping * np.eye(pull.size), pull)
+            x[among] -= own * step
             trial = _checked(f, np.clip(x, low, high), low, high, scale)
+            # Near the optimum, gains are lost in rounding, but the gradient still leads.
             level = trial.value <= found.value + 1e-13 * abs(found.value)
-            if trial.value < found.value or (
-                level and trial.largest_gradient < found.largest_gradient
-            ):
-                found = trial
+            flatter = trial.largest_gradient < found.largest_gradient
+            if trial.value < found.value or (level and flatter):
                 break
         else:
             break
+        move = (trial.x - found.x)[among] / own
+        change, expected = (trial.gradient - found.gradient)[among] * own, matrix @ move
+        if move @ change > 1e-4 * (move @ expected):
+            matrix += np.outer(change, change / (move @ change))
+            matrix -= np.outer(expected, expected / (move @ expected))
+        found = trial
     return found

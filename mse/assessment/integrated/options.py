@@ -44,8 +44,8 @@ class Options(Sampling):
     """The share of unfished spawning output per recruit that defines f_spr."""
     reference_points: bool = True
     """Find MSY and the other reference points, under the last year's pattern of fishing."""
-    starts: Annotated[int, Field(ge=1, le=1000)] = 1
-    """Searches from scattered starting values, of which the best is kept."""
+    starts: Annotated[int, Field(ge=1, le=1000)] | None = None
+    """Searches from scattered values, of which the best is kept: 6 on files, 1 in a simulation."""
     warm_start: bool = True
     """Inside the loop, start from the last fit."""
     profile: Names = ()

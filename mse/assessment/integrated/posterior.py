@@ -55,7 +55,7 @@ def drawn_series(
 
     def quantities(x: Floats) -> dict[str, Labelled]:
         solution = Solution(design, x)
-        found = solution.series() | solution.by_area()
+        found = solution.series() | solution.by_area() | solution.for_conditioning()
         summary = solution.summary(options.reference_points)
         found |= {name: Labelled(np.array(value), {}) for name, value in summary.items()}
         if projection:

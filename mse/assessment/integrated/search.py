@@ -24,8 +24,10 @@ def scales(objective: Objective) -> Floats:
     return np.where(deviations, _DEVIATION_SCALE, np.nan)
 
 
-def search(objective: Objective, last: Mapping[str, float], starts: int, seed: int) -> Optimum:
-    """The fit from the last one, if that is sound, or else the best of some fresh starts."""
+def search(
+    objective: Objective, last: Mapping[str, float], starts: int, seed: int
+) -> list[Optimum]:
+    """The fit from the last one, if that is sound, or else some fresh ones with the best first."""
     table, scale = objective.table, scales(objective)
     if not (len(objective.tags.where) or len(objective.indices.where) or len(objective.ages.where)):
         raise FitError("there are no tags, indices or age samples to fit")
@@ -39,12 +41,12 @@ def search(objective: Objective, last: Mapping[str, float], starts: int, seed: i
             )
             found = minimise(objective, x, table.low, table.high, scale)
             if not fault(objective, found):
-                return found
+                return [found]
         fits = [
             minimise(objective, x, table.low, table.high, scale)
             for x in _starts(objective, starts, seed)
         ]
-        return min(fits, key=lambda fit: (not fit.converged, fit.value))
+        return sorted(fits, key=lambda fit: (not fit.converged, fit.value))
 
 
 def fault(objective: Objective, found: Optimum) -> str:
@@ -57,11 +59,14 @@ def fault(objective: Objective, found: Optimum) -> str:
     return "" if found.converged else "it did not converge"
 
 
+def first_values(objective: Objective) -> Floats:
+    """The estimated parameters, with the best of some sizes of the stock."""
+    tried = (_scaled(objective, rate) for rate in _FIRST_RATES)
+    return objective.table.working(min(tried, key=lambda pair: pair[0])[1])
+
+
 def _starts(objective: Objective, count: int, seed: int) -> Iterator[Floats]:
-    table = objective.table
-    first = table.working(
-        min((_scaled(objective, rate) for rate in _FIRST_RATES), key=lambda s: s[0])[1]
-    )
+    table, first = objective.table, first_values(objective)
     yield first
     for start in range(1, count):
         shocks = _JITTER * Streams(seed, start).generator("start").standard_normal(first.size)

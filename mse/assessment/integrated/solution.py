@@ -14,6 +14,7 @@ from mse.assessment.status import Life, stock_status
 from mse.core.arrays import Floats, ratio
 from mse.core.labelled import Axes, Labelled
 from mse.data.areas import scored_by_area
+from mse.data.stock import Series, StockData
 from mse.dynamics.area_equilibrium import (
     AreaLife,
     Pattern,
@@ -153,24 +154,53 @@ class Solution:
 
     def status(self, spr: float | None) -> dict[str, Any]:
         """What a rule reads; with the reference points, unless `spr` is None."""
-        data, numbers = self.data, self.numbers[-1]
-        share = ratio(numbers, numbers.sum(axis=0), otherwise=0)
-
-        def mean(weights: Floats) -> Floats:
-            averaged: Floats = (share * weights).sum(axis=0)
-            return averaged
-
+        data, whole = self.data, self.whole_stock()
         pattern = self.f[self.f[:, data.conventions.mean_f_ages].any(axis=1)][-1]
         biology = Life(
             natural_mortality=self.mortality[-1],
-            weight=mean(data.weight[-1, 0] * data.counted[-1]),
-            catch_weight=mean(data.weight_in_catch[-1].mean(axis=0)),
-            spawning_weight=ratio(mean(data.mature_weight()[-1]), data.maturity[-1], otherwise=0),
+            weight=whole.weight[-1],
+            catch_weight=whole.weight_in_catch[-1],
+            spawning_weight=whole.weight_at_spawning[-1],
             maturity=data.maturity[-1],
         )
-        status = stock_status(data.conventions, numbers.sum(axis=0), self.f[-1], biology, pattern)
+        numbers = self.numbers[-1].sum(axis=0)
+        status = stock_status(data.conventions, numbers, self.f[-1], biology, pattern)
+        status["biomass"] = float(self.biomass[-1].sum())
         if spr is not None:
             life = replace(self.life, spawning_time=data.conventions.spawning_time)
             points = area_reference_points(life, self.pattern, spr)
             status |= {name: value for name, value in points.items() if not math.isnan(value)}
         return status
+
+    def whole_stock(self) -> StockData:
+        """One area and one fleet, with each area's weights counted by its fish."""
+        data, years = self.data, len(self.data.years)
+        share = ratio(self.numbers, self.numbers.sum(axis=1, keepdims=True), 1 / len(data.areas))
+        weight = (share * data.weight[:, 0]).sum(axis=1)
+        mature = (share * data.mature_weight()).sum(axis=1)
+        return StockData(
+            conventions=data.conventions,
+            years=data.years,
+            fleets=(Series(name="fishery", unit=data.conventions.quota_unit, sd=0),),
+            surveys=(),
+            totals=data.catch.reshape(years, -1).sum(axis=1, keepdims=True),
+            effort=np.full((years, 1), np.nan),
+            compositions=np.full((years, 1, weight.shape[1]), np.nan),
+            sample_size=np.zeros((years, 1)),
+            natural_mortality=self.mortality,
+            weight=weight,
+            catch_weight=(share * data.weight_in_catch.mean(axis=1)).sum(axis=1),
+            spawning_weight=np.where(data.maturity > 0, ratio(mature, data.maturity), weight),
+            maturity=data.maturity,
+        )
+
+    def for_conditioning(self) -> dict[str, Labelled]:
+        """What `mse condition` reads besides the numbers and F."""
+        conventions = self.data.conventions
+        by_age: Axes = {"age": conventions.ages}
+        return {
+            "survivors": Labelled(self.numbers[-1].sum(axis=0), by_age, conventions.number_units),
+            "natural_mortality": Labelled(
+                self.mortality[:-1], {"year": self.data.years, **by_age}, "per year"
+            ),
+        }

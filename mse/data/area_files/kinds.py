@@ -59,11 +59,13 @@ def _files(path: Path) -> list[Path]:
 
 def holds_area_tables(path: Path) -> bool:
     """Whether any table is one that only this reader knows."""
-    own = {"releases", "recaptures", "movement", "biomass"}
-    headers = (header for file in _files(path) for header in headings_of(file))
-    return any(
-        own.intersection(_kinds_of(h)) or {"year", "area", "catch", "gear"} <= h for h in headers
-    )
+    for header in (header for file in _files(path) for header in headings_of(file)):
+        kinds = set(_kinds_of(header))
+        if kinds & {"releases", "recaptures", "movement"} or (
+            "area" in header and ("biomass" in kinds or ("catch" in kinds and "gear" in header))
+        ):
+            return True
+    return False
 
 
 def find_tables(path: Path) -> tuple[dict[str, Table], list[str]]:

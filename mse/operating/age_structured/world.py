@@ -1,5 +1,7 @@
 """One iteration of the age-structured stock."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
@@ -8,6 +10,7 @@ from mse.core.estimate import Advice
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 from mse.data.stock import Conventions
+from mse.dynamics.fishable import fishable_biomass
 from mse.dynamics.mortality import mean_f
 from mse.dynamics.reference_points import (
     equilibrium,
@@ -133,7 +136,10 @@ class StockWorld:
 
     def truth(self) -> dict[str, Labelled]:
         """The series that assessments estimate, over history and management."""
-        return self._series()
+        series = self._series()
+        biomass = series["numbers"].values * self.values["weight"][:-1]
+        fishable = fishable_biomass(biomass, series["f"].values, self.conventions.mean_f_ages)
+        return series | {"fishable_biomass": replace(series["biomass"], values=fishable)}
 
     def _live(self, first: int, stop: int, quota: float) -> None:
         live_years(first, stop, quota, self.biology, self.fishing, self.stock)
