@@ -97,7 +97,7 @@ class Request:
             if key in labels and key not in in_use and not isinstance(options[key], Mapping):
                 raise InputError(f"Write an option of {key} alone as --{key}.OPTION VALUE.")
 
-        shared = {**written, **options}
+        shared = {k: v for k, v in {**written, **options}.items() if k not in labels}
         self._context = {"files": _Files(Path(), beside=self.settings_file)}
         self.reading = self._configured(
             reader, {k: v for k, v in shared.items() if k in _fields(reader)}

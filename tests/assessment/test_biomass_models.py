@@ -1,0 +1,99 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from mse.assessment.biomass.delay_difference import DelayDifference
+from tests.support.simulated import simulated
+from tests.support.stock import started
+
+AGES = np.arange(3, 60)
+KNIFE_EDGE = {
+    "operating.youngest_age": 3,
+    "operating.oldest_age": 59,
+    "operating.natural_mortality": 0.3,
+    "operating.weight": (5 - 4 * 0.8 ** (AGES - 3)).tolist(),
+    "operating.maturity": 1,
+    "operating.recruitment.sd": 0,
+    "operating.fleets.trawl.selectivity": 1,
+    "operating.surveys.autumn": {"name": "autumn", "selectivity": 1, "unit": "weight"},
+}
+"""A stock for which the delay-difference equation is exact."""
+CATCHES = np.r_[np.linspace(20, 160, 12), np.full(6, 150), np.full(12, 30)]
+
+
+def production_file(path, growth, **more):
+    biomass = [900.0]
+    for catch in CATCHES[:-1]:
+        biomass.append(biomass[-1] + growth(biomass[-1]) - catch)
+    table = {"year": range(1970, 2000), "catch": CATCHES, "cpue": 0.002 * np.array(biomass)}
+    pd.DataFrame(table | more).to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("options", "growth", "shape"),
+    [
+        ({}, lambda b: 0.4 * b * (1 - b / 1000), 1),
+        ({"first_depletion": 0.9}, lambda b: 0.4 * b * (1 - b / 1000), 1),
+        ({"model": "fox"}, lambda b: 0.4 * b * np.log(1000 / b), 0),
+        ({"model": "pella-tomlinson"}, lambda b: 0.4 / 0.5 * b * (1 - (b / 1000) ** 0.5), 0.5),
+    ],
+)
+def test_production_recovers_its_parameters(tmp_path, options, growth, shape):
+    found = mse.assess("production", production_file(tmp_path / "d.csv", growth), **options)
+    fit = found["fit"].set_index("name")["value"]
+    expected = {"r": 0.4, "K": 1000, "first_biomass": 900, "q": 0.002, "shape": shape}
+    expected["msy"] = growth(np.linspace(1, 1000, 10**5)).max()
+    assert fit[list(expected)].to_dict() == pytest.approx(expected, rel=1e-4)
+
+
+def test_an_index_that_ignores_the_catch_gives_no_estimate(tmp_path):
+    path = production_file(tmp_path / "d.csv", lambda b: 100, cpue=np.resize([1.0, 1.01], 30))
+    found = mse.assess("production", path)
+    assert "by-year" not in found and "did not converge" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "options", [{"indices": "autumn"}, {"indices": "trawl"}, {"first_depletion": 1}]
+)
+def test_delay_difference_is_the_age_structured_stock_when_selection_is_knife_edged(cod, options):
+    data, truth = simulated(cod, KNIFE_EDGE)
+    estimate = DelayDifference(steepness=0.7, recruit_age=3, **options)(data)
+    for name in ("biomass", "mean_f"):
+        np.testing.assert_allclose(estimate.series[name].values, truth[name], rtol=1e-4)
+    assert estimate.biomass == pytest.approx(truth["next"] @ data.weight[0], rel=1e-4)
+    points = started(cod, KNIFE_EDGE)[0].reference_points
+    assert (estimate.f_msy, estimate.msy) == pytest.approx(
+        (points["f_msy"], points["msy"]), rel=5e-3
+    )
+
+
+def test_delay_difference_follows_recruits_when_it_may_estimate_them(cod):
+    changes = KNIFE_EDGE | {
+        "operating.recruitment.sd": 0.4,
+        "operating.recruitment.bias_correction": False,
+    }
+    data, truth = simulated(cod, changes)
+    misses = [
+        np.abs(
+            DelayDifference(steepness=0.7, recruit_age=3, recruitment_sd=sd)(data)
+            .series["biomass"]
+            .values
+            / truth["biomass"]
+            - 1
+        ).max()
+        for sd in (0.4, 0)
+    ]
+    assert misses[0] < misses[1]
+
+
+def test_without_ages_delay_difference_asks_for_each_input(tmp_path):
+    path, given = production_file(tmp_path / "d.csv", lambda b: 0.4 * b * (1 - b / 1000)), {}
+    needs = {"recruit-age": {"recruit_age": 2}, "natural-mortality": {"natural_mortality": "0.3"}}
+    needs["rho"] = {"rho": 0.8, "recruit_weight": 1, "earlier_weight": 0.5}
+    for flag, more in needs.items():
+        with pytest.raises(mse.InputError, match=f"--{flag}"):
+            mse.assess("delay-difference", path, **given)
+        given |= more
+    assert len(mse.assess("delay-difference", path, **given)["by-year"]) == 30

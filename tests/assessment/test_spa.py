@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+import mse
+from mse.assessment.spa.model import SequentialAnalysis
+from mse.assessment.spa.total_mortality import catch_curve_z, paloheimo_z
+from tests.support.simulated import LAST_F, simulated
+from tests.support.stock import SELECTIVITY
+
+FLAT_SURVEY = {"operating.surveys.autumn.selectivity": 1}
+TRUE_SHAPE = {"equation": "baranov", "full_ages": "4", "plus_ratio": 0.8, "settled": 1e-9}
+KNOWN = TRUE_SHAPE | {"partial_recruitment": SELECTIVITY.tolist()}
+
+
+def pattern_of(estimate):
+    return estimate.details()["partial_recruitment"].values[:5]
+
+
+def test_both_estimates_of_total_mortality_in_a_steady_stock():
+    effort = np.array([1.0, 2, 4])
+    catch = 1000 * np.exp(-0.7 * np.arange(5)) * effort[:, None]
+    np.testing.assert_allclose(catch_curve_z(catch, np.arange(5) > 0), 0.7)
+    np.testing.assert_allclose(paloheimo_z(catch, effort)[:-1, :-1], 0.7)
+
+
+@pytest.mark.parametrize("rule", ["r-squared", "predict"])
+@pytest.mark.parametrize(
+    ("tuning", "within"), [("effort", 1e-4), ("survey", 1e-4), ("catch-rate", 0.05)]
+)
+def test_each_tuning_finds_the_true_f(cod, tuning, rule, within):
+    """Catch rate is only near it, since eq. 15 takes mid-year numbers for the mean."""
+    estimate = SequentialAnalysis(**KNOWN, tuning=tuning, tuning_rule=rule)(simulated(cod)[0])
+    assert estimate.fit["terminal_f"] == pytest.approx(LAST_F, rel=within)
+
+
+@pytest.mark.parametrize(("season", "timing"), [("before-survey", 1), ("after-survey", 0)])
+def test_the_season_of_the_fishery_sets_which_numbers_the_survey_meets(cod, season, timing):
+    data, _ = simulated(cod, {"operating.surveys.autumn.timing": timing})
+    same, other = (
+        SequentialAnalysis(**KNOWN, fishing_season=s)(data).fit
+        for s in (
+            season,
+            {"before-survey": "after-survey", "after-survey": "before-survey"}[season],
+        )
+    )
+    assert same["r_squared"] == pytest.approx(1) and other["r_squared"] < 0.999
+
+
+def test_the_historical_pattern_and_its_change_of_gears(cod):
+    options = TRUE_SHAPE | {"terminal_f": [LAST_F]}
+    data = simulated(cod)[0]
+    np.testing.assert_allclose(
+        pattern_of(SequentialAnalysis(**options)(data)), SELECTIVITY[:5], 2e-3
+    )
+    gears = {"fine": [1, 1, 1, 1, 1], "coarse": [0.2, 0.5, 1, 1, 1]}
+    shares = {"past_gears": {"fine": 1}, "present_gears": {"fine": 1, "coarse": 3}}
+    changed = SequentialAnalysis(**options, gear_selection=gears, **shares)(data)
+    np.testing.assert_allclose(pattern_of(changed), SELECTIVITY[:5] * [0.4, 0.625, 1, 1, 1], 2e-3)
+
+
+def test_catch_over_a_flat_survey_is_the_pattern_of_catch_over_numbers(cod):
+    data, truth = simulated(cod, FLAT_SURVEY | {"operating.surveys.autumn.timing": 0})
+    estimate = SequentialAnalysis(**TRUE_SHAPE, partial_recruitment="survey-ratio")(data)
+    rate = (data.catch_at_age()[-1] / truth["numbers"][-1])[:4]
+    np.testing.assert_allclose(pattern_of(estimate)[:4], rate / rate.max())
+    assert "advises against" in estimate.warnings[0]
+
+
+def test_the_cohort_method_gives_catch_over_numbers_where_ages_do_not_overlap(cod, tmp_path):
+    data, truth = simulated(cod, {"operating.fleets.trawl.past_f": 0.5})
+    rows = [f"{y},{a},{10 * a},7" for y in data.years for a in range(1, 7)]
+    (path := tmp_path / "lengths.csv").write_text("\n".join(["year,age,length,fish", *rows]))
+    options = {"partial_recruitment": "cohort", "length_samples": path, "terminal_f": [0.5]}
+    rate = (data.catch_at_age()[0] / truth["numbers"][0])[:4]
+    found = pattern_of(SequentialAnalysis(**TRUE_SHAPE, **options)(data))[:4]
+    np.testing.assert_allclose(found, rate / rate.max(), rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["recruit-index", "normalised-recruit-index"])
+def test_a_recruit_index_sees_a_change_that_the_history_misses(cod, method):
+    gear = {
+        str(y): [0.05 * k, *SELECTIVITY[1:]]
+        for y, k in {1980: 1, 1993: 3, 1994: 1, 1999: 2}.items()
+    }
+    changes = {"operating.fleets.trawl.selectivity": gear, "operating.surveys.autumn.timing": 0}
+    data, truth = simulated(cod, changes)
+    options = TRUE_SHAPE | {"terminal_f": [LAST_F], "recruit_ages": "1"}
+    recruits = [
+        SequentialAnalysis(**options, partial_recruitment=m)(data).series["recruits"].values[-1]
+        for m in (method, "historical")
+    ]
+    assert np.array(recruits) / truth["recruits"][-1] == pytest.approx([1, 2], rel=0.01)
+
+
+def test_with_nothing_to_tune_on_it_asks_for_the_last_f(cod):
+    changes = {
+        "operating.surveys": [],
+        "observation.series": {"trawl": {"ages": "logistic-normal"}},
+    }
+    with pytest.raises(mse.InputError, match="--terminal-f"):
+        SequentialAnalysis()(simulated(cod, changes)[0])

@@ -1,0 +1,102 @@
+"""Other people's assessments of real stocks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mse
+from mse.assessment.biomass.delay import Course, Growth, next_biomass
+
+
+def values(outcome):
+    return outcome["fit"].set_index("name")["value"]
+
+
+def test_noaas_adapt_and_a_study_of_it(public_data, tmp_path):
+    path = public_data / "yellowtail-ccgom" / "CCGOMYT_VPA.dat"
+    found = mse.assess("adapt", path, out=tmp_path / "fit", page=False)
+    last = found["by-year"].iloc[-1]
+    ours = last["ssb"], last["mean_f"], *values(found)[["objective", "observations"]]
+    assert ours == pytest.approx((3160.26, 0.1305, 638.293, 649), rel=1e-3)
+    survivors = found["at-age"].query("year == 2017 and 2 <= age <= 5")["numbers"].tolist()
+    assert survivors == pytest.approx([13193.57, 7779.735, 4120.591, 1677.846], rel=1e-4)
+    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", years=3, draws=5)
+    study = mse.run(scenario, out=tmp_path / "run", iterations=2, jobs=1, page=False)
+    assert study["metrics"]["mean"].notna().all() and not study["fits"]["failed"].any()
+
+
+def test_an_adapt_setting_that_cannot_be_followed_stops_the_fit(public_data, tmp_path):
+    text = (public_data / "yellowtail-ccgom" / "CCGOMYT_VPA.dat").read_text()
+    (path := tmp_path / "stock.dat").write_text(text.replace("OPTIONS\n1  0", "OPTIONS\n1  1"))
+    with pytest.raises(mse.InputError, match="OPTIONS"):
+        mse.assess("adapt", path)
+    assert "not followed" in mse.assess("adapt", path, accept_unsupported=True).warnings[0]
+
+
+def test_haddons_abalone(public_data):
+    fit = values(mse.assess("production", public_data / "abalone-production" / "abdat.csv"))
+    expected = {"r": 0.38948, "K": 9128.5, "first_biomass": 3385.0, "sigma": 0.04316}
+    assert fit[list(expected)].to_dict() == pytest.approx(expected, rel=5e-4)
+    assert fit["objective"] == pytest.approx(-41.37511, abs=1e-5)
+
+
+def test_frasyrs_cohort_analysis(public_data):
+    folder = public_data / "pope-vpa"
+    found = mse.assess(
+        "pope", folder, natural_mortality=0.5, oldest_f_rule="plus-group", last_recruits=585
+    )
+    theirs = {
+        n: pd.read_csv(folder / f"{n}_pma_check.csv", index_col=0).to_numpy().T
+        for n in ("naa", "faa", "ssb")
+    }
+    at_age = found["at-age"].query("year <= 2011")
+    np.testing.assert_allclose(at_age["numbers"], theirs["naa"].ravel(), rtol=1e-6)
+    np.testing.assert_allclose(at_age["f"], theirs["faa"].ravel(), rtol=1e-6)
+    np.testing.assert_allclose(found["by-year"]["ssb"], theirs["ssb"].sum(axis=1), rtol=1e-6)
+
+
+def test_the_pacific_cod_recursion(public_data):
+    words = (public_data / "pacific-cod-delay-difference" / "iscam.rep").read_text().split()
+
+    def series(name, count):
+        return np.array(words[words.index(name) + 1 :][:count], dtype=float)
+
+    biomass, recruits, f = series("sbt", 65), np.r_[0, 0, series("rt", 63)], series("ft", 65)
+    ones, growth = np.ones(65), Growth(0.9366, 0.6214, (0.6214 - 0.8181) / 0.9366)
+    course = Course(biomass.copy(), recruits, f, ones, 0.306306 * ones, ones, ones)
+    for t in range(3, 65):
+        course.biomass[t] = next_biomass(t, growth, course)
+    np.testing.assert_allclose(course.biomass, biomass, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("path", "answer", "r"),
+    [
+        ("cod-north-sea", "cod-north-sea/summary.csv", 0.9),
+        ("yellowtail-ccgom/ASAP/ASAP_CCGOMYT_.dat", "yellowtail-ccgom/ASAP/tab1.csv", 0.99),
+    ],
+)
+def test_sca_follows_the_published_spawning_biomass(public_data, path, answer, r):
+    ssb = mse.assess("sca", public_data / path, draws=20)["by-year"]["ssb"]
+    assert np.log(ssb).corr(np.log(pd.read_csv(public_data / answer)["SSB"])) >= r
+
+
+def test_sca_on_yellowtail_lies_among_the_published_answers(public_data):
+    found = mse.assess("sca", public_data / "yellowtail-ccgom" / "index.low", draws=20)
+    assert 1751 < found["by-year"]["ssb"].iloc[-1] < 9433
+
+
+def test_sca_agrees_with_a_vpa_where_that_has_converged(public_data):
+    """The first year has old cohorts with no catch, which must not be of any size."""
+    folder = public_data / "haddock-north-sea"
+    fits = mse.assess("sca", folder, draws=20), mse.assess("vpa", folder, terminal_f=0.3)
+    ours, vpa = (fit["by-year"].set_index("year")["ssb"].loc[:1995] for fit in fits)
+    assert (ours / vpa).between(0.5, 2).all()
+
+
+def test_years_with_no_catch_at_age_are_missing_not_zero(public_data):
+    folder = public_data / "herring-north-sea"
+    found = mse.assess("sca", folder, draws=20)
+    assert (found["by-year"].set_index("year").loc[1978:1979, ["ssb", "mean_f"]] > 0).all(axis=None)
+    with pytest.raises(mse.InputError, match="1978-1979"):
+        mse.assess("vpa", folder)
