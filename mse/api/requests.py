@@ -79,6 +79,12 @@ class Request:
             for label, own in tables.items()
         }
         reader = _reader_of(path, catalogue, found.values())
+        for plugin in found.values():
+            if not _serves(reader, plugin):
+                fitting = [p.name for p in catalogue.of_kind("assessment") if _serves(reader, p)]
+                raise InputError(
+                    f"'{plugin.name}' cannot use the data in {data}. {suggest('', fitting)}"
+                )
         known = [*_fields(reader), *Reporting.model_fields]
         in_use = [*known, *(name for plugin in found.values() for name in _fields(plugin))]
         # A settings file serves every method, so it may hold the options of others.
@@ -111,13 +117,6 @@ class Request:
             shared = {key: value for key, value in shared.items() if key not in applied}
         self.methods = {}
         for label, plugin in found.items():
-            if not plugin.accepts(type(self.data)):
-                fitting = [
-                    p.name for p in catalogue.of_kind("assessment") if p.accepts(type(self.data))
-                ]
-                raise InputError(
-                    f"'{plugin.name}' cannot use the data in {data}. {suggest('', fitting)}"
-                )
             usable = [*_fields(plugin), *Reporting.model_fields]
             for key in tables[label].keys() - usable:
                 raise InputError(f"{label} has no option '{key}'. {suggest(key, usable)}")
@@ -215,13 +214,7 @@ def _own_options(
 def _reader_of(path: Path, catalogue: Catalogue, methods: Iterable[Plugin]) -> Plugin:
     """The reader that knows the format, trying first those whose data the methods can use."""
     readers, first = catalogue.of_kind("reader"), next(iter(methods))
-
-    def serves(reader: Plugin) -> bool:
-        call = reader.target.__call__ if isinstance(reader.target, type) else reader.target
-        made = get_type_hints(call).get("return")
-        return not isinstance(made, type) or first.accepts(made)
-
-    serving = list(filter(serves, readers))
+    serving = [reader for reader in readers if _serves(reader, first)]
     for reader in (*serving, *readers):
         if reader.traits["matches"](path) and (reader in serving or len(serving) != 1):
             return reader
@@ -229,3 +222,10 @@ def _reader_of(path: Path, catalogue: Catalogue, methods: Iterable[Plugin]) -> P
         return serving[0]
     formats = " ".join(reader.summary for reader in serving or readers)
     raise InputError(f"{path} is in no format that {first.name} reads. It reads these: {formats}")
+
+
+def _serves(reader: Plugin, method: Plugin) -> bool:
+    """Whether the annotations, where there are any, let the method take what the reader returns."""
+    call = reader.target.__call__ if isinstance(reader.target, type) else reader.target
+    made = get_type_hints(call).get("return")
+    return not isinstance(made, type) or method.accepts(made)

@@ -73,7 +73,7 @@ def test_options_win_over_the_settings_file(tables):
 
 
 def test_a_comparison_gives_an_aic_only_for_the_same_data(tables):
-    variants = {"trend": {"method": "adapt", "trend": {"autumn": "1-6"}}, "vpa.terminal_f": 0.2}
+    variants = {"trend": {"method": "adapt", "trend": {"survey": "1-6"}}, "vpa.terminal_f": 0.2}
     found = mse.compare("adapt,trend,vpa,sca,spa", tables, **variants, **{"spa.tuning": "effort"})
     scores = found["comparison"].set_index("method")
     assert scores["aic"].notna().to_dict() == {

@@ -49,7 +49,8 @@ def test_vpa_returns_the_truth_from_the_true_last_year(cod, changes, options):
 
 def test_pope_obeys_his_equation_and_is_within_two_percent_inside_its_limits(cod):
     data, truth = simulated(cod, {"operating.natural_mortality": 0.2})
-    numbers = CohortAnalysis(**TRUE_RULE, **TRUE_LAST_YEAR)(data).series["numbers"].values
+    oldest = {"oldest_f": dict(zip(data.years, truth["f"][:, 4], strict=True)), "plus_ratio": 0.8}
+    numbers = CohortAnalysis(**oldest, **TRUE_LAST_YEAR)(data).series["numbers"].values
     half, catch = np.exp(data.natural_mortality[0, :4] / 2), data.catch_at_age()[:-1, :4]
     np.testing.assert_allclose(numbers[:-1, :4], numbers[1:, 1:5] * half**2 + catch * half)
     np.testing.assert_allclose(numbers, truth["numbers"], rtol=0.02)

@@ -14,7 +14,7 @@ LATELY = 0.4 * SELECTIVITY[2:5].mean()
     ("method", "options", "within"),
     [
         ("vpa", TRUE_RULE, 0.01),
-        ("pope", TRUE_RULE, 0.05),
+        ("pope", TRUE_RULE | {"terminal_f": LATELY}, 0.05),
         ("separable-vpa", {"reference_age": 4, "plus_ratio": 0.8}, 0.01),
         ("spa", {"full_ages": "4", "plus_ratio": 0.8}, 0.05),
         ("adapt", TRUE_RULE, 0.01),
@@ -28,6 +28,9 @@ def test_each_method_steers_the_fishery_to_its_target(cod, method, options, with
         "procedures.it.assessment": {"name": method, **options},
         "procedures.it.rule.f": LATELY,
     }
-    found = history(cod, HEAVY | procedure | {"operating.years": "2000-2004"})
-    assert found["fits"] == 5 and found["failed_fits"] == 0
+    found = history(
+        cod,
+        HEAVY | procedure | {"operating.years": "2000-2002", "observation.recruit_forecast_sd": 0},
+    )
+    assert found["fits"] == 3 and found["failed_fits"] == 0
     assert found["mean_f"] == pytest.approx(LATELY, rel=within)

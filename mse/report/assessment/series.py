@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes as Panel
@@ -19,6 +20,7 @@ PLOTTED = (
     "recruits",
     "mean_f",
     "stratum_index",
+    "area_index",
     "area_biomass",
     "projected_biomass",
 )
@@ -86,6 +88,9 @@ def draw_series(name: str, series: Mapping[str, Labelled], canvas: Canvas) -> No
         place, colour = (slice(None), *cell), style.colour(n)
         line = by_year.values[place]
         panel.plot(years, line, marker=style.marker(n), markersize=4, color=colour, label=label)
+        if name.endswith("index") and (raw := series.get(name.replace("index", "raw_mean"))):
+            look: dict[str, Any] = {"mfc": "none", "color": colour, "label": "Raw mean" * (n == 0)}
+            panel.plot(years, raw.ordered("year").values[place], style.marker(n), **look)
         if bounds:
             low, high = (end.ordered("year").values[place] for end in bounds)
             panel.fill_between(years, low, high, color=colour, alpha=0.2, linewidth=0)
