@@ -5,8 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mse.api.options import described
 from mse.api.outcome import Outcome, publish
-from mse.api.requests import Paths, Request, described
+from mse.api.requests import Paths, Request
 from mse.assessment.retrospective import retrospective
 from mse.core.errors import FitError, InputError
 from mse.core.parameters import require_unique
@@ -116,8 +117,8 @@ def compare(
 
 def _facts(request: Request, data: str | Path) -> Mapping[str, str]:
     facts = {"Data": f"{data}. {request.reading.plugin.summary}"}
-    if request.settings_file:
-        facts["Settings file"] = str(request.settings_file)
+    if request.options.file:
+        facts["Settings file"] = str(request.options.file)
     facts["Options of the reader"] = described(request.reading) or "None."
     for label, method in request.methods.items():
         facts[f"Options of {label}"] = described(method.configured) or "None."
