@@ -28,7 +28,7 @@ _CURVES = {"beverton-holt": BEVERTON_HOLT, "ricker": RICKER}
 _PENALTY = 100.0
 _GUESSED_SIZES = 4, 12, 40
 """Of the unfished biomass, over the largest catch."""
-_GUESSED_Q = 0.03, 0.1, 0.3
+_GUESSED_Q = 0.1, 0.3
 _LARGEST_SIZE = 1e3
 _F_GRID = np.linspace(0, 3, 1501)
 
