@@ -8,7 +8,7 @@ from typing import Any
 
 import tomlkit
 
-from mse.core.errors import InputError
+from mse.api.places import tables_folder
 from mse.core.files import InputFile
 from mse.data.text import decode
 from mse.results.atomic import replacing
@@ -24,12 +24,7 @@ def new(study: str | Path, path: str | Path) -> Path:
     Its tables go into a folder beside it, named after it. Nothing is overwritten.
     """
     target = Path(path)
-    if not target.name:
-        raise InputError(f"Give the new file a name, such as {target / 'my.toml'}.")
-    folder = target.with_name(f"{target.stem}-tables")
-    for place in (target, folder):
-        if place.exists():
-            raise InputError(f"{place} already exists. Choose another name, or remove it.")
+    folder = tables_folder(target)
     document, files = _original(study)
     if "extends" in document:
         files = {name: content for name, content in files.items() if name in _texts(document)}

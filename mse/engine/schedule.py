@@ -43,7 +43,7 @@ class Schedule:
         while self._waiting:
             point, span = self._waiting.popleft()
             share = self.left // (self.workers * _BLOCKS_PER_WORKER)
-            size = max(min(self._size, share), 1)
+            size = max(min(self._size, share) if self.workers > 1 else self._size, 1)
             if span[size:]:
                 self._waiting.appendleft((point, span[size:]))
             self.left -= len(span[:size])

@@ -13,7 +13,8 @@ from mse.core.points import describe_labels
 from mse.report import style
 from mse.report.document import Figure
 
-_HEADLINE_QUANTITIES = ("ssb", "biomass", "abundance", "r0", "index")
+_HEADLINE_QUANTITIES = ("ssb", "fishable_biomass", "biomass", "abundance", "r0", "index")
+_POOLED_OVER_AGES = ("numbers", "f")
 _PLACES = ("fishery", "area")
 _MOST_ANSWERS = 6
 _MOST_FIGURES = 8
@@ -55,12 +56,16 @@ def estimator_answer(errors: pd.DataFrame, swept: Sequence[str] = ()) -> list[st
 
 
 def estimator_figures(errors: pd.DataFrame, swept: Sequence[str] = ()) -> list[Figure]:
-    """One for each quantity."""
+    """One for the quantity of the answer, and one for each yearly series, if there are any."""
     rows, figures = _scored(errors, swept), []
     estimators = rows["estimator"].unique().tolist()
-    for quantity in _quantities(rows)[:_MOST_FIGURES]:
+    quantities = _quantities(rows)
+    years = rows.groupby("quantity")["year"].nunique().to_dict() if "year" in rows else {}
+    if series := [q for q in quantities if years.get(q, 0) > 1 and q not in _POOLED_OVER_AGES]:
+        quantities = list(dict.fromkeys([quantities[0], *series]))
+    for quantity in quantities[:_MOST_FIGURES]:
         some = rows[rows["quantity"] == quantity]
-        yearly = "year" in some and some["year"].nunique() > 1
+        yearly = years.get(quantity, 0) > 1
         marks = "(line) and the middle 90% (band)" if yearly else "(dot) and the middle 90% (line)"
         caption = f"Percent error in {quantity}: the median {marks}."
         if errors["procedure"].nunique() > 1:
@@ -88,7 +93,8 @@ def _quantities(rows: pd.DataFrame) -> list[str]:
     """Those that most estimators give come first."""
     reach = rows.groupby("quantity")["estimator"].nunique().to_dict()
     rank = {name: n for n, name in enumerate(_HEADLINE_QUANTITIES)}
-    return sorted(map(str, reach), key=lambda name: (-reach[name], rank.get(name, len(rank))))
+    rank["mean_f"] = len(rank) + 1
+    return sorted(map(str, reach), key=lambda name: (-reach[name], rank.get(name, len(rank) - 1)))
 
 
 def _by_year(rows: pd.DataFrame, estimators: list[str], canvas: Canvas) -> None:

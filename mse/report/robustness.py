@@ -60,19 +60,24 @@ def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[
         for column, way, words in [
             ("weighted_mean", sign, "weighted mean" if several else "mean"),
             *[("worst", sign, "worst case")] * several,
-            *[("max_regret", -1, "largest regret")] * (several and len(rows) > 1),
+            *[("max_regret", -1, "least regret")] * (several and len(rows) > 1),
         ]:
             row = rows.iloc[int((way * rows[column]).argmax())]
             value = f"{with_error(row[column], row[f'{column}_mc_se'])} {units}".strip()
             if len(contest.candidates) == 1:
-                parts.append(f"{words} {value}" + f" ({row['worst_at']})" * (column == "worst"))
+                parts.append(
+                    f"{words.capitalize()}: {value}" + f" ({row['worst_at']})" * (column == "worst")
+                )
                 continue
             name = contest.candidates[row["candidate"]]
-            parts.append(f"{'lowest' if way < 0 else 'highest'} {words}: {name}, at {value}")
+            parts.append(f"By {words}: {name}, at {'most ' * (column == 'max_regret')}{value}")
             if column == "weighted_mean" and (level := _level_with(contest, group, metric, rows)):
                 parts[-1] += f" (within Monte Carlo error of it: {listing(level, 3)})"
         where = f", in the {group} set" if len(contest.groups) > 1 else ""
-        lines.append(f"For {metric}{where}, the {'; the '.join(parts)}.")
+        extreme = "Highest " if sign > 0 else "Lowest "
+        lines.append(
+            ". ".join([f"{extreme * (len(contest.candidates) > 1)}{metric}{where}", *parts]) + "."
+        )
     return lines
 
 

@@ -65,8 +65,7 @@ def regrets(contest: Contest, metrics: Sequence[str], canvas: Canvas) -> None:
         _name_places(panel.yaxis, names)
         panel.tick_params(axis="x", rotation=90)
         panel.grid(visible=False)
-    keys = ", ".join(key.rpartition(".")[2] for key in contest.states[0].labels)
-    grid[0].set_ylabel(textwrap.fill(keys, 60))
+    grid[0].set_ylabel(textwrap.fill(", ".join(contest.states[0].labels), 70), fontsize=8)
 
 
 def frontier(

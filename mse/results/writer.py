@@ -1,12 +1,11 @@
 """Write results.h5 from pieces, a window of iterations at a time. See docs/results.md."""
 
-import base64
 import errno
-import json
 import os
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+import zlib
+from collections.abc import Sequence
+from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -16,10 +15,11 @@ import numpy as np
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
-from mse.core.labelled import Axes, Label, shape_of, union
+from mse.core.labelled import Axes, shape_of, union
 from mse.results.atomic import replacing
 from mse.results.block import Layout, Piece, overlap
-from mse.results.provenance import FORMAT_VERSION, Provenance
+from mse.results.description import write_labels, write_provenance, write_settings
+from mse.results.provenance import Provenance
 
 _CHUNK_VALUES = 2**14
 _WINDOW_VALUES = 2**19
@@ -39,7 +39,7 @@ def write_results(path: Path, provenance: Provenance, pieces: Sequence[Piece]) -
     with replacing(path) as draft:
         try:
             with _create(draft) as file:
-                _write_provenance(file, provenance, by_point, layouts)
+                write_provenance(file, provenance, by_point, layouts)
                 variables = _Variables(file, provenance, _joined(layouts), iterations)
                 for point, (group, span) in enumerate(zip(by_point, spans, strict=True)):
                     variables.fill(point, group, span)
@@ -102,8 +102,8 @@ class _Variables:
         points = {"point": range(1, len(provenance.points) + 1)} if self._is_sweep else {}
         labels = {**points, **union(self._axes.values()), "iteration": iterations}
         for axis, values in labels.items():
-            _write_labels(file, axis, values).make_scale(axis)
-        settings = " ".join(_write_settings(file, provenance)) if self._is_sweep else ""
+            write_labels(file, axis, values).make_scale(axis)
+        settings = " ".join(write_settings(file, provenance)) if self._is_sweep else ""
         self._datasets = {}
         for name, entry in layout.items():
             axes = {axis: labels[axis] for axis in (*points, *entry["axes"])}
@@ -120,11 +120,11 @@ class _Variables:
         dataset = file.create_dataset(
             name,
             shape,
-            np.float64,
+            "<f8",
             chunks=(*[1] * self._is_sweep, together, run, *cell),
+            shuffle=True,
             compression="gzip",
             compression_opts=1,
-            fletcher32=True,
             fillvalue=np.nan,
         )
         for dimension, axis in zip(dataset.dims, axes, strict=True):
@@ -136,20 +136,35 @@ class _Variables:
         waiting = list(reversed(pieces))
         active: list[Piece] = []
         for at in range(0, len(self._iterations), self._window):
-            if not (window := overlap(self._iterations[at : at + self._window], span)):
+            window = self._iterations[at : at + self._window]
+            if not overlap(window, span):
                 continue
             while waiting and waiting[-1].iterations.start < window.stop:
                 active.append(waiting.pop())
             active = [piece for piece in active if piece.iterations.stop > window.start]
-            place = (*[point] * self._is_sweep, slice(None), _within(window, self._iterations))
-            for name, values in self._gathered(active, window).items():
-                self._datasets[name][place] = values
+            for name, values in self._gathered(active, window, overlap(window, span)).items():
+                self._write(self._datasets[name], values, point, at)
 
-    def _gathered(self, pieces: Sequence[Piece], window: range) -> dict[str, Floats]:
+    def _write(self, dataset: Any, values: Floats, point: int, at: int) -> None:
+        """Shuffle and deflate as HDF5 would, but look only for runs of bytes: on noisy numbers
+        that is twice as fast and no larger. zlib's checksum guards each chunk."""
+        together, run, *cell = dataset.chunks[self._is_sweep :]
+        for procedure, first in product(
+            range(0, len(values), together), range(0, values.shape[1], run)
+        ):
+            filled = values[procedure : procedure + together, first : first + run]
+            chunk = np.full((together, run, *cell), np.nan, dtype="<f8")
+            chunk[:, : filled.shape[1]] = filled
+            deflate = zlib.compressobj(level=1, strategy=zlib.Z_RLE)
+            packed = deflate.compress(chunk.view(np.uint8).reshape(-1, 8).T.tobytes())
+            place = (*[point] * self._is_sweep, procedure, at + first, *[0] * len(cell))
+            dataset.id.write_direct_chunk(place, packed + deflate.flush())
+
+    def _gathered(self, pieces: Sequence[Piece], window: range, wanted: range) -> dict[str, Floats]:
         found: dict[str, Floats] = {}
-        covered = window.start
+        covered = wanted.start
         for piece in pieces:
-            if not (shared := overlap(piece.iterations, range(covered, window.stop))):
+            if not (shared := overlap(piece.iterations, range(covered, wanted.stop))):
                 continue
             if shared.start != covered:
                 break
@@ -160,7 +175,7 @@ class _Variables:
                     found[name] = np.full(shape_of({**axes, "iteration": window}), np.nan)
                 spread = variable.spread_over({**axes, "iteration": shared})
                 found[name][:, _within(shared, window)] = spread.values
-        if covered != window.stop:
+        if covered != wanted.stop:
             raise ValueError(f"no piece holds iteration {covered}")
         return found
 
@@ -171,75 +186,3 @@ def _within(part: range, whole: range) -> slice:
 
 def _power_of_two(most: int) -> int:
     return 1 << max(most.bit_length() - 1, 0)
-
-
-def _write_labels(file: Any, name: str, labels: Sequence[Label | float]) -> Any:
-    if isinstance(labels[0], str):
-        return file.create_dataset(name, data=list(labels), dtype=h5py.string_dtype())
-    values = np.asarray(labels)
-    is_small = values.dtype.kind == "i" and np.abs(values).max() < 2**31
-    return file.create_dataset(name, data=values.astype(np.int32 if is_small else np.float64))
-
-
-def _write_settings(file: Any, provenance: Provenance) -> Iterator[str]:
-    """The case and each swept key along the points, under a name that netCDF allows."""
-    for key in provenance.points[0].labels:
-        name = re.sub(r"^[^A-Za-z]|[^\w.-]", "_", key, flags=re.ASCII)
-        while name in file:
-            name += "_"
-        dataset = _write_labels(file, name, [point.labels[key] for point in provenance.points])
-        dataset.attrs["swept_key"] = key
-        dataset.dims[0].attach_scale(file["point"])
-        yield name
-
-
-def _write_provenance(
-    file: Any, provenance: Provenance, by_point: list[list[Piece]], layouts: list[Layout]
-) -> None:
-    file.attrs.update(
-        format_version=FORMAT_VERSION,
-        title=provenance.scenario["title"],
-        seed=provenance.scenario["seed"],
-        family=provenance.family,
-        digest=provenance.digest,
-        versions=json.dumps(provenance.versions),
-    )
-    if provenance.shard:
-        file.attrs["shard"] = str(provenance.shard)
-    incidents = [
-        {"point": point + 1, **asdict(incident)}
-        for point, (pieces, span) in enumerate(zip(by_point, provenance.spans(), strict=True))
-        for incident in sorted(
-            dict.fromkeys(i for piece in pieces for i in piece.incidents if i.iteration in span),
-            key=lambda incident: incident.iteration,
-        )
-    ]
-    documents: dict[str, Any] = {
-        "scenario": provenance.written,
-        "files": {name: base64.b64encode(data).decode() for name, data in provenance.files.items()},
-        "metrics": provenance.metrics,
-        "incidents": incidents,
-    }
-    if provenance.is_sweep:
-        documents["sweep"] = _sweep_document(provenance, layouts)
-    for name, document in documents.items():
-        file[f"provenance/{name}"] = json.dumps(document)
-
-
-def _sweep_document(provenance: Provenance, layouts: list[Layout]) -> dict[str, Any]:
-    distinct: dict[str, int] = {}
-    points = []
-    for point, changes, layout in zip(
-        provenance.points, provenance.differences, layouts, strict=True
-    ):
-        own = {
-            "axes": union(entry["axes"] for entry in layout.values()),
-            "units": {name: entry["units"] for name, entry in layout.items()},
-        }
-        number = distinct.setdefault(json.dumps(own), len(distinct))
-        points.append({**asdict(point), "differences": changes, "layout": number})
-    return {
-        "first": provenance.scenario,
-        "points": points,
-        "layouts": [json.loads(text) for text in distinct],
-    }

@@ -13,6 +13,7 @@ Place: TypeAlias = tuple[str | int, ...]
 """The steps from the top of a scenario to one of its values."""
 
 _PLUGIN_SLOTS = ("assessment", "interim_assessment", "rule", "metric")
+_CLEARABLE = ("published", "draws")
 
 
 def parse_change(text: str) -> tuple[str, Any]:
@@ -78,9 +79,11 @@ def _is_new_entry(entries: list[Any], name: str, value: Any) -> bool:
 
 
 def _merges(old: Any, new: Mapping[str, Any], step: str | int) -> bool:
-    """An empty table, a table by year, and one that names another plug-in replace the old."""
-    if not new or not isinstance(old, dict | list):
+    """A table by year, and one that names another plug-in, replace the old."""
+    if not isinstance(old, dict | list):
         return False
+    if not new:  # a heading whose keys are commented out must not wipe the table
+        return step not in _CLEARABLE
     if isinstance(old, list):
         return any(isinstance(entry, dict) for entry in old)
     if step != "series" and any(key.isdecimal() for key in new):

@@ -14,6 +14,8 @@ from mse.data.text import decode
 from mse.scenario.bundled import bundled_studies
 from mse.scenario.keys import lay_over, plain, set_key
 
+FORMAT_VERSION = 1
+
 
 @dataclass(frozen=True)
 class Source:
@@ -83,6 +85,11 @@ def _read_keys(
         keys = tomllib.loads(decode(InputFile.read(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name} is not valid TOML: {error}.") from None
+    if (version := keys.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise InputError(
+            f"{name} has format version {version!r}, and this release reads {FORMAT_VERSION}. "
+            "Upgrade mse."
+        )
     for key in ("plugins", "extends", "only"):
         if any(key in table for value in keys.values() for table in _tables_in(value)):
             raise InputError(

@@ -71,6 +71,17 @@ def test_two_runs_cannot_share_a_folder(small):
         run(small, "out")
 
 
+def test_one_wrong_bit_in_the_values_is_noticed(cod):
+    path = run(cod, "out").folder / "results.h5"
+    with h5py.File(path) as file:
+        chunk = file["ssb"].id.get_chunk_info(0)
+    content = bytearray(path.read_bytes())
+    content[chunk.byte_offset + chunk.size // 2] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(mse.InputError, match="damaged"):
+        mse.read(path, "ssb")
+
+
 def test_damaged_and_newer_results_are_refused(small):
     path = run(small, "out").folder / "results.h5"
     with h5py.File(path, "r+") as file:

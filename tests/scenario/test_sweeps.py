@@ -117,6 +117,11 @@ procedures.third = { assessment = "expected-catch", rule = { name = "constant-ca
         assert plan.first.resolved["procedures"][1]["rule"]["steps"] == [[3], [3]]
 
 
+def test_an_empty_heading_changes_nothing(cod):
+    child = extend(cod, 'extends = "cod.toml"\n[observation]\n[sweep]')
+    assert load_plan(child, {}).digest == load_plan(cod, {}).digest
+
+
 def test_a_circle_of_scenarios_is_refused(cod):
     child = extend(cod, 'extends = "cod.toml"')
     edit(cod, "iterations = 3", 'extends = "child.toml"')

@@ -78,7 +78,7 @@ def build_inputs(settings: Settings) -> Inputs:
         cohort=cohorts.grid(cohorts.numbers("cohort", 0, _MOST_FISH), groups),
         maturation=_maturation(cohorts, groups),
         maturation_period=_maturation_periods(stock_table, settings),
-        tag_rate=stock_table.numbers("tag_rate", 0, 1),
+        tag_rate=np.minimum(stock_table.numbers("tag_rate", 0, 1) * settings.tag_rate_scale, 1),
         min_tags=stock_table.numbers("min_tags", 0, _MOST_FISH, blank=0),
         tagged=_tagged(stock_table, years, len(ages)),
         distribution=_distribution(settings, {**periods, **groups, "fishery": fisheries}),

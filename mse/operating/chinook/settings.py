@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from mse.core.files import InputFile
-from mse.core.parameters import Name, NonNegative, Parameters, Proportion, Years
+from mse.core.parameters import Name, NonNegative, Parameters, Positive, Proportion, Years
 
 SHARE_TOLERANCE = 1e-3
 """Shares typed to a few decimals may miss 1 by this much; they are then scaled to sum to 1."""
@@ -92,6 +92,8 @@ class Settings(Parameters):
     """Natural survival on entering each age, from the youngest."""
     stocks: InputFile
     """Table of stock, run, tag_rate, and optional min_tags and tagged_years."""
+    tag_rate_scale: Positive = 1
+    """Multiplies every stock's tag_rate, which then stops at 1."""
     cohorts: InputFile
     """Table of stock, age, cohort (fish before natural mortality) and maturation."""
     base_rates: InputFile
