@@ -1,10 +1,13 @@
 """Chapters 5 and 6 of Maunder (1998): the SNA1 snapper stock, refitted from his printed tables.
 
 It takes about ten minutes, nearly all in the sampler, which needs the bayes extra. Name parts to
-run only those: two-step, decisions, integrated, profiles, sampler.
+run only those: two-step, larger-1994, decisions, integrated, profiles, sampler.
 """
 
+import shutil
 import sys
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,22 +41,21 @@ def fit_of(outcome: mse.Outcome) -> dict[str, float]:
 
 
 def beside(rows: list[dict[str, Any]], published: str, keys: list[str], name: str) -> pd.DataFrame:
-    """Ours and Maunder's, one row for each quantity that both have. It is saved as NAME.csv."""
+    """Ours and Maunder's, one row for each quantity, saved as NAME.csv."""
     theirs = pd.read_csv(DATA / "published" / published, comment="#")
     ours = pd.DataFrame(rows).melt(keys, var_name="quantity", value_name="ours").dropna()
     both = ours.merge(theirs.melt(keys, var_name="quantity", value_name="published"), how="left")
-    order = list(dict.fromkeys(row[keys[0]] for row in rows))
-    both = both.sort_values(keys[0], key=lambda column: column.map(order.index), kind="stable")
+    both = pd.DataFrame(rows)[keys].merge(both)
     OUT.mkdir(parents=True, exist_ok=True)
     both.to_csv(OUT / f"{name}.csv", index=False)
     return both
 
 
-def two_step() -> pd.DataFrame:
+def two_step(data: Path = DATA, name: str = "two-step") -> pd.DataFrame:
     """Tables 6.15 and 6.17."""
     rows = []
     for (stock, run), options in TWO_STEP_RUNS.items():
-        fit = fit_of(mse.assess("two-step", DATA / f"two-step-{stock.lower()}", **options))
+        fit = fit_of(mse.assess("two-step", data / f"two-step-{stock.lower()}", **options))
         rows.append(
             {
                 "stock": stock,
@@ -67,7 +69,19 @@ def two_step() -> pd.DataFrame:
                 "b2018_over_bmsy": fit["b_projected"] / fit["b_msy"],
             }
         )
-    return beside(rows, "two-step.csv", ["stock", "run"], "two-step")
+    return beside(rows, "two-step.csv", ["stock", "run"], name)
+
+
+def larger_1994() -> pd.DataFrame:
+    """The same with a fifth more biomass in 1994. Maunder does not print the value that he fitted,
+    and this one was picked after seeing the gap, to show whether that input alone explains it."""
+    with tempfile.TemporaryDirectory() as scratch:
+        copy = shutil.copytree(DATA, Path(scratch, "data"))
+        for path in copy.glob("two-step-*/biomass.csv"):
+            table = pd.read_csv(path, comment="#", dtype={"biomass": float})
+            table.loc[table["year"] == 1994, "biomass"] *= 1.2
+            table.to_csv(path, index=False)
+        return two_step(copy, "larger-1994")
 
 
 def decisions() -> pd.DataFrame:
@@ -172,8 +186,14 @@ def sampler() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    parts = {"two-step": two_step, "decisions": decisions, "integrated": integrated}
-    parts |= {"profiles": profiles, "sampler": sampler}
+    parts: dict[str, Callable[[], pd.DataFrame]] = {
+        "two-step": two_step,
+        "larger-1994": larger_1994,
+        "decisions": decisions,
+        "integrated": integrated,
+        "profiles": profiles,
+        "sampler": sampler,
+    }
     for part in sys.argv[1:] or parts:
         print(f"\n{part}\n{parts[part]().to_string(index=False, float_format='{:.5g}'.format)}")
     print(f"Tables and reports: {OUT}")

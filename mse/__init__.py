@@ -33,12 +33,14 @@ _HOMES = {
         "wrapper",
     ],
     "core.streams": ["Streams"],
+    "data.areas": ["AreaData", "MarkRecapture", "StockByArea"],
     "data.stock": ["Census", "StockData"],
     "data.tags": ["CohortTables", "Preseason", "StratumRates", "TagRecoveries"],
 }
 
 __all__ = [
     "Advice",
+    "AreaData",
     "Census",
     "CohortTables",
     "Estimate",
@@ -47,9 +49,11 @@ __all__ = [
     "History",
     "InputError",
     "Labelled",
+    "MarkRecapture",
     "Outcome",
     "Preseason",
     "Step",
+    "StockByArea",
     "StockData",
     "StratumRates",
     "Streams",
@@ -100,6 +104,7 @@ if TYPE_CHECKING:
         wrapper,
     )
     from mse.core.streams import Streams
+    from mse.data.areas import AreaData, MarkRecapture, StockByArea
     from mse.data.stock import Census, StockData
     from mse.data.tags import CohortTables, Preseason, StratumRates, TagRecoveries
 else:

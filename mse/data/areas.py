@@ -18,8 +18,8 @@ from mse.dynamics.areas import season_at
 
 TOTAL = "total"
 """The label of all areas together."""
-_ROUNDING = 0.011
-"""Rates printed to two places may sum this far from 1."""
+_ROUNDING = 0.0021
+"""Rates printed to three places may sum this far from 1."""
 
 
 @dataclass(frozen=True, slots=True)

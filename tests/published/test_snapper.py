@@ -1,5 +1,7 @@
 """Maunder (1998): the simulation of chapter 3 and the SNA1 assessments of chapters 5 and 6."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -68,3 +70,10 @@ def test_tags_inform_the_closed_loop(tmp_path):
     assert study["fits"][["fits", "failed"]].values.tolist() == [[2, 0], [2, 0]]
     errors = study["assessment-errors"].query("procedure == 'integrated' and quantity == 'ssb'")
     assert 0 < abs(errors["mean_pct"].item()) < 25
+
+
+def test_the_manuals_example(tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "areas-and-tags.md").read_text("utf-8")
+    (tmp_path / "my.toml").write_text(manual.split("```toml\n")[1].split("```")[0])
+    study = mse.run(tmp_path / "my.toml", out=tmp_path / "out", jobs=1, page=False)
+    assert study["fits"][["fits", "failed"]].values.tolist() == [[4, 0]]

@@ -110,8 +110,11 @@ class _Builder:
             raise InputError("recruitment_sd cannot be estimated. Give it one value.")
         possible = self.cohorts[data.conventions.plus_group :]
         if isinstance(chosen, tuple):
-            require_within("deviations", chosen, possible, "the years of the model's recruits")
-            years = chosen
+            years = tuple(year for year in chosen if year in possible)
+            if not years:
+                raise InputError(
+                    f"deviations misses every year of recruits, {format_years(possible)}."
+                )
         else:
             wanted = chosen == "all" or (chosen is None and with_ages)
             years = tuple(data.years[1:]) if wanted else ()

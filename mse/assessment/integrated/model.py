@@ -106,20 +106,20 @@ class TwoStep(_Model, Search):
     def __call__(self, given: AreaData | StockByArea) -> Estimate:
         data = given if isinstance(given, AreaData) else given.by_area
         data = data.pooled() if self.pooled else data
-        have = [
-            a
-            for a in data.abundances
-            if a.absolute and {**data.weights, **self.weights}.get(a.series, 1)
-        ]
+        weights = {**data.weights, **self.weights}
+        have = [a for a in data.abundances if a.absolute and weights.get(a.series, 1)]
         estimates = tuple(
             new
             for new in tag_abundances(data, self)
             if not any(a.step == new.step and (a.per_fish * new.per_fish).any() for a in have)
         )
-        # The programmes stay, empty, so that weights and choices can still name them.
-        spent = tuple(replace(programme, groups=()) for programme in data.programmes)
-        data = replace(data, abundances=data.abundances + estimates, programmes=spent)
-        design = build_design(data, self, "none")
+        # A programme's weight passes to its estimates, which bear its name, if it gave any.
+        spent = {p.name for p in data.programmes} - {new.series for new in estimates}
+        weights = {name: weight for name, weight in weights.items() if name not in spent}
+        data = replace(data, abundances=data.abundances + estimates, programmes=(), weights=weights)
+        design = build_design(
+            data, self.model_copy(update={"programmes": (), "weights": {}}), "none"
+        )
         return self._assess(design, for_report=isinstance(given, AreaData))
 
 

@@ -42,7 +42,7 @@ class Observations:
             "penalty",
             "ages",
             *series,
-            *(f"tags_{p.name}" for p in programmes if p.groups),
+            *(f"tags_{p.name}" for p in programmes),
         )
         self.groups: list[tuple[TagProgramme, TagGroup]] = []
         self.ages = self._ages(self.samples)
@@ -91,7 +91,7 @@ class Observations:
         _, fleets, ages = stock.landed.shape
         where, weights, released, row = [], [], [], 0
         seen, found = [np.zeros((0, fleets))], [np.zeros((0, fleets, ages))]
-        for p in (p for p in programmes if p.groups):
+        for p in programmes:
             best = float(p.reporting.max())
             loss = self._add(Parameter(f"tag_loss_{p.name}", p.loss, 0, 20, free=False))
             reporting = self._add(Parameter(f"reporting_{p.name}", best, 0, 1, free=False))
