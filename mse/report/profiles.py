@@ -37,7 +37,7 @@ def _draw(table: pd.DataFrame, canvas: Canvas) -> None:
         panel.axhline(LIMIT, color=style.GREY, linestyle="--", linewidth=1)
         low, high = panel.get_ylim()
         panel.set_ylim(max(low, -_REACH), min(high, _REACH))
-        panel.set(xlabel=str(quantity).replace("_", " "), ylabel="Change")
+        panel.set(xlabel=str(quantity), ylabel="Change")
         panel.xaxis.set_major_formatter(style.plain_numbers())
         panel.locator_params(axis="x", nbins=6)
     style.legend(canvas, 6)

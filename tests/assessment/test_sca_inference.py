@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 
 import mse
@@ -14,6 +15,7 @@ from mse.assessment.sca.model import CatchAtAge
 from mse.assessment.sca.ranking import RankedVariants
 from mse.core.errors import InputError
 from mse.core.parameters import validate
+from mse.report.profiles import profile_figures
 from tests.support.stock import NOISY, TOML, TRAWL, started
 
 AGED = {"sd": 0.1, "effort_sd": 0.1, "ages": "multinomial", "sample_size": 200}
@@ -123,6 +125,10 @@ def test_a_profile_interval_is_near_two_standard_errors(data):
     ssb, error = (estimate.series[name].select(year=1995).values for name in ("ssb", "ssb_se"))
     assert value == ssb and not estimate.warnings
     assert np.log(upper / lower) == pytest.approx(2 * 1.96 * error / ssb, rel=0.05)
+    (figure,) = profile_figures(estimate.tables)
+    figure.draw(canvas := Figure())
+    *parts, total, _ = (line.get_ydata() for line in canvas.axes[0].lines)
+    np.testing.assert_allclose(np.sum(parts, axis=0), total, atol=1e-9)
 
 
 def test_tuning_forgets_the_stated_sample_sizes(observe):

@@ -10,6 +10,7 @@ from mse.assessment.survey_index.model import SurveyIndex
 from mse.core.errors import FitError, InputError
 from mse.data.tow_files import read_tows
 from mse.data.tows import Tows
+from mse.scenario.catalogue import Catalogue
 
 pytest.importorskip("glmm", reason="the survey extra is not installed")
 
@@ -181,3 +182,20 @@ def test_walleye_in_the_real_trawl_survey(public_data):
     tows, positive, index, raw = values(estimate, "tows", "positive_tows", "index", "raw_mean")
     assert (tows.sum(), positive.sum()) == (447, 416)
     assert estimate.converged and np.corrcoef(np.log(index), np.log(raw))[0, 1] > 0.9
+
+
+def test_the_commands_table_is_an_index_for_other_assessments(tmp_path, command):
+    rows = [
+        f"{year},{tow},2,{2 * catch}" for year, tow, catch in zip(YEAR, TOW, CATCH, strict=True)
+    ]
+    (tmp_path / "tows.csv").write_text("\n".join(["Year,Haul,Hours,Count", *rows, "2006,x,0,1"]))
+    out, stock = tmp_path / "out", tmp_path / "stock"
+    status, _, said = command("assess", "survey-index", tmp_path / "tows.csv", "--out", out)
+    assert status == 0 and "tows.csv, line 290 (year 2006, haul x)" in said
+    stock.mkdir()
+    (stock / "by-year.csv").write_bytes((out / "tables/by-year.csv").read_bytes())
+    (stock / "catch.csv").write_text("year,catch_t\n2001,5\n2002,6\n2003,5\n2004,7\n2005,6\n2006,5")
+    data = Catalogue().find("reader", "tables").configure({}, "").build()(stock)
+    index, cv = values(SurveyIndex()(survey()), "index", "cv")
+    np.testing.assert_allclose(data.index[:, 0], index)
+    np.testing.assert_allclose(data.yearly_sd[:, 1], np.sqrt(np.log1p(cv**2)))

@@ -75,11 +75,12 @@ def _point(value: float, fit: Fit, x: Floats, p: Problem) -> Point:
     total = objective(x, p, state, np.empty(x.size))
     names = [s.name for s in data.fleets + data.surveys]
     kinds = ["catch"] * len(data.fleets) + ["index"] * len(data.surveys)
+    aged = ["ages" if p.counts.any() else f"{kind} at age" for kind in kinds]
     totals, effort, ages = Deviance(p).by_series(x, state)
     parts = [
         *zip(names, kinds, totals, strict=True),
         *((name, "effort", part) for name, part in zip(names, effort, strict=False)),
-        *((name, "ages", part) for name, part in zip(names, ages, strict=True)),
+        *zip(names, aged, ages, strict=True),
     ]
     return Point(value, total, {(kind, name): part / 2 for name, kind, part in parts if part})
 

@@ -62,11 +62,19 @@ class SurveyIndex(Options):
             for name, codes in levels.items()
             for code in codes
         ] + [{"column": name, "value": f"{value:.6g}"} for name, value in centres.items()]
+        about = f"Intervals are {100 * self.interval:g}%."
+        if at := ", ".join(f"{row['column']} {row['value']}" for row in references):
+            about = f"The index is predicted at {at}. {about}"
         return Estimate(
             series=series,
             fit=_summary(parts, used.size),
             converged=all(chosen.best.converged for chosen in parts),
-            notes=[*data.notes, *_notes(data, columns, parts), *_cell_notes(years, area, counts)],
+            notes=[
+                *data.notes,
+                about,
+                *_notes(data, columns, parts),
+                *_cell_notes(years, area, counts),
+            ],
             warnings=[*_warnings(left_out, parts), *_misspelt(grouping)],
             tables=model_tables(
                 parts,

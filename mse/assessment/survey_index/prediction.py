@@ -46,7 +46,7 @@ def predict(
 
     slopes = shares * level
     total, sd = slopes.sum(axis=1), np.sqrt(((slopes @ log_covariance) * slopes).sum(axis=1))
-    tail = (1 - options.confidence) / 2
+    tail = (1 - options.interval) / 2
     reach = np.exp(NormalDist().inv_cdf(1 - tail) * ratio(sd, total, 0))
     # Where nothing was caught, the exact binomial bound on the share of tows that catch fish.
     unseen = (counts.positive == 0) * (1 - tail ** ratio(1, counts.tows, 0)) * counts.positive_mean

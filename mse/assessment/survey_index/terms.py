@@ -54,8 +54,8 @@ class Options(Parameters):
     """How far AICc must fall for a random term to be dropped."""
     back_transform: Literal["mean", "standard-error"] = "mean"
     """Add half the residual variance, or, as Berger does, half the squared standard error."""
-    confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
-    """Of the intervals."""
+    interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    """The confidence level of the intervals."""
 
 
 @dataclass(frozen=True)
