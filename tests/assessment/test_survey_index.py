@@ -126,6 +126,17 @@ def test_years_in_which_every_tow_or_none_caught_fish_are_finite_and_noted(model
     assert any(note.startswith("No tow caught fish in 2004.") for note in estimate.notes)
 
 
+def test_a_rare_fish_that_is_only_caught_singly_has_the_share_of_tows_as_its_index():
+    (index,) = values(SurveyIndex(random="none")(survey(CAUGHT * 1.0)), "index")
+    np.testing.assert_allclose(index, CAUGHT.reshape(6, 48).mean(axis=1), rtol=1e-6)
+    assert SurveyIndex()(survey(CAUGHT * 1.0, week=WEEK, depth=DEPTH)).converged
+
+
+def test_a_prediction_far_from_the_tows_is_warned_of():
+    estimate = SurveyIndex(reference=["depth:200"])(survey(depth=DEPTH))
+    assert "says little in 2001-2006" in estimate.warnings[0]
+
+
 def test_a_level_that_never_catches_fish_has_a_finite_effect():
     hypoxia = (TOW % 9 == 0) * 1
     estimate = SurveyIndex()(survey(CATCH * (1 - hypoxia), hypoxia=hypoxia))

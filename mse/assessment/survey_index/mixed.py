@@ -3,8 +3,8 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
@@ -61,6 +61,11 @@ class Part:
         self._blocks: dict[str, dict[str, Floats]] = {}
         self._groups: dict[RandomTerm, Ints] = {}
         self._fits: dict[tuple[tuple[str, ...], tuple[RandomTerm, ...], bool], Fit] = {}
+        self.fixed: tuple[str, ...] = ()
+        self.random: tuple[RandomTerm, ...] = ()
+        if family == "gaussian" and _spans(self._cells, self.y):
+            self.notes.append("Its rates do not vary within years, so no term can explain them.")
+            return
         for term, reference in design.reference.items():
             factor = design.grouping[term]
             codes = factor.codes[rows]
@@ -81,41 +86,58 @@ class Part:
         return self._fits[key]
 
     def _fit(self, fixed: tuple[str, ...], random: tuple[RandomTerm, ...], reml: bool) -> Fit:
-        glmm = optional("glmm", "survey", "survey-index")
         effects, x = self._matrix(fixed)
+        gaussian, size = self.family == "gaussian", x.shape[1]
+        count, spare = size + len(random) + gaussian, len(self.y) - 1
+        unknown = np.full((size, size), math.nan)
+        failed = Fit(
+            fixed, random, reml, False, math.nan, count, math.inf, effects, unknown[0], unknown, {}
+        )
+        if gaussian and _spans(x, self.y):  # the likelihood has no peak
+            if fixed or random:
+                return failed
+            means = self.y @ x / x.sum(axis=0)
+            exact = np.zeros((size, size))
+            return replace(
+                failed,
+                converged=True,
+                coefficients=means,
+                covariance=exact,
+                variances={"residual": 0.0},
+            )
+        result = self._call_library(x, random, reml)
+        if result is None or not (
+            result.converged and np.isfinite(np.sum(result.vcov) + result.loglik)
+        ):
+            return failed
+        aicc = math.inf
+        if count < spare:
+            aicc = -2 * result.loglik + 2 * count + 2 * count * (count + 1) / (spare - count)
+        variances = {":".join(t): float(v[0]) for t, v in zip(random, result.varcorr, strict=True)}
+        return replace(
+            failed,
+            converged=True,
+            log_likelihood=float(result.loglik),
+            aicc=aicc,
+            coefficients=np.asarray(result.beta, dtype=np.float64),
+            covariance=np.asarray(result.vcov, dtype=np.float64),
+            variances=variances | ({"residual": float(result.dispersion)} if gaussian else {}),
+        )
+
+    def _call_library(self, x: Floats, random: Sequence[RandomTerm], reml: bool) -> Any:
+        glmm = optional("glmm", "survey", "survey-index")
         # The formula holds only names of our own, so no column's name can be read as syntax.
         data = {f"x{k}": column for k, column in enumerate(x.T)}
-        terms = ["0", *data, *(f"(1 | g{k})" for k in range(len(random)))]
+        formula = " + ".join(["y ~ 0", *data, *(f"(1 | g{k})" for k in range(len(random)))])
         data |= {f"g{k}": self._groups[term].astype(str) for k, term in enumerate(random)}
         gaussian = self.family == "gaussian"
         settings = {"reml": reml, "satterthwaite": False} if gaussian else {"wald_se": "rx"}
-        with warnings.catch_warnings():  # what they say is read from the result
-            warnings.simplefilter("ignore")
-            result = glmm.fit(
-                data | {"y": self.y}, "y ~ " + " + ".join(terms), self.family, **settings
-            )
-        covariance = np.asarray(result.vcov, dtype=np.float64)
-        converged = bool(result.converged) and np.isfinite([result.loglik, covariance.sum()]).all()
-        count, spare = x.shape[1] + len(random) + gaussian, len(self.y) - 1
-        aicc = math.inf
-        if converged and count < spare:
-            aicc = -2 * result.loglik + 2 * count + 2 * count * (count + 1) / (spare - count)
-        variances = {":".join(t): float(v[0]) for t, v in zip(random, result.varcorr, strict=False)}
-        if gaussian:
-            variances["residual"] = float(result.dispersion)
-        return Fit(
-            fixed,
-            random,
-            reml,
-            bool(converged),
-            float(result.loglik),
-            count,
-            aicc,
-            effects,
-            np.asarray(result.beta, dtype=np.float64),
-            covariance,
-            variances,
-        )
+        try:
+            with warnings.catch_warnings():  # what they say is read from the result
+                warnings.simplefilter("ignore")
+                return glmm.fit(data | {"y": self.y}, formula, self.family, **settings)
+        except ValueError:  # it gives up so when random terms leave no residual
+            return None
 
     def _matrix(self, fixed: Sequence[str]) -> tuple[list[tuple[str, str]], Floats]:
         """The cells, and then each column that the earlier ones do not already span."""
@@ -154,7 +176,7 @@ class Part:
 
     def _offer_random(self, design: Design, rows: Bools) -> None:
         """Take each random term whose variance can be told from the other terms'."""
-        basis = np.linalg.qr(self._matrix(list(self._blocks))[1])[0]
+        fixed = self._matrix(list(self._blocks))[1]
         same, lost = [], []
         for term in sorted(design.random, key=len):
             codes = np.column_stack([design.grouping[name].codes[rows] for name in term])
@@ -162,10 +184,9 @@ class Part:
             group = first[inverse.ravel()]  # alike for any two terms that group the tows alike
             twin = next((t for t, other in self._groups.items() if (other == group).all()), None)
             probe = np.sin(1.0 + group)  # fixed effects that fit this column fit any such column
-            rest = probe - basis @ (probe @ basis)
             if twin:
                 same.append(f"{':'.join(term)} is {':'.join(twin)}")
-            elif first.size == group.size or rest @ rest < _DEPENDENT * (probe @ probe):
+            elif first.size == group.size or _spans(fixed, probe):
                 lost.append(":".join(term))
             else:
                 self._groups[term] = group
@@ -175,3 +196,8 @@ class Part:
             self.notes.append(
                 f"Fixed effects or the residual already hold the variation by {', '.join(lost)}."
             )
+
+
+def _spans(x: Floats, column: Floats) -> bool:
+    rest = column - x @ np.linalg.lstsq(x, column)[0]
+    return bool(rest @ rest <= _DEPENDENT * (column @ column))

@@ -1,23 +1,22 @@
 """The survey index as an assessment plug-in."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from mse.assessment.survey_index import terms
+from mse.assessment.survey_index import remarks, terms
 from mse.assessment.survey_index.mixed import Design, Part
 from mse.assessment.survey_index.prediction import Counts, predict
 from mse.assessment.survey_index.selection import Selection, select
 from mse.assessment.survey_index.tables import model_tables
 from mse.assessment.survey_index.terms import YEAR, Columns, Factor, Options
-from mse.core.arrays import Bools, Floats, Ints, ratio
+from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import FitError, InputError, listing
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled, shape_of
-from mse.core.parameters import format_years
 from mse.core.plugins import assessment
-from mse.data.tows import Tows, lookalikes
+from mse.data.tows import Tows
 
 
 @assessment("survey-index")
@@ -68,14 +67,17 @@ class SurveyIndex(Options):
         return Estimate(
             series=series,
             fit=_summary(parts, used.size),
-            converged=all(chosen.best.converged for chosen in parts),
             notes=[
                 *data.notes,
                 about,
-                *_notes(data, columns, parts),
-                *_cell_notes(years, area, counts),
+                *remarks.model_notes(data, columns, parts),
+                *remarks.cell_notes(years, area, counts),
             ],
-            warnings=[*_warnings(left_out, parts), *_misspelt(grouping)],
+            warnings=[
+                *remarks.omissions(left_out, parts),
+                *remarks.misspelt(grouping),
+                *remarks.vague(series["cv"]),
+            ],
             tables=model_tables(
                 parts,
                 reference_levels=references,
@@ -104,7 +106,7 @@ class SurveyIndex(Options):
             else Selection(part, part.fit(part.fixed, part.random, reml=True))
             for part in parts
         ]
-        for failed in (c for c in chosen if not np.isfinite(c.best.covariance).all()):
+        for failed in (c for c in chosen if not c.best.converged):
             raise FitError(
                 f"the {failed.part.name} part cannot be fitted to these {failed.part.y.size} tows. "
                 "Try fewer terms, with --factors, --covariates and --random."
@@ -163,67 +165,3 @@ def _summary(parts: Sequence[Selection], tows: int) -> dict[str, float]:
         fit[f"{chosen.part.name} log likelihood"] = chosen.best.log_likelihood
         fit |= {f"{chosen.part.name} variance: {t}": v for t, v in chosen.best.variances.items()}
     return fit
-
-
-def _notes(data: Tows, columns: Columns, parts: Sequence[Selection]) -> list[str]:
-    base = f"year by {columns.by}" if columns.by else "year"
-    notes = []
-    for chosen in parts:
-        fixed, random = [base, *chosen.best.fixed], list(map(":".join, chosen.best.random))
-        about = f"The {chosen.part.name} part"
-        notes.append(
-            f"{about} has fixed effects of {', '.join(fixed)}, and "
-            + (f"random effects of {', '.join(random)}." if random else "no random effects.")
-        )
-        notes += [f"{about}: {note}" for note in chosen.part.notes]
-    if idle := [n for n in data.texts if n not in (*columns.grouping(), *columns.covariates)]:
-        notes.append(
-            f"These columns were not tried: {listing(idle, 30)}. To try one, name it in --factors, "
-            "--covariates or --random."
-        )
-    return notes
-
-
-def _cell_notes(years: range, area: Factor, counts: Counts) -> list[str]:
-    def named(cells: Bools) -> str:
-        by_area = zip(area.levels, cells.reshape(len(years), -1).T, strict=True)
-        return "; ".join(
-            f"{name} {format_years(np.array(years)[own])}".strip()
-            for name, own in by_area
-            if own.any()
-        )
-
-    sampled = counts.tows > 0
-    kinds = [
-        (~sampled, "There is no usable tow in {}, so the index is missing there."),
-        (sampled & (counts.positive == counts.tows), "Every tow caught fish in {}."),
-        (
-            sampled & (counts.positive == 0),
-            "No tow caught fish in {}. The index there is 0, with an upper limit but no CV.",
-        ),
-    ]
-    return [text.format(named(cells)) for cells, text in kinds if cells.any()]
-
-
-def _warnings(left_out: Sequence[tuple[str, str]], parts: Sequence[Selection]) -> list[str]:
-    warnings = [
-        f"Left out for {reason} ({count:,}; tables/left-out.csv lists all): "
-        f"{'; '.join([tow for tow, why in left_out if why == reason][:8])}."
-        for reason, count in Counter(reason for _, reason in left_out).items()
-    ]
-    return warnings + [
-        f"The {chosen.part.name} part is not adjusted for {term}: its tows cannot tell that effect "
-        "from the differences among years or areas."
-        for chosen in parts
-        for term in chosen.part.confounded
-    ]
-
-
-def _misspelt(grouping: Mapping[str, Factor]) -> list[str]:
-    return [
-        f"Only one tow has {name} '{level}', which counts as a level apart from '{other}'."
-        for name, factor in grouping.items()
-        for level, count in zip(factor.levels, np.bincount(factor.codes), strict=True)
-        if count == 1
-        for other in lookalikes(level, factor.levels)
-    ]

@@ -9,6 +9,9 @@ from mse.assessment.survey_index.selection import Selection
 from mse.assessment.survey_index.terms import Options
 from mse.core.arrays import Floats, ratio
 
+_WIDEST = 100.0
+"""Of an interval on the log scale, so that even a meaningless one is finite."""
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -47,7 +50,7 @@ def predict(
     slopes = shares * level
     total, sd = slopes.sum(axis=1), np.sqrt(((slopes @ log_covariance) * slopes).sum(axis=1))
     tail = (1 - options.interval) / 2
-    reach = np.exp(NormalDist().inv_cdf(1 - tail) * ratio(sd, total, 0))
+    reach = np.exp(np.minimum(NormalDist().inv_cdf(1 - tail) * ratio(sd, total, 0), _WIDEST))
     # Where nothing was caught, the exact binomial bound on the share of tows that catch fish.
     unseen = (counts.positive == 0) * (1 - tail ** ratio(1, counts.tows, 0)) * counts.positive_mean
     index = np.where(shares @ counts.positive > 0, np.maximum(total - shift, 0), 0)
