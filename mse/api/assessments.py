@@ -52,9 +52,9 @@ def assess(
         raise InputError(
             f"{plugin.name} on {data}: {str(error).rstrip('.')}.".replace("?.", "?")
         ) from None
-    retro = None
+    retro, options = None, chosen.configured.resolved("method")
     if stock and chosen.reporting.retro and estimate.converged:
-        retro = retrospective(chosen.fit, stock, estimate, chosen.reporting.retro)
+        retro = retrospective(chosen.fit, stock, estimate, chosen.reporting.retro, options)
     name = Path(data).resolve().name
     found = Assessed(estimate, details, draws, chosen.reporting.interval, retro)
     document = assessment_document(
@@ -62,7 +62,6 @@ def assess(
     )
     document = replace(document, warnings=[*chosen.warnings, *document.warnings])
     series = {**estimate.series, **details} if estimate.converged else {}
-    options = chosen.configured.resolved("method")
     warnings = list(document.warnings)
     if isinstance(observed, AreaData) and (stock := estimate.status.get("whole_stock")):
         warnings.append("The areas, seasons and gears of the assessment are merged into one.")

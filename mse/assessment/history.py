@@ -55,6 +55,15 @@ class StockHistory:
     uncaught: int = 0
     """How many of the last years have no record of catch, so that their F is only assumed."""
 
+    def __post_init__(self) -> None:
+        # After the last catch, a year class that no survey has aged rests on a prior alone.
+        if not self.uncaught:
+            return
+        seen = np.isfinite(self.data.at_age()[self.rows]).sum(axis=1)
+        for y in range(len(self.years) - self.uncaught, len(self.years)):
+            if not np.diagonal(seen[y:]).any():
+                np.fill_diagonal(self.numbers[y:, :-1], np.nan)
+
     @property
     def rows(self) -> slice:
         """Where its years lie in the data."""

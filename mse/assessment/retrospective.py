@@ -1,6 +1,6 @@
 """Refit without the latest years, to see whether the estimates drift as data come in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from mse.data.stock import StockData
 
 QUANTITIES = ("ssb", "biomass", "recruits", "mean_f")
 _FEWEST_YEARS = 4
+_OF_THE_LAST_YEAR = "terminal_f", "last_recruits"
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Retrospective:
     peels: dict[int, Estimate]
     """By the last year of catch."""
     failures: dict[int, str]
+    repeated: list[str]
+    """The options that describe the last year, and so fit no peel."""
 
     def differences(self, quantity: str) -> dict[int, float]:
         """Each peel's last value over the full fit's in that year, less 1, where both are known."""
@@ -39,9 +42,13 @@ class Retrospective:
 
 
 def retrospective(
-    assess: Callable[[StockData], Estimate], data: StockData, full: Estimate, count: int
+    assess: Callable[[StockData], Estimate],
+    data: StockData,
+    full: Estimate,
+    count: int,
+    options: Mapping[str, Any],
 ) -> Retrospective:
-    """Peel off one to `count` years."""
+    """Peel off one to `count` years. `options` are those of `assess`."""
     years = next((full.series[q].axes["year"] for q in QUANTITIES if q in full.series), ())
     caught = np.array(data.years)[~np.isnan(data.catch).all(axis=1)].tolist()
     usable = sorted(set(caught) & set(years))
@@ -61,7 +68,9 @@ def retrospective(
                 failures[year] = peel.notes[0] if peel.notes else "it did not converge"
         except (FitError, InputError) as error:
             failures[year] = str(error)
-    return Retrospective(full, peels, failures)
+    return Retrospective(
+        full, peels, failures, [key for key in _OF_THE_LAST_YEAR if key in options]
+    )
 
 
 def peeled(data: StockData, last: int, back: int) -> StockData:

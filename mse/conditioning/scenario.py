@@ -20,6 +20,7 @@ from mse.core.labelled import Axes, tidy
 from mse.core.parameters import Parameters, format_years
 from mse.results.assessed import StoredAssessment
 
+_WIDEST_START = 5
 _EDGES = {
     "flat": "Recruitment shows no fall at the lowest spawning biomass seen, so the fitted curve "
     "barely penalises a small stock. Try --recruitment hockey-stick as well.",
@@ -115,7 +116,7 @@ def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Cond
             section(
                 f"[operating.{name}]",
                 changes(first, rows),
-                f"From {managed[0]} on, the recent mean (assumed).",
+                f"From {first + len(rows) - 1} on, the recent mean (assumed).",
             )
             for name, rows in biology.items()
             if name not in steady
@@ -134,7 +135,10 @@ def _description(stored: StoredAssessment, best: Past, recent: int) -> str:
 
 
 def _biology(best: Past, recent: int) -> dict[str, Floats]:
-    """Each key's rows, with one more for the future. Weights that repeat `weight` are left out."""
+    """Each key's rows: the history, the next year if the data reach it, and then the future.
+
+    Weights that repeat `weight` are left out.
+    """
     data, rows = best.stock.data, best.stock.rows
     past = {
         "natural_mortality": best.stock.natural_mortality,
@@ -145,7 +149,8 @@ def _biology(best: Past, recent: int) -> dict[str, Floats]:
     past |= {
         name: v for name, v in others.items() if not np.array_equal(v[rows], data.weight[rows])
     }
-    return {name: np.vstack([v[rows], v[rows][-recent:].mean(axis=0)]) for name, v in past.items()}
+    known = slice(rows.start, min(rows.stop + 1, len(data.years)))
+    return {n: np.vstack([v[known], v[known][-recent:].mean(axis=0)]) for n, v in past.items()}
 
 
 def _gear_sections(best: Past, recent: int, surveys: list[Measured]) -> Iterator[str]:
@@ -240,6 +245,12 @@ def _warnings(
         yield (
             f"This {stored.method} fit has no draws, so every iteration starts from the same "
             "stock, and risk is understated. Assess with sca or adapt to include that uncertainty."
+        )
+    starts = [np.nansum(d.stock.numbers[-1] * data.weight[rows.stop]) for d in draws]
+    if starts and max(starts) > _WIDEST_START * np.median(starts):
+        yield (
+            f"Some draws start with over {_WIDEST_START} times the median biomass, so the data "
+            "barely tell the stock's size, and mean yields will mislead. Read the medians."
         )
     if dropped := [s.name for s in data.surveys if s.name not in {m.series.name for m in surveys}]:
         yield f"Surveys left out, as they have ended or are too short: {listing(dropped)}."

@@ -35,6 +35,17 @@ class Parameters(BaseModel):
                 raise ValueError(f"'{key}' is {str(value).lower()}, but needs a number.")
         return given
 
+    def idle(self, because: str, *names: str) -> list[str]:
+        """A note that names those of these keys that are set, if any are, as having no effect."""
+        fields = type(self).model_fields
+        changed = [
+            name
+            for name in names
+            if name in self.model_fields_set
+            and getattr(self, name) != fields[name].get_default(call_default_factory=True)
+        ]
+        return [f"Options with no effect, as {because}: {', '.join(changed)}."] if changed else []
+
 
 def parse_years(given: Any) -> tuple[int, ...]:
     """Read 1985, "1979-1982", "1982, 1985-1986" or a list of such."""

@@ -165,24 +165,26 @@ class StockData:
         return np.where(counted, numbers, np.nan)
 
     def catch_at_age(self) -> Floats:
-        """Of all fleets [year, age]. A fleet catches nothing outside its ages."""
+        """Of all fleets [year, age]."""
+        total: Floats = self._caught().sum(axis=1)
+        return total
+
+    def landings(self) -> Floats:
+        """The weight of each fleet's catch [year, fleet]; missing if that of any age is."""
+        in_numbers = np.array([fleet.unit == "numbers" for fleet in self.fleets])
+        if not (in_numbers.any() and self.conventions.ages):
+            return np.where(in_numbers, np.nan, self.catch)
+        caught = self._caught()
+        weighed = np.where(caught == 0, 0, caught * self.weight_in_catch[:-1, None]).sum(axis=2)
+        return np.where(in_numbers, weighed, self.catch)
+
+    def _caught(self) -> Floats:
+        """[year, fleet, age]. A fleet catches nothing outside its ages."""
         ages, catch = np.array(self.conventions.ages), self.at_age()[:, : len(self.fleets)].copy()
         for f, fleet in enumerate(self.fleets):
             if fleet.ages:
                 catch[:, f, (ages < fleet.ages[0]) | (ages > fleet.ages[1])] = 0
-        total: Floats = catch.sum(axis=1)
-        return total
-
-    def landings(self) -> Floats:
-        """The weight of each fleet's catch [year, fleet]."""
-        landed = self.catch.copy()
-        for f, fleet in enumerate(self.fleets):
-            if fleet.unit == "numbers":
-                at_age = self.at_age()[:, f]
-                weights = np.where(at_age > 0, self.weight_in_catch[:-1], 0)
-                total = (np.nan_to_num(at_age) * weights).sum(axis=1)
-                landed[:, f] = np.where(np.isnan(at_age).all(axis=1), np.nan, total)
-        return landed
+        return catch
 
     def spawning_biomass(self, rows: slice, numbers: Floats, f: Floats, m: Floats) -> Floats:
         """In some rows of the biology, from numbers, F and natural mortality [row, age]."""

@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from mse.core.arrays import ratio
-from mse.core.estimate import Estimate
+from mse.core.arrays import Floats, ratio
+from mse.core.estimate import Estimate, Fitted
 from mse.core.labelled import Labelled, union
 
 COMPARED = ("ssb", "biomass", "recruits", "mean_f")
@@ -70,4 +70,15 @@ def _fingerprint(estimate: Estimate) -> str:
         values = fitted.observed.values[~np.isnan(fitted.residuals())]
         digest.update(f"{fitted.kind} {fitted.residual is None}".encode())
         digest.update(values.astype(np.float32).tobytes())
+        if fitted.kind == "ages":
+            digest.update(_sample_sizes(fitted).astype(np.float32).tobytes())
     return digest.hexdigest()
+
+
+def _sample_sizes(ages: Fitted) -> Floats:
+    """Those behind a composition's Pearson residuals, to four digits [year]."""
+    p, miss = ages.predicted, ages.observed.values - ages.predicted
+    sizes = ratio(
+        np.nansum(ages.residuals() ** 2 * p * (1 - p), axis=1), np.nansum(miss**2, axis=1), 0
+    )
+    return np.log1p(sizes).round(4)

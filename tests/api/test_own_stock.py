@@ -177,3 +177,32 @@ def test_conditioning_refuses_what_it_cannot_use(tables, tmp_path):
     with pytest.raises(mse.InputError, match="damaged"):
         mse.condition(folder, path)
     assert not list(tmp_path.glob("my*"))
+
+
+def test_a_last_survey_that_sees_no_recruits_leaves_them_to_the_curve(tables, tmp_path):
+    for name, rows, columns in [
+        ("catch", slice(-1), slice(None)),
+        ("survey", slice(None), slice(1, None)),
+    ]:
+        path = tables / f"{name}.csv"
+        pd.read_csv(path, index_col=0).iloc[rows, columns].to_csv(path)
+    fit = mse.assess("sca", tables, out=tmp_path / "fit", page=False, draws=20, survey_timing=0)
+    last = fit["by-year"].iloc[-1]
+    assert last["year"] == 1999 and np.isnan(last["recruits"]) and last["ssb"] > 0
+    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=20)
+    history = pd.read_csv(tmp_path / "my-tables" / "history.csv").query("year == 1999")
+    assert history["numbers"].isna().tolist() == (history["age"] == 1).tolist()
+    assert 'years = "1999-2023"' in path.read_text()
+
+
+def test_a_survey_of_one_age_is_read_as_that_age(tables):
+    pd.read_csv(tables / "survey.csv", index_col=0)[["1"]].to_csv(tables / "survey_young.csv")
+    residuals = mse.assess("adapt", tables, bootstrap=0)["residuals"]
+    assert set(residuals.query("series == 'young'")["age"]) == {1}
+
+
+def test_differently_weighted_ages_share_no_aic(tables):
+    same = {"method": "sca", "age_error": "multinomial", "error_scale": 1}
+    variants = {"a": same, "b": same | {"selectivity": "gamma"}, "c": same | {"age_weight": 0.1}}
+    found = mse.compare(list(variants), tables, **variants)
+    assert found["comparison"]["aic"].notna().tolist() == [True, True, False]

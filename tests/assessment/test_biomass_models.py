@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import mse
 from mse.assessment.biomass.delay_difference import DelayDifference
-from tests.support.simulated import simulated
+from mse.assessment.biomass.inputs import BiomassOptions, biomass_data
+from tests.support.simulated import simulated, with_values
 from tests.support.stock import started
 
 AGES = np.arange(3, 60)
@@ -97,3 +100,14 @@ def test_without_ages_delay_difference_asks_for_each_input(tmp_path):
             mse.assess("delay-difference", path, **given)
         given |= more
     assert len(mse.assess("delay-difference", path, **given)["by-year"]) == 30
+
+
+def test_a_total_that_lacks_some_ages_is_missing(cod):
+    data = simulated(cod)[0]
+    shares = data.compositions.copy()
+    shares[-3:, 1, 2:5] = np.nan
+    given = biomass_data(replace(data, compositions=shares), BiomassOptions(indices="autumn"))
+    assert np.isnan(given.index[17:]).all() and "1997-1999" in given.notes[0]
+    counted = simulated(cod, {"operating.quota.unit": "numbers"})[0]
+    with pytest.raises(mse.FitError, match="missing in 1985"):
+        biomass_data(with_values(counted, (5, 0, 2), np.nan), BiomassOptions())

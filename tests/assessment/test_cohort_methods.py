@@ -197,3 +197,21 @@ def test_missing_biology_is_asked_for_and_never_taken_as_zero(cod):
         Adapt()(replace(data, natural_mortality=np.nan * data.weight))
     estimate = Adapt()(replace(data, maturity=np.nan * data.weight))
     assert np.isnan(estimate.series["ssb"].values).all() and "maturity" in estimate.unusable
+
+
+def test_what_makes_a_fit_doubtful_is_said(cod):
+    data = simulated(cod)[0]
+    stale = Adapt(**TUNED)(with_values(data, (slice(14, None), 1), np.nan))
+    assert "tune this fit end in 1993" in stale.warnings[0]
+    heavy = with_values(data, (10, 0, 5), 1e9)
+    assert "above 5 in 1990" in Adapt(plus_method="forward")(heavy).warnings[0]
+    idle = VirtualPopulation(**TRUE_RULE, terminal_f=0.2, oldest_f=0.3)(data)
+    assert "Options with no effect, as oldest_f is given: oldest_f_ages." in idle.notes
+    with pytest.raises(mse.InputError, match="'trawl' is not among the indices in use"):
+        Adapt(trend={"trawl": "1-2"})(data)
+
+
+def test_years_before_the_first_catch_are_left_out(cod):
+    data, truth = simulated(cod, {"operating.fleets.trawl.past_f": {"1980": 0, "1982": LAST_F}})
+    estimate = VirtualPopulation(**TRUE_RULE, **TRUE_LAST_YEAR)(data)
+    np.testing.assert_allclose(estimate.series["ssb"].values, truth["ssb"][2:], rtol=1e-6)

@@ -100,3 +100,25 @@ def test_years_with_no_catch_at_age_are_missing_not_zero(public_data):
     assert (found["by-year"].set_index("year").loc[1978:1979, ["ssb", "mean_f"]] > 0).all(axis=None)
     with pytest.raises(mse.InputError, match="1978-1979"):
         mse.assess("vpa", folder)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("adapt", {"bootstrap": 0}), ("vpa", {"terminal_f": 0.4})]
+)
+def test_sparse_old_ages_do_not_swell_the_cod(public_data, method, options):
+    folder = public_data / "cod-north-sea"
+    ours = mse.assess(method, folder, years="1963-2013", **options)["by-year"].set_index("year")[
+        "ssb"
+    ]
+    ratio = (ours / pd.read_csv(folder / "summary.csv", index_col=0)["SSB"]).dropna()
+    assert len(ratio) > 35 and ratio.between(0.5, 1.5).all()
+
+
+def test_the_conditioned_cod_starts_where_its_assessment_ends(public_data, tmp_path):
+    fit = mse.assess(
+        "sca", public_data / "cod-north-sea", out=tmp_path / "fit", page=False, draws=20
+    )
+    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, years=1)
+    mse.run(path, out=tmp_path / "run", iterations=1, jobs=1, only="recent-catch", page=False)
+    ssb = mse.read(tmp_path / "run", "ssb")["ssb"].item()
+    assert ssb == pytest.approx(fit["by-year"]["ssb"].iloc[-1], rel=1e-5)

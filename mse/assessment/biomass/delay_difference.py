@@ -77,6 +77,14 @@ class DelayDifference(DelayOptions):
         lags, mortality = self.lags(age), self.mortality(given, age)
         years = range(given.years.start, data.years.stop + 1)
         multiplier = self.growth_multiplier.by_year(years, None, "growth_multiplier")
+        if multiplier.min() < 0:
+            raise InputError(f"growth_multiplier has {multiplier.min():g}; it cannot be negative.")
+        unused = {
+            "standard": ("fleet", "effort_scale"),
+            "published": ("indices", "first_depletion", "recruitment_sd", "zeros"),
+        }
+        given.notes.extend(self.idle(f"the form is {self.form}", *unused[self.form]))
+        given.notes.extend(self.idle("the curve is known", *["steepness"] * bool(self.alpha)))
         before = max(lags.size - 1, 2)
         padded = (np.pad(values, (before, 0), "edge") for values in (mortality, multiplier))
         return _Stock(

@@ -114,9 +114,14 @@ def biomass_data(data: StockData, options: BiomassOptions) -> BiomassData:
         raise InputError("it needs the catch in weight. Give landings, or --weight at age.")
     years = range(present[0], present[-1] + 1)
     if gaps := set(years) - set(present):
-        raise FitError(f"the catch is missing in {format_years(gaps)}. Choose --years, or use sca")
+        raise FitError(
+            f"the catch, or that of some age, is missing in {format_years(gaps)}. "
+            "Choose --years, or use sca"
+        )
     every, fleets = data.fleets + data.surveys, len(data.fleets)
     notes: list[str] = []
+    if rest := set(all_years[~np.isnan(data.catch).all(axis=1)].tolist()) - set(years):
+        notes.append(f"Years whose catch is not whole are left out: {format_years(rest)}.")
     values = np.hstack([ratio(landings, data.effort), _surveys_in_weight(data, notes)])
     values = np.vstack([values, np.full(len(every), np.nan)])
     values = values[years.start - data.years.start :][: len(years) + 1]
@@ -152,14 +157,21 @@ def _chosen(values: Floats, names: list[str], wanted: Sequence[str]) -> list[int
 
 
 def _surveys_in_weight(data: StockData, notes: list[str]) -> Floats:
-    index = data.index.copy()
+    """A year that lacks some of a survey's ages is missing, since its total would be too low."""
+    index, fleets = data.index.copy(), len(data.fleets)
+    if not (data.conventions.ages and data.surveys):
+        return index
+    at_age, counted = data.at_age()[:, fleets:], data.counted()[:, fleets:]
     for s, survey in enumerate(data.surveys):
-        if survey.unit == "numbers" and data.conventions.ages:
-            at_age = data.at_age()[:, len(data.fleets) + s]
-            weighed = np.where(
-                data.counted()[:, len(data.fleets) + s], at_age * data.weight[:-1], 0
-            )
-            if np.isfinite(total := weighed.sum(axis=1))[index[:, s] > 0].all():
+        surveyed = ~np.isnan(index[:, s])
+        ages = counted[surveyed, s].any(axis=0)
+        if (partial := surveyed & ~counted[:, s, ages].all(axis=1)).any():
+            years = format_years(np.array(data.years)[partial].tolist())
+            notes.append(f"{survey.name} lacks some ages in {years}; those years are left out.")
+            index[partial, s] = np.nan
+        if survey.unit == "numbers":
+            total = (at_age[:, s, ages] * data.weight[:-1, ages]).sum(axis=1)
+            if np.isfinite(total[index[:, s] > 0]).all():
                 index[:, s] = total
             else:
                 notes.append(f"{survey.name} counts numbers, and is taken as an index of biomass.")

@@ -11,8 +11,8 @@ from mse.assessment.cohorts.catches import Catches, Equation, catches_of
 from mse.assessment.cohorts.indices import Indices, indices_of, log_residuals
 from mse.assessment.cohorts.oldest import OldestAgeOptions
 from mse.assessment.cohorts.outcome import estimate_of
+from mse.assessment.cohorts.pattern import flat_topped
 from mse.assessment.cohorts.survivors import Survivors, last_year, search
-from mse.assessment.cohorts.untuned import recent_f
 from mse.assessment.history import StockHistory, stack_draws
 from mse.assessment.least_squares import Minimum, normal_deviance
 from mse.core.arrays import Bools, Floats
@@ -40,7 +40,7 @@ class Adapt(OldestAgeOptions):
     default, those whose cohorts an index saw lately."""
     partial_recruitment: Positives | None = None
     """By age. It gives last year's F to the cohorts that are not fitted, from those at its peak.
-    By default, the pattern of the three years before."""
+    By default, that of recent years, with a flat top."""
     last_oldest_f: Literal["partial", "rule"] = "partial"
     """In the last year, the oldest true age's F follows the partial recruitment, or its rule."""
     recruit_years: Years | None = None
@@ -72,15 +72,17 @@ class Adapt(OldestAgeOptions):
             if not (recruits > 0).any():
                 raise InputError("recruit_years holds no year whose recruits are estimated.")
             reported.numbers[-1, 0] = np.exp(np.log(recruits[recruits > 0]).mean())
-        return estimate_of(
+        catches.warn_if_stale(catches.years[0] + int(indices.observations.year.max()))
+        estimate = estimate_of(
             catches,
             reported,
             self,
             {"objective": best.squares},
             fitted=lambda: indices.fitted(catches, tuning.history(best.x)),
             details=lambda: reported.details() | _parameters(tuning, best),
-            draws=lambda: stack_draws(self._resampled(tuning, best)),
         )
+        estimate.draws = lambda: stack_draws(self._resampled(tuning, best, estimate.notes))
+        return estimate
 
     def set_up(self, data: StockData) -> "Tuning":
         """The problem, and where its search starts."""
@@ -90,7 +92,8 @@ class Adapt(OldestAgeOptions):
         if self.partial_recruitment:
             pattern = catches.by_age("partial_recruitment", self.partial_recruitment)
         else:
-            pattern = _recent_pattern(catches)
+            pattern = flat_topped(catches)
+            pattern[top:] *= self.oldest_f_ratio or 1
         pattern /= pattern[: top + 1].max()
         estimated = self._estimated(catches, pattern)
         guess = catches.traced(_GUESSED_F * pattern).numbers
@@ -143,7 +146,9 @@ class Adapt(OldestAgeOptions):
             estimated[1 + np.argmax(pattern[:top] * (catches.cohorts.catch[-1, :top] > 0))] = True
         return estimated
 
-    def _resampled(self, tuning: "Tuning", best: Minimum) -> Iterator[dict[str, Labelled]]:
+    def _resampled(
+        self, tuning: "Tuning", best: Minimum, notes: list[str]
+    ) -> Iterator[dict[str, Labelled]]:
         """Refits, each index's residuals drawn from its own and widened for its catchability."""
         o, rng = tuning.indices.observations, np.random.default_rng(self.seed)
         sizes = np.diff(o.groups)
@@ -160,7 +165,7 @@ class Adapt(OldestAgeOptions):
                 history = tuning.history(refit.x)
                 yield history.series() | history.details()
         if failed:
-            tuning.catches.notes.append(
+            notes.append(
                 f"Bootstrap fits that failed, and are not in the intervals: {failed} of "
                 f"{self.bootstrap}."
             )
@@ -197,14 +202,6 @@ class Tuning:
                 f"the indices do not tell the survivors at age {listing(ages[found.undetermined])}"
             )
         return ""
-
-
-def _recent_pattern(catches: Catches) -> Floats:
-    try:
-        return recent_f(catches, min(_RECENT_YEARS, len(catches.years) - 1), _GUESSED_F)
-    except FitError:
-        catches.notes.append("The last years' catches show no pattern by age; it is taken as flat.")
-        return np.ones(len(catches.ages))
 
 
 def _parameters(tuning: Tuning, best: Minimum) -> dict[str, Labelled]:

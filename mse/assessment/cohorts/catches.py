@@ -18,6 +18,8 @@ from mse.data.stock import StockData
 
 Equation = Literal["baranov", "pope"]
 _FEWEST_YEARS = 3
+_STALE_YEARS = 3
+_SUSPECT_F = 5
 _POPES_LIMITS = 0.3, 1.2
 
 
@@ -45,6 +47,7 @@ class Catches:
     """On the data's years [year + 1, age]."""
     cohorts: Cohorts
     notes: list[str]
+    warnings: list[str]
 
     @property
     def ages(self) -> tuple[int, ...]:
@@ -55,6 +58,26 @@ class Catches:
     def rows(self) -> slice:
         """Where the years lie in the data."""
         return self.data.rows_of(self.years)
+
+    def first_full(self) -> int:
+        """A guess at the first fully selected age's position: after that of the largest catch."""
+        top = self.cohorts.top
+        return min(int(self.cohorts.catch[:, :top].sum(axis=0).argmax()) + 1, top - 1)
+
+    def warn_untuned(self, years: int) -> None:
+        """Say that the last year's F is only assumed."""
+        self.warnings.append(
+            f"F in {self.years[-1]} is assumed to be the mean of the {years} years before. No data "
+            "tune it, so the latest years are only as good as that guess."
+        )
+
+    def warn_if_stale(self, last_tuned: int) -> None:
+        """Say so if the data that tune the analysis end well before the catch."""
+        if last_tuned <= self.years[-1] - _STALE_YEARS:
+            self.warnings.append(
+                f"The data that tune this fit end in {last_tuned}, so they say little of the stock "
+                f"in {self.years[-1]}."
+            )
 
     def changed(self, **rules: Any) -> "Catches":
         """The same catches, with other fields of `Cohorts`."""
@@ -102,6 +125,15 @@ class Catches:
                 f"Cohorts with no catch at age {self.ages[top]}: {closed}. Each is sized from its "
                 "last catch, at that year's oldest-age F."
             )
+        if never := int((history.numbers[0] == 0).sum()):
+            self.notes.append(
+                f"Cohorts of {self.years[0]} that are never caught count as 0: {never}."
+            )
+        if extreme := np.array(self.years)[(history.f > _SUSPECT_F).any(axis=1)].tolist():
+            self.warnings.append(
+                f"F at some age is above {_SUSPECT_F} in {format_years(extreme)}, so the stock can "
+                "barely give those catches. Check the oldest ages' catch and the rules for them."
+            )
         m, f = self.cohorts.natural_mortality.max(), np.fmax.reduce(history.f, axis=None)
         if self.cohorts.equation == backward.POPE and (
             m > _POPES_LIMITS[0] or f > _POPES_LIMITS[1]
@@ -120,7 +152,8 @@ def catches_of(data: StockData, options: CohortOptions, equation: Equation) -> C
     present = all_years[~missing.all(axis=1)].tolist()
     if len(present) < _FEWEST_YEARS:
         raise FitError(f"it needs at least {_FEWEST_YEARS} years of catch at age")
-    years = range(present[0], present[-1] + 1)
+    fished = all_years[(catch > 0).any(axis=1)].tolist() or present[:1]
+    years = range(min(fished[0], present[-_FEWEST_YEARS]), present[-1] + 1)
     rows = data.rows_of(years)
     if gaps := all_years[rows][missing[rows].any(axis=1)].tolist():
         raise FitError(
@@ -129,7 +162,7 @@ def catches_of(data: StockData, options: CohortOptions, equation: Equation) -> C
         )
     notes = []
     if rest := set(all_years[~np.isnan(data.catch).all(axis=1)].tolist()) - set(years):
-        notes.append(f"There is no catch at age in {format_years(rest)}; those years are left out.")
+        notes.append(f"Years with no catch at age are left out: {format_years(rest)}.")
     top = catch.shape[1] - 1 - data.conventions.plus_group
     if top < 1:
         raise InputError("it needs two ages besides the plus group.")
@@ -151,4 +184,4 @@ def catches_of(data: StockData, options: CohortOptions, equation: Equation) -> C
         plus_ratio=plus_ratio,
         forward_plus=options.plus_method == "forward",
     )
-    return Catches(data, years, mortality, cohorts, notes)
+    return Catches(data, years, mortality, cohorts, notes, [])

@@ -102,11 +102,16 @@ def indices_of(
     divisor = np.hstack([effort, np.ones((len(effort), len(data.surveys)))])
     at_age, totals = data.at_age()[rows] / divisor[..., None], data.totals[rows] / divisor
     usable = [s for s in range(len(every)) if (totals[:, s] > 0).any()]
-    for key, given in {"indices": chosen, "trend": trends, "index_weights": weights}.items():
-        for name in set(given) - {names[s] for s in usable}:
-            hint = suggest(name, [names[s] for s in usable])
-            raise InputError(f"{key}: there is no survey, or fleet with effort, '{name}'. {hint}")
+    for name in set(chosen) - {names[s] for s in usable}:
+        hint = suggest(name, [names[s] for s in usable])
+        raise InputError(f"indices: there is no survey, or fleet with effort, '{name}'. {hint}")
     used = [s for s in usable if (names[s] in chosen if chosen else s >= fleets)] or usable
+    for key, given in {"trend": trends, "index_weights": weights}.items():
+        for name in set(given) - {names[s] for s in used}:
+            hint = suggest(name, [names[s] for s in used])
+            raise InputError(f"{key}: '{name}' is not among the indices in use. {hint}")
+    for name, ages in trends.items():
+        catches.covering(f"trend.{name}", ages)
 
     # A column is one age of a series, or its total where it has no ages.
     aged = (at_age > 0).any(axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 from mse.assessment.cohorts.catches import Catches, CohortOptions
 from mse.assessment.cohorts.indices import indices_of
 from mse.assessment.history import StockHistory
+from mse.assessment.zeros import Zeros
 from mse.core.arrays import known_mean
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate, Fitted
@@ -26,19 +27,20 @@ def estimate_of(
 ) -> Estimate:
     """`keywords` are those of `Estimate`, in place of the usual ones."""
     usual: dict[str, Any] = {
-        "fitted": partial(checks, catches, history),
+        "fitted": partial(checks, catches, history, options.zeros),
         "details": history.details,
     }
     return Estimate(
         series=history.series(),
         fit=fit,
         notes=catches.notes,
+        warnings=catches.warnings,
         **usual | keywords,
         **history.status(options.spr_target),
     )
 
 
-def checks(catches: Catches, history: StockHistory) -> list[Fitted]:
+def checks(catches: Catches, history: StockHistory, zeros: Zeros = "omit") -> list[Fitted]:
     """The catch beside that of one selectivity in all years, and any indices beside the stock.
 
     The method fits neither, so they test its assumptions.
@@ -53,6 +55,6 @@ def checks(catches: Catches, history: StockHistory) -> list[Fitted]:
     separable = history.catch_at(np.exp(by_year + by_age))
     fitted = [Fitted("all fleets, beside one selectivity", "catch", observed, separable)]
     try:
-        return fitted + indices_of(catches, history.numbers > 0, "omit").fitted(catches, history)
-    except InputError:  # an index in weight, with no weights to predict it
+        return fitted + indices_of(catches, history.numbers > 0, zeros).fitted(catches, history)
+    except InputError:  # such as an index in weight, with no weights to predict it
         return fitted

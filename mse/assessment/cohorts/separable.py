@@ -29,7 +29,7 @@ class Separable(CohortOptions):
 
     equation: Equation = "baranov"
     reference_age: int | None = None
-    """Selection is 1 here. By default, the age of the largest catch."""
+    """Selection is 1 here. By default, the age after that of the largest catch."""
     terminal_f: Positive | None = None
     """Last year's F at the reference age. By default, the mean of the `recent_years` before."""
     terminal_selection: Positive = 1
@@ -41,9 +41,13 @@ class Separable(CohortOptions):
         top = catches.cohorts.top
         catch, true_ages = catches.cohorts.catch[:, : top + 1], catches.ages[: top + 1]
         age = self.reference_age
-        age = true_ages[int(catch[:, :top].sum(axis=0).argmax())] if age is None else age
+        age = true_ages[catches.first_full()] if age is None else age
         if age not in true_ages[:-1]:
             raise InputError(f"reference_age must be from {true_ages[0]} to {true_ages[-2]}.")
+        catches.notes.append(
+            f"Selection at age {true_ages[-1]} is taken to be {self.terminal_selection:g} times "
+            f"that at age {age} (terminal_selection, reference_age)."
+        )
         observed = ratio(catch[1:, 1:], catch[:-1, :-1])
         if zeros := int((~(observed > 0)).sum()):
             catches.notes.append(f"Catch ratios left out for a zero catch: {zeros}.")
@@ -80,17 +84,14 @@ class Separable(CohortOptions):
             "separable_f": Labelled(level, {"year": catches.years}, "per year"),
             "selection": Labelled(last_f / level[-1], {"age": catches.ages}),
         }
-        warning = (
-            f"F in {catches.years[-1]} is assumed to be the mean of the {self.recent_years} years "
-            "before. No data tune it, so the latest years are only as good as that guess."
-        )
+        if not self.terminal_f:
+            closed.warn_untuned(self.recent_years)
         return estimate_of(
             closed,
             history,
             self,
             fit,
             details=lambda: history.details() | separable,
-            warnings=[] if self.terminal_f else [warning],
         )
 
 

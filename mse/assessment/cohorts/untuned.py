@@ -2,24 +2,18 @@
 
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field
 
 from mse.assessment.cohorts import backward
-from mse.assessment.cohorts.catches import Catches, Equation, catches_of
+from mse.assessment.cohorts.catches import Equation, catches_of
 from mse.assessment.cohorts.oldest import OldestAgeOptions
 from mse.assessment.cohorts.outcome import estimate_of
-from mse.core.arrays import Floats, kernel
-from mse.core.errors import FitError, InputError
+from mse.assessment.cohorts.pattern import recent_f
+from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.parameters import Positive, Positives
 from mse.core.plugins import assessment
 from mse.data.stock import StockData
-
-_MOST_PASSES = 5000
-_SETTLED = 1e-11
-_FIRST_F = 0.3
-_PLAUSIBLE_F = 1e-3, 10.0
 
 
 @assessment("vpa")
@@ -44,7 +38,6 @@ class VirtualPopulation(OldestAgeOptions):
         catches = self.close(catches_of(data, self, self.equation), self.partial_recruitment)
         if self.start:
             catches = catches.changed(start=backward.EQUATIONS[self.start])
-        warnings = []
         if self.partial_recruitment:
             if not self.terminal_f:
                 raise InputError("partial_recruitment needs a terminal_f to multiply.")
@@ -54,10 +47,7 @@ class VirtualPopulation(OldestAgeOptions):
         else:
             last_f = recent_f(catches, self.recent_years, self.terminal_f or 0)
         if not self.terminal_f:
-            warnings.append(
-                f"F in {catches.years[-1]} is assumed to be the mean of the {self.recent_years} "
-                "years before. No data tune it, so the latest years are only as good as that guess."
-            )
+            catches.warn_untuned(self.recent_years)
         if self.last_recruits:
             c = catches.cohorts
             if self.last_recruits <= c.catch[-1, 0]:
@@ -66,7 +56,7 @@ class VirtualPopulation(OldestAgeOptions):
             m = c.natural_mortality[-1, 0]
             last_f[0] = backward.f_from(c.catch[-1, 0], self.last_recruits, m, equation)
         history = catches.reviewed(catches.traced(last_f))
-        return estimate_of(catches, history, self, {}, warnings=warnings)
+        return estimate_of(catches, history, self, {})
 
 
 @assessment("pope")
@@ -74,47 +64,3 @@ class CohortAnalysis(VirtualPopulation):
     """Pope's cohort analysis: as vpa, with each year's catch taken at mid-year."""
 
     equation: ClassVar[Equation] = "pope"
-
-
-def recent_f(catches: Catches, years: int, level: float) -> Floats:
-    """The last year's F [age] that equals the mean of the years before it.
-
-    With a `level` above 0, only its pattern does, and that is its mean F.
-    """
-    if years >= len(catches.years):
-        raise FitError(f"recent_years = {years} needs more than that many years of catch at age")
-    covered = catches.data.conventions.mean_f_ages
-    last_f = np.full(len(catches.ages), level or _FIRST_F)
-    settled = _settle(catches.cohorts, years, level, covered / covered.sum(), last_f)
-    if not (settled and _PLAUSIBLE_F[0] < last_f[covered].mean() < _PLAUSIBLE_F[1]):
-        raise FitError("no F in the last year equals the mean of those before. Give --terminal-f")
-    return last_f
-
-
-@kernel
-def _settle(c: backward.Cohorts, years: int, level: float, shares: Floats, last_f: Floats) -> bool:
-    count, ages = c.catch.shape
-    numbers, f = np.empty((count + 1, ages)), np.empty((count, ages))
-    unknown, mean = np.full(ages, np.nan), np.empty(ages)
-    for _ in range(_MOST_PASSES):
-        backward.trace(c, last_f, unknown, numbers, f)
-        found = change = 0.0
-        for a in range(ages):
-            total = known = 0.0
-            for y in range(count - 1 - years, count - 1):
-                if not np.isnan(f[y, a]):
-                    total, known = total + f[y, a], known + 1
-            mean[a] = total / known if total > 0 else np.nan
-        for a in range(ages - 2, -1, -1):  # an age with no recent catch takes the next one's F
-            mean[a] = mean[a + 1] if np.isnan(mean[a]) else mean[a]
-        for a in range(ages):
-            mean[a] = mean[a - 1] if np.isnan(mean[a]) else mean[a]
-            found += mean[a] * shares[a]
-        if np.isnan(found):
-            return False
-        for a in range(ages):
-            new = np.sqrt(last_f[a] * mean[a] * (level / found if level else 1.0))
-            change, last_f[a] = max(change, abs(new / last_f[a] - 1)), new
-        if change < _SETTLED:
-            return True
-    return False

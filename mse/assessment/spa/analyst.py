@@ -116,8 +116,7 @@ class Analyst:
             if full[self._top :].any():
                 raise InputError(f"full_ages must be below {self.catches.ages[self._top]}.")
             return full
-        peak = int(self.catches.cohorts.catch[:, : self._top].sum(axis=0).argmax())
-        first, position = min(peak + 1, self._top - 1), np.arange(len(self.catches.ages))
+        first, position = self.catches.first_full(), np.arange(len(self.catches.ages))
         return (position >= first) & (position < min(first + _FULL_AGES, self._top))
 
     def _trusted_ages(self) -> int:

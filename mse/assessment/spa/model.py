@@ -43,9 +43,10 @@ class SequentialAnalysis(Options):
         if relation:
             line = relation.line(history, self)
             fit |= {"r_squared": line.r**2, "intercept": line.intercept, "slope": line.slope}
-        warnings = []
+            catches.warn_if_stale(catches.years[relation.last()])
+        catches.notes.extend(self._idle_options())
         if self.partial_recruitment == "survey-ratio":
-            warnings.append(
+            catches.warnings.append(
                 "The partial recruitment assumes that the survey catches every age alike. "
                 "O'Boyle (1981) advises against this method."
             )
@@ -55,7 +56,6 @@ class SequentialAnalysis(Options):
             history,
             self,
             fit,
-            warnings=warnings,
             fitted=lambda: self._tuned(history, relation) + checks(catches, history)[:1],
             details=lambda: (
                 history.details()
@@ -63,6 +63,18 @@ class SequentialAnalysis(Options):
                 | self._trials(analyst, relation)
             ),
         )
+
+    def _idle_options(self) -> list[str]:
+        method = self.partial_recruitment if isinstance(self.partial_recruitment, str) else "a list"
+        unused = [] if method == "cohort" else ["length_samples", "mean_length", "length_cv"]
+        unused += [] if "recruit" in method else ["recruit_ages"]
+        unused += (
+            ["gear_selection", "oldest_pattern", "pattern_years"] if method == "a list" else []
+        )
+        notes = self.idle(f"the partial recruitment is {method}", *unused)
+        if self.tuning_rule == "r-squared" and "recruit" not in method:
+            notes += self.idle("R² does not depend on the line", "through_origin")
+        return notes
 
     def _tuned(self, history: StockHistory, relation: Relation | None) -> list[Fitted]:
         """The tuning data beside what the line makes of the analysis."""

@@ -53,7 +53,7 @@ class Relation:
 
     def line(self, history: StockHistory, options: Options) -> Line:
         """Of the quantity on the data. The rule that predicts the last point leaves it out."""
-        stop = self._last() if options.tuning_rule == "predict" else None
+        stop = self.last() if options.tuning_rule == "predict" else None
         return Line.through(self.data[:stop], self.quantity(history)[:stop], options.through_origin)
 
     def best_f(self, analyse: Callable[[float], StockHistory], options: Options) -> float:
@@ -64,7 +64,7 @@ class Relation:
             return float(np.nan_to_num(-self.line(analyse(f), options).r, nan=1))
 
         def miss(f: float) -> float:
-            history, last = analyse(f), self._last()
+            history, last = analyse(f), self.last()
             line = self.line(history, options)
             return float(
                 self.quantity(history)[last] - line.intercept - line.slope * self.data[last]
@@ -85,7 +85,8 @@ class Relation:
             raise FitError("no F puts the last year on a rising line through the other years")
         return root
 
-    def _last(self) -> int:
+    def last(self) -> int:
+        """The position of the latest year with data."""
         return int(np.flatnonzero(~np.isnan(self.data))[-1])
 
 
@@ -119,6 +120,8 @@ def survey_of(catches: Catches, name: str | None) -> int:
 def relation_of(catches: Catches, options: Options, full: Bools) -> Relation | None:
     """The relation that the options ask for, or else one that the data allow, if any."""
     fleet = effort_of(catches, options.fleet)
+    if options.survey:
+        survey_of(catches, options.survey)
     tuning = options.tuning or ("survey" if catches.data.surveys else "effort" if fleet else None)
     if tuning is None:
         return None

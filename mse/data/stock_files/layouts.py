@@ -118,7 +118,8 @@ def _heads(header: list[str]) -> tuple[str, dict[int, tuple[int, bool]]]:
         labels = [label for label, _ in heads.values()]
         stray = any(is_number(c) and n not in heads for n, c in enumerate(header))
         steps = len(labels) > 1 and abs(labels[-1] - labels[0]) == len(labels) - 1
-        if len(labels) > 1 and not stray and (keyed or steps):
+        lone_age = across == "age" and len(labels) == 1 and "year" in map(key_of, header)
+        if not stray and (lone_age or (len(labels) > 1 and (keyed or steps))):
             return across, heads
     return "", {}
 

@@ -75,7 +75,7 @@ def assessment_document(
     if isinstance(data, StockData) and "f" in series:
         covered = np.array(data.conventions.ages)[data.conventions.mean_f_ages].tolist()
         notes.append(f"Mean F is the plain mean over ages {format_years(covered)}.")
-    warnings = [*estimate.warnings, *_fit_warnings(estimate)]
+    warnings = warnings_of(estimate)
     fit_frame = pd.DataFrame({"name": list(fit), "value": list(fit.values())})
     tables = [*map(table_of, groups.values()), Table("fit", "The fit", fit_frame, ["name"])]
     tables += [Table(name, words(name.replace("-", "_")), t) for name, t in estimate.tables.items()]
@@ -121,6 +121,11 @@ def _without_lone_fishery(values: Labelled) -> Labelled:
     return values.select(fishery=fisheries[0]) if len(fisheries) == 1 else values
 
 
+def warnings_of(estimate: Estimate) -> list[str]:
+    """The method's own, and then any on whether the fit can be used."""
+    return [*estimate.warnings, *_fit_warnings(estimate)]
+
+
 def _fit_warnings(estimate: Estimate) -> list[str]:
     if not estimate.converged:
         why = f": {estimate.notes[0].rstrip('.')}" if estimate.notes and not estimate.series else ""
@@ -144,7 +149,12 @@ def _retro_warnings(retro: Retrospective) -> list[str]:
         for year, why in retro.failures.items()
     ]
     rho = retro.rho(quantity := _main_quantity(retro))
-    if rho < WORRYING_RHO[0] or rho > WORRYING_RHO[1]:
+    if retro.repeated:
+        warnings.append(
+            f"Every peel takes the same {' and '.join(retro.repeated)}, so Mohn's rho shows how "
+            "that quantity has changed, and not a fault of the method."
+        )
+    elif rho < WORRYING_RHO[0] or rho > WORRYING_RHO[1]:
         warnings.append(
             f"This fit has a retrospective pattern: its last year's {words(quantity).lower()} has "
             f"been {abs(rho):.0%} too {'high' if rho > 0 else 'low'} on average."
