@@ -111,7 +111,7 @@ def test_sparse_old_ages_do_not_swell_the_cod(public_data, method, options):
         "ssb"
     ]
     ratio = (ours / pd.read_csv(folder / "summary.csv", index_col=0)["SSB"]).dropna()
-    assert len(ratio) > 35 and ratio.between(0.5, 1.5).all()
+    assert len(ratio) >= 50 and ratio.between(0.5, 1.5).all()
 
 
 def test_the_conditioned_cod_starts_where_its_assessment_ends(public_data, tmp_path):

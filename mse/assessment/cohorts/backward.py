@@ -26,6 +26,8 @@ class Cohorts(NamedTuple):
     """[year, age]"""
     top: int
     """The position of the oldest true age. Any age above it is a plus group."""
+    first_full: int
+    """That of the first age that is taken to be fully selected."""
     equation: int
     """Steps a cohort back."""
     start: int
@@ -88,7 +90,8 @@ def trace(c: Cohorts, last_f: Floats, survivors: Floats, numbers: Floats, f: Flo
     """Fill `numbers` [year + 1, age] and `f` [year, age].
 
     A cohort ends in its `survivors` [age, a year on] where those are known, and else has `last_f`
-    [age] in the last year. One that then has no catch is unknown, and NaN throughout.
+    [age] in the last year. One that then has no catch is sized from its last catch if it is
+    fully selected, and else is NaN throughout.
     """
     last, m = len(f) - 1, c.natural_mortality
     numbers[last + 1, 0] = survivors[0]
@@ -102,7 +105,7 @@ def trace(c: Cohorts, last_f: Floats, survivors: Floats, numbers: Floats, f: Flo
             numbers[last, a] = size_from(c.catch[last, a], last_f[a], m[last, a], start)
             f[last, a] = last_f[a]
         else:
-            numbers[last, a] = f[last, a] = np.nan
+            numbers[last, a] = f[last, a] = 0.0 if a >= c.first_full else np.nan
         numbers[last + 1, a + 1] = numbers[last, a] * np.exp(-f[last, a] - m[last, a])
     oldest = last_f[c.top]
     if c.rule_to_the_end and c.oldest_rule != PLUS_GROUP:

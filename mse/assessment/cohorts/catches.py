@@ -59,11 +59,6 @@ class Catches:
         """Where the years lie in the data."""
         return self.data.rows_of(self.years)
 
-    def first_full(self) -> int:
-        """A guess at the first fully selected age's position: after that of the largest catch."""
-        top = self.cohorts.top
-        return min(int(self.cohorts.catch[:, :top].sum(axis=0).argmax()) + 1, top - 1)
-
     def warn_untuned(self, years: int) -> None:
         """Say that the last year's F is only assumed."""
         self.warnings.append(
@@ -115,9 +110,11 @@ class Catches:
         if unknown.any():
             history.numbers[-2, unknown] = history.f[-1, unknown] = np.nan
             ages = listing(np.array(self.ages)[unknown])
+            full = self.ages[self.cohorts.first_full]
             self.notes.append(
                 f"The catch in {self.years[-1]} is zero at age {ages}, so those numbers are "
-                "missing, and so are the totals that rest on them. A younger plus group "
+                f"missing, and so are that year's totals. From age {full}, such a cohort's past is "
+                "sized from its last catch; a younger one's is missing too. A younger plus group "
                 "(--plus-age), or adapt, may avoid that."
             )
         if closed := int((catch[:-1, top] == 0).sum()):
@@ -174,6 +171,7 @@ def catches_of(data: StockData, options: CohortOptions, equation: Equation) -> C
         catch=np.ascontiguousarray(catch[rows]),
         natural_mortality=np.array(mortality[rows], order="C"),
         top=top,
+        first_full=min(int(catch[rows, :top].sum(axis=0).argmax()) + 1, top - 1),
         equation=backward.EQUATIONS[equation],
         start=backward.BARANOV,
         oldest_rule=backward.MEAN,

@@ -41,7 +41,7 @@ class Separable(CohortOptions):
         top = catches.cohorts.top
         catch, true_ages = catches.cohorts.catch[:, : top + 1], catches.ages[: top + 1]
         age = self.reference_age
-        age = true_ages[catches.first_full()] if age is None else age
+        age = true_ages[catches.cohorts.first_full] if age is None else age
         if age not in true_ages[:-1]:
             raise InputError(f"reference_age must be from {true_ages[0]} to {true_ages[-2]}.")
         catches.notes.append(

@@ -116,7 +116,7 @@ class Analyst:
             if full[self._top :].any():
                 raise InputError(f"full_ages must be below {self.catches.ages[self._top]}.")
             return full
-        first, position = self.catches.first_full(), np.arange(len(self.catches.ages))
+        first, position = self.catches.cohorts.first_full, np.arange(len(self.catches.ages))
         return (position >= first) & (position < min(first + _FULL_AGES, self._top))
 
     def _trusted_ages(self) -> int:
