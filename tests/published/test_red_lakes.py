@@ -56,6 +56,6 @@ def test_her_statistics():
 
 def test_hidden_catch_lowers_an_untuned_vpa_in_proportion(tmp_path):
     found = mse.run("red-lakes", out=tmp_path, iterations=1, jobs=1, page=False)
-    rows = "estimator == 'separable VPA, her form' and quantity == 'ssb' and year == 1967"
+    rows = "estimator == 'separable VPA (her form)' and quantity == 'ssb' and year == 1967"
     level = 100 + found["estimator-errors"].query(rows)["mean_pct"].to_numpy()
     assert level / level[0] == pytest.approx([1, 1 / 1.2, 1 / 2], rel=0.03)

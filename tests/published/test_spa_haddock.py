@@ -40,6 +40,6 @@ def test_the_simulated_stock_is_his_when_it_has_his_recruits(tmp_path):
     assert len(ours) == 108
     np.testing.assert_allclose(ours["numbers"], ours["n_thousands"], atol=1.5, rtol=5e-4)
     errors = found["estimator-errors"].query(
-        "estimator == 'true F, historical' and quantity == 'ssb'"
+        "estimator == 'true F (historical)' and quantity == 'ssb'"
     )
     assert errors["mean_pct"].abs().max() < 2
