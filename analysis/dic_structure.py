@@ -152,7 +152,8 @@ def beside_berger() -> None:
 
 if __name__ == "__main__":
     replicates = int(sys.argv[1]) if sys.argv[1:] else 10
+    print("Effort counted as data:")
+    how_often(replicates)
     beside_berger()
-    for effort_in_dic in (True, False):
-        print(f"\nEffort counted as {'data' if effort_in_dic else 'a prior, as Berger does'}:")
-        how_often(replicates, effort_in_dic=effort_in_dic)
+    print("Effort deviations counted as a prior, as Berger does:")
+    how_often(replicates, effort_in_dic=False)

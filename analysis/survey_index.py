@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import expit
+from scipy.special import expit, logit
 
 import mse
 
@@ -142,6 +142,29 @@ def recovery(survey: str, replicates: int, file: Path) -> None:
     print(f"95% intervals that hold the true index: {share.mean():.3f} (SE {share.sem():.3f})")
 
 
+def binomial_bias(replicates: int, file: Path) -> None:
+    """The variance of presence alone, without and with fixed effects that are truly 0."""
+    true = published(VARIANCES, "variance_link_scale", "canada", "binomial")["year:week:sub_basin"]
+    found = []
+    for seed in range(replicates):
+        sites = draw_sites("canada", rng := np.random.default_rng(seed))
+        group = sites.groupby(["year", "week", "sub_basin"]).ngroup().to_numpy()
+        odds = logit(1 - ZERO_SHARE["canada"]) + rng.normal(0, true**0.5, group.max() + 1)[group]
+        cell, caught = (
+            sites.groupby(["year", "basin"]).ngroup(),
+            rng.random(odds.size) < expit(odds),
+        )
+        tows = sites[["tow", "week"]].assign(year=2000, cell=cell, group=group, cpe=1 * caught)
+        tows.to_csv(file, index=False)
+        fits = {
+            factors: mse.assess("survey-index", file, select=False, random="group", factors=factors)
+            for factors in ("none", "cell,week")
+        }
+        found.append({k: v["variance-components"]["variance"].iloc[-1] for k, v in fits.items()})
+    print(f"\nA binomial variance of {true}, by the fixed effects that are fitted:")
+    print(pd.DataFrame(found).agg(["mean", "sem"]).round(3).to_string())
+
+
 def against_lme4(survey: str, file: Path) -> None:
     outcome = fit(survey, simulate(survey, 0)[0], file)
     ours, scalars = estimates(outcome), outcome["fit"].set_index("name")["value"]
@@ -179,3 +202,4 @@ if __name__ == "__main__":
             selection(survey, file)
             if which("Rscript"):
                 against_lme4(survey, file)
+        binomial_bias(replicates, file)
