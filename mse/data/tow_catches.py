@@ -130,11 +130,7 @@ def add_up(
             "Give --tow with the columns that identify a tow in both tables."
         )
     totals = np.bincount(own[own >= 0], amounts[own >= 0], len(sites.rows)).astype(np.float64)
-    for choice in choices:
-        present = {catches.text(row, choice.column) for row in catches.rows}
-        alike = {other for value in choice.values for other in lookalikes(value, present)}
-        if alike := alike - set(choice.values):
-            notes.append(f"Not counted, though spelt much alike: {listing(sorted(alike))}.")
+    notes += _uncounted(catches, choices, chosen)
     filled = len(sites.rows) - np.unique(own[own >= 0]).size
     notes.append(
         f"Catches are added up by {listing(keys)}. Of {len(sites.rows):,} tows, {filled:,} have no "
@@ -149,6 +145,24 @@ def add_up(
         totals[np.isin(years, list(blank))] = np.nan
         notes.append(f"No species has a row in {format_years(blank)}, so catch is unknown.")
     return totals, strays
+
+
+def _uncounted(catches: Table, choices: Sequence[Choice], chosen: Bools) -> list[str]:
+    """Rows that become zeros, and that the user may have meant to count."""
+    notes = []
+    for choice in choices:
+        present = {catches.text(row, choice.column) for row in catches.rows}
+        alike = {other for value in choice.values for other in lookalikes(value, present)}
+        if alike := alike - set(choice.values):
+            notes.append(f"Not counted, though spelt much alike: {listing(sorted(alike))}.")
+        rest = chosen_rows(catches, [other for other in choices if other is not choice]) & ~chosen
+        if rest.any() and not named([choice.column], *known.SPECIES):
+            passed = {
+                catches.text(catches.rows[n], choice.column) for n in np.flatnonzero(rest).tolist()
+            }
+            shown = listing(sorted(value or "(blank)" for value in passed), 20)
+            notes.append(f"Not counted: the rows with {choice.column} {shown}.")
+    return notes
 
 
 def _keys(table: Table, columns: Sequence[str]) -> list[_Key]:

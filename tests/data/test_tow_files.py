@@ -69,7 +69,8 @@ def test_a_workbook_may_hold_both_tables(tmp_path):
 
 def test_a_choice_of_fish_keeps_the_tow_and_a_choice_of_tows_does_not(tmp_path):
     path = folder(tmp_path, a=TOWS, b=CATCHES)
-    assert rates(read_tows(path, species="Pike", where=("size:l",))) == [2, 0, 0, 2]
+    large = read_tows(path, species="Pike", where=("size:l",))
+    assert rates(large) == [2, 0, 0, 2] and "Not counted: the rows with size S." in large.notes
     assert rates(read_tows(path, species="Pike", where=("season:autumn",))) == [0, 2]
 
 
