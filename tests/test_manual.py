@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import mse
+from mse.api.studies import load_plan
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -30,6 +31,14 @@ def test_the_plugin_and_procedure_examples(tmp_path):
     )
     lowest = found["metrics"].query("metric == 'lowest-ssb'")
     assert (lowest["mean"] > 0).all() and lowest["units"].tolist() == ["kg", "kg"]
+
+
+def test_the_sweep_examples(tmp_path):
+    sweep, design = blocks("sweeps.md", "toml")
+    (path := tmp_path / "my.toml").write_text(sweep)
+    assert len(load_plan(path, {}).variants) == 18
+    path.write_text('extends = "lake-erie"\nonly = ["survey-index/FB"]\n' + design)
+    assert len(load_plan(path, {"design.points": 2}).variants) == 2
 
 
 def test_the_age_structured_example(tmp_path):

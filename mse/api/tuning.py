@@ -94,6 +94,8 @@ def tune(
             fresh = plan_at(found.best.value, (first.first.keys.seed + 1) % 2**63)
             place = folder.path / _CONFIRMATION
             confirmation = trial_of(found.best.value, fresh, place), Results(place)
+        elif overwrite:
+            shutil.rmtree(folder.path / _CONFIRMATION, ignore_errors=True)
         goal = Goal(procedure, key, metric, target, first.first.keys.seed, first.iterations)
         document = tuning_document(goal, found, confirmation)
         outcome = publish(document, folder, page)

@@ -1,5 +1,6 @@
 """A Dask cluster as joblib's backend."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -50,6 +51,9 @@ def dask_cluster(address: str, quiet: bool) -> Iterator[Cluster]:
             f"--scheduler {address}: no Dask scheduler answers there ({error}). Give the address "
             "that it printed when it started, which begins with tcp:// or tls://."
         ) from None
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)  # a lost scheduler gets our one message, not pages of its own
     try:
         cluster = Cluster(client, address)
         if not cluster.workers():
@@ -60,6 +64,7 @@ def dask_cluster(address: str, quiet: bool) -> Iterator[Cluster]:
             yield cluster
     finally:
         client.close()
+        log.setLevel(level)
 
 
 def _backend(client: Any, address: str, killed_worker: type[Exception]) -> Any:

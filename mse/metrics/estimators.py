@@ -94,6 +94,10 @@ def _errors(results: Results, quantity: str, procedure: str) -> pd.DataFrame:
         for name, values in zip(_SCORES, scores, strict=True)
     }
     table = tidy(columns["failed"].axes, **{name: v.values for name, v in columns.items()})
+    if "area" in table:  # an estimator of the total alone has not failed in each area
+        gave = table.dropna(subset="mean_pct").groupby("estimator")["area"].agg(set)
+        pooled = [name for name, areas in gave.items() if areas == {"total"}]
+        table = table[~table["estimator"].isin(pooled) | (table["area"] == "total")]
     return table.astype({"failed": int}).assign(procedure=procedure, quantity=quantity)
 
 

@@ -82,5 +82,5 @@ def _matched(table: Table, labels: Mapping[str, Setting], file: InputFile) -> pd
         row = given.rows[int(theirs.index.duplicated().argmax())]
         raise InputError(f"{given.where(row)} repeats the keys of an earlier line.")
     rows = table.frame[list(table.keys)].itertuples(index=False)
-    ours = ["\n".join(map(str, row)).casefold() for row in rows]
+    ours = ["\n".join("" if pd.isna(v) else str(v) for v in row).casefold() for row in rows]
     return theirs.reindex(ours).set_axis(table.frame.index)

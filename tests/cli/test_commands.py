@@ -45,10 +45,14 @@ def test_new_check_run_report(command, tmp_path, monkeypatch):
         "run", "my.toml", "--iterations", 2, "--jobs", 1, "--set", "samples=1", "--only", "reduced"
     )
     assert status == 0 and "runs/my/report.html" in text and "2 of 2 iterations" in errors
-    page = tmp_path / "runs/my/report.html"
+
+
+def test_report_writes_the_same_page_again(command, small):
+    changes = {"estimators": [], "metrics": [{"name": "catch", "metric": "ocean-catch"}]}
+    page = mse.run(small, out=small.parent / "out", jobs=1, only="light", set=changes).page
     first = page.read_bytes()
     page.unlink()
-    assert command("report", "runs/my")[0] == 0 and page.read_bytes() == first
+    assert command("report", page.parent)[0] == 0 and page.read_bytes() == first
 
 
 def test_assess(command, ctc_folder, tmp_path):

@@ -13,7 +13,12 @@ SD = 0.3
 def run(tmp_path_factory):
     """The stock has no noise, so each year's index is lognormal about the true one."""
     (path := tmp_path_factory.mktemp("run") / "cod.toml").write_text(stock.TOML)
-    changes = {"operating.years": "2000-2003", "metrics": [], "observation.series.autumn.sd": SD}
+    changes = {
+        "operating.years": "2000-2003",
+        "operating.history_from": 1995,
+        "metrics": [],
+        "observation.series.autumn.sd": SD,
+    }
     found = mse.run(path, out=path.parent / "out", iterations=300, set=changes, jobs=1, page=False)
     return found.folder
 

@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from matplotlib.figure import Figure as Canvas
 
 import mse
+from mse.report.sweep import run_document
+from mse.results.store import Results
 from tests.support import stock
 
 M, F = "operating.natural_mortality", "procedures.it.rule.f"
@@ -89,6 +92,34 @@ def test_xarray_labels_the_points(run, yields):
         one = grid.sel({"case": "weak", F: 0.6, M: 0.2, "procedure": "it", "metric": "yield"})
         assert one.values.tolist() == yields[0.6, "weak", 0.2].tolist()
         assert results["ssb"].sel(point=12, year=2006).isnull().all()
+
+
+def test_the_figures_show_the_tables(run):
+    figures = {figure.name: figure for figure in run_document(Results(run.folder)).figures()}
+    drawn = {
+        name: Canvas() for name in ("robustness", "regret", "frontier-1", "sweep-1", "sweep-3")
+    }
+    for name, canvas in drawn.items():
+        figures[name].draw(canvas)
+    rows = run["sweep-effects"].query(f"key == '{M}' and procedure == 'it' and metric == 'yield'")
+    line = drawn["sweep-3"].axes[0].lines[0].get_xydata()
+    assert line.tolist() == rows[["value", "mean"]].to_numpy().tolist()
+    regret = drawn["regret"].axes[0].images[0].get_array()
+    assert regret.max() == run["robustness"].query("metric == 'yield'")["max_regret"].max()
+
+
+def test_the_ranking_of_indices_across_a_sweep(small):
+    key = "operating.tag_rate_scale"
+    changes = {
+        f"sweep.{key}": [0.5, 2],
+        "estimators": [{"name": n, "assessment": n} for n in ("rom", "spfi")],
+    }
+    found = mse.run(small, out=small.parent / "out", set=changes, only="light", jobs=1, page=False)
+    rmse = found["fit-criteria"].pivot_table("rmse", [key, "fishery", "year"], "index")
+    wins = 100 * (rmse["spfi"] < rmse["rom"]).groupby(key).mean()
+    rows = found["index-ranking"].query("`index` == 'spfi'")
+    assert rows["share_best_pct"].tolist() == pytest.approx(wins.tolist())
+    assert rows["mean_rmse"].is_monotonic_decreasing  # more tags, less error
 
 
 def test_a_sweep_runs_again_from_its_results(run, tmp_path):

@@ -1,10 +1,14 @@
 """From keys to points: grids, cases, designs and scenarios that extend others."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import mse
 from mse.api.studies import load_plan
+from mse.scenario.scenario import build_scenario
+from mse.scenario.source import read_source
 from mse.scenario.sweep import variants_of
 from tests.support.salmon import edit
 
@@ -115,6 +119,18 @@ procedures.third = { assessment = "expected-catch", rule = { name = "constant-ca
         assert files[operating["distribution"]].startswith(b"fishery,share")
         assert [p.name for p in plan.first.procedures] == ["heavy", "third"]
         assert plan.first.resolved["procedures"][1]["rule"]["steps"] == [[3], [3]]
+
+
+@pytest.mark.parametrize(
+    ("study", "points"), [("lake-erie-robustness", 24), ("chinook-sensitivity", 54)]
+)
+def test_a_copy_of_a_bundled_sweep_is_valid_at_both_ends(tmp_path, study, points):
+    source = read_source(mse.new(study, tmp_path / "my.toml"))
+    variants = variants_of(source.keys)
+    first, last = (
+        build_scenario(replace(source, keys=variants[n].keys(source.keys))) for n in (0, -1)
+    )
+    assert len(variants) == points and first.resolved["operating"] != last.resolved["operating"]
 
 
 def test_an_empty_heading_changes_nothing(cod):

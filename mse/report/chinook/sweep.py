@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
 
-from mse.core.points import CASE, setting_text
+from mse.core.points import setting_text
 from mse.metrics.robustness import design_keys
 from mse.report import style
 from mse.report.document import Figure, Section, Table
@@ -68,12 +68,15 @@ def index_sweep(
 
 
 def _answer(key: str, rows: pd.DataFrame) -> str:
-    leaders = rows.loc[rows.groupby("value", sort=False)["share_best_pct"].idxmax()]
-    each = "; ".join(
-        f"{row['index']} at {setting_text(row['value'])} ({row['share_best_pct']:.0f}% of cells)"
-        for row in leaders.to_dict("records")
-    )
-    return f"By {'case' if key == CASE else key}, the index that is most often closest is {each}."
+    each = [
+        f"{setting_text(some['value'].iloc[0])}: "
+        + ", ".join(
+            f"{row['index']} {row['share_best_pct']:.0f}%"
+            for row in some.sort_values("share_best_pct", ascending=False).to_dict("records")
+        )
+        for _, some in rows.groupby("value", sort=False)
+    ]
+    return f"Cells in which each index is closest, by {key}. {'. '.join(each)}."
 
 
 def _draw(ranking: pd.DataFrame, scattered: list[str], canvas: Canvas) -> None:
