@@ -18,6 +18,7 @@ from mse.engine.progress import say
 from mse.engine.stopping import stoppable
 from mse.engine.study import run_study
 from mse.metrics.contrasts import Means, weighted
+from mse.metrics.procedures import metric_units
 from mse.metrics.search import Trial, search
 from mse.report.tuning import Goal, tuning_document
 from mse.report.warnings import first_failure
@@ -72,11 +73,12 @@ def tune(
         say(f"{key} = {value:.6g}: {metric} is {trial.mean:.6g}", pool.quiet)
         return trial
 
+    def place_of(plan: Plan) -> Path:
+        return folder.path / _TRIALS / f"{plan.digest[:16]}-{plan.iterations}"
+
     def evaluate(value: float) -> Trial:
         plan = plan_at(value)
-        return trial_of(
-            value, plan, folder.path / _TRIALS / f"{plan.digest[:16]}-{plan.iterations}"
-        )
+        return trial_of(value, plan, place_of(plan))
 
     first = plan_at(low)
     whole = _takes_whole_numbers(first, plan_at(high), key)
@@ -96,7 +98,8 @@ def tune(
             confirmation = trial_of(found.best.value, fresh, place), Results(place)
         elif overwrite:
             shutil.rmtree(folder.path / _CONFIRMATION, ignore_errors=True)
-        goal = Goal(procedure, key, metric, target, first.first.keys.seed, first.iterations)
+        units = metric_units(Results(place_of(plan_at(found.best.value))), metric)
+        goal = Goal(procedure, key, metric, target, units, first.first.keys.seed, first.iterations)
         document = tuning_document(goal, found, confirmation)
         outcome = publish(document, folder, page)
         shutil.rmtree(folder.path / _TRIALS)

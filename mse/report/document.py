@@ -21,6 +21,8 @@ class Table:
     published: pd.DataFrame | None = None
     """Published values of some columns, row for row with `frame`."""
     source: str = ""
+    always_open: bool = False
+    """Otherwise the page folds a long table away."""
 
 
 @dataclass(frozen=True)

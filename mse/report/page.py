@@ -55,7 +55,7 @@ def _item(item: str | Figure | Table, pictures: Mapping[str, bytes]) -> dict[str
         "columns": columns,
         "paired": any(column.published for column in columns),
         "rows": min(len(item.frame), _MOST_ROWS),
-        "open": len(item.frame) <= _OPEN_ROWS,
+        "open": item.always_open or len(item.frame) <= _OPEN_ROWS,
     }
 
 

@@ -11,7 +11,7 @@ from mse.metrics.estimators import estimator_errors
 from mse.report.age_structured.sections import age_structured_sections
 from mse.report.chinook.sections import chinook_sections
 from mse.report.document import Document, Figure, Section, Table
-from mse.report.estimators import estimator_answer, estimator_figures
+from mse.report.estimators import estimator_report
 from mse.report.findings import findings_sections
 from mse.report.procedures import procedure_answer, procedure_section
 from mse.report.published import Published
@@ -33,7 +33,7 @@ def study_document(results: Results) -> Document:
     published = Published(results)
     answer, sections = point_sections(results, published)
     document = framed(results, answer, sections, [published])
-    return document if draws_estimators(document) else with_estimator_errors(document)
+    return document if draws_estimators(document) else with_estimator_errors(document, results)
 
 
 def point_sections(
@@ -77,17 +77,17 @@ def draws_estimators(document: Document) -> bool:
     return any("errors" in figure.name.split("-") for figure in document.figures())
 
 
-def with_estimator_errors(document: Document, swept: tuple[str, ...] = ()) -> Document:
+def with_estimator_errors(document: Document, results: Results) -> Document:
     """Add an answer and figures made from the table of estimators' errors."""
     errors = next(table.frame for table in document.tables() if table.name == "estimator-errors")
+    entries = results.provenance.scenario["estimators"]
+    unranked = [entry["name"] for entry in entries if not entry["ranked"]]
+    answer, items = estimator_report(errors, list(results.points[0].labels), unranked)
     sections = [
-        replace(s, items=[*estimator_figures(errors, swept), *s.items])
-        if s.heading == "Estimators"
-        else s
+        replace(s, items=[*items, *s.items]) if s.heading == "Estimators" else s
         for s in document.sections
     ]
-    answer = [*document.answer, *estimator_answer(errors, swept)]
-    return replace(document, answer=answer, sections=sections)
+    return replace(document, answer=[*document.answer, *answer], sections=sections)
 
 
 def _plain_sections(results: Results, published: Published) -> tuple[list[str], list[Section]]:

@@ -42,8 +42,7 @@ def _sweep_document(results: Results) -> Document:
     answer, sections = robustness_report(results, tables["metrics"])
     sections = [*own_sections, *sections, _point_section(results, with_family), *joined]
     document = framed(results, own_answer or answer, sections, published)
-    swept = tuple(results.points[0].labels)
-    return document if own_sections else with_estimator_errors(document, swept)
+    return document if own_sections else with_estimator_errors(document, results)
 
 
 def _point_section(results: Results, with_family: bool) -> Section:

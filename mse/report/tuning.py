@@ -25,6 +25,7 @@ class Goal:
     key: str
     metric: str
     target: float
+    units: str
     seed: int
     iterations: int
 
@@ -145,7 +146,7 @@ def _draw(goal: Goal, trials: pd.DataFrame, fresh: Trial, canvas: Canvas) -> Non
             color=style.colour(5),
             label="fresh seeds",
         )
-    panel.set(xlabel=goal.key, ylabel=goal.metric)
+    panel.set(xlabel=goal.key, ylabel=f"{goal.metric} ({goal.units})".removesuffix(" ()"))
     panel.xaxis.set_major_formatter(style.plain_numbers())
     panel.yaxis.set_major_formatter(style.plain_numbers())
     style.legend(canvas)

@@ -33,8 +33,12 @@ def run_warnings(results: Results) -> list[str]:
     if failed := {
         k: int(n) for k, n in totals(results, "estimator_failed", "estimator").items() if n
     }:
-        each = listing(f"{name} {count:,}" for name, count in failed.items())
-        warnings.append(f"Fits that failed by estimators: {sum(failed.values()):,} ({each}).")
+        each = "; ".join(
+            f"{n} ({failed[n]:,})" for n in sorted(failed, key=lambda n: -failed[n])[:3]
+        )
+        warnings.append(
+            f"Fits that failed by estimators: {sum(failed.values()):,}. The most: {each}."
+        )
     return warnings
 
 

@@ -1,5 +1,7 @@
 """A sweep's tables against runs of its points alone, and against the same sums done with pandas."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,3 +152,20 @@ def test_estimators_need_no_procedure(cod):
     assert last["published_mean_pct"].fillna(0).tolist() == [0, -49]
     assert "mean_f in 2011" in found.answer[0] and "case hidden: it -50.0" in found.answer[2]
     assert (found.folder / "figures/estimator-errors-mean_f.png").exists()
+
+
+def test_the_answer_on_many_estimators_names_the_best_and_the_worst_that_compete(cod):
+    @mse.assessment("scaled")
+    def scaled(data: mse.StockData, *, by: float):
+        f = by * 0.001 * data.effort[:, 0] * stock.SELECTIVITY[2:5].mean()
+        return mse.Estimate(series={"mean_f": mse.Labelled(f, {"year": data.years})})
+
+    estimators = [
+        {"name": f"x{by}", "assessment": {"name": "scaled", "by": by}, "ranked": by != 1}
+        for by in (1, 1.2, 0.9, 1.3, 0.5, 1.4)
+    ]
+    changes = {"procedures": [], "estimators": estimators}
+    found = mse.run(cod, out=cod.parent / "out", set=changes, jobs=1, page=False)
+    assert re.match(r"The best of 5 is x0.9 -10.0 .* the worst x0.5 -50.0", found.answer[1])
+    errors = found["estimator-summary"]["mean_pct"]
+    assert errors.tolist() == pytest.approx([0, 20, -10, 30, -50, 40], abs=1e-9)
