@@ -29,6 +29,8 @@ class Minimum:
     converged: bool
     undetermined: Bools
     """The parameters that the residuals do not depend on, given the others."""
+    covariance: Floats | None = None
+    """Of the parameters, were the residuals of variance 1."""
 
     @property
     def squares(self) -> float:
@@ -44,7 +46,7 @@ def minimise_squares(residuals: Callable[[Floats], Floats], start: Floats) -> Mi
     # MINPACK scales its first step and its differences by x, so keep x away from 0.
     shift = start - 1
     with np.errstate(all="ignore"):
-        x, _, found, _, code = leastsq(  # type: ignore[call-overload]
+        x, covariance, found, _, code = leastsq(  # type: ignore[call-overload]
             lambda x: residuals(x + shift),
             np.ones(start.size),
             full_output=True,
@@ -61,7 +63,7 @@ def minimise_squares(residuals: Callable[[Floats], Floats], start: Floats) -> Mi
     undetermined = np.zeros(start.size, dtype=np.bool_)
     undetermined[order] = ~(pivots > _FLAT)
     converged = code in _SOLVED and bool(np.isfinite(left).all())
-    return Minimum(x + shift, left, converged, undetermined)
+    return Minimum(x + shift, left, converged, undetermined, covariance)
 
 
 def minimise_squares_above_zero(residuals: Callable[[Floats], Floats], start: Floats) -> Minimum:

@@ -149,7 +149,8 @@ class DelayDifference(DelayOptions):
             return Estimate(converged=False, notes=[why, *given.notes])
         logs = given.logs(best, sd)
         fit = given.scores(logs, met(path), best.x.size)
-        return _estimate(stock, path, curve, fit, given.catch, fitted=lambda: given.fitted(logs))
+        keywords = {"fitted": lambda: given.fitted(logs), "warnings": given.size_warnings(best, 0)}
+        return _estimate(stock, path, curve, fit, given.catch, **keywords)
 
     def _published(self, stock: _Stock) -> Estimate:
         """Parameters: q, the two biomasses and the recruits before the first year, and the

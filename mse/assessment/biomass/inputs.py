@@ -17,6 +17,7 @@ from mse.data.stock import StockData
 _FEWEST_VALUES = 3
 _MOST_REWEIGHTINGS = 30
 _SMALLEST_SD = 1e-3
+_LOOSE_SIZE = 0.5
 _SETTLED = 1e-4
 
 
@@ -86,6 +87,17 @@ class BiomassData:
             scores[f"{label}q"] = self.index[y, k] * np.exp(-logs[y, k]) / met[y, k]
             scores[f"{label}sigma"] = float(np.sqrt(np.mean(own[k] ** 2)))
         return scores
+
+    def size_warnings(self, found: Minimum, parameter: int) -> list[str]:
+        """Say so if the parameter that is the log of the stock's size is loosely known."""
+        freedom = max(int(np.count_nonzero(found.residuals)) - found.x.size - len(self.names), 1)
+        spread = np.inf if found.covariance is None else found.covariance[parameter, parameter]
+        if (error := np.sqrt(spread * found.squares / freedom)) <= _LOOSE_SIZE:
+            return []
+        return [
+            f"The data barely tell the size of the stock: its log has a standard error of "
+            f"{error:.2g}. Biomass and F may be several times off."
+        ]
 
     def fitted(self, logs: Floats) -> list[Fitted]:
         """Each index beside its prediction."""

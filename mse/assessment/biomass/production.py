@@ -98,6 +98,7 @@ class Production(BiomassOptions):
             },
             fit=given.scores(logs, given.met(biomass, biomass), best.x.size) | fit | points,
             notes=given.notes,
+            warnings=given.size_warnings(best, 1),
             fitted=lambda: given.fitted(logs),
             details=lambda: {"predicted_catch": Labelled(given.catch, by_year, units)},
             forecast=ShareForecast(now / given.per_quota_unit()),
