@@ -115,6 +115,11 @@ class TagReader:
         )
         refuse_repeats(table, cells)
         counts = table.numbers("recaptured", blank=math.nan)
+        if blank := [row.line for row, fish in zip(table.rows, counts, strict=True) if math.isnan(fish)]:
+            self.notes.append(
+                f"{table.sheet.name} has no count on line {listing(blank)}. That group's "
+                "recaptures by that fleet in that season are left out."
+            )
         for row, (key, step, f, a), fish in zip(table.rows, cells, counts, strict=True):
             if step >= key[2]:
                 found[key][step - key[2], f, a], listed[key][f] = fish, True
@@ -181,6 +186,8 @@ class TagReader:
                     )
                 shares[cell] = min(float(ratio(amount, catch, otherwise=0)), 1)
             stated = set(programmes)
+        for p in sorted(set(range(len(self._names))) - last.keys() - stated):
+            self.notes.append(f"Programme {self._names[p]} has no recaptures, and is left out.")
         for p in sorted(last.keys() - stated):
             shares[p, : last[p] + 1] = 1
             self.assumed.append(
