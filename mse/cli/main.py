@@ -1,5 +1,6 @@
 """The `mse` command."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -47,6 +48,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. An error that the user can mend ends in one message and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may be plain ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="mse")
     except InputError as error:

@@ -15,6 +15,7 @@ from mse.results.slices import slices
 from mse.results.store import Results
 
 _TOTAL = "catch"
+_REMARKS = ("note", "comment", "remark", "source")
 _ROUNDING = 1e-9
 
 
@@ -88,7 +89,7 @@ def read_observations(file: InputFile, known: Sequence[str]) -> pd.DataFrame:
     if {"series", "value"} <= table.columns.keys():
         columns = {"value": table.names("series")}
     else:
-        wanted = [c for c in table.columns if c != "year" and not c.startswith(("note", "comment"))]
+        wanted = [c for c in table.columns if c != "year" and not c.startswith(_REMARKS)]
         columns = {column: [column] * len(years) for column in wanted}
     found: dict[tuple[str, int], float] = {}
     for column, series in columns.items():

@@ -141,15 +141,20 @@ def variants_of(written: Mapping[str, Any]) -> list[Variant]:
     keys = validate(SweepKeys, given)
     _refuse_too_many(keys)
     require_unique("cases", (case.name for case in keys.cases))
-    for group in {case.group for case in keys.cases}:
+    spellings: dict[str, str] = {}
+    for group in dict.fromkeys(case.group for case in keys.cases):
+        if (other := spellings.setdefault(group.casefold().strip(" ."), group)) != group:
+            raise InputError(f"cases: the groups '{other}' and '{group}' look alike. Use one name.")
         if not any(case.weight for case in keys.cases if case.group == group):
             raise InputError(f"cases: every weight of the group '{group}' is 0. Raise one.")
     for key in keys.sweep.keys() & (keys.design.ranges if keys.design else {}):
         raise InputError(f"{key} is in both [sweep] and [design]. Vary it in one place only.")
     grid = [_levels(key, values) for key, values in keys.sweep.items()]
     rows = keys.design.rows() if keys.design else [{}]
+    # The first group is the one on which procedures are tuned and frontiers are drawn.
+    cases = sorted(keys.cases, key=lambda case: case.group.casefold() != "reference")
     variants = []
-    for case, levels, row in product(keys.cases or [CaseKeys(name=CASE)], product(*grid), rows):
+    for case, levels, row in product(cases or [CaseKeys(name=CASE)], product(*grid), rows):
         labels: dict[str, Setting] = {CASE: case.name} if keys.cases else {}
         labels |= {key: label for key, label, _ in levels} | row
         values = {key: value for key, _, value in levels} | row

@@ -47,7 +47,7 @@ def test_sigkill_at_random_moments(start, out, resumed, expected):
             time.sleep(rng.uniform(0, 0.1))
         assert not (out / "results.h5").exists()
     with start(1):
-        wait_for(lambda: (out / ".results.h5.draft").exists() or (out / "results.h5").exists())
+        wait_for(lambda: list(out.glob("*results.h5*")), pause=0.005)
         time.sleep(rng.uniform(0, 0.02))
     if (out / "results.h5").exists():
         assert not Results(out).read("failed").values.any()
@@ -55,38 +55,42 @@ def test_sigkill_at_random_moments(start, out, resumed, expected):
     assert not list(out.glob("**/*.draft")) and not (out / ".parts").exists()
 
 
-@pytest.mark.parametrize(
-    ("number", "send"),
-    [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)],
-    ids=["ctrl-c", "term"],
-)
-def test_a_signal_stops_the_run_and_its_workers(
-    start, out, resumed, expected, number, send, capsys
-):
+def stop(run, number, send):
+    family = run.family()
+    assert len(run.workers()) == 2
+    send(run.pid, number)
+    assert run.status(seconds=10) == 128 + number
+    wait_for(lambda: have_ended(family))
+    assert run.errors().endswith("the same command resumes.\n")
+
+
+def test_ctrl_c_stops_the_run_and_its_workers(start, out, resumed, expected, capsys):
     with start(2, environment=SLOW) as run:
         wait_for(lambda: len(parts(out)) >= 4)
-        family = run.family()
-        assert len(run.workers()) == 2
-        send(run.pid, number)
-        assert run.status(seconds=10) == 128 + number
-        wait_for(lambda: have_ended(family))
-    assert run.errors().endswith("the same command resumes.\n") and "Traceback" not in run.errors()
+        stop(run, signal.SIGINT, os.killpg)
+    assert "Traceback" not in run.errors()
     assert resumed() == expected and "Resuming: " in capsys.readouterr().err
 
 
-def test_a_killed_worker_is_replaced_and_workers_end_with_a_killed_run(
-    start, out, resumed, expected
-):
+def test_a_killed_worker_is_replaced_and_sigterm_stops_them_all(start, out, resumed, expected):
     with start(2, environment=SLOW) as run:
         wait_for(lambda: parts(out))
         run.workers()[0].kill()
         wait_for(lambda: "A worker died" in run.errors())
         before = len(parts(out))
         wait_for(lambda: len(parts(out)) > before)
+        stop(run, signal.SIGTERM, os.kill)
+    assert resumed() == expected
+
+
+def test_workers_end_when_their_run_is_killed(start):
+    with start(2, environment=SLOW) as run:
+        wait_for(lambda: len(run.workers()) == 2)
+        time.sleep(0.2)
         family = run.family()
         os.kill(run.pid, signal.SIGKILL)
         wait_for(lambda: have_ended(family))
-    assert resumed() == expected
+    assert run.status() == -signal.SIGKILL
 
 
 @pytest.mark.parametrize(("largest_file", "name"), [(4_000, ".part"), (150_000, "results.h5")])

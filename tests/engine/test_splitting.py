@@ -127,8 +127,8 @@ def test_an_extended_run_computes_only_the_new_iterations(sweep, tmp_path, expec
 
 
 def test_the_size_of_windows_and_blocks_changes_no_table(sweep, tmp_path, expected, monkeypatch):
-    monkeypatch.setattr(writer, "_WINDOW_VALUES", 2000)
-    monkeypatch.setattr(slices, "_BLOCK_VALUES", 400)
+    monkeypatch.setattr(writer, "_WINDOW_VALUES", 4000)
+    monkeypatch.setattr(slices, "_BLOCK_VALUES", 50)
     found = tables(run(sweep, tmp_path).folder)
     for name in ("metrics", "paired-differences", "fits", "assessment-errors"):
         assert found[f"{name}.csv"] == expected[f"{name}.csv"]

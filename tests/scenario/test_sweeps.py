@@ -51,6 +51,11 @@ def test_cases_are_crossed_with_the_grid(cod):
     assert list(last["operating"]["draws"]) == ["recruitment.steepness"]
 
 
+def test_the_reference_set_comes_first():
+    variants = variants_of({"cases": [{"name": "odd", "group": "robustness"}, {"name": "base"}]})
+    assert [variant.point.labels["case"] for variant in variants] == ["base", "odd"]
+
+
 def test_setting_a_swept_key_holds_it(cod):
     changes = {"operating.recruitment.sd": 0.9, "sweep.observation.series.*.sd": np.array([0.4])}
     plan = load_plan(extend(cod, f'extends = "cod.toml"\n{SWEEP}'), changes)
@@ -89,6 +94,7 @@ def test_a_design_has_one_point_in_each_stratum_of_each_key(method):
         ('sweep."procedures.it.name" = ["a", "b"]', "same names of procedures"),
         ('sweep.seed = [1]\ncases = [{ name = "a", set.seed = 2 }]', "would undo what the case"),
         ('cases = [{ name = "a" }, { name = "a" }]', "Two cases"),
+        ('cases = [{ name = "a" }, { name = "b", group = "Reference" }]', "look alike"),
         ('cases = [{ name = "a", weight = 0 }]', "every weight"),
         ('design = { method = "sobol", points = 12, ranges.a = [0, 1] }', "8 or 16"),
         ("design = { points = 4, ranges.a = [1, 0] }", "low must be below high"),

@@ -32,6 +32,7 @@ SWEEP = """
 extends = "cod.toml"
 plugins = ["rule.py"]
 iterations = 20
+metrics = [{ name = "yield", metric = "yield" }, { name = "b-over-bmsy", metric = "b-over-bmsy" }]
 operating.recruitment.sd = 0.6
 observation.series.autumn.sd = 0.3
 procedures.ramp = { assessment = "perfect", rule = { name = "ramp", f = 0.4 } }
@@ -50,11 +51,11 @@ def tables(folder):
     return {path.name: path.read_bytes() for path in (folder / "tables").glob("*.csv")}
 
 
-def wait_for(condition):
+def wait_for(condition, pause=0.03):
     deadline = time.monotonic() + PATIENCE
     while not (found := condition()):
         assert time.monotonic() < deadline
-        time.sleep(0.002)
+        time.sleep(pause)
     return found
 
 
@@ -64,9 +65,7 @@ class Command:
 
     def __init__(self, log, *words, environment=None, largest_file=None):
         context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(
-            [__name__, "mse.api.studies", "mse.operating.age_structured.model"]
-        )
+        context.set_forkserver_preload(["tests.support.warm"])
         self._log, words = log, [str(word) for word in words]
         self._process = context.Process(target=_main, args=(log, words, environment, largest_file))
         self._process.start()
@@ -83,7 +82,8 @@ class Command:
         self._process.join()
 
     def workers(self):
-        return [p for p in psutil.Process(self.pid).children() if "LokyProcess" in str(p.cmdline())]
+        children = psutil.Process(self.pid).children()
+        return [child for child in children if "LokyProcess" in str(child.cmdline())]
 
     def family(self):
         return psutil.Process(self.pid).children(recursive=True)
