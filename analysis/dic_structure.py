@@ -105,7 +105,7 @@ def ranking(estimate: mse.Estimate) -> pd.DataFrame:
 
 
 def trial(truth: Variant, iteration: int, moving: bool, **options: Any) -> dict[str, Any]:
-    """Movement alone makes selectivity and catchability differ by area."""
+    """Where fish move no variant is true, and each choice is scored against the fullest."""
     data, abundance = simulate(truth, iteration, moving)
     table = ranking(RankedVariants(sensitivities=False, **options)(data))
     right = SPATIAL if moving else truth
@@ -113,8 +113,8 @@ def trial(truth: Variant, iteration: int, moving: bool, **options: Any) -> dict[
     errors = 100 * (table["last_abundance"] / abundance - 1)
     return {
         "truth": "movement" if moving else truth.name,
-        "first": table.index[0] == right.name,
-        "plausible": true["delta_dic"] < PLAUSIBLE_DIC,
+        "first": np.nan if moving else float(table.index[0] == right.name),
+        "plausible": np.nan if moving else 1.0 * (true["delta_dic"] < PLAUSIBLE_DIC),
         **{key: best[key] == true[key] for key in KEYS},
         "error of best %": errors.iloc[0],
         "error of aggregate %": errors[AGGREGATE.name],

@@ -196,7 +196,7 @@ def _ranking(entries: Sequence[_Entry]) -> "pd.DataFrame":
 
     support = np.exp([(entries[0].dic - entry.dic) / 2 for entry in entries])
     rows = []
-    for entry, weight in zip(entries, support / support.sum(), strict=True):
+    for entry, weight in zip(entries, (support / support.sum()).round(3), strict=True):
         row = {k: {True: "yes", False: "no"}.get(v, v) for k, v in asdict(entry.variant).items()}
         if entry.score:
             row |= {
