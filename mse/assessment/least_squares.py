@@ -11,8 +11,8 @@ from mse.core.errors import FitError
 
 _TOLERANCE = 1e-11
 _MOST_STEPS = 300
-_FIRST_STEP = 1.0
-"""Relative to the start. MINPACK's own 100 would leap out of any sensible range of logs."""
+_ORIGIN = 100.0
+"""MINPACK scales its steps and its differences by x, so the search is moved well away from 0."""
 _FLAT = 1e-5
 """A change in the residuals this small, for a unit change in a parameter, is none."""
 _PERFECT = 1e-20
@@ -43,18 +43,16 @@ def minimise_squares(residuals: Callable[[Floats], Floats], start: Floats) -> Mi
     from scipy.optimize import leastsq
 
     _require_enough(residuals(start).size, start.size)
-    # MINPACK scales its first step and its differences by x, so keep x away from 0.
-    shift = start - 1
+    shift = start - _ORIGIN
     with np.errstate(all="ignore"):
         x, covariance, found, _, code = leastsq(  # type: ignore[call-overload]
             lambda x: residuals(x + shift),
-            np.ones(start.size),
+            np.full(start.size, _ORIGIN),
             full_output=True,
             ftol=_TOLERANCE,
-            xtol=_TOLERANCE,
+            xtol=_TOLERANCE / _ORIGIN,
             maxfev=_MOST_STEPS * (start.size + 1),
-            epsfcn=1e-14,
-            factor=_FIRST_STEP,
+            factor=1 / _ORIGIN,  # a first step of about 1 in each log
             diag=np.ones(start.size),
         )
     left = np.asarray(found["fvec"], dtype=np.float64)
