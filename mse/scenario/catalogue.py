@@ -7,8 +7,9 @@ import sys
 import traceback
 from collections.abc import Iterable
 from functools import cache
+from importlib.abc import InspectLoader
 from importlib.metadata import entry_points
-from importlib.util import decode_source
+from importlib.util import decode_source, find_spec
 from types import ModuleType
 
 from mse.core.errors import InputError, suggest
@@ -52,7 +53,8 @@ def _import_installed() -> None:
     for name in _BUILT_IN_PACKAGES:
         package = importlib.import_module(f"mse.{name}")
         for module in pkgutil.walk_packages(package.__path__, f"mse.{name}."):
-            importlib.import_module(module.name)
+            if name != "metrics" or _may_register(module.name):
+                importlib.import_module(module.name)
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry.load()
@@ -61,6 +63,13 @@ def _import_installed() -> None:
                 f"The installed plug-in '{entry.value}' does not load: {describe(error)}. "
                 "Repair or uninstall its package."
             ) from None
+
+
+def _may_register(module: str) -> bool:
+    """Most modules of metrics make tables, and would load pandas and h5py into every worker."""
+    loader = getattr(find_spec(module), "loader", None)
+    source = loader.get_source(module) if isinstance(loader, InspectLoader) else None
+    return source is None or "mse.core.plugins" in source
 
 
 @cache

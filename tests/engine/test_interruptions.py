@@ -12,7 +12,7 @@ import mse
 from mse.results.store import Results
 from tests.support.processes import Command, have_ended, tables, wait_for
 
-SLOW = {"TEST_PAUSE": "0.05"}
+SLOW = {"TEST_PAUSE": "0.05", "TEST_LIGHT": "workers import no table or plotting library"}
 
 
 @pytest.fixture

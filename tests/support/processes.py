@@ -14,6 +14,7 @@ from tests.support import stock
 
 RULE = """
 import os
+import sys
 import time
 
 import mse
@@ -26,6 +27,8 @@ def ramp(estimate: mse.Estimate, *, f: float) -> mse.Advice:
         time.sleep(float(os.environ["TEST_PAUSE"]))
     if "TEST_THREADS" in os.environ and estimate.year == 2000:
         assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+    if "TEST_LIGHT" in os.environ:
+        assert not {"pandas", "h5py", "matplotlib", "scipy.stats"} & set(sys.modules)
     return mse.Advice(f=f * min(1.0, estimate.ssb / 1e6))
 """
 SWEEP = """

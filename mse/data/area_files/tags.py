@@ -115,7 +115,9 @@ class TagReader:
         )
         refuse_repeats(table, cells)
         counts = table.numbers("recaptured", blank=math.nan)
-        if blank := [row.line for row, fish in zip(table.rows, counts, strict=True) if math.isnan(fish)]:
+        if blank := [
+            row.line for row, fish in zip(table.rows, counts, strict=True) if math.isnan(fish)
+        ]:
             self.notes.append(
                 f"{table.sheet.name} has no count on line {listing(blank)}. That group's "
                 "recaptures by that fleet in that season are left out."
