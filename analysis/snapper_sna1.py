@@ -1,6 +1,6 @@
 """Chapters 5 and 6 of Maunder (1998): the SNA1 snapper stock, refitted from his printed tables.
 
-It takes about ten minutes, nearly all in the sampler, which needs the bayes extra. Name parts to
+It takes about ten minutes, mostly in the sampler, which needs the bayes extra. Name parts to
 run only those: two-step, larger-1994, decisions, integrated, profiles, sampler.
 """
 
@@ -144,6 +144,9 @@ def integrated() -> pd.DataFrame:
             print(f"{run}: {error}")
     rows: list[dict[str, Any]] = []
     for run, outcome in outcomes.items():
+        for warning in outcome.warnings:
+            if "searches" in warning:
+                print(f"{run}: {warning}")
         fit, areas = fit_of(outcome), outcome["by-area"].set_index("area")
         by_year = outcome["by-year-area"].set_index(["year", "area"])
         for area in AREAS:
@@ -175,7 +178,7 @@ def profiles() -> pd.DataFrame:
 
 def sampler() -> pd.DataFrame:
     """The sampling that did not converge in a million draws (section 7.1.7)."""
-    outcome = assess("integrated", "integrated", "integrated-mcmc", mcmc=True, target_accept=0.95)
+    outcome = assess("integrated", "integrated", "integrated-mcmc", mcmc=True, draws=250, warmup=200)
     print(*outcome.warnings, sep="\n")
     fit = outcome["fit"]
     return fit[

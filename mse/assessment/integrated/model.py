@@ -24,7 +24,7 @@ from mse.core.parameters import format_years
 from mse.core.plugins import assessment
 from mse.data.areas import AreaData, StockByArea
 
-_STARTS = 6
+_STARTS = 12
 _SAME_FIT = 0.01
 
 
@@ -68,13 +68,7 @@ class _Model(Options):
         if for_report:
             estimate.series |= solution.by_area() | solution.for_conditioning()
             estimate.status["whole_stock"] = solution.whole_stock()
-            if others:
-                same = sum(abs(other.value - found.value) < _SAME_FIT for other in others)
-                remark = f"{same + 1} of {len(others) + 1} searches ended at this fit."
-                if same:
-                    estimate.notes.append(remark)
-                else:
-                    estimate.warnings.append(f"Only {remark} A better may exist; raise starts.")
+            _add_searches(estimate, design, found, others)
             _add_tables(estimate, design, found, self)
         if self.mcmc:
             _add_posterior(estimate, design, found, self, projection)
@@ -121,6 +115,21 @@ class TwoStep(_Model, Search):
             data, self.model_copy(update={"programmes": (), "weights": {}}), "none"
         )
         return self._assess(design, for_report=isinstance(given, AreaData))
+
+
+def _add_searches(estimate: Estimate, design: Design, found: Optimum, others: list[Optimum]) -> None:
+    if not others:
+        return
+    same = sum(abs(other.value - found.value) < _SAME_FIT for other in others)
+    remark = f"{same + 1} of {len(others) + 1} searches ended at this fit."
+    if same:
+        estimate.notes.append(remark)
+    else:
+        estimate.warnings.append(f"Only {remark} A better may exist; raise starts.")
+    lowest = min(others, key=lambda other: other.value)
+    if (gain := found.value - lowest.value) > _SAME_FIT:
+        why = fault(design.objective, lowest)
+        estimate.warnings.append(f"One of the searches did better by {gain:.3g}, but {why}.")
 
 
 def _add_tables(estimate: Estimate, design: Design, found: Optimum, options: Options) -> None:

@@ -1,11 +1,12 @@
 """Where a fit starts, and whether to believe where it ends."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from mse.assessment.integrated.objective import Objective
 from mse.assessment.integrated.optimiser import Optimum, minimise
+from mse.assessment.integrated.parameters import ParameterTable
 from mse.assessment.integrated.problem import ABSENT, FIRST_R0, PENALTY
 from mse.core.arrays import Floats
 from mse.core.errors import FitError
@@ -27,7 +28,7 @@ def scales(objective: Objective) -> Floats:
 def search(
     objective: Objective, last: Mapping[str, float], starts: int, seed: int
 ) -> list[Optimum]:
-    """The fit from the last one, if that is sound, or else some fresh ones with the best first."""
+    """The fit from the last one, if that is sound, or else some fresh ones with the best sound one first."""
     table, scale = objective.table, scales(objective)
     if not (len(objective.tags.where) or len(objective.indices.where) or len(objective.ages.where)):
         raise FitError("there are no tags, indices or age samples to fit")
@@ -42,11 +43,14 @@ def search(
             found = minimise(objective, x, table.low, table.high, scale)
             if not fault(objective, found):
                 return [found]
-        fits = [
-            minimise(objective, x, table.low, table.high, scale)
-            for x in _starts(objective, starts, seed)
-        ]
-        return sorted(fits, key=lambda fit: (not fit.converged, fit.value))
+        first = first_values(objective)
+        fits = [minimise(objective, first, table.low, table.high, scale)]
+        for start in range(1, starts):
+            # Rival optima tend to differ from the best so far in only a few parameters.
+            x = _scattered(table, first if start % 2 else fits[0].x, seed, start)
+            fits.append(minimise(objective, x, table.low, table.high, scale))
+            fits.sort(key=lambda fit: (bool(fault(objective, fit)), fit.value))
+        return fits
 
 
 def fault(objective: Objective, found: Optimum) -> str:
@@ -65,14 +69,11 @@ def first_values(objective: Objective) -> Floats:
     return objective.table.working(min(tried, key=lambda pair: pair[0])[1])
 
 
-def _starts(objective: Objective, count: int, seed: int) -> Iterator[Floats]:
-    table, first = objective.table, first_values(objective)
-    yield first
-    for start in range(1, count):
-        shocks = _JITTER * Streams(seed, start).generator("start").standard_normal(first.size)
-        spread = np.minimum((table.high - table.low) / 2, np.abs(first))
-        spread[table.logged] = 1
-        yield first + shocks * spread
+def _scattered(table: ParameterTable, x: Floats, seed: int, start: int) -> Floats:
+    shocks = _JITTER * Streams(seed, start).generator("start").standard_normal(x.size)
+    spread = np.minimum((table.high - table.low) / 2, np.abs(x))
+    spread[table.logged] = 1
+    return x + shocks * spread
 
 
 def _scaled(objective: Objective, rate: float) -> tuple[float, Floats]:
