@@ -121,10 +121,15 @@ def lay_values(panel: Panel, values: Sequence[Setting], ticked: bool = True) -> 
         panel.set_xlim(-0.5, len(names) - 0.5)
         return
     numbers = np.array(values, dtype=float)
-    if numbers.min() > 0 and numbers.max() >= _LOG_SPAN * numbers.min():
-        panel.set_xscale("log")
+    least = numbers.min(where=numbers > 0, initial=np.inf)
+    is_wide = numbers.min() >= 0 and numbers.max() >= _LOG_SPAN * least
+    if is_wide:
+        if numbers.min() > 0:
+            panel.set_xscale("log")
+        else:
+            panel.set_xscale("symlog", linthresh=least, linscale=0.5)
         panel.minorticks_off()
-    if ticked and len(numbers) <= 5:
+    if ticked and len(numbers) <= 5 + 2 * is_wide:
         panel.set_xticks(numbers)
     panel.xaxis.set_major_formatter(style.plain_numbers())
 
