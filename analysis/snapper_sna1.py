@@ -178,7 +178,9 @@ def profiles() -> pd.DataFrame:
 
 def sampler() -> pd.DataFrame:
     """The sampling that did not converge in a million draws (section 7.1.7)."""
-    outcome = assess("integrated", "integrated", "integrated-mcmc", mcmc=True, draws=250, warmup=200)
+    outcome = assess(
+        "integrated", "integrated", "integrated-mcmc", mcmc=True, draws=250, warmup=200
+    )
     print(*outcome.warnings, sep="\n")
     fit = outcome["fit"]
     return fit[

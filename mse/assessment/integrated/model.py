@@ -117,7 +117,9 @@ class TwoStep(_Model, Search):
         return self._assess(design, for_report=isinstance(given, AreaData))
 
 
-def _add_searches(estimate: Estimate, design: Design, found: Optimum, others: list[Optimum]) -> None:
+def _add_searches(
+    estimate: Estimate, design: Design, found: Optimum, others: list[Optimum]
+) -> None:
     if not others:
         return
     same = sum(abs(other.value - found.value) < _SAME_FIT for other in others)

@@ -28,7 +28,7 @@ def scales(objective: Objective) -> Floats:
 def search(
     objective: Objective, last: Mapping[str, float], starts: int, seed: int
 ) -> list[Optimum]:
-    """The fit from the last one, if that is sound, or else some fresh ones with the best sound one first."""
+    """The fit from the last one, if it is sound, or else fresh ones, the best sound one first."""
     table, scale = objective.table, scales(objective)
     if not (len(objective.tags.where) or len(objective.indices.where) or len(objective.ages.where)):
         raise FitError("there are no tags, indices or age samples to fit")
