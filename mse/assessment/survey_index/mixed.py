@@ -53,7 +53,7 @@ class Part:
     """A response on some of the tows, with the terms that those tows can estimate."""
 
     def __init__(self, name: str, family: Family, design: Design, y: Floats, rows: Bools) -> None:
-        self.name, self.family, self.y = name, family, y[rows]
+        self.name, self.family, self.y, self._design = name, family, y[rows], design
         self.cells = np.unique(design.cell[rows])
         self.notes: list[str] = []
         self.confounded: list[str] = []
@@ -84,6 +84,18 @@ class Part:
         if key not in self._fits:
             self._fits[key] = self._fit(*key)
         return self._fits[key]
+
+    def conditions(self, fit: Fit, cell: int) -> Floats:
+        """How the tows of any cell differ from the reference, by a fit's effects [tow, effect]."""
+        design, own = self._design, self._design.cell == cell
+        columns = np.zeros((own.sum(), len(fit.effects)))
+        for k, (term, level) in enumerate(fit.effects):
+            if term in design.covariates:
+                columns[:, k] = design.covariates[term][own]
+            else:
+                factor = design.grouping[term]
+                columns[:, k] = factor.codes[own] == factor.levels.index(level)
+        return columns
 
     def _fit(self, fixed: tuple[str, ...], random: tuple[RandomTerm, ...], reml: bool) -> Fit:
         effects, x = self._matrix(fixed)

@@ -42,9 +42,11 @@ def predict(
         chance[cells] = 1 / (1 + np.exp(-logit[cells]))
         level *= chance
         log_covariance += covariance * np.outer(1 - chance, 1 - chance)
-    if not shift:  # a share of 1 is still uncertain: the variance of its log with half a zero tow
-        full = counts.positive == counts.tows
-        log_covariance += np.diag(full * ratio(0.5, counts.tows * (counts.tows + 0.5), 0))
+    full = (counts.positive == counts.tows) & (counts.tows > 0) & (not shift)
+    for cell in np.flatnonzero(full).tolist():
+        share, variance = _full_share(presence, cell, int(counts.tows[cell]))
+        level[cell] *= share
+        log_covariance[cell, cell] += variance
     level = np.where(counts.positive > 0, np.maximum(level, shift), shift)
 
     slopes = shares * level
@@ -62,6 +64,29 @@ def predict(
     }
     unsampled = shares @ (counts.tows == 0) > 0
     return {name: np.where(unsampled, np.nan, values) for name, values in columns.items()}
+
+
+def _full_share(presence: Selection | None, cell: int, tows: int) -> tuple[float, float]:
+    """The chance of a catch at the reference levels where every tow caught fish, and the variance
+    of its log. Half a zero tow makes the cell's logit finite.
+
+    The chance is 1 unless the tows were made in better conditions than the reference.
+    """
+    from scipy.optimize import brentq
+    from scipy.special import expit
+
+    conditions, effects, covariance = np.zeros((tows, 0)), np.zeros(0), np.zeros((0, 0))
+    if presence:
+        fit, first = presence.best, presence.part.cells.size
+        conditions = presence.part.conditions(fit, cell)
+        effects, covariance = fit.coefficients[first:], fit.covariance[first:, first:]
+    offsets, observed = conditions @ effects, 1 - 0.5 / (tows + 1)
+    reach = np.abs(offsets).max() + np.log(4 * tows + 4)
+    logit = brentq(lambda at: expit(at + offsets).mean() - observed, -reach, reach)
+    weights = expit(logit + offsets) * expit(-logit - offsets)
+    typical = weights @ conditions / weights.sum()
+    variance = 1 / weights.sum() + typical @ covariance @ typical
+    return min(float(expit(logit)) / observed, 1), float(expit(-logit) ** 2 * variance)
 
 
 def _by_cell(selection: Selection, size: int) -> tuple[Floats, Floats]:
