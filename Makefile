@@ -1,7 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+STUDIES ?= chinook_hri chinook_sensitivity lake_erie lake_erie_robustness spa_haddock red_lakes \
+	survey_index dic_structure snapper_simulation snapper_sna1
 
-.PHONY: run test studies bench
+# Without bytecode, every worker that a test starts would parse all its libraries again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test types tests studies bench
 
 run: .venv/installed .venv/kernels
 	$(BIN)/mse run chinook-hri --out runs/chinook-hri --overwrite
@@ -12,12 +17,17 @@ test: .venv/installed-dev .venv/kernels
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(BIN)/mypy
-	$(BIN)/pytest -n 2
+	$(MAKE) --no-print-directory --jobs 2 types tests
 
-studies: .venv/installed .venv/kernels
-	$(BIN)/python analysis/chinook_hri.py
-	$(BIN)/python analysis/lake_erie.py
+types:
+	$(BIN)/mypy
+
+# Whole files go to one worker each, so that the two seldom compile the same kernels.
+tests:
+	$(BIN)/pytest -n 2 --dist loadfile
+
+studies: .venv/installed-dev .venv/kernels
+	set -e; for study in $(STUDIES); do $(BIN)/python -m analysis.$$study; done
 
 bench: .venv/installed-dev .venv/kernels
 	$(BIN)/python -m benchmarks
@@ -30,7 +40,9 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev]" \
+		|| $(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
 
 # numba does not notice when a kernel that another file calls has changed.

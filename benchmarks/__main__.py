@@ -1,14 +1,17 @@
-"""python -m benchmarks [chinook] [catch-at-age] [workers]"""
+"""python -m benchmarks [NAME]..."""
 
 import sys
+from collections.abc import Callable, Iterable
 
-from benchmarks import adapt, catch_at_age, chinook, workers
+from benchmarks import adapt, catch_at_age, chinook, scale, tagging, workers
 
-SUITES = {
+SUITES: dict[str, Callable[[], Iterable[object]]] = {
     "chinook": chinook.rows,
     "catch-at-age": catch_at_age.rows,
     "adapt": adapt.rows,
+    "tagging": tagging.rows,
     "workers": workers.rows,
+    "scale": scale.rows,
 }
 
 if __name__ == "__main__":

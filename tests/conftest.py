@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,13 @@ from tests.support import ctc_files, salmon, stock
 
 # Test workers already fill the cores, and spinning BLAS threads would starve them.
 threadpool_limits(1)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _frozen_heap():
+    """Each figure ends with a collection of garbage, which would walk every compiled kernel."""
+    yield
+    gc.freeze()
 
 
 @pytest.fixture

@@ -61,7 +61,8 @@ def stop(run, number, send):
     send(run.pid, number)
     assert run.status(seconds=10) == 128 + number
     wait_for(lambda: have_ended(family))
-    assert run.errors().endswith("the same command resumes.\n")
+    # joblib's tracker of temporary files may add a warning of its own after that line.
+    assert "the same command resumes.\n" in run.errors() and "Traceback" not in run.errors()
 
 
 def test_ctrl_c_stops_the_run_and_its_workers(start, out, resumed, expected, capsys):
