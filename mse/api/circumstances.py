@@ -10,8 +10,9 @@ from mse.api.studies import point_position
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.core.parameters import format_years
+from mse.core.points import sets_procedure
 from mse.metrics.circumstances import compare, futures_of, read_observations, simulated_series
-from mse.metrics.robustness import sets_procedure
+from mse.metrics.robustness import written_procedures
 from mse.report.circumstances import circumstances_document
 from mse.results.folder import OutputFolder
 from mse.results.store import Results
@@ -60,9 +61,10 @@ def exceptional(
             raise InputError(f"{folder.path} holds a run. Give --out a folder of its own.")
         if not overwrite and folder.holds_report():
             raise folder.refusal("a report, tables or figures")
-        return publish(
-            circumstances_document(procedure, table, futures, level, chance), folder, page
+        document = circumstances_document(
+            procedure, table, futures, level, chance, len(results.iterations)
         )
+        return publish(document, folder, page)
 
 
 def _adopted(results: Results, procedure: str | None) -> str:
@@ -83,7 +85,7 @@ def _weighted_views(
     ]
     for key in points[0].labels:
         is_varied = len({points[n].labels[key] for n in places}) > 1
-        if is_varied and sets_procedure(key, procedure, results):
+        if is_varied and sets_procedure(key, procedure, written_procedures(results)):
             raise InputError(
                 f"The run swept {key}, and only one value was adopted. Name its points with "
                 "--point N; tables/points.csv lists them."

@@ -13,6 +13,7 @@ from mse.api.precision import require_metric
 from mse.api.studies import Changes, load_plan
 from mse.core.differences import differences
 from mse.core.errors import InputError, listing, suggest
+from mse.core.points import describe_labels, sets_procedure
 from mse.engine.pool import Pool
 from mse.engine.progress import say
 from mse.engine.stopping import stoppable
@@ -25,6 +26,7 @@ from mse.report.warnings import first_failure
 from mse.results.folder import OutputFolder
 from mse.results.store import Results
 from mse.scenario.plan import Plan
+from mse.scenario.sweep import Variant
 
 _TRIALS = ".trials"
 _CONFIRMATION = "confirmation"
@@ -113,12 +115,12 @@ def _locate(plan: Plan, procedure: str | None, parameter: str) -> tuple[str, str
     names = [entry.name for entry in plan.first.keys.procedures]
     if procedure is not None and procedure not in names:
         raise InputError(f"There is no procedure '{procedure}'. {suggest(procedure, names)}")
-    named = [name for name in names if parameter.startswith(f"procedures.{name}.")]
-    choices = [max(named, key=len)] if named else [p.name for p in plan.first.procedures]
+    named = [name for name in names if sets_procedure(parameter, name, names)]
+    choices = named or [p.name for p in plan.first.procedures]
     if procedure is None and len(choices) != 1:
         raise InputError(f"Name the procedure to tune with --procedure: {listing(choices, 30)}.")
     procedure = procedure or choices[0]
-    if named and procedure != choices[0]:
+    if named and procedure not in named:
         raise InputError(f"{parameter} is not a key of the procedure '{procedure}'.")
     top = parameter.partition(".")[0]
     if top in ("procedures", "operating", "observation"):
@@ -127,10 +129,22 @@ def _locate(plan: Plan, procedure: str | None, parameter: str) -> tuple[str, str
     return procedure, f"procedures.{procedure}.{inside}{parameter}"
 
 
+def _scored(plan: Plan) -> list[Variant]:
+    """The points whose weighted mean is tuned."""
+    group = plan.variants[0].point.group
+    return [v for v in plan.variants if v.point.group == group and v.point.weight]
+
+
 def _takes_whole_numbers(low: Plan, high: Plan, key: str) -> bool:
     changed = [value for _, value in differences(low.first.resolved, high.first.resolved)]
+    for variant in _scored(low):
+        if low.is_sweep and variant.keys(low.source.keys) == variant.keys(high.source.keys):
+            raise InputError(
+                f"{key} changes nothing with {describe_labels(variant.point.labels)}: a case or "
+                "the sweep sets it again. Take it out of there."
+            )
     if not changed:
-        raise InputError(f"{key} changes nothing: a case sets it again. Take it out of the case.")
+        raise InputError(f"{key} changes nothing. Name another --parameter.")
     return all(type(value) is int for value in changed)
 
 
@@ -138,10 +152,15 @@ def _check(plan: Plan, metric: str) -> None:
     require_metric(plan, "--target", metric)
     if plan.iterations < 2:
         raise InputError("Tuning needs 2 iterations or more, to give a standard error.")
+    if any("seed" in variant.case for variant in _scored(plan)):
+        raise InputError(
+            "A case sets the seed, so no seed would be fresh. Take it out of the case."
+        )
+    names = [entry.name for entry in plan.first.keys.procedures]
     for key, value in plan.variants[0].point.labels.items():
         is_varied = any(variant.point.labels[key] != value for variant in plan.variants)
         if is_varied and (
-            key == "seed" or key.startswith(f"procedures.{plan.first.procedures[0].name}.")
+            key == "seed" or sets_procedure(key, plan.first.procedures[0].name, names)
         ):
             raise InputError(f"{key} is swept too. Hold it with --set {key}={value}")
 

@@ -1,8 +1,7 @@
 """Score procedures across a sweep: weighted means, worst cases, regret, and the effect of a key."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 
 from mse.core.arrays import Floats, Ints
 from mse.core.labelled import Axes, tidy
-from mse.core.points import CASE, Point, Setting, describe_labels, setting_text
+from mse.core.points import CASE, Point, Setting, describe_labels, sets_procedure, setting_text
 from mse.metrics.comparisons import direction
 from mse.metrics.contrasts import Means, weighted
 from mse.metrics.procedures import lost_iterations, metric_units
@@ -43,18 +42,18 @@ class Contest:
     def __init__(self, results: Results) -> None:
         self.results, self.means = results, Means(results)
         points, procedures = results.points, results.axes["procedure"]
-        self.choices = _choices(points)
+        self.choices, names = _choices(results), written_procedures(results)
         states: dict[str, Point] = {}
         candidates: dict[tuple[int, str], Candidate] = {}
         cells = {}
         for at, point in enumerate(points):
             labels = {key: v for key, v in point.labels.items() if key not in self.choices}
-            states.setdefault(repr(labels), Point(labels, point.weight, point.group))
+            # A design of whole numbers can repeat a state, which then counts each time.
+            state = states.get(repr(labels), Point(labels, 0, point.group))
+            states[repr(labels)] = replace(state, weight=state.weight + point.weight)
             for p, procedure in enumerate(procedures):
                 own = {
-                    k: point.labels[k]
-                    for k in self.choices
-                    if sets_procedure(k, procedure, results)
+                    k: point.labels[k] for k in self.choices if sets_procedure(k, procedure, names)
                 }
                 candidates.setdefault((p, repr(own)), Candidate(procedure, own))
                 cells[repr(labels), (p, repr(own))] = at
@@ -165,24 +164,13 @@ def effects(results: Results, means: Means) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True) if frames else empty
 
 
-def _choices(points: Sequence[Point]) -> list[str]:
-    """The swept keys of procedures, unless a design has left them uncrossed with the others."""
-    keys = list(points[0].labels)
-    choices = [key for key in keys if key.startswith("procedures.")]
-    sides = [
-        {tuple(point.labels[key] for key in side) for point in points}
-        for side in (choices, [key for key in keys if key not in choices])
-    ]
-    return choices if len(sides[0]) * len(sides[1]) == len(points) else []
+def written_procedures(results: Results) -> list[str]:
+    """The names of the scenario's procedures in order, with any that were not run."""
+    return [entry["name"] for entry in results.provenance.scenario["procedures"]]
 
 
-def sets_procedure(key: str, procedure: str, results: Results) -> bool:
-    """Whether a swept key reaches into this procedure, by name, pattern or position."""
-    table, _, rest = key.partition(".")
-    if table != "procedures":
-        return False
-    names = [entry["name"] for entry in results.provenance.scenario["procedures"]]
-    if named := [name for name in names if f"{rest}.".startswith(f"{name}.")]:
-        return bool(procedure == max(named, key=len))
-    step = rest.partition(".")[0]
-    return fnmatchcase(procedure, step) or step == str(names.index(procedure) + 1)
+def _choices(results: Results) -> list[str]:
+    """The swept keys of procedures, but for those that a design has tied to other keys."""
+    keys = [key for key in results.points[0].labels if key.startswith("procedures.")]
+    design = design_keys(results)
+    return keys if set(design) <= set(keys) else [key for key in keys if key not in design]

@@ -17,7 +17,12 @@ _FEWEST_IN_A_TAIL = 2
 
 
 def circumstances_document(
-    procedure: str, table: pd.DataFrame, futures: Mapping[str, Futures], level: float, chance: float
+    procedure: str,
+    table: pd.DataFrame,
+    futures: Mapping[str, Futures],
+    level: float,
+    chance: float,
+    iterations: int,
 ) -> Document:
     """The verdict, a figure of each series, and each observation's place among its futures."""
     tested, span = table[table["verdict"] != "not tested"], f"the middle {100 * level:g}%"
@@ -37,11 +42,11 @@ def circumstances_document(
     if len(untested := table[table["verdict"] == "not tested"]):
         which = listing(f"{r.series!s} in {r.year!s}" for r in untested.itertuples())
         warnings.append(f"The run has no such observation, so these are not judged: {which}.")
-    count = min(len(future.weights) for future in futures.values())
-    if count < (needed := round(2 * _FEWEST_IN_A_TAIL / (1 - level))):
+    # The points of a sweep share their futures, so pooling them does not fill in the tails.
+    if iterations < (needed := round(2 * _FEWEST_IN_A_TAIL / (1 - level))):
         warnings.append(
-            f"{count} futures are too few to mark {span}, so the range may be too narrow. Run it "
-            f"again with --iterations {needed} or more."
+            f"{iterations} futures are too few to mark {span}, so the range may be too narrow. "
+            f"Run it again with --iterations {needed} or more."
         )
     items: list[str | Figure | Table] = [
         Figure(
@@ -53,7 +58,7 @@ def circumstances_document(
         Table("exceptional", "Each observation", table, ["series", "year"]),
     ]
     sections = [Section("Observations against the simulations", items)]
-    facts = {"Design": f"Simulated futures: {count:,}."}
+    facts = {"Design": f"Simulated futures: {iterations:,}."}
     return Document(
         f"Exceptional circumstances: {procedure}", "", answer, sections, warnings, facts
     )

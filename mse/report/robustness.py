@@ -73,6 +73,9 @@ def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[
             parts.append(f"By {words}: {name}, at {'most ' * (column == 'max_regret')}{value}")
             if column == "weighted_mean" and (level := _level_with(contest, group, metric, rows)):
                 parts[-1] += f" (within Monte Carlo error of it: {listing(level, 3)})"
+            elif len(tied := rows.loc[rows[column] == row[column], "candidate"]) > 1:
+                others = [contest.candidates[n] for n in tied.iloc[1:]]
+                parts[-1] += f" (tied with: {listing(others, 3)})"
         where = f", in the {group} set" if len(contest.groups) > 1 else ""
         extreme = "Highest " if sign > 0 else "Lowest "
         lines.append(

@@ -3,6 +3,8 @@
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from mse.core.files import FileStore, InputFile
 from mse.core.plugins import Plugin
 from mse.data.text import decode
 from mse.scenario.bundled import bundled_studies
-from mse.scenario.keys import lay_over, plain, set_key
+from mse.scenario.keys import Place, lay_over, plain, set_key
 
 FORMAT_VERSION = 1
 
@@ -64,6 +66,7 @@ def read_source(scenario: str | Path, changes: Mapping[str, Any] | None = None) 
 
 def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
     """Apply `--set`. A key that is swept is held at the value given."""
+    changed = {}
     for dotted, value in plain(changes).items():
         table, _, rest = dotted.partition(".")
         sweep, ranges = keys.get("sweep", {}), _design(keys).get("ranges", {})
@@ -74,8 +77,24 @@ def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
             if ranges.pop(dotted, None) is not None and not ranges:
                 del keys["design"]
         else:
-            set_key(keys, dotted, value)
+            changed[dotted] = set_key(keys, dotted, value)
             _flatten_sweeps(keys)
+    for dotted, places in changed.items():
+        if all(swept := [_swept_key_over(place, keys) for place in places]):
+            raise InputError(
+                f"{dotted} would change nothing, as {swept[0]} is swept. To hold that at one "
+                f"value, use --set {swept[0]}=VALUE."
+            )
+
+
+def _swept_key_over(place: Place, keys: dict[str, Any]) -> str | None:
+    """The key of the sweep or design, however it is spelt, that replaces what lies at a place."""
+    sweep = keys.get("sweep")
+    for dotted in (*(sweep if isinstance(sweep, dict) else ()), *_design(keys).get("ranges", ())):
+        with suppress(InputError):  # it may lie in what a case adds; every point is validated later
+            if any(place[: len(at)] == at for at in set_key(deepcopy(keys), dotted, None)):
+                return str(dotted)
+    return None
 
 
 def _read_keys(
@@ -113,7 +132,13 @@ def _read_keys(
             inherited.pop("only", None)
         # Their keys are dotted and stay so, and a sweep is one whole.
         whole = {key: keys.pop(key) for key in ("sweep", "design") if key in keys}
-        lay_over(inherited, keys)
+        places = lay_over(inherited, keys)
+        still_swept = {key: value for key, value in inherited.items() if key not in whole}
+        for swept in filter(None, (_swept_key_over(place, still_swept) for place in places)):
+            raise InputError(
+                f"its value of {swept} would change nothing, as {parent} varies that key. Give "
+                "this file a [sweep] or [design] of its own, which may be empty."
+            )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     return inherited | whole

@@ -1,0 +1,76 @@
+"""A value that a case or a sweep would replace is refused, never dropped in silence."""
+
+import pytest
+
+import mse
+from mse.api.studies import load_plan
+from tests.support.stock import TOML
+
+SECOND = """
+[[procedures]]
+name = "cc"
+assessment = "perfect"
+rule = { name = "constant-catch", catch = 150000 }
+"""
+SWEEP = '[sweep]\n"procedures.it.rule.f" = [0.1, 0.3]\n'
+QUICK = {"jobs": 1, "page": False, "quiet": True, "iterations": 2}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def scenario(text):
+        (path := tmp_path / "parent.toml").write_text(TOML + SECOND + text)
+        return path
+
+    return scenario
+
+
+def test_a_set_that_the_sweep_would_replace_is_refused(write):
+    with pytest.raises(mse.InputError, match=r"use --set procedures\.it\.rule\.f=VALUE"):
+        load_plan(write(SWEEP), {"procedures.1.rule.f": 0.5})
+    plan = load_plan(write(SWEEP), {"procedures.1.rule.f": 0.5, "sweep": {}})
+    assert plan.first.resolved["procedures"][0]["rule"]["f"] == 0.5
+
+
+def test_an_extending_value_that_the_sweep_would_replace_is_refused(write):
+    child = write(SWEEP).with_name("child.toml")
+    child.write_text(text := 'extends = "parent.toml"\n[procedures.it.rule]\nf = 0.5\n')
+    with pytest.raises(mse.InputError, match=r"parent\.toml varies that key"):
+        load_plan(child, None)
+    child.write_text(text + "[sweep]\n")
+    assert load_plan(child, None).first.resolved["procedures"][0]["rule"]["f"] == 0.5
+
+
+@pytest.mark.parametrize(
+    ("text", "parameter", "message"),
+    [
+        ('[[cases]]\nname = "a"\nset = { seed = 4 }', "f", "no seed would be fresh"),
+        (
+            '[[cases]]\nname = "a"\n[[cases]]\nname = "b"\nset = { "procedures.it.rule.f" = 0.1 }',
+            "f",
+            "changes nothing with case b",
+        ),
+        ("", "procedures.2.rule.catch", "not a key of the procedure 'it'"),
+        ('[sweep]\n"procedures.*.observation.survey_interval" = [1, 2]', "f", "swept too"),
+    ],
+)
+def test_tuning_that_would_mislead_is_refused(write, tmp_path, text, parameter, message):
+    goal = {"procedure": "it", "between": (0.1, 1), "metric": "risk", "target": 5}
+    with pytest.raises(mse.InputError, match=message):
+        mse.tune(write(text), parameter=parameter, out=tmp_path / "out", **goal, **QUICK)
+
+
+def test_a_grid_of_choices_stays_apart_beside_a_mixed_design_that_repeats_points(write, tmp_path):
+    design = """
+[design]
+points = 5
+[design.ranges]
+"procedures.cc.rule.catch" = { low = 1e5, high = 100001, whole = true }
+"operating.history_from" = { low = 1980, high = 1981, whole = true }
+"""
+    changes = {"metrics": [{"name": "yield", "metric": "yield"}]}
+    study = mse.run(write(SWEEP + design), out=tmp_path / "out", set=changes, only="it", **QUICK)
+    assert study["points"].drop(columns="point").duplicated().any()
+    means = study["metrics"].groupby("procedures.it.rule.f")["mean"].mean()
+    scores = study["robustness"].set_index("procedures.it.rule.f")["weighted_mean"]
+    assert scores.to_dict() == pytest.approx(means.to_dict(), rel=1e-12)
