@@ -59,6 +59,11 @@ class Abundance:
     value: float
     sd: float
 
+    @property
+    def covers_every_area(self) -> bool:
+        """Whether it is of the whole stock."""
+        return bool(self.per_fish.any(axis=1).all())
+
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class TagGroup:
@@ -198,7 +203,7 @@ class AreaData:
         An index of only some areas, and the priors of each area, have no place in it.
         """
         names, count = self.fleet_names(), len(self.areas)
-        whole = [a for a in self.abundances if a.per_fish.any(axis=1).all()]
+        whole = [a for a in self.abundances if a.covers_every_area]
         return replace(
             self,
             areas=(TOTAL,),

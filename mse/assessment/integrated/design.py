@@ -11,7 +11,7 @@ from mse.assessment.integrated.objective import Objective
 from mse.assessment.integrated.observations import Observations
 from mse.assessment.integrated.options import Options
 from mse.assessment.integrated.parameters import Parameter, ParameterTable, Wishes
-from mse.assessment.integrated.problem import ABSENT, Stock, Wiring
+from mse.assessment.integrated.problem import ABSENT, FIRST_R0, Stock, Wiring
 from mse.core.arrays import Floats, Ints
 from mse.core.errors import FitError, InputError, listing
 from mse.core.parameters import format_years, require_within
@@ -19,6 +19,7 @@ from mse.data.areas import AreaData
 from mse.dynamics.areas import season_at
 
 Movement = Literal["estimated", "known", "none"]
+LARGEST_R0 = 1e18
 _RECRUITMENT_SD = 0.6
 _MID_SEASON = 0.5
 
@@ -33,6 +34,24 @@ class Design:
     cohorts: range
     """The year of recruitment at each position."""
     notes: list[str]
+
+    @property
+    def mixes(self) -> bool:
+        """Whether fish can move between areas."""
+        wiring = self.objective.wiring
+        return bool(len(wiring.routes) or wiring.known_movement.any())
+
+    def unseen_areas(self) -> list[str]:
+        """Closed areas whose R0 is estimated, though nothing that is fitted depends on it."""
+        seen, parameters = self.observations, self.objective.table.parameters[FIRST_R0:]
+        observed = {group.area for _, group in seen.groups}
+        observed |= {self.data.fleets[sample.fleet].area for sample in seen.samples}
+        observed |= {i for a in seen.abundances for i in a.per_fish.nonzero()[0].tolist()}
+        return [
+            area
+            for i, (area, r0) in enumerate(zip(self.data.areas, parameters, strict=False))
+            if observed and i not in observed and r0.free and math.isinf(r0.sd) and not self.mixes
+        ]
 
 
 class _Builder:
@@ -54,7 +73,7 @@ class _Builder:
         self.add(Parameter("steepness", 1, 0.201, 1, free=False))
         self.add(Parameter("plus_scale", 1, 1e-4, 1e4, free=False, logged=True))
         for area in data.areas:
-            self.add(Parameter(f"r0_{area}", 1, 1e-6, 1e18, logged=True))
+            self.add(Parameter(f"r0_{area}", 1, 1e-6, LARGEST_R0, logged=True))
         for area in data.areas:
             self.add(Parameter(f"initial_f_{area}", 0, 0, 5, free=False))
         for area in data.areas:

@@ -48,6 +48,8 @@ def parameter_table(design: Design, x: Floats) -> tuple[Any, list[str]]:
         remarks.append(f"On a bound, and so with no standard error: {listing(names[bound], 20)}.")
     if untold.any():
         remarks.append(f"The data do not determine {listing(names[untold], 20)}.")
+    if any(name.startswith("r0_") for name in names[untold]):
+        remarks[-1] += " The biomass and reference points that rest on them may be arbitrary."
     return frame, remarks
 
 

@@ -10,7 +10,12 @@ from mse.assessment.integrated import diagnostics
 from mse.assessment.integrated.design import Design, Movement, build_design
 from mse.assessment.integrated.optimiser import Optimum
 from mse.assessment.integrated.options import Options
-from mse.assessment.integrated.posterior import decision_table, drawn_series, sample_posterior
+from mse.assessment.integrated.posterior import (
+    decision_table,
+    doubts,
+    drawn_series,
+    sample_posterior,
+)
 from mse.assessment.integrated.profiles import trace_profile
 from mse.assessment.integrated.projection import Projection
 from mse.assessment.integrated.search import fault, search
@@ -18,7 +23,7 @@ from mse.assessment.integrated.solution import Solution
 from mse.assessment.mark_recapture import Search, tag_abundances
 from mse.assessment.profiles import profile_tables
 from mse.assessment.sampling.posterior import intervals
-from mse.core.errors import FitError
+from mse.core.errors import FitError, listing
 from mse.core.estimate import Estimate
 from mse.core.parameters import format_years
 from mse.core.plugins import assessment
@@ -34,6 +39,11 @@ class _Model(Options):
     def _assess(self, design: Design, for_report: bool) -> Estimate:
         """A simulation is spared what only a report shows."""
         objective, data, end = design.objective, design.data, self.project_to
+        if unseen := design.unseen_areas():
+            raise FitError(
+                f"no data tell the size of the stock in {listing(unseen)}, and no fish move there. "
+                "Add data, fix its R0, or leave the area out"
+            )
         projection = None if end is None else Projection(data, self, end)
         last = self._last if self.warm_start else {}
         found, *others = search(
@@ -63,8 +73,14 @@ class _Model(Options):
         if self.reference_points and "f_spr" not in estimate.status:
             estimate.unusable = "so much of the stock is beyond the gear that f_spr does not exist"
         if projection:
-            estimate.series["projected_biomass"] = projected = projection.series(solution)
+            projected, short_years = projection.run(solution)
+            estimate.series["projected_biomass"] = projected
             estimate.fit["b_projected"] = float(projected.values[-1].sum())
+            if short_years:
+                estimate.warnings.append(
+                    f"The projected catch cannot all be taken in {format_years(short_years)}: it "
+                    "needs over 99% of some age. The projection takes less."
+                )
         if for_report:
             estimate.series |= solution.by_area() | solution.for_conditioning()
             estimate.status["whole_stock"] = solution.whole_stock()
@@ -99,8 +115,13 @@ class TwoStep(_Model, Search):
 
     def __call__(self, given: AreaData | StockByArea) -> Estimate:
         data = given if isinstance(given, AreaData) else given.by_area
-        data = data.pooled() if self.pooled else data
-        weights = {**data.weights, **self.weights}
+        weights, lost = {**data.weights, **self.weights}, []
+        if self.pooled:
+            apart, data = data, data.pooled()
+            gone = {a.series for a in apart.abundances} - {a.series for a in data.abundances}
+            weights = {name: weight for name, weight in weights.items() if name not in gone}
+            partial_series = (a.series for a in apart.abundances if not a.covers_every_area)
+            lost = [*dict.fromkeys(partial_series), *sorted(apart.priors.keys() - data.priors)]
         have = [a for a in data.abundances if a.absolute and weights.get(a.series, 1)]
         estimates = tuple(
             new
@@ -114,7 +135,13 @@ class TwoStep(_Model, Search):
         design = build_design(
             data, self.model_copy(update={"programmes": (), "weights": {}}), "none"
         )
-        return self._assess(design, for_report=isinstance(given, AreaData))
+        estimate = self._assess(design, for_report=isinstance(given, AreaData))
+        if lost:
+            estimate.warnings.append(
+                f"Pooling leaves out the data and parameters of single areas: {listing(lost, 20)}. "
+                "Give them for the whole stock, as rows with no area or as in initial_f_total."
+            )
+        return estimate
 
 
 def _add_searches(
@@ -160,6 +187,7 @@ def _add_posterior(
     posterior = sample_posterior(design, found.x, options)
     drawn = drawn_series(design, posterior, options, projection)
     posterior.report_in(estimate)
+    estimate.warnings += doubts(design, projection is not None)
     estimate.series |= intervals(
         {n: v for n, v in drawn.items() if "year" not in v.axes and "age" not in v.axes}
     )

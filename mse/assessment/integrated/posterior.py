@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from mse.assessment.integrated.design import Design
+from mse.assessment.integrated.design import LARGEST_R0, Design
 from mse.assessment.integrated.options import Options
 from mse.assessment.integrated.problem import AGES, FIRST_R0, FIRST_SERIES
-from mse.assessment.integrated.projection import Projection
+from mse.assessment.integrated.projection import Projection, varied_cohorts
 from mse.assessment.integrated.solution import Solution
 from mse.assessment.sampling.posterior import Posterior
 from mse.assessment.sampling.sampler import sample
 from mse.core.arrays import Floats
+from mse.core.errors import listing
 from mse.core.labelled import Labelled
 from mse.core.streams import Streams
 
@@ -47,6 +48,24 @@ def sample_posterior(design: Design, x: Floats, options: Options) -> Posterior:
     )
 
 
+def doubts(design: Design, projected: bool) -> list[str]:
+    """What the sampler's diagnostics cannot show."""
+    seen, found = design.observations, []
+    r0 = design.objective.table.parameters[FIRST_R0 : FIRST_R0 + len(design.data.areas)]
+    open_ended = [p.name for p in r0 if p.free and p.high == LARGEST_R0 and math.isinf(p.sd)]
+    if open_ended and not (seen.groups or any(a.absolute for a in seen.abundances)):
+        found.append(
+            "With no tags and no estimate of biomass, the data cannot rule out a stock of any "
+            f"larger size, so the posterior is improper. Bound {listing(open_ended)} with --high."
+        )
+    if projected and not varied_cohorts(design.objective.wiring).any():
+        found.append(
+            "The fit has no year classes to take a variance from, so projected recruits do not "
+            "vary, and the decision table understates the risk."
+        )
+    return found
+
+
 def drawn_series(
     design: Design, posterior: Posterior, options: Options, projection: Projection | None
 ) -> dict[str, Labelled]:
@@ -59,7 +78,7 @@ def drawn_series(
         summary = solution.summary(options.reference_points)
         found |= {name: Labelled(np.array(value), {}) for name, value in summary.items()}
         if projection:
-            found["projected_biomass"] = projection.series(solution, rng)
+            found["projected_biomass"] = projection.run(solution, rng).biomass
         return found
 
     return posterior.derive(quantities, _MOST_DRAWS)

@@ -1,17 +1,33 @@
 """Project a fitted stock under a fixed catch, and score the draws (Maunder 1998, 6.7 and 6.8)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mse.assessment.integrated.options import Options
-from mse.assessment.integrated.problem import ABSENT
+from mse.assessment.integrated.problem import ABSENT, Wiring
 from mse.assessment.integrated.solution import Solution
-from mse.core.arrays import Floats, ratio
+from mse.core.arrays import Bools, Floats, ratio
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import require_within
 from mse.data.areas import AreaData
 
 _MOST_YEARS = 500
+
+
+class Projected(NamedTuple):
+    """Biomass [year, area], and the years in which some of the catch is not there to take."""
+
+    biomass: Labelled
+    short_years: list[int]
+
+
+def varied_cohorts(wiring: Wiring) -> Bools:
+    """The year classes whose strengths future recruits vary like; none if under two are fitted."""
+    varied = (wiring.deviations != ABSENT).any(axis=1) | ~np.isnan(wiring.covariate)
+    varied[: wiring.ages.size - 1] = False  # those that recruited before the first year
+    return np.asarray(varied & (varied.sum() > 1))
 
 
 class Projection:
@@ -42,8 +58,8 @@ class Projection:
         if options.rate_cap is not None:
             self._caps = options.rate_cap * ratio(taken, taken.sum(), otherwise=0)
 
-    def series(self, solution: Solution, rng: np.random.Generator | None = None) -> Labelled:
-        """Biomass by area. With a generator, recruits vary as the estimated year classes did."""
+    def run(self, solution: Solution, rng: np.random.Generator | None = None) -> Projected:
+        """With a generator, recruits vary as the estimated year classes did."""
         life, stock = solution.life, solution.design.objective.stock
         g, fish, spawn = life.grounds, solution.final, list(solution.spawn[:-1])
         held = solution.rates[self._rate_year] * self._by_rate
@@ -54,6 +70,7 @@ class Projection:
         )
         exposure = g.caught(np.ones(len(g.landed))) * each[:, g.fleet_area]
         strength, biomass = self._strength(solution, rng), np.empty((len(self.years), len(fish)))
+        short = set()
         for y in range(len(self.years)):
             for s in range(stock.seasons):
                 fish = g.moved(fish, s)
@@ -64,18 +81,20 @@ class Projection:
                 exposed = np.maximum((fish[g.fleet_area] * exposure[s]).sum(axis=1), 1e-100)
                 wanted = held[s] @ exposed
                 cut = self._caps[s] / wanted if wanted > self._caps[s] else 1
-                fish = fish * g.alive(g.capped(self._catch[s] / exposed + cut * held[s]))
+                rates = self._catch[s] / exposed + cut * held[s]
+                if ((possible := g.capped(rates)) < rates).any():
+                    short.add(self.years[y])
+                fish = fish * g.alive(possible)
             fish = g.aged(fish)
             fish[:, 0] = life.recruits(spawn[max(len(spawn) - stock.lag, 0)]) * strength[y]
         axes: Axes = {"year": self.years, "area": solution.data.areas}
-        return Labelled(biomass, axes, solution.data.conventions.weight_units)
+        units = solution.data.conventions.weight_units
+        return Projected(Labelled(biomass, axes, units), sorted(short - {self.years[-1]}))
 
     def _strength(self, solution: Solution, rng: np.random.Generator | None) -> Floats:
         """Lognormal, with the mean and covariance among areas of the logs of past year classes."""
-        wiring, areas = solution.design.objective.wiring, len(solution.data.areas)
-        varied = (wiring.deviations != ABSENT).any(axis=1) | ~np.isnan(wiring.covariate)
-        varied[: wiring.ages.size - 1] = False  # those that recruited before the first year
-        if rng is None or varied.sum() < 2:
+        varied, areas = varied_cohorts(solution.design.objective.wiring), len(solution.data.areas)
+        if rng is None or not varied.any():
             return np.ones((len(self.years), areas))
         logs = np.log(solution.state.strength[varied])
         spread = np.cov(logs.T).reshape(areas, areas)

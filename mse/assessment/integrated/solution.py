@@ -121,6 +121,11 @@ class Solution:
         by_year: Axes = {"year": data.years}
         at_age: Axes = {**by_year, "age": conventions.ages}
         numbers = self.numbers[:-1].sum(axis=1)
+        scored = scored_by_area(
+            data.areas, conventions, self.r0, self.biomass, self.unfished, self.movement
+        )
+        if not self.design.mixes:  # its absence is an assumption, and no estimate of 0
+            scored.pop("movement", None)
         return {
             "ssb": Labelled(self.ssb.sum(axis=1), by_year, weight),
             "biomass": Labelled(self.biomass[:-1].sum(axis=1), by_year, weight),
@@ -129,9 +134,7 @@ class Solution:
             "mean_f": Labelled(mean_f(self.f, conventions.mean_f_ages), by_year, "per year"),
             "numbers": Labelled(numbers, at_age, fish),
             "f": Labelled(self.f, at_age, "per year"),
-        } | scored_by_area(
-            data.areas, conventions, self.r0, self.biomass, self.unfished, self.movement
-        )
+        } | scored
 
     def by_area(self) -> dict[str, Labelled]:
         """Each area's series, to the start of the advice year."""

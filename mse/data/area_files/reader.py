@@ -1,7 +1,7 @@
 """The reader plug-ins for tables by area, and for a plain table of marks and recaptures."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -70,6 +70,7 @@ class AreaTables(Parameters):
         frame, assumed = read_frame(tables["catch"], tables["weight"], self.seasons), []
         if len(frame.seasons) > 1 and not self.seasons:
             assumed.append(f"The year is taken to run {', '.join(frame.seasons)}; see --seasons.")
+        assumed += _seasons_taken(tables, frame.seasons)
         catch = read_catch(tables["catch"], frame, assumed)
         by_area: Axes = {"area": frame.areas, "age": frame.ages}
         weight, catch_weight = (
@@ -149,6 +150,20 @@ class AreaTables(Parameters):
         if given is None:
             raise InputError("Give --natural-mortality, or a table of age and natural_mortality.")
         return given
+
+
+def _seasons_taken(tables: Mapping[str, Table], seasons: Sequence[str]) -> list[str]:
+    """How tables with no column of seasons are read, in a year of several."""
+    readings = {
+        "movement": f"its rates apply in full in each of the {len(seasons)}, and not once a year",
+        "index": f"its index is of {seasons[0]}",
+        "biomass": f"its biomass is of {seasons[0]}",
+    }
+    return [
+        f"{tables[kind].sheet.name} has no column of seasons, so {reading}."
+        for kind, reading in readings.items()
+        if len(seasons) > 1 and kind in tables and "season" not in tables[kind].columns
+    ]
 
 
 def _weights(table: Table) -> dict[str, float]:

@@ -1,0 +1,72 @@
+"""What the models by area leave out or cannot know is said."""
+
+import pytest
+
+from mse.assessment.integrated.design import build_design
+from mse.assessment.integrated.model import Integrated, TwoStep
+from mse.assessment.integrated.options import Options
+from mse.assessment.integrated.posterior import doubts
+from mse.core.errors import FitError
+from mse.data.area_files.reader import AreaTables
+
+CATCH = "year,area,season,catch\n" + "".join(
+    f"{year},{area},{season},100\n"
+    for year in range(2000, 2006)
+    for area in ("north", "south")
+    for season in ("wet", "dry")
+)
+NORTH = "year,area,biomass,sd\n2003,north,2000,0.1\n"
+BOTH = NORTH + "2003,south,2000,0.1\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(**tables):
+        tables |= {"catch": CATCH, "weight": "age,weight,selectivity\n1,1,1\n2,2,1\n3,3,1\n"}
+        for name, text in tables.items():
+            (tmp_path / f"{name}.csv").write_text(text)
+        return AreaTables(natural_mortality=0.2)(tmp_path)
+
+    return read
+
+
+def test_a_closed_area_with_no_data_has_no_estimate(read):
+    data = read(biomass=NORTH)
+    with pytest.raises(FitError, match="size of the stock in south"):
+        TwoStep(starts=1)(data)
+    estimate = TwoStep(starts=1, fix={"r0_south": 200})(data)
+    assert estimate.series["area_biomass"].values[3, 0] == pytest.approx(2000, rel=1e-3)
+    assert "movement" not in estimate.series
+
+
+def test_pooling_names_what_it_leaves_out(read):
+    data = read(
+        biomass="series,year,area,biomass,sd\npart,2003,north,900,0.1\nwhole,2003,,4000,0.1\n",
+        parameters="parameter,value\ninitial_f_north,0.2\n",
+        weights="data,weight\npart,2\n",
+    )
+    (warning,) = TwoStep(starts=1, pooled=True)(data).warnings
+    assert "part" in warning and "initial_f_north" in warning
+
+
+def test_a_projected_catch_that_is_not_there_is_warned_of(read):
+    data = read(biomass=BOTH)
+    assert not TwoStep(starts=1, project_to=2010)(data).warnings
+    (warning,) = TwoStep(starts=1, project_to=2010, projected_catch=9000)(data).warnings
+    assert "cannot all be taken in 2006-2009" in warning
+
+
+def test_tables_with_no_seasons_say_how_they_are_read(read):
+    move = "from_area,to_area,probability\nnorth,south,0.1\nnorth,north,0.9\n"
+    data = read(biomass=BOTH, move=move)
+    said = " ".join(data.assumed)
+    assert "in full in each of the 2" in said and "biomass is of wet" in said
+    assert "movement" in Integrated(starts=1)(data).series
+
+
+def test_an_improper_posterior_and_constant_recruits_are_warned_of(read):
+    data = read(index="year,index,sd\n2000,2,0.1\n2005,1,0.1\n")
+    improper, constant = doubts(build_design(data, Options(), "none"), projected=True)
+    assert "r0_north" in improper and "do not vary" in constant
+    bounded = Options(high={"r0_*": 1e4}, deviations="all")
+    assert not doubts(build_design(data, bounded, "none"), projected=True)
