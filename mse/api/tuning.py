@@ -137,8 +137,8 @@ def _scored(plan: Plan) -> list[Variant]:
 
 def _takes_whole_numbers(low: Plan, high: Plan, key: str) -> bool:
     changed = [value for _, value in differences(low.first.resolved, high.first.resolved)]
-    for variant in _scored(low):
-        if low.is_sweep and variant.keys(low.source.keys) == variant.keys(high.source.keys):
+    for variant, other in zip(_scored(low), _scored(high), strict=True):
+        if low.is_sweep and variant.keys(low.source.keys) == other.keys(high.source.keys):
             raise InputError(
                 f"{key} changes nothing with {describe_labels(variant.point.labels)}: a case or "
                 "the sweep sets it again. Take it out of there."

@@ -13,6 +13,7 @@ assessment = "perfect"
 rule = { name = "constant-catch", catch = 150000 }
 """
 SWEEP = '[sweep]\n"procedures.it.rule.f" = [0.1, 0.3]\n'
+SHORT = {"operating.years": "2000-2001", "metrics": [{"name": "y", "metric": "yield"}]}
 QUICK = {"jobs": 1, "page": False, "quiet": True, "iterations": 2}
 
 
@@ -60,6 +61,12 @@ def test_tuning_that_would_mislead_is_refused(write, tmp_path, text, parameter, 
         mse.tune(write(text), parameter=parameter, out=tmp_path / "out", **goal, **QUICK)
 
 
+def test_a_swept_parameter_can_be_tuned(write, tmp_path):
+    goal = {"procedure": "it", "between": (0, 0.6), "metric": "y", "target": -1}
+    with pytest.raises(mse.InputError, match="in 7 trials it ran from 0 to"):
+        mse.tune(write(SWEEP), parameter="f", out=tmp_path / "out", set=SHORT, **goal, **QUICK)
+
+
 def test_a_grid_of_choices_stays_apart_beside_a_mixed_design_that_repeats_points(write, tmp_path):
     design = """
 [design]
@@ -68,8 +75,7 @@ points = 5
 "procedures.cc.rule.catch" = { low = 1e5, high = 100001, whole = true }
 "operating.history_from" = { low = 1980, high = 1981, whole = true }
 """
-    changes = {"metrics": [{"name": "yield", "metric": "yield"}]}
-    study = mse.run(write(SWEEP + design), out=tmp_path / "out", set=changes, only="it", **QUICK)
+    study = mse.run(write(SWEEP + design), out=tmp_path / "out", set=SHORT, only="it", **QUICK)
     assert study["points"].drop(columns="point").duplicated().any()
     means = study["metrics"].groupby("procedures.it.rule.f")["mean"].mean()
     scores = study["robustness"].set_index("procedures.it.rule.f")["weighted_mean"]
