@@ -14,9 +14,6 @@ from mse.assessment.integrated.search import first_values, scales
 from tests.support.areas import chapter_three
 from tests.support.plain_integrated import PlainItcaan
 
-_SHARE = 10
-"""Each study runs at this fraction of its iterations."""
-
 
 def fit_row() -> Row:
     """The peer gets our start, bounds and scaling, and takes its gradient by differences."""
@@ -51,13 +48,10 @@ def fit_row() -> Row:
 
 def rows() -> Iterator[Row]:
     yield fit_row()
-    seconds = []
-    for study, iterations in (("snapper-simulation", 500), ("lake-erie", 250)):
+    costs = []
+    for study in ("snapper-simulation", "lake-erie"):
         run_command(study, "--iterations", "1")  # compiles
-        seconds.append(
-            run_command(study, "--iterations", str(iterations // _SHARE), "--jobs", "2")[0]
-        )
-    note = f"both at 1/{_SHARE} of their iterations"
-    yield Row(
-        "`mse run snapper-simulation`", "`mse run lake-erie`", seconds[0], seconds[1], 1, note
-    )
+        costs.append(run_command(study, "--jobs", "2"))
+    (ours, our_peak), (theirs, their_peak) = costs
+    note = f"peaks {our_peak:,.0f} and {their_peak:,.0f} MB"
+    yield Row("`mse run snapper-simulation`", "`mse run lake-erie`", ours, theirs, 1, note)
