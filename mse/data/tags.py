@@ -59,6 +59,12 @@ class TagRecoveries:
     drop_off_deaths: Floats
     """Deaths by drop-off per fish brought to the boat [fishery]."""
     terminal_drop_off_deaths: float
+    ocean_seen: Ints | None = None
+    """The tags actually read behind each count of `ocean`; None where that is not known."""
+    terminal_seen: Ints | None = None
+    """The same for `terminal`."""
+    escapement_seen: Ints | None = None
+    """The same for `escapement`."""
 
 
 @dataclass(frozen=True, kw_only=True)

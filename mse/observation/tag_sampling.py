@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from mse.core.arrays import Floats, Ints, ratio
+from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.core.labelled import Axes, Labelled, shape_of
@@ -112,9 +112,9 @@ class TagSampler:
         settings, inputs, ledger = self._world.settings, self._world.inputs, self._world.ledger
         rng = self._streams.generator("tag sample", number)
 
-        def expanded(fish: Ints, rate: Floats) -> Floats:
-            return ratio(rng.binomial(fish[..., TAGGED], rate), rate, otherwise=0.0)
-
+        ocean = rng.binomial(ledger.landed[..., TAGGED], self._ocean_rate)
+        terminal = rng.binomial(ledger.terminal_landed[..., TAGGED], self._terminal_rate)
+        escapement = rng.binomial(ledger.escapement[..., TAGGED], self._escapement_rate)
         fisheries = settings.fisheries
         return TagRecoveries(
             years=settings.years,
@@ -122,9 +122,12 @@ class TagSampler:
             fisheries=inputs.fisheries,
             stocks=inputs.stocks,
             ages=inputs.ages,
-            ocean=expanded(ledger.landed, self._ocean_rate),
-            terminal=expanded(ledger.terminal_landed, self._terminal_rate),
-            escapement=expanded(ledger.escapement, self._escapement_rate),
+            ocean=ratio(ocean, self._ocean_rate, otherwise=0.0),
+            terminal=ratio(terminal, self._terminal_rate, otherwise=0.0),
+            escapement=ratio(escapement, self._escapement_rate, otherwise=0.0),
+            ocean_seen=ocean,
+            terminal_seen=terminal,
+            escapement_seen=escapement,
             tagged=inputs.tagged[:-1].copy(),
             catch=ledger.catch.astype(np.float64),
             maturation_period=inputs.maturation_period.copy(),
