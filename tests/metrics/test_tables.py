@@ -119,7 +119,8 @@ def test_indices_are_ranked_on_the_samples_that_they_share(small):
 
 
 def test_broods_that_never_complete_are_not_compared_as_if_they_had(small):
-    found = mse.run(small, out=small.parent / "out", jobs=1, page=False, set={"scored_years": 2009})
+    changes = {"scored_years": 2009, "estimators.rom.assessment.early": True}
+    found = mse.run(small, out=small.parent / "out", jobs=1, page=False, set=changes)
     assert found["incomplete-brood-rates"].empty
     assert found["incomplete-brood-indices"]["mean"].isna().all()
     assert set(found["exploitation-rate-errors"]["lag"]) == {0}

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from mse.assessment.tags.cohort import reconstruct
+from mse.assessment.tags.cohort import Reconstruction, reconstruct
 from mse.assessment.tags.selection import (
     IndexOptions,
     incomplete_brood_notes,
@@ -12,6 +12,7 @@ from mse.assessment.tags.selection import (
     stock_age_series,
 )
 from mse.core.arrays import Floats, known_mean, ratio
+from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import format_years
@@ -24,12 +25,18 @@ _STOCK_AGES = (-2, -1)
 class _RateRatio(IndexOptions):
     """An index that compares each stock-age's exploitation rate with its own base-period mean."""
 
+    early: bool = False
+    """Also give early_index: each year's index as it stood before its broods were complete."""
+
     @abstractmethod
     def combine(self, rates: Floats, base_rates: Floats) -> Floats:
         """From rates [year, fishery, stock, age] to the index [year, fishery]."""
 
     def __call__(self, data: TagRecoveries | CohortTables) -> Estimate:
-        tables = self.tables(data)
+        found = reconstruct(data) if self.early and isinstance(data, TagRecoveries) else None
+        if self.early and found is None:
+            raise InputError("early needs tag recoveries, not a finished cohort analysis.")
+        tables = self.tables(found.tables() if found else data)
         rates = self._yearly_rates(tables)
         base_rates = known_mean(rates[np.isin(tables.years, tables.base)], axis=0)  # eq. 4-1
         chosen = self.included(tables)
@@ -44,14 +51,10 @@ class _RateRatio(IndexOptions):
             "stock_ages": Labelled(used, axes, "count"),
             **stock_age_series(tables, included, strata=1),
         }
-        if isinstance(data, TagRecoveries):
-            found, lags = reconstruct(data), tuple(range(len(data.ages)))
-            early = [self.combine(self._yearly_rates(found.tables(n)), base_rates) for n in lags]
-            for lag in lags:  # a year whose broods cannot all be followed that far has no such lag
-                early[lag][found.cut_short(lag).any(axis=(1, 2, 3))] = np.nan
-            series["early_index"] = Labelled(
-                np.array(early), {"lag": lags, **axes}, index_units(tables.base)
-            )
+        if found:
+            early = self._early_indices(found, base_rates)
+            lags: Axes = {"lag": tuple(range(len(early))), **axes}
+            series["early_index"] = Labelled(early, lags, index_units(tables.base))
 
         notes = [*tables.notes, *incomplete_brood_notes(tables, included)]
         notes += [
@@ -61,6 +64,14 @@ class _RateRatio(IndexOptions):
         if (empty := np.array(tables.years)[np.isnan(index).any(axis=1)]).size:
             notes.append(f"No index for {format_years(empty)}: no usable stock-age was tagged.")
         return Estimate(series=series, notes=notes)
+
+    def _early_indices(self, found: Reconstruction, base_rates: Floats) -> Floats:
+        """[lag, year, fishery]. A year whose broods cannot all be followed that far is missing."""
+        early = []
+        for lag in range(len(found.data.ages)):
+            early.append(self.combine(self._yearly_rates(found.tables(lag)), base_rates))
+            early[lag][found.cut_short(lag).any(axis=(1, 2, 3))] = np.nan
+        return np.array(early)
 
     def _yearly_rates(self, tables: CohortTables) -> Floats:
         """Eq. 3-7 summed over strata. A tagged brood with no recoveries has rate 0 (4.2.2)."""

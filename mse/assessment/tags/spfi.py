@@ -15,7 +15,7 @@ from mse.core.arrays import Bools, Floats, ratio
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
-from mse.core.parameters import format_years
+from mse.core.parameters import NonNegative, format_years
 from mse.core.plugins import assessment
 from mse.data.tags import CohortTables, StratumRates, TagRecoveries
 from mse.dynamics.salmon import relative_to_base
@@ -25,13 +25,16 @@ from mse.dynamics.salmon import relative_to_base
 class Spfi(IndexOptions):
     """Harvest rate index: catch over the abundance that tags imply in each time-area stratum."""
 
+    min_catch: NonNegative = 0
+    """Fish that a stratum must land in a year for its abundance to be estimated from its tags."""
+
     def __call__(self, data: TagRecoveries | CohortTables | StratumRates) -> Estimate:
         if isinstance(data, StratumRates):
             counted = self._counted_catch(data)
             strata = _Strata(
                 data.catch[..., None], counted[..., None], data.harvest_rate[..., None]
             )
-            return _combine(strata, data, ("all",))
+            return _combine(strata, data, ("all",), self.min_catch)
 
         tables = self.tables(data)
         included = self.included(tables)
@@ -48,14 +51,16 @@ class Spfi(IndexOptions):
         deaths = np.where(used, self.deaths(tables), 0.0).sum(axis=(3, 4))
         counted = tables.catch * ratio(deaths, landed.sum(axis=(3, 4)))  # eq. 4-13, numerator
 
-        estimate = _combine(_Strata(tables.catch, counted, rates), tables, tables.fisheries)
+        estimate = _combine(
+            _Strata(tables.catch, counted, rates), tables, tables.fisheries, self.min_catch
+        )
         estimate.series |= stock_age_series(tables, included, strata=len(tables.strata))
         estimate.notes += incomplete_brood_notes(tables, included)
         estimate.converged = converged
         return estimate
 
     def _counted_catch(self, data: StratumRates) -> Floats:
-        for option in self.model_fields_set - {"units"}:
+        for option in self.model_fields_set - {"units", "min_catch"}:
             if getattr(self, option) != Spfi.model_fields[option].default:
                 raise InputError(f"{option} needs tag data by stock and age, not stratum rates.")
         if self.units == "nominal":
@@ -76,9 +81,9 @@ class _Strata:
 
 
 def _combine(
-    strata: _Strata, data: CohortTables | StratumRates, fisheries: tuple[str, ...]
+    strata: _Strata, data: CohortTables | StratumRates, fisheries: tuple[str, ...], min_catch: float
 ) -> Estimate:
-    usable = (strata.tag_rate > 0) & (strata.catch > 0)
+    usable = (strata.tag_rate > 0) & (strata.catch > 0) & (strata.catch >= min_catch)
     abundance = np.where(usable, ratio(strata.catch, strata.tag_rate), np.nan)  # eq. 4-9
     counted = np.where(usable, strata.counted_catch, np.nan)
     covered = covered_share(abundance, usable)
@@ -116,7 +121,7 @@ def _gap_notes(usable: Bools, rate: Floats, data: CohortTables | StratumRates) -
     wording = {
         "No index for {}: no stratum has both catch and usable tag recoveries.": ~some,
         "No index for {}: strata are missing, and no year has them all.": gaps & unknown,
-        "In {}, a stratum has no catch or no usable tag recoveries. Its catch is left out, "
+        "In {}, a stratum has too little catch or no usable tag recoveries. Its catch is left out, "
         "and its abundance comes from the average proportion correction.": gaps & ~unknown,
         "The base-period mean leaves out {}.": unknown & np.isin(years, data.base)[:, None],
     }
