@@ -7,14 +7,17 @@ import numpy as np
 from pydantic import Field
 
 from mse.core.arrays import Floats, kernel
+from mse.core.blocks import known_years, total
 from mse.core.errors import FitError, InputError, suggest
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
 from mse.core.parameters import Names, Parameters
-from mse.core.plugins import assessment
+from mse.core.plugins import assessment, in_blocks
 from mse.data.stock import StockData
+from mse.data.totals import SurveyTotals
 
 
+@in_blocks
 @assessment("survey-mean")
 class SurveyMean(Parameters):
     """The plain mean of the surveys' indices. Where one has a gap, its latest value stands."""
@@ -24,18 +27,23 @@ class SurveyMean(Parameters):
     years: Annotated[int, Field(ge=1)] = 1
     """The status is the mean of this many of the latest surveyed years."""
 
-    def __call__(self, data: StockData) -> Estimate:
+    def __call__(self, data: StockData | SurveyTotals) -> Estimate:
         index = data.index
         if self.surveys or not data.surveys:
-            index = index[:, self._columns([survey.name for survey in data.surveys])]
-        by_year = _mean_of_latest(np.ascontiguousarray(index))
-        recent = by_year[~np.isnan(by_year)][-self.years :].tolist()
-        if not recent:
+            index = index[..., self._columns([survey.name for survey in data.surveys])]
+        by_year = np.empty(index.shape[:-1])
+        _mean_of_latest(
+            np.array(index, np.float64, order="C", ndmin=3), by_year.reshape(-1, len(data.years))
+        )
+        recent = known_years(by_year)[-self.years :]
+        if not recent.size:
             raise FitError("a survey has no value yet")
-        status = {"index": sum(recent) / len(recent)}
-        if not math.isnan(data.last_quota):
-            status["last_quota"] = data.last_quota
-        series = {"index": Labelled(by_year, {"year": data.years}, "survey units")}
+        status = {"index": total(by_year[..., recent]) / recent.size}
+        if not np.isnan(data.last_quota).all():
+            status["last_quota"] = data.last_quota  # type: ignore[assignment]
+        series = {}
+        if isinstance(data, StockData):
+            series["index"] = Labelled(by_year, {"year": data.years}, "survey units")
         return Estimate(series=series, indices=by_year, **status)  # type: ignore[arg-type]
 
     def _columns(self, names: list[str]) -> list[int]:
@@ -47,16 +55,19 @@ class SurveyMean(Parameters):
 
 
 @kernel
-def _mean_of_latest(index: Floats) -> Floats:
-    """[year] from [year, survey].
+def _mean_of_latest(index: Floats, mean: Floats) -> None:
+    """Fill `mean` [iteration, year] from [iteration, year, survey].
 
     It is missing in a year with no survey, and until all have begun, as their scales differ.
     """
-    latest, mean = np.full(index.shape[1], np.nan), np.full(index.shape[0], np.nan)
-    for y in range(index.shape[0]):
-        for s in range(latest.size):
-            if not np.isnan(index[y, s]):
-                latest[s] = index[y, s]
-                mean[y] = 0
-        mean[y] += latest.mean()
-    return mean
+    iterations, years, surveys = index.shape
+    latest = np.empty(surveys)
+    for i in range(iterations):
+        for y in range(years):
+            summed, surveyed = 0.0, False
+            for s in range(surveys):
+                surveyed |= not math.isnan(index[i, y, s])
+                if y == 0 or not math.isnan(index[i, y, s]):
+                    latest[s] = index[i, y, s]
+                summed += latest[s]
+            mean[i, y] = summed / surveys if surveyed else np.nan

@@ -20,10 +20,15 @@ def kernel(function: _Function, **options: Any) -> _Function:
 
     from mse.core.compile_cache import SharedCache
 
-    compiled = njit(error_model="numpy", **options)(function)
+    compiled = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError, OSError):  # no writable cache folder
         compiled._cache = SharedCache(function)
     return cast(_Function, compiled)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A kernel that only other kernels call. It compiles sooner, with no way in from Python."""
+    return kernel(function, no_cpython_wrapper=True)
 
 
 def vector_kernel(function: _Function) -> _Function:
@@ -33,8 +38,8 @@ def vector_kernel(function: _Function) -> _Function:
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Floats:
     """Divide, giving `otherwise` where the divisor is zero. A missing divisor stays missing."""
-    top, bottom = np.broadcast_arrays(np.asarray(top, float), np.asarray(bottom, float))
-    out = np.full(top.shape, otherwise, dtype=np.float64)
+    top, bottom = np.asarray(top, float), np.asarray(bottom, float)
+    out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=np.float64)
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
 

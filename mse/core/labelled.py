@@ -75,7 +75,7 @@ class Labelled:
 
 def shape_of(axes: Axes) -> tuple[int, ...]:
     """The shape of an array on these axes."""
-    return tuple(len(labels) for labels in axes.values())
+    return tuple(map(len, axes.values()))
 
 
 def tidy(axes: Axes, /, **columns: Any) -> "pd.DataFrame":

@@ -44,6 +44,11 @@ class Plugin:
         """Whether a scenario's `plugins` file defines it."""
         return self.target.__module__.startswith(FILE_MODULE_PREFIX)
 
+    @property
+    def in_blocks(self) -> bool:
+        """Whether it can serve a block of iterations at once."""
+        return any(self.target is target for target in _in_blocks)
+
     def parameters(self) -> type[BaseModel]:
         """The model that validates this plug-in's scenario keys."""
         if isinstance(self.target, type) and issubclass(self.target, BaseModel):
@@ -107,6 +112,7 @@ class Configured:
 
 Registry = dict[tuple[Kind, str], Plugin]
 _scopes: list[Registry] = [{}]
+_in_blocks: list[object] = []
 
 
 def registered() -> Registry:
@@ -141,6 +147,12 @@ def register(kind: Kind, name: str, **traits: Any) -> Callable[[_Target], _Targe
         return target
 
     return decorate
+
+
+def in_blocks(target: _Target) -> _Target:
+    """Mark a built-in plug-in that keeps to the rules of `mse.core.blocks`."""
+    _in_blocks.append(target)
+    return target
 
 
 def _origin(target: Callable[..., Any]) -> tuple[str, str]:

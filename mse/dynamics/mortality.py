@@ -1,8 +1,11 @@
 """The one definition of the catch equation, of ageing into the plus group, and of mean F."""
 
+import math
+
 import numpy as np
 
 from mse.core.arrays import Bools, Floats, kernel
+from mse.core.blocks import total
 
 _TINY_Z = 1e-5
 _CATCH_TOLERANCE = 1e-12
@@ -29,7 +32,7 @@ def age_one_year(numbers: Floats, survival: Floats, plus_group: bool, older: Flo
 
 def mean_f(f_at_age: Floats, covered: Bools) -> Floats:
     """The plain mean of fishing mortality [..., age] over the covered ages."""
-    mean: Floats = f_at_age @ covered / np.count_nonzero(covered)
+    mean: Floats = total(f_at_age * covered) / np.count_nonzero(covered)
     return mean
 
 
@@ -40,7 +43,7 @@ def catch_of(f: float, selectivity: Floats, other_z: Floats, amount: Floats) -> 
     for a in range(amount.size):
         own = f * selectivity[a]
         z = other_z[a] + own
-        survival = np.exp(-z)
+        survival = math.exp(-z)
         alive = mean_alive(z, survival)
         catch += own * alive * amount[a]
         slope += selectivity[a] * amount[a] * (alive + (own / z * (survival - alive) if own else 0))
@@ -57,7 +60,11 @@ def solve_catches(
     A fleet's catch is concave in its own F and falls with the others', so Newton steps from zero,
     one fleet at a time, climb to the answer without passing it.
     """
-    f, z = np.zeros(targets.size), other_z.copy()
+    f, z = np.empty(targets.size), np.empty(other_z.size)
+    for n in range(f.size):
+        f[n] = 0.0
+    for a in range(z.size):
+        z[a] = other_z[a]
     for _ in range(_MOST_SWEEPS):
         settled = True
         for n in range(targets.size):

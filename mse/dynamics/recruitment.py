@@ -36,7 +36,7 @@ def equilibrium_recruits(curve: int, a: float, b: float, spawn_per_recruit: floa
 
 
 def from_steepness(
-    curve: int, unfished_recruits: Floats, steepness: Floats, spawn_per_recruit: float
+    curve: int, unfished_recruits: Floats, steepness: Floats, spawn_per_recruit: float | Floats
 ) -> tuple[Floats, Floats]:
     """`a` and `b` of the curve that gives `steepness` of its unfished recruits at 20% of its
     unfished spawning output."""

@@ -1,10 +1,11 @@
 """Equilibrium under constant fishing, and the reference points that follow from it."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mse.core.arrays import Floats, kernel
+from mse.core.arrays import Floats, inner_kernel, kernel
 from mse.dynamics.mortality import mean_alive
 from mse.dynamics.recruitment import equilibrium_recruits
 
@@ -40,29 +41,36 @@ class Curve(NamedTuple):
     cap: float
 
 
+@inner_kernel
+def _standing(entering: float, survival: float, is_plus_group: bool) -> float:
+    """The fish of an age, from those that enter it each year."""
+    return entering / (1 - survival) if is_plus_group else entering
+
+
 @kernel
 def numbers_per_recruit(life: LifeTable, f: float) -> Floats:
     """Standing fish [age] from one recruit a year."""
-    numbers = np.ones(life.weight.size)
+    numbers, entering = np.empty(life.weight.size), 1.0
     for a in range(numbers.size):
-        survival = np.exp(-life.natural_mortality[a] - f * life.selectivity[a])
-        if a + 1 < numbers.size:
-            numbers[a + 1] = numbers[a] * survival
-        elif life.plus_group:
-            numbers[a] /= 1 - survival
+        survival = math.exp(-life.natural_mortality[a] - f * life.selectivity[a])
+        numbers[a] = _standing(entering, survival, life.plus_group and a + 1 == numbers.size)
+        entering *= survival
     return numbers
 
 
 @kernel
 def per_recruit(life: LifeTable, f: float) -> tuple[float, float, float]:
     """Yield in weight, spawning biomass and spawning output per recruit."""
-    numbers = numbers_per_recruit(life, f)
     landed = ssb = spawn = 0.0
-    for a in range(numbers.size):
+    ages, entering = life.weight.size, 1.0
+    for a in range(ages):
         fishing = f * life.selectivity[a]
         z = life.natural_mortality[a] + fishing
-        landed += numbers[a] * fishing * mean_alive(z, np.exp(-z)) * life.weight[a]
-        spawners = numbers[a] * np.exp(-z * life.spawning_time)
+        survival = math.exp(-z)
+        fish = _standing(entering, survival, life.plus_group and a + 1 == ages)
+        entering *= survival
+        landed += fish * fishing * mean_alive(z, survival) * life.weight[a]
+        spawners = fish * math.exp(-z * life.spawning_time) if life.spawning_time else fish
         ssb += spawners * life.mature_weight[a]
         spawn += spawners * life.spawn[a]
     return landed, ssb, spawn
@@ -81,7 +89,9 @@ def f_msy(life: LifeTable, curve: Curve) -> float:
     """The F of the greatest equilibrium yield."""
     best, most = 0, 0.0
     for n in range(1, _GRID + 1):
-        landed = equilibrium(life, curve, HIGHEST_F * (n / _GRID) ** 2)[0]
+        landed, _, _, recruits = equilibrium(life, curve, HIGHEST_F * (n / _GRID) ** 2)
+        if recruits == 0:  # and so at any higher F
+            break
         if landed > most:
             best, most = n, landed
     if best in (0, _GRID):
@@ -103,26 +113,26 @@ def f_msy(life: LifeTable, curve: Curve) -> float:
 def per_recruit_f(life: LifeTable, spr: float) -> tuple[float, float]:
     """F0.1, where yield per recruit has a tenth of its first slope; and the F that leaves the
     share `spr` of unfished spawning output per recruit."""
-    found = np.full(2, np.nan)
-    for which in range(2):
-        target = (0.1, spr)[which] * _falling_measure(life, 0.0, which)
+    f_01 = f_spr = np.nan
+    for of_spawning in (False, True):
+        target = (spr if of_spawning else 0.1) * _falling_measure(life, 0.0, of_spawning)
         low, high = 0.0, HIGHEST_F
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            if _falling_measure(life, middle, which) > target:
+            if _falling_measure(life, middle, of_spawning) > target:
                 low = middle
             else:
                 high = middle
         if high < HIGHEST_F and target > 0:
-            found[which] = low
-    return found[0], found[1]
+            f_01, f_spr = (f_01, low) if of_spawning else (low, f_spr)
+    return f_01, f_spr
 
 
-@kernel
-def _falling_measure(life: LifeTable, f: float, which: int) -> float:
-    if which == 0:
-        return per_recruit(life, f + _STEP)[0] - per_recruit(life, f - _STEP)[0]
-    return per_recruit(life, f)[2]
+@inner_kernel
+def _falling_measure(life: LifeTable, f: float, of_spawning: bool) -> float:
+    if of_spawning:
+        return per_recruit(life, f)[2]
+    return per_recruit(life, f + _STEP)[0] - per_recruit(life, f - _STEP)[0]
 
 
 @kernel
@@ -131,26 +141,40 @@ def fit_pattern(
 ) -> None:
     """Set `life.selectivity` to the mix of `gears` [fleet, age] that gives each fleet its share of
     the catch at MSY. A fish counts as `amount` [age], and mean F weighs the ages by `covered`."""
-    mix, f = shares.copy(), _FIRST_F
+    fleets, ages = gears.shape
+    mix, wanted, f = np.empty(fleets), np.empty(fleets), _FIRST_F
+    for n in range(fleets):
+        mix[n] = shares[n]
     for _ in range(_MOST_MIXINGS):
+        largest = 0.0
         for _ in range(_MOST_MIXINGS):
-            life.selectivity[:] = 0
-            for n, a in np.ndindex(gears.shape):
-                life.selectivity[a] += mix[n] * gears[n, a]
-            life.selectivity[:] /= (life.selectivity * covered).sum()
-            numbers, caught = numbers_per_recruit(life, f), np.zeros(mix.size)
-            for a in range(amount.size):
+            level = 0.0
+            for a in range(ages):
+                life.selectivity[a] = 0.0
+                for n in range(fleets):
+                    life.selectivity[a] += mix[n] * gears[n, a]
+                level += life.selectivity[a] * covered[a]
+            for a in range(ages):
+                life.selectivity[a] /= level
+            exposed = numbers_per_recruit(life, f)
+            for a in range(ages):
                 z = life.natural_mortality[a] + f * life.selectivity[a]
-                exposed = numbers[a] * mean_alive(z, np.exp(-z)) * amount[a]
-                for n in range(mix.size):
-                    caught[n] += gears[n, a] * exposed
-            earlier = mix
-            mix = shares / np.maximum(caught, 1e-300)
-            mix /= mix.sum()
-            if np.abs(mix - earlier).max() < _SETTLED:
+                exposed[a] = exposed[a] * mean_alive(z, math.exp(-z)) * amount[a]
+            whole = change = largest = 0.0
+            for n in range(fleets):
+                caught = 0.0
+                for a in range(ages):
+                    caught += gears[n, a] * exposed[a]
+                wanted[n] = shares[n] / max(caught, 1e-300)
+                whole += wanted[n]
+            for n in range(fleets):
+                change = max(change, abs(wanted[n] / whole - mix[n]))
+                mix[n] = wanted[n] / whole
+                largest = max(largest, mix[n])
+            if change < _SETTLED:
                 break
         earlier_f, f = f, f_msy(life, curve)
-        if not abs(f - earlier_f) > _SETTLED or mix.max() == 1:
+        if not abs(f - earlier_f) > _SETTLED or largest == 1:
             break
 
 
@@ -158,7 +182,7 @@ def reference_points(life: LifeTable, curve: Curve, spr: float) -> dict[str, flo
     """Every reference point by name."""
     _, ssb_unfished, spawn_unfished, recruits_unfished = equilibrium(life, curve, 0.0)
     best = f_msy(life, curve)
-    msy, ssb_msy, _, _ = (np.nan,) * 4 if np.isnan(best) else equilibrium(life, curve, best)
+    msy, ssb_msy, _, _ = (np.nan,) * 4 if math.isnan(best) else equilibrium(life, curve, best)
     f_01, f_spr = per_recruit_f(life, spr)
     return {
         "ssb_unfished": ssb_unfished,

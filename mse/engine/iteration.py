@@ -16,7 +16,7 @@ from mse.engine.manager import Manager, fit
 from mse.engine.stopping import NO_ROOM, check_for_stop
 from mse.results.block import Incident
 from mse.scenario.catalogue import describe
-from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario
+from mse.scenario.scenario import NO_PROCEDURE, Metric, Procedure, Scenario
 
 _MACHINE_TROUBLES = (*NO_ROOM, errno.ENOMEM, errno.EIO)
 
@@ -28,6 +28,7 @@ class Iteration:
         self._scenario = scenario
         self._procedure = procedure
         self._number = number
+        self._streams = Streams(scenario.keys.seed, number)
         self._stage = "set-up"
         self._year: int | None = None
         self.record: dict[str, Labelled] = {"failed": _count(1)}
@@ -58,7 +59,7 @@ class Iteration:
         raise InputError(f"{self._scenario.source.name}: {self.incidents[0]}.")
 
     def _start(self) -> tuple[World, Observer]:
-        streams = Streams(self._scenario.keys.seed, self._number)
+        streams = self._streams
         model: Any = self._scenario.model
         if self._procedure is None:
             world = model.start_unmanaged(streams)
@@ -90,9 +91,8 @@ class Iteration:
                     np.array(counts), {"reason": reasons}, "count"
                 )
         self._year = None
-        return History(
-            _storable({**world.record(), **manager.record(model.years, model.advice_axes)})
-        )
+        managed = manager.record(model.years, {**self._streams.axes, **model.advice_axes})
+        return History(_storable({**world.record(), **managed}))
 
     def _observed(self, observer: Observer) -> dict[str, Labelled]:
         """The catches and indices as monitored, against which real ones can later be set."""
@@ -104,20 +104,20 @@ class Iteration:
     def _measure(self, history: History) -> None:
         metrics = self._scenario.metrics
         spans = {years: history.during(years) for years in {metric.years for metric in metrics}}
-        values = np.full(len(metrics), np.nan)
+        values = np.full((*self._streams.shape, len(metrics)), np.nan)
         for m, metric in enumerate(metrics):
             self._stage = f"metric '{metric.name}'"
             with self._guard():
-                value = metric.metric.build()(spans[metric.years])
-                if (
-                    np.ndim(value)
-                    or not isinstance(np.asarray(value).item(), Real)
-                    or np.isinf(value)
-                ):
-                    raise TypeError(f"a metric must return one finite number or NaN, not {value!r}")
-                values[m] = value
+                values[..., m] = self._value(metric, spans[metric.years])
         if metrics:
-            self.record["metric_value"] = Labelled(values, {"metric": [m.name for m in metrics]})
+            axes = {**self._streams.axes, "metric": [m.name for m in metrics]}
+            self.record["metric_value"] = Labelled(values, axes)
+
+    def _value(self, metric: Metric, history: History) -> Any:
+        value = metric.metric.build()(history)
+        if np.ndim(value) or not isinstance(np.asarray(value).item(), Real) or np.isinf(value):
+            raise TypeError(f"a metric must return one finite number or NaN, not {value!r}")
+        return value
 
     def _score_estimators(self, world: World, observer: Observer) -> None:
         samples = {}

@@ -15,11 +15,12 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from mse.core.errors import InputError
-from mse.core.labelled import stack
+from mse.core.labelled import Labelled, stack
 from mse.core.version import __version__
 from mse.engine.iteration import Iteration
+from mse.engine.together import run_together
 from mse.results.block import Block, Incident
-from mse.scenario.scenario import NO_PROCEDURE, Scenario, build_scenario
+from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario, build_scenario
 
 _THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 _PARENT_CHECK_SECONDS = 0.2
@@ -43,15 +44,24 @@ def run_block(scenario: Scenario, iterations: Sequence[int]) -> Block:
     incidents: list[Incident] = []
     with _one_thread():
         for procedure in scenario.procedures or [None]:
-            done = {number: Iteration(scenario, procedure, number).run() for number in iterations}
             name = procedure.name if procedure else NO_PROCEDURE
-            records[name] = stack("iteration", {n: i.record for n, i in done.items()})
-            incidents += [
-                incident for iteration in done.values() for incident in iteration.incidents
-            ]
+            records[name] = _run_procedure(scenario, procedure, iterations, incidents)
     incidents.sort(key=lambda incident: incident.iteration)
     span = range(iterations[0], iterations[-1] + 1)
     return Block(span, stack("procedure", records), tuple(incidents))
+
+
+def _run_procedure(
+    scenario: Scenario,
+    procedure: Procedure | None,
+    iterations: Sequence[int],
+    incidents: list[Incident],
+) -> dict[str, Labelled]:
+    if procedure and (record := run_together(scenario, procedure, iterations)):
+        return record
+    done = {number: Iteration(scenario, procedure, number).run() for number in iterations}
+    incidents += [incident for iteration in done.values() for incident in iteration.incidents]
+    return stack("iteration", {number: iteration.record for number, iteration in done.items()})
 
 
 def run_timed(scenario: Scenario, point: int, iterations: range) -> tuple[Block, float]:

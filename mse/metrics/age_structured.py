@@ -1,15 +1,18 @@
-"""How a procedure serves an age-structured stock and its fishery, in one iteration."""
+"""How a procedure serves an age-structured stock and its fishery, in one iteration.
 
-import math
+Each metric also scores a block of iterations at once, as `mse.core.blocks` describes.
+"""
+
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.core.arrays import Floats
+from mse.core.arrays import Bools, Floats, ratio
+from mse.core.blocks import total
 from mse.core.models import History
 from mse.core.parameters import Names, NonNegative, Parameters, Positive
-from mse.core.plugins import metric
+from mse.core.plugins import in_blocks, metric
 
 _FAMILY = "age-structured"
 _Fleets = Annotated[Names, Field(description="By default, those run by quota.")]
@@ -21,34 +24,43 @@ def _of_fleets(history: History, name: str, fleets: tuple[str, ...]) -> Floats:
         chosen = history[name].select(fleet=fleets).values
     else:
         on_quota = history["on_quota"].values > 0
-        chosen = history[name].values[:, on_quota if on_quota.any() else slice(None)]
-    total: Floats = chosen.sum(axis=1)
-    return total
+        chosen = history[name].values[..., on_quota if on_quota.any() else slice(None)]
+    return total(chosen)
 
 
-def _mean(values: Floats) -> float:
-    return float(values.sum()) / values.size if values.size else math.nan
+def _mean(values: Floats, counted: Bools | None = None) -> Floats:
+    """Over all years, or those counted."""
+    if counted is None:
+        return ratio(total(values), values.shape[-1])
+    return ratio(total(np.where(counted, values, 0.0)), counted.sum(axis=-1))
 
 
-def _cv(values: Floats) -> float:
+def _percent(years: Bools) -> Floats:
+    return 100 * ratio(years.sum(axis=-1), years.shape[-1])
+
+
+def _cv(values: Floats) -> Floats:
     """The sample CV. A series that stays at 0 does not vary."""
-    if values.size < 2:
-        return math.nan
+    if values.shape[-1] < 2:
+        return np.full(values.shape[:-1], np.nan)
     mean = _mean(values)
-    return math.sqrt((values - mean) @ (values - mean) / (values.size - 1)) / mean if mean else 0.0
+    variance = total(np.square(values - mean[..., None])) / (values.shape[-1] - 1)
+    return ratio(np.sqrt(variance), mean, otherwise=0)
 
 
 def _over(history: History, name: str, reference: str) -> Floats:
-    level = float(history[reference].values)
-    return history[name].values / (level if level > 0 else math.nan)
+    level = history[reference].values[..., None]
+    return history[name].values / np.where(level > 0, level, np.nan)
 
 
+@in_blocks
 @metric("yield", units="{catch_weight} a year", better="higher", family=_FAMILY)
-def mean_yield(history: History, *, fleets: _Fleets = ()) -> float:
+def mean_yield(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Mean catch in weight."""
     return _mean(_of_fleets(history, "catch_weight", fleets))
 
 
+@in_blocks
 @metric("risk", units="% of years", better="lower", family=_FAMILY)
 class Risk(Parameters):
     """Share of years below a limit."""
@@ -64,79 +76,91 @@ class Risk(Parameters):
             raise ValueError(f"for {self.quantity}, set relative_to to {' or '.join(allowed)}")
         return self
 
-    def __call__(self, history: History) -> float:
-        level = 1.0
+    def __call__(self, history: History) -> Floats:
+        level = np.array(1.0)
         if self.relative_to != "nothing":
-            level = float(history[f"{self.quantity}_{self.relative_to}"].values)
-        if not level > 0:  # a stock that cannot replace itself is below any limit
-            return 100.0 if level == 0 else math.nan
-        return 100 * float(np.mean(history[self.quantity].values < self.limit * level))
+            level = history[f"{self.quantity}_{self.relative_to}"].values
+        below = _percent(history[self.quantity].values < self.limit * level[..., None])
+        # A stock that cannot replace itself is below any limit.
+        return np.where(level > 0, below, np.where(level == 0, 100.0, np.nan))
 
 
+@in_blocks
 @metric("catch-variation", units="%", better="lower", family=_FAMILY)
-def catch_variation(history: History, *, fleets: _Fleets = ()) -> float:
+def catch_variation(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Mean change in catch weight from one year to the next, over the mean catch."""
     catch = _of_fleets(history, "catch_weight", fleets)
-    return 100 * _mean(np.abs(np.diff(catch))) / (_mean(catch) or 1.0)
+    mean = _mean(catch)
+    return 100 * _mean(np.abs(np.diff(catch))) / np.where(mean == 0, 1.0, mean)
 
 
+@in_blocks
 @metric("harvest", units="fish a year", better="higher", family=_FAMILY)
-def harvest(history: History, *, fleets: _Fleets = ()) -> float:
+def harvest(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Mean catch in numbers."""
     return _mean(_of_fleets(history, "catch", fleets))
 
 
+@in_blocks
 @metric("harvest-cv", units="ratio", better="lower", family=_FAMILY)
-def harvest_cv(history: History, *, fleets: _Fleets = ()) -> float:
+def harvest_cv(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Coefficient of variation of the yearly catch in numbers."""
     return _cv(_of_fleets(history, "catch", fleets))
 
 
+@in_blocks
 @metric("abundance", units="fish", better="higher", family=_FAMILY)
-def abundance(history: History) -> float:
+def abundance(history: History) -> Floats:
     """Mean number of fish at the start of the year."""
     return _mean(history["abundance"].values)
 
 
+@in_blocks
 @metric("abundance-cv", units="ratio", better="lower", family=_FAMILY)
-def abundance_cv(history: History) -> float:
+def abundance_cv(history: History) -> Floats:
     """Coefficient of variation of the yearly number of fish."""
     return _cv(history["abundance"].values)
 
 
+@in_blocks
 @metric("catch-rate", units="fish per unit of effort", better="higher", family=_FAMILY)
-def catch_rate(history: History, *, fleets: Names, effort_scale: Positive = 1) -> float:
+def catch_rate(history: History, *, fleets: Names, effort_scale: Positive = 1) -> Floats:
     """Mean catch per effort of some fleets together, over the years in which they fished."""
     catch, effort = (_of_fleets(history, name, fleets) for name in ("catch", "effort"))
-    return _mean(catch[effort > 0] / effort[effort > 0]) / effort_scale
+    return _mean(ratio(catch, effort), effort > 0) / effort_scale
 
 
+@in_blocks
 @metric("mean-age", units="years", better="higher", family=_FAMILY)
-def mean_age(history: History) -> float:
+def mean_age(history: History) -> Floats:
     """Mean age of the stock over the years with fish, counting a plus group at its first age."""
     ages = history["mean_age"].values
-    return _mean(ages[~np.isnan(ages)])
+    return _mean(ages, ~np.isnan(ages))
 
 
+@in_blocks
 @metric("b-over-bmsy", units="ratio", better="higher", family=_FAMILY)
-def b_over_bmsy(history: History) -> float:
+def b_over_bmsy(history: History) -> Floats:
     """Mean spawning biomass over that at MSY."""
     return _mean(_over(history, "ssb", "ssb_msy"))
 
 
+@in_blocks
 @metric("f-over-fmsy", units="ratio", better="lower", family=_FAMILY)
-def f_over_fmsy(history: History) -> float:
+def f_over_fmsy(history: History) -> Floats:
     """Mean fishing mortality of all fleets over that at MSY."""
     return _mean(_over(history, "mean_f", "f_msy"))
 
 
+@in_blocks
 @metric("closures", units="% of years", better="lower", family=_FAMILY)
-def closures(history: History) -> float:
+def closures(history: History) -> Floats:
     """Share of years with no quota."""
-    return 100 * float(np.mean(history["quota"].values == 0))
+    return _percent(history["quota"].values == 0)
 
 
+@in_blocks
 @metric("shortfalls", units="% of years", better="lower", family=_FAMILY)
-def shortfalls(history: History) -> float:
+def shortfalls(history: History) -> Floats:
     """Share of years in which the F ceiling kept a fleet from its quota."""
-    return 100 * float(np.mean(history["shortfall"].values > 0))
+    return _percent(history["shortfall"].values > 0)

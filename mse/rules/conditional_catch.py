@@ -2,14 +2,16 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative, Parameters
-from mse.core.plugins import rule
+from mse.core.plugins import in_blocks, rule
 from mse.rules.feedback import Status
 
 
+@in_blocks
 @rule("conditional-catch")
 class ConditionalCatch(Parameters):
     """A constant quota, unless the stock's status is below a trigger."""
@@ -30,8 +32,8 @@ class ConditionalCatch(Parameters):
 
     def __call__(self, estimate: Estimate) -> Advice:
         status = getattr(estimate, self.on)
-        if status >= self.trigger:
-            return Advice(catch=self.catch)
-        if self.fallback_slope is None:
-            return Advice(f=self.fallback_f)
-        return Advice(catch=self.fallback_slope * status)
+        is_high = status >= self.trigger
+        if self.fallback_slope is not None:
+            return Advice(catch=np.where(is_high, self.catch, self.fallback_slope * status))
+        # No assessment of a block turns an F into a quota, so such a block is run one by one.
+        return Advice(catch=self.catch) if np.all(is_high) else Advice(f=self.fallback_f)

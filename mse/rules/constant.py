@@ -4,7 +4,7 @@ from typing import Literal
 
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative
-from mse.core.plugins import rule
+from mse.core.plugins import in_blocks, rule
 
 TargetF = NonNegative | Literal["f_msy", "f_01", "f_spr"]
 """A mean F, or a reference point that the assessment gives."""
@@ -21,6 +21,7 @@ def constant_f(estimate: Estimate, *, f: TargetF) -> Advice:
     return Advice(f=target_f(estimate, f))
 
 
+@in_blocks
 @rule("constant-catch")
 def constant_catch(estimate: Estimate, *, catch: NonNegative) -> Advice:
     """The same quota every year."""

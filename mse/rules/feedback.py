@@ -1,18 +1,19 @@
 """A feedback rule of straight segments (Berger 2011, eqs. 4.2.31 and 4.2.32)."""
 
-from bisect import bisect_right
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import Parameters
-from mse.core.plugins import rule
+from mse.core.plugins import in_blocks, rule
 
 Status = Literal["ssb", "biomass", "abundance", "index"]
 _Segments = tuple[tuple[float, float, float], ...]
 
 
+@in_blocks
 @rule("feedback")
 class Feedback(Parameters):
     """F or the quota is a straight line in the stock's status, with a line for each range."""
@@ -32,7 +33,6 @@ class Feedback(Parameters):
 
     def __call__(self, estimate: Estimate) -> Advice:
         status = getattr(estimate, self.on)
-        _, slope, intercept = self.segments[
-            bisect_right(self.segments, status, key=lambda s: s[0]) - 1
-        ]
-        return Advice(**{self.gives: max(slope * status + intercept, 0.0)})
+        starts, slopes, intercepts = np.array(self.segments).T
+        at = starts.searchsorted(status, side="right") - 1
+        return Advice(**{self.gives: np.maximum(slopes[at] * status + intercepts[at], 0.0)})

@@ -5,11 +5,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from mse.core.arrays import ratio
+from mse.core.blocks import known_years, total
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative, Parameters, Positive
-from mse.core.plugins import rule
+from mse.core.plugins import in_blocks, rule
 
 
+@in_blocks
 @rule("index-target")
 class IndexTarget(Parameters):
     """The quota is a reference catch, moved in step with the index's distance from its target."""
@@ -22,9 +25,10 @@ class IndexTarget(Parameters):
 
     def __call__(self, estimate: Estimate) -> Advice:
         change = self.gain * (estimate.index / self.target - 1)
-        return Advice(catch=self.catch * max(1 + change, 0.0))
+        return Advice(catch=self.catch * np.maximum(1 + change, 0.0))
 
 
+@in_blocks
 @rule("index-slope")
 class IndexSlope(Parameters):
     """The quota is the last one, moved in step with the index's recent trend."""
@@ -39,16 +43,12 @@ class IndexSlope(Parameters):
     """A floor on the quota. Without one, a quota that reaches 0 stays there."""
 
     def __call__(self, estimate: Estimate) -> Advice:
-        surveyed = np.flatnonzero(~np.isnan(estimate.indices))[-self.years :]
-        recent, time = estimate.indices[surveyed], surveyed - surveyed.mean()
+        surveyed = known_years(estimate.indices)[-self.years :]
+        recent, time = estimate.indices[..., surveyed], surveyed - surveyed.mean()
         # A line through the values themselves, as a zero has no log.
-        slope = (
-            time @ recent / (time @ time) / recent.mean()
-            if recent.size > 1 and recent.any()
-            else 0.0
-        )
+        slope = ratio(total(time * recent) * time.size, (time @ time) * total(recent), otherwise=0)
         if estimate.previous:
             last: Any = estimate.previous.catch
         else:
             last = estimate.last_quota if self.start is None else self.start
-        return Advice(catch=max(last * (1 + self.gain * slope), self.lowest))
+        return Advice(catch=np.maximum(last * (1 + self.gain * slope), self.lowest))

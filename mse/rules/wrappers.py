@@ -8,12 +8,13 @@ from pydantic import Field
 
 from mse.core.estimate import Advice, Step
 from mse.core.parameters import NonNegative
-from mse.core.plugins import wrapper
+from mse.core.plugins import in_blocks, wrapper
 
 _On = Annotated[Literal["catch", "f"], Field(description="Work on the quota, or on F.")]
 _Years = Annotated[int, Field(ge=1)]
 
 
+@in_blocks
 @wrapper("limit-change")
 @dataclass(kw_only=True)
 class LimitChange:
@@ -34,6 +35,7 @@ class LimitChange:
         return Advice(**{self.on: self._last})
 
 
+@in_blocks
 @wrapper("moving-average")
 @dataclass(kw_only=True)
 class MovingAverage:
@@ -50,6 +52,7 @@ class MovingAverage:
         return Advice(**{self.on: sum(self._recent) / len(self._recent)})
 
 
+@in_blocks
 @wrapper("interval")
 @dataclass(kw_only=True)
 class Interval:

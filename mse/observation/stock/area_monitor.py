@@ -17,9 +17,11 @@ from mse.data.areas import (
     TagProgramme,
 )
 from mse.data.stock import Census, StockData
+from mse.data.totals import SurveyTotals
 from mse.dynamics.areas import season_at
-from mse.observation.stock.monitor import Books, Monitor, Sample
+from mse.observation.stock.monitor import Monitor
 from mse.observation.stock.programme import Programme
+from mse.observation.stock.sample import Books, Sample
 from mse.observation.stock.tagging import TaggedFish
 from mse.operating.age_structured.area_world import AreaWorld
 
@@ -46,7 +48,7 @@ class AreaSample(Sample):
             for s, timing in enumerate(self._gear.timing):
                 there = world.layout.surveyed[s] @ world.present(y, timing)
                 whole = world.stock.numbers[y] * np.exp(-timing * world.stock.z[y])
-                self._gear.survey_catchability[y, s] *= ratio(there, whole, otherwise=0)
+                self._gear.survey_selectivity[y, s] *= ratio(there, whole, otherwise=0)
         return super().measured(stop)
 
     def with_areas(self, whole: StockData) -> StockByArea:
@@ -192,7 +194,7 @@ class AreaMonitor(Monitor):
     _live: AreaSample
     _world: AreaWorld
 
-    def observe(self, year: int, kind: type) -> StockData | Census:
+    def observe(self, year: int, kind: type) -> StockData | Census | SurveyTotals:
         """What is at hand at the start of a year."""
         data = super().observe(year, kind)
         if kind is StockByArea and isinstance(data, StockData):

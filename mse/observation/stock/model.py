@@ -9,6 +9,7 @@ from mse.core.plugins import observation_model
 from mse.core.streams import Streams
 from mse.data.areas import StockByArea
 from mse.data.stock import Census, StockData
+from mse.data.totals import SurveyTotals
 from mse.observation.stock.area_monitor import AreaMonitor
 from mse.observation.stock.monitor import Monitor
 from mse.observation.stock.programme import MonitoringKeys, Programme, build_programme
@@ -28,6 +29,11 @@ class Monitoring(MonitoringKeys):
     def yearly_data(self) -> tuple[type, ...]:
         """What an assessment inside the loop can read."""
         return (StockData, Census, StockByArea) if self._by_area else (StockData, Census)
+
+    @property
+    def block_data(self) -> type | None:
+        """What an assessment reads of a block of iterations, if this world can be run in blocks."""
+        return None if self._by_area else SurveyTotals
 
     @property
     def history_data(self) -> type:

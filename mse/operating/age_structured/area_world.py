@@ -4,6 +4,7 @@ It fills the same whole-stock arrays as the one-area world, so monitoring and me
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from mse.data.stock import Conventions
 from mse.dynamics.area_equilibrium import AreaLife, area_reference_points, by_catch, in_proportion
 from mse.dynamics.areas import Grounds, season_at, whole_stock_f
 from mse.dynamics.reference_points import Curve
-from mse.operating.age_structured.future import log_deviations, mean_curve
+from mse.operating.age_structured.future import log_deviations, mean_curves
 from mse.operating.age_structured.layout import Layout
 from mse.operating.age_structured.parameters import ParameterSet
 from mse.operating.age_structured.seasons import fishing_rates
@@ -110,7 +111,7 @@ class AreaWorld(StockWorld):
             spawn=self.biology.spawn_per_fish[y],
             spawning_time=self.settings.spawning_time,
             covered=covered / covered.sum(),
-            curve=mean_curve(self.settings, values, self.biology, y),
+            curve=mean_curves(self.settings, values, self.biology, y, ())[0],
             shares=self.layout.shares,
             local=self.settings.recruitment.local,
         )
@@ -177,10 +178,10 @@ class AreaWorld(StockWorld):
         first[0] *= effect[0]
         return first, strength * effect
 
-    def _live(self, first: int, stop: int, quota: float) -> None:
+    def _live(self, first: int, stop: int) -> None:
         stock, biology, layout = self.stock, self.biology, self.layout
         for y in range(first, stop):
-            grounds, fish = self.grounds(y), self.start[y]
+            grounds, fish, quota = self.grounds(y), self.start[y], float(stock.quota[y])
             amount = biology.catch_weight[y] if self.fishing.quota_in_weight else np.ones(1)
             stock.shortfall[y] = 0
             for s, shares in enumerate(layout.season_shares):
@@ -214,7 +215,7 @@ class AreaWorld(StockWorld):
         recruits = self._first.recruits(spawn, curve) * self._strength[y]
         return np.asarray(np.minimum(recruits, np.where(shares > 0, biology.cap, 0) * shares))
 
-    def _reference_points(self) -> dict[str, float]:
+    def _reference_points(self) -> dict[str, Any]:
         """With the catch divided as the quota is; with no quota, in the last past year's mix."""
         y, layout, on_quota = (
             self.past,

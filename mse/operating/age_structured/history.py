@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.core.arrays import Floats, ratio
+from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import InputError
 from mse.core.labelled import Axes
 from mse.data.tables import describe_cell, read_strict_table
@@ -25,17 +25,17 @@ class GivenHistory:
     """[draw, year, fleet, age]"""
     fleets: tuple[str, ...]
 
-    def apply(self, draw: int, values: dict[str, Floats]) -> None:
-        """Put one draw in place of the past's F and selectivity, and add its numbers."""
-        past = self.f.shape[1]
-        values["known_numbers"] = np.full(values["weight"].shape, np.nan)
-        values["known_numbers"][: past + 1] = self.numbers[draw]
+    def apply(self, draw: int | Ints, values: dict[str, Floats]) -> None:
+        """Put each iteration's draw in place of the past's F and selectivity, and add numbers."""
+        past, shape = self.f.shape[1], (*np.shape(draw), *values["weight"].shape[-2:])
+        values["known_numbers"] = np.full(shape, np.nan)
+        values["known_numbers"][..., : past + 1, :] = self.numbers[draw]
         for n, name in enumerate(self.fleets):
-            f, selectivity = self.f[draw, :, n], values[f"fleets.{name}.selectivity"].copy()
-            level = f.max(axis=1)
-            selectivity[:past][level > 0] = ratio(f, level[:, None])[level > 0]
-            values[f"fleets.{name}.selectivity"] = selectivity
-            values[f"fleets.{name}.past_f"] = np.pad(level, (0, len(selectivity) - past))
+            f = np.zeros(shape)
+            f[..., :past, :] = self.f[draw, :, n]
+            level, key = f.max(axis=-1, keepdims=True), f"fleets.{name}.selectivity"
+            values[key] = np.where(level > 0, ratio(f, level), values[key])
+            values[f"fleets.{name}.past_f"] = level[..., 0]
 
 
 def read_history(s: Settings, ages: tuple[int, ...]) -> GivenHistory | None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -63,15 +64,19 @@ class ParameterSet:
             )
 
     def draw(self, streams: Streams) -> dict[str, Floats]:
-        """One iteration's values: a row of the table first, then the distributions."""
+        """One iteration's values: a row of the table first, then the distributions.
+
+        In a block, those that are drawn have the iterations on a first axis.
+        """
         values = dict(self.given)
-        row = (
-            int(streams.generator("parameter table").integers(self._rows)) if self._rows > 1 else 0
-        )
+        row: Any = 0
+        if self._rows > 1:
+            row = streams.generator("parameter table").integers(self._rows)
         for key, age, column in self._table:
-            values[key] = values[key].copy()
-            place = (slice(None),) if age is None else (slice(None), age)
-            values[key][place] = column[row % len(column)]
+            shape = (*np.shape(row), *self.given[key].shape)
+            values[key] = np.broadcast_to(values[key], shape).copy()
+            cells = values[key] if age is None else values[key][..., age]
+            cells.T[:] = column[row % len(column)]
         for key, draw in self._draws.items():
             values[key] = _drawn(
                 values[key], draw, self._entries[key], streams.generator(f"parameter {key}")
@@ -117,12 +122,18 @@ class ParameterSet:
 
 def _drawn(given: Floats, draw: Draw, entry: _Entry, rng: np.random.Generator) -> Floats:
     """One draw from the distribution, cut off at the parameter's bounds."""
+    axes = (-2, -1) if entry.by_age else (-1,)
     if draw.sd is None:
-        return np.full_like(given, rng.uniform(draw.low or 0, draw.high or 0))
+        level = np.expand_dims(rng.uniform(draw.low or 0, draw.high or 0), axes)
+        return np.asarray(level + 0 * given)
+    values = given
+    outside: Any = True
     for _ in range(_MOST_TRIES):
-        shock = draw.sd * rng.standard_normal()
-        values = given + shock if draw.distribution == "normal" else given * math.exp(shock)
-        if entry.low <= values.min() and values.max() <= entry.high:
+        shock = np.expand_dims(draw.sd * rng.standard_normal(), axes)
+        tried = given + shock if draw.distribution == "normal" else given * np.exp(shock)
+        values = np.where(outside, tried, values)
+        outside = ~((entry.low <= values) & (values <= entry.high)).all(axes, keepdims=True)
+        if not outside.any():
             return values
     raise InputError(f"operating.draws.{entry.key}: almost every draw is out of bounds.")
 
