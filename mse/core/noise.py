@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 from mse.core.arrays import Floats
 
 
-def lognormal_factors(rng: np.random.Generator, cv: float, shape: tuple[int, ...]) -> Floats:
+def lognormal_factors(
+    rng: np.random.Generator, cv: float | Floats, shape: tuple[int, ...]
+) -> Floats:
     """Multipliers with mean 1 and the given coefficient of variation."""
     variance = np.log1p(cv**2)
     factors: Floats = np.exp(np.sqrt(variance) * rng.standard_normal(shape) - variance / 2)

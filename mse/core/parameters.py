@@ -123,6 +123,11 @@ Proportion = Annotated[float, Field(ge=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Positives = Annotated[tuple[Positive, ...], BeforeValidator(_as_list), Field(min_length=1)]
+PluginKeys = Annotated[
+    dict[str, Any],
+    BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given),
+]
+"""A plug-in's name and parameters; the name alone will do."""
 
 _Model = TypeVar("_Model", bound=BaseModel)
 

@@ -19,6 +19,7 @@ from mse.scenario.catalogue import describe
 from mse.scenario.scenario import NO_PROCEDURE, Metric, Procedure, Scenario
 
 _MACHINE_TROUBLES = (*NO_ROOM, errno.ENOMEM, errno.EIO)
+_OBSERVED = ("catch", "index", "programme")
 
 
 class Iteration:
@@ -95,10 +96,10 @@ class Iteration:
         return History(_storable({**world.record(), **managed}))
 
     def _observed(self, observer: Observer) -> dict[str, Labelled]:
-        """The catches and indices as monitored, against which real ones can later be set."""
+        """What monitoring found, against which real data can later be set, and what it cost."""
         self._stage = "observation"
         seen = observer.record() if self._procedure and hasattr(observer, "record") else {}
-        kept = {f"observed_{name}": seen[name] for name in ("catch", "index") if name in seen}
+        kept = {f"observed_{name}": seen[name] for name in _OBSERVED if name in seen}
         return {name: values for name, values in _storable(kept).items() if values.values.size}
 
     def _measure(self, history: History) -> None:

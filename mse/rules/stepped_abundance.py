@@ -1,6 +1,5 @@
 """The stepped abundance rule of the Chinook Technical Committee (2009, Appendix 3)."""
 
-from bisect import bisect_right
 from typing import Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from mse.core.errors import InputError, listing
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative, Parameters
 from mse.core.plugins import rule
+from mse.dynamics.salmon import require_steps, stepped
 
 
 @rule("stepped-abundance")
@@ -32,10 +32,7 @@ class SteppedAbundance(Parameters):
         if self.scalars_from is not None and not self.scalars:
             raise ValueError("scalars_from needs scalars")
         for triggers, steps in zip(self.triggers, self.steps, strict=True):
-            if len(steps) != len(triggers) + 1:
-                raise ValueError(f"the steps {list(steps)} must be one more than their triggers")
-            if list(triggers) != sorted(triggers):
-                raise ValueError(f"the triggers {list(triggers)} must rise")
+            require_steps(triggers, steps)
         return self
 
     def __call__(self, estimate: Estimate) -> Advice:
@@ -45,10 +42,8 @@ class SteppedAbundance(Parameters):
                 f"there are steps for {len(self.steps)} fisheries, and the model has "
                 f"{len(expected)} ({listing(estimate.fisheries)})."
             )
-        stepped = zip(self.steps, self.triggers, expected, strict=True)
-        step = np.array(
-            [steps[bisect_right(triggers, catch)] for steps, triggers, catch in stepped]
-        )
+        each = zip(self.triggers, self.steps, expected, strict=True)
+        step = np.array([stepped(*one) for one in each])
         if self.scalars and (self.scalars_from is None or estimate.year >= self.scalars_from):
             step = step * self.scalars
         return Advice(catch=step * expected)  # eq. A.5-2

@@ -2,18 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from mse.core.files import InputFile
-from mse.core.parameters import Name, Parameters, Years
+from mse.core.parameters import Name, Parameters, PluginKeys, Years
 
 MOST_ITERATIONS = 10_000_000
-
-PluginKeys = Annotated[
-    dict[str, Any],
-    BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given),
-]
-"""A plug-in's name and parameters; the name alone will do."""
 
 
 class ProcedureKeys(Parameters):

@@ -13,12 +13,10 @@ from mse.core.parameters import (
     require_unique,
     require_within,
 )
-from mse.data.tables import Table, describe_cell, read_strict_table, read_table
+from mse.data.tables import Table, describe_cell, read_strict_table
 from mse.dynamics.salmon import legal_share
+from mse.operating.chinook.base_period import MOST_FISH, base_rates, cohorts, stock_rows
 from mse.operating.chinook.settings import SHARE_TOLERANCE, Settings
-
-_MOST_FISH = 1e12
-_ROUNDED_ONE = 1e-6  # the Commission's files store a rate of 1 as 0.9999999 or 1.0000001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,59 +56,29 @@ def build_inputs(settings: Settings) -> Inputs:
     fisheries = tuple(fishery.name for fishery in settings.fisheries)
     require_unique("fisheries", fisheries)
 
-    stock_table = read_strict_table(
-        settings.stocks, ["stock", "run", "tag_rate"], ["min_tags", "tagged_years"]
-    )
+    stock_table = stock_rows(settings)
     stocks = tuple(stock_table.names("stock"))
     require_unique(f"stocks in {settings.stocks.name}", stocks)
-    cohorts = read_table(settings.cohorts, ["stock", "age", "cohort", "maturation"])
-    ages = _ages(cohorts, settings)
+    ages, cohort, maturation = cohorts(settings, stocks)
     groups: Axes = {"stock": stocks, "age": ages}
     periods: Axes = {"period": tuple(range(1, settings.periods + 1))}
-
-    rates = read_table(settings.base_rates, ["fishery", "stock", "age", "rate"])
-    base_rate = rates.grid(rates.numbers("rate", 0, 1), {"fishery": fisheries, **groups})
+    base_rate = base_rates(settings, stocks, ages)
     scale = np.array([fishery.base_rate_scale for fishery in settings.fisheries])
     return Inputs(
         stocks=stocks,
         ages=ages,
         fisheries=fisheries,
-        cohort=cohorts.grid(cohorts.numbers("cohort", 0, _MOST_FISH), groups),
-        maturation=_maturation(cohorts, groups),
+        cohort=cohort,
+        maturation=maturation,
         maturation_period=_maturation_periods(stock_table, settings),
         tag_rate=np.minimum(stock_table.numbers("tag_rate", 0, 1) * settings.tag_rate_scale, 1),
-        min_tags=stock_table.numbers("min_tags", 0, _MOST_FISH, blank=0),
+        min_tags=stock_table.numbers("min_tags", 0, MOST_FISH, blank=0),
         tagged=_tagged(stock_table, years, len(ages)),
         distribution=_distribution(settings, {**periods, **groups, "fishery": fisheries}),
         legal_share=_legal_shares(settings, {**periods, **groups}),
         base_rate=base_rate * scale[:, None, None],
         quota_share=_quota_shares(settings),
     )
-
-
-def _ages(cohorts: Table, settings: Settings) -> tuple[int, ...]:
-    given = cohorts.integers("age", high=100)
-    ages = tuple(range(min(given), max(given) + 1))
-    if len(settings.survival) != len(ages):
-        raise InputError(
-            f"operating.survival has {len(settings.survival)} values, but {settings.cohorts.name} "
-            f"has the ages {listing(ages)}. Give one value per age."
-        )
-    return ages
-
-
-def _maturation(cohorts: Table, groups: Axes) -> Floats:
-    maturation = cohorts.grid(
-        cohorts.numbers("maturation", 0, 1 + _ROUNDED_ONE).clip(max=1), groups
-    )
-    for stock, rate in zip(groups["stock"], maturation[:, -1], strict=True):
-        if rate < 1 - _ROUNDED_ONE:
-            raise InputError(
-                f"{cohorts.sheet.name}: maturation of {stock} at the oldest age is {rate:g}. "
-                "Make it 1, or add an older age."
-            )
-    maturation[:, -1] = 1
-    return maturation
 
 
 def _maturation_periods(stocks: Table, settings: Settings) -> Ints:

@@ -57,7 +57,10 @@ class Ledger:
             "escapement": self._fish(self.escapement.sum(axis=(2, 3)), "year", "stock"),
             "recruits": self._fish(self.recruits, "year", "stock", "tag"),
             "annual_harvest_rate": self._named(annual, "proportion", "year", "fishery"),
-            "gauntlet_harvest_rate": self._named(self._gauntlet(), "proportion", "year", "fishery"),
+            "gauntlet_harvest_rate": self._named(
+                self.gauntlet_rate(), "proportion", "year", "fishery"
+            ),
+            "harvest_rate_index": self._index(),
             "cohort_at_age": self._fish(self.cohort, "year", "period", *_GROUP),
             "catch_at_age": self._fish(self.landed, *by_period, *_GROUP),
             "incidental_deaths_at_age": self._fish(self.incidental, *by_period, *_GROUP),
@@ -69,16 +72,20 @@ class Ledger:
 
     def truth(self) -> dict[str, Labelled]:
         """The true harvest rate index (section 5.1.1) and exploitation rates of tagged fish."""
-        index = relative_to_base(self._gauntlet(), self._in_base)
         rates = ratio(self.landed[..., TAGGED], self.cohort[:, :, None, ..., TAGGED])  # eq. 3-7
         cells = ("year", "period", "fishery", "stock", "age")
         return {
-            "index": self._named(index, "base period = 1", "year", "fishery"),
+            "index": self._index(),
             "exploitation_rate": self._named(rates, "proportion", *cells),
         }
 
-    def _gauntlet(self) -> Floats:
+    def gauntlet_rate(self) -> Floats:
+        """The share of its legal fish that a fishery lands over a year [year, fishery]."""
         return gauntlet_rate(ratio(self.catch, self.legal_fish, otherwise=0.0), axis=1)
+
+    def _index(self) -> Labelled:
+        index = relative_to_base(self.gauntlet_rate(), self._in_base)
+        return self._named(index, "base period = 1", "year", "fishery")
 
     def _zeros(self, *axes: str) -> Ints:
         return np.zeros([len(self._labels[axis]) for axis in axes], dtype=np.int64)

@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mse.core.files import InputFile
 from mse.core.parameters import Name, NonNegative, Parameters, Positive, Proportion, Years
+from mse.data.stk import StkFisheries
 
 SHARE_TOLERANCE = 1e-3
 """Shares typed to a few decimals may miss 1 by this much; they are then scaled to sum to 1."""
@@ -41,6 +42,8 @@ class Fishery(Parameters):
     """The chance that a fish that drops off dies."""
     release_mortality: Proportion = 0
     """The chance that an undersized fish dies when released."""
+    stk_fishery: StkFisheries | None = None
+    """Its number, or several to add up, where base_rates is an STK file."""
     base_rate_scale: NonNegative = 1
     """Multiplies this fishery's base exploitation rates."""
     seasons: Annotated[tuple[Season, ...], Field(min_length=1)]
@@ -91,13 +94,14 @@ class Settings(Parameters):
     survival: tuple[Annotated[float, Field(gt=0, le=1)], ...]
     """Natural survival on entering each age, from the youngest."""
     stocks: InputFile
-    """Table of stock, run, tag_rate, and optional min_tags and tagged_years."""
+    """Table of stock, run, tag_rate, and optional min_tags and tagged_years. With an STK file as
+    cohorts, a row for the stock `*` stands for all of its others."""
     tag_rate_scale: Positive = 1
     """Multiplies every stock's tag_rate, which then stops at 1."""
     cohorts: InputFile
-    """Table of stock, age, cohort (fish before natural mortality) and maturation."""
+    """An STK file, or a table of stock, age, cohort (before natural mortality) and maturation."""
     base_rates: InputFile
-    """Table of fishery, stock, age and rate: base-period exploitation of legal fish."""
+    """An STK file, or a table of fishery, stock, age and rate: base exploitation of legal fish."""
     distribution: InputFile
     """Table of fishery and share, by any of stock, age and period."""
     lengths: InputFile

@@ -8,6 +8,7 @@ from mse.metrics.chinook import broods, indices
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import style
 from mse.report.chinook import figures
+from mse.report.chinook.feedback import feedback_report, steered
 from mse.report.document import Figure, Section, Table
 from mse.report.procedures import procedure_answer, procedure_section
 from mse.report.published import Published
@@ -28,10 +29,12 @@ _SPREAD = {
 def chinook_sections(results: Results, published: Published) -> tuple[list[str], list[Section]]:
     """The ranking and errors of the indices, the fisheries behind them, and incomplete broods."""
     answer: list[str] = []
-    sections = []
+    sections: list[Section] = []
+    if steered(results):
+        answer, sections = feedback_report(results)
     if indices.ranked_indices(results):
         criteria, errors = _criteria_table(results, published), indices.relative_errors(results)
-        answer = [*_ranking_answer(criteria), *_bias_answer(results, errors)]
+        answer += [*_ranking_answer(criteria), *_bias_answer(results, errors)]
         sections += [_ranking_section(criteria), _error_section(results, errors, published)]
     sections.append(_fishery_section(results, published))
     if brood_items := _brood_items(results, published):

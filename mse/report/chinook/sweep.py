@@ -11,6 +11,7 @@ from matplotlib.figure import Figure as Canvas
 from mse.core.points import setting_text
 from mse.metrics.robustness import design_keys
 from mse.report import style
+from mse.report.chinook.design import design_report
 from mse.report.document import Figure, Section, Table
 from mse.report.sweep_figures import lay_values
 from mse.results.store import Results
@@ -21,7 +22,10 @@ _MEASURES = {"share_best_pct": "Cells where closest (%)", "mean_rmse": "Mean RMS
 def index_sweep(
     results: Results, tables: Mapping[str, pd.DataFrame]
 ) -> tuple[list[str], list[Section]]:
-    """For each value of each swept key, how often each index is the closest to the truth."""
+    """For each value of each swept key, how often each index is the closest to the truth; or,
+    where the tagging programme has prices, which is the cheapest."""
+    if "observed_programme" in results.variables and "estimated_index" in results.variables:
+        return design_report(results)
     if "fit-criteria" not in tables:
         return [], []
     criteria = tables["fit-criteria"].dropna(subset="rmse_rank")

@@ -1,0 +1,81 @@
+"""What each tagging programme of a sweep costs, and how close it brings the indices."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import known_mean, ratio
+from mse.core.labelled import tidy
+from mse.metrics.chinook.indices import ranked_indices
+from mse.metrics.estimators import aligned, by_iteration, series_slices
+from mse.metrics.statistics import mean_and_error, percent_error
+from mse.results.store import Results
+
+TARGETS_PCT = (2, 3, 5, 7.5, 10, 15, 20, 30, 50)
+MOST_MISSING_PCT = 5
+"""A programme meets no target if it leaves more of its indices than this without a value."""
+
+
+def programme_errors(results: Results) -> pd.DataFrame:
+    """A row for each point, procedure, fishery and ranked index."""
+    frames = [
+        frame.assign(point=n, **view.labels)
+        for n, view in enumerate(results.each_point(), 1)
+        if {"observed_programme", "estimated_index"} <= view.variables.keys()
+        for frame in _errors(view)
+    ]
+    keys = ["point", *results.points[0].labels]
+    table = pd.concat(frames, ignore_index=True).rename(columns={"estimator": "index"})
+    return table[[*keys, *(column for column in table if column not in keys)]]
+
+
+def _errors(view: Results) -> Iterator[pd.DataFrame]:
+    """Errors within the base period cancel by construction, so its years are left out."""
+    base, cell = view.provenance.scenario["operating"]["base_period"], ("procedure", "fishery")
+    both = (series_slices(view, kind, "index", cell) for kind in ("estimated", "true"))
+    for index, truth in zip(*both, strict=True):
+        years = [year for year in index.axes["year"] if year not in base] or index.axes["year"]
+        index = index.select(estimator=ranked_indices(view), year=years)
+        true = aligned(truth.select(year=years), index)
+        estimated, true = (by_iteration(values, *cell, "estimator") for values in (index, true))
+        errors = percent_error(estimated.values, true.values)
+        mean_square, square_error = mean_and_error(errors**2)
+        bias, bias_error = mean_and_error(errors)
+        lacking = np.where(true.values > 0, np.isnan(errors), np.nan)
+        programme = view.read("observed_programme", procedure=index.axes["procedure"][0])
+        sizes, size_errors = mean_and_error(programme.ordered("item", "iteration").values)
+        yield tidy(
+            {axis: index.axes[axis] for axis in (*cell, "estimator")},
+            rmse_pct=np.sqrt(mean_square),
+            rmse_pct_mc_se=ratio(square_error, 2 * np.sqrt(mean_square), otherwise=0.0),
+            bias_pct=bias,
+            bias_pct_mc_se=bias_error,
+            missing_pct=100 * known_mean(lacking, axis=(-2, -1)),
+            **dict(zip(map(str, programme.axes["item"]), sizes, strict=True)),
+            cost_mc_se=size_errors[-1],
+        )
+
+
+def usable(errors: pd.DataFrame) -> pd.DataFrame:
+    """The rows that give an index nearly always, from the cheapest."""
+    rows = errors[errors["missing_pct"] <= MOST_MISSING_PCT]
+    return rows.sort_values(["cost", "rmse_pct"], kind="stable")
+
+
+def cheapest(errors: pd.DataFrame) -> pd.DataFrame:
+    """For each fishery and round target, the cheapest programme and index that meet it.
+
+    The targets end at the first that the cheapest programme of all meets.
+    """
+    found = []
+    for _, rows in errors.groupby(["procedure", "fishery"], sort=False):
+        rows = usable(rows)
+        for target in TARGETS_PCT:
+            best = rows[rows["rmse_pct"] <= target].head(1)
+            found.append(best.assign(target_pct=target))
+            if len(best) and best["cost"].iloc[0] == rows["cost"].iloc[0]:
+                break
+    table = pd.concat(found, ignore_index=True)
+    keys = ["procedure", "fishery", "target_pct"]
+    return table[[*keys, *(column for column in table if column not in keys)]]
