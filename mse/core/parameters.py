@@ -101,6 +101,8 @@ def _as_text(given: Any) -> Any:
 
 
 def _as_list(given: Any) -> Any:
+    if isinstance(given, int | float):
+        return [given]
     return [word.strip() for word in given.split(",")] if isinstance(given, str) else given
 
 
@@ -117,12 +119,14 @@ def _as_table(given: Any) -> Any:
 _Value = TypeVar("_Value")
 Years = Annotated[tuple[int, ...], BeforeValidator(parse_years)]
 Name = Annotated[str, BeforeValidator(_as_text), Field(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
-Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
+Several = Annotated[tuple[_Value, ...], BeforeValidator(_as_list)]
+"""A list, or one value, or several with commas between."""
+Names = Several[Name]
 ByName = Annotated[dict[Name, _Value], BeforeValidator(_as_table)]
 Proportion = Annotated[float, Field(ge=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
-Positives = Annotated[tuple[Positive, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Positives = Annotated[Several[Positive], Field(min_length=1)]
 PluginKeys = Annotated[
     dict[str, Any],
     BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given),

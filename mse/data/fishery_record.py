@@ -47,9 +47,7 @@ class FisheryRecordReader(Parameters):
             for name in (*required[1:], "abundance_index")
         )
         if np.isnan(abundance_index).all() == (index is None):
-            raise InputError(
-                f"{path} needs either a column abundance_index or --cohorts, not both."
-            )
+            raise InputError(f"{path} needs a column abundance_index, or --cohorts, but not both.")
         if index is not None:
             abundance_index[np.isin(years, index_years)] = index
         elif idle := self.idle("there is no --cohorts", *type(self).model_fields):

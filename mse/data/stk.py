@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
-from mse.core.parameters import require_unique
+from mse.core.parameters import Several, require_unique
 from mse.data.text import decode
 
 YOUNGEST_AGE = 2
@@ -21,13 +21,7 @@ _LAYOUT = (
     "equivalents, and each fishery's exploitation rates."
 )
 
-StkFisheries = Annotated[
-    tuple[int, ...],
-    BeforeValidator(
-        lambda given: given if isinstance(given, list | tuple) else str(given).split(",")
-    ),
-    Field(min_length=1),
-]
+StkFisheries = Annotated[Several[int], Field(min_length=1)]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mse.core.points import Setting, describe_labels
+from mse.report.chinook.design import is_design
 from mse.report.chinook.sweep import index_sweep
 from mse.report.document import Document, Figure, Section, Table
 from mse.report.published import Published
@@ -29,7 +30,7 @@ def run_document(results: Results) -> Document:
 
 
 def _sweep_document(results: Results) -> Document:
-    with_family = len(results.points) <= MOST_FAMILY_POINTS
+    with_family = len(results.points) <= MOST_FAMILY_POINTS and not is_design(results)
     published = [Published(view) for view in results.each_point()]
     by_point = [
         (view.labels, point_sections(view, theirs, with_family)[1])
@@ -55,10 +56,7 @@ def _point_section(results: Results, with_family: bool) -> Section:
         "show the first. For the whole report of another: mse report DIR --point N"
     )
     if not with_family:
-        text += (
-            f" With over {MOST_FAMILY_POINTS} points, only that has the model's own tables and "
-            "figures."
-        )
+        text += " Only that has the model's own tables and figures."
     keys = ["point", *results.points[0].labels]
     return Section("The points", [text, Table("points", "Each point", pd.DataFrame(rows), keys)])
 

@@ -58,7 +58,7 @@ def _missing_indices(results: Results) -> list[str]:
         totals(results, "estimated_index", "index_estimator", of) for of in (np.isnan, np.ones_like)
     )
     return [
-        f"The estimator {name} gives no index in {count / values[name]:.1%} of its years and "
+        f"The estimator {name} gives no index in {count:,.0f} of its {values[name]:,.0f} years and "
         "samples."
         for name, count in missing.items()
         if count

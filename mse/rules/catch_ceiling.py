@@ -3,18 +3,15 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from mse.core.errors import InputError, listing
 from mse.core.estimate import Advice, Estimate
-from mse.core.parameters import NonNegative, Parameters
+from mse.core.parameters import NonNegative, Parameters, Several
 from mse.core.plugins import rule
 from mse.dynamics.salmon import catch_ceiling, require_steps, stepped
 
-_Steps = Annotated[
-    tuple[NonNegative, ...],
-    BeforeValidator(lambda given: [given] if isinstance(given, int | float) else given),
-]
+_Steps = Several[NonNegative]
 
 
 @rule("catch-ceiling")

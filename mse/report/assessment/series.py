@@ -23,6 +23,8 @@ PLOTTED = (
     "area_index",
     "area_biomass",
     "projected_biomass",
+    "ceiling",
+    "abundance_index",
 )
 _TABLE_NAMES: dict[tuple[str, ...], str] = {("year", "age"): "at-age"}
 _WORDS = {"ssb": "Spawning biomass", "mean_f": "Mean F", "f": "F", "fleet_f": "F"}

@@ -25,6 +25,11 @@ _SHOWN = {
 }
 
 
+def is_design(results: Results) -> bool:
+    """Whether a run scores indices under tagging programmes that have prices."""
+    return {"observed_programme", "estimated_index"} <= results.variables.keys()
+
+
 def design_report(results: Results) -> tuple[list[str], list[Section]]:
     """The cheapest programme for each precision, and the errors of them all."""
     errors, keys = programme_errors(results), list(results.points[0].labels)
