@@ -6,17 +6,23 @@ from pathlib import Path
 from typing import Any
 
 from mse.api.options import described
-from mse.api.outcome import Outcome, publish
+from mse.api.outcome import Outcome
 from mse.api.requests import Paths, Request
 from mse.assessment.retrospective import retrospective
+from mse.assessment.tags.cohort import cohort_analysis
 from mse.core.errors import FitError, InputError
 from mse.core.parameters import require_unique
 from mse.core.version import __version__
 from mse.data.areas import AreaData
 from mse.data.stock import StockData
+from mse.data.tags import TagRecoveries
+from mse.report.assessment.broods import cohort_document
+from mse.report.assessment.cohort_files import cohort_files
 from mse.report.assessment.comparison import comparison_document
 from mse.report.assessment.single import Assessed, assessment_document
+from mse.report.assessment.tag_records import with_tag_records
 from mse.report.document import Document
+from mse.report.files import report_files
 from mse.results.assessed import FILE_NAME, StoredAssessment
 from mse.results.atomic import replacing
 from mse.results.folder import OutputFolder
@@ -45,6 +51,13 @@ def assess(
     plugin, stock = chosen.configured.plugin, observed if isinstance(observed, StockData) else None
     if chosen.reporting.retro and stock is None:
         raise InputError(f"--retro is for a stock's catches and indices, and {data} holds others.")
+    name = Path(data).resolve().name
+    tags = observed.source if isinstance(observed, TagRecoveries) else None
+    if tags and plugin.target is cohort_analysis:
+        document = cohort_document(f"{method}: {name}", observed, tags, _facts(request, data))
+        document = with_tag_records(document, observed, tags)
+        files = cohort_files(tags.replicates) if tags.replicates and out is not None else {}
+        return _write(document, out, overwrite, page, None, files)
     try:
         estimate = chosen.fit(observed)
         details, draws = estimate.details(), estimate.draws()
@@ -55,12 +68,13 @@ def assess(
     retro, options = None, chosen.configured.resolved("method")
     if stock and chosen.reporting.retro and estimate.converged:
         retro = retrospective(chosen.fit, stock, estimate, chosen.reporting.retro, options)
-    name = Path(data).resolve().name
     found = Assessed(estimate, details, draws, chosen.reporting.interval, retro)
     document = assessment_document(
         f"{method}: {name}", plugin.summary, observed, found, _facts(request, data)
     )
     document = replace(document, warnings=[*chosen.warnings, *document.warnings])
+    if tags:
+        document = with_tag_records(document, observed, tags)
     series = {**estimate.series, **details} if estimate.converged else {}
     warnings = list(document.warnings)
     if isinstance(observed, AreaData) and (stock := estimate.status.get("whole_stock")):
@@ -139,6 +153,7 @@ def _write(
     overwrite: bool,
     page: bool,
     stored: StoredAssessment | None,
+    more_tables: Mapping[str, bytes] | None = None,
 ) -> Outcome:
     if out is None:
         return Outcome(document, None)
@@ -146,8 +161,9 @@ def _write(
     with folder.claimed():
         _require_free(out, overwrite)
         (folder.path / FILE_NAME).unlink(missing_ok=True)  # it must not outlive its report
-        outcome = publish(document, folder, page)
+        more = {f"tables/{name}": content for name, content in (more_tables or {}).items()}
+        folder.replace_report(report_files(document, page) | more)
         if stored:
             with replacing(folder.path / FILE_NAME) as draft:
                 draft.write_bytes(stored.to_bytes())
-        return outcome
+        return Outcome(document, folder, page)

@@ -1,5 +1,6 @@
 """The verb that runs one iteration alone."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,11 @@ from mse.core.errors import InputError
 from mse.core.files import FileStore
 from mse.core.labelled import Labelled
 from mse.engine.iteration import Iteration
+from mse.observation.tag_sampling import TagSampler
+from mse.operating.chinook.world import ChinookWorld
+from mse.report.chinook.sample_files import sample_files
+from mse.results.atomic import replacing
+from mse.results.folder import OutputFolder
 from mse.results.store import Results, is_run
 from mse.scenario.plan import build_plan
 from mse.scenario.scenario import NO_PROCEDURE
@@ -34,11 +40,13 @@ def replay(
     point: int | None = None,
     seed: int | None = None,
     set: Mapping[str, Any] | None = None,
+    export: str | Path | None = None,
 ) -> pd.DataFrame:
     """One iteration of a scenario or of a finished run, with a row for each year.
 
     Columns start with true_, observed_, estimated_, rule_ (before any wrapper) or decided_.
     A year's estimate and decision are made at its start, before its own observations exist.
+    `export` names a folder for a Chinook iteration's tag samples, in the Commission's files.
     """
     if iteration < 1:
         raise InputError(f"--iteration {iteration}: iterations count from 1.")
@@ -49,7 +57,11 @@ def replay(
     change_keys(source.keys, changes)
     plan = build_plan(source)
     built = plan.scenario_at(point_position(len(plan.variants), point))
-    parts = Iteration(built, next(iter(built.procedures), None), iteration).replay()
+    alone = Iteration(built, next(iter(built.procedures), None), iteration)
+    if export is not None:
+        run_id = re.sub(r"[^A-Za-z0-9_-]", "_", procedure)
+        _export(alone, OutputFolder(export), run_id, iteration, built.keys.samples)
+    parts = alone.replay()
     named = {f"{kind}_{n}": v for kind in ("true", "observed") for n, v in parts[kind].items()}
     for prefix, shown in _MANAGED.items():
         named |= {
@@ -61,6 +73,21 @@ def replay(
         label: values for name, series in named.items() for label, values in _columns(name, series)
     }
     return pd.DataFrame({"year": built.model.years, **columns})
+
+
+def _export(
+    alone: Iteration, folder: OutputFolder, run_id: str, iteration: int, samples: int
+) -> None:
+    world, observer = alone.lived()
+    if not (isinstance(world, ChinookWorld) and isinstance(observer, TagSampler)):
+        raise InputError("--export is for the operating model 'chinook' with 'tag-sampling'.")
+    files = sample_files(run_id, iteration, samples, world, observer)
+    with folder.claimed():
+        for name in (name for name in files if (folder.path / name).exists()):
+            raise InputError(f"{folder.path} already holds {name}. Give --export another folder.")
+        for name, content in files.items():
+            with replacing(folder.path / name) as draft:
+                draft.write_bytes(content)
 
 
 def _stored_source(run: str | Path) -> Source:

@@ -14,6 +14,7 @@ from mse.core.files import InputFile
 from mse.core.parameters import Parameters, validate
 from mse.core.plugins import Configured, Plugin
 from mse.data.stock import StockData
+from mse.data.tags import TagRecoveries
 from mse.scenario.catalogue import Catalogue, describe
 
 Paths = str | Path | Sequence[str | Path] | None
@@ -91,6 +92,9 @@ class Request:
             self.methods[label] = self._method(plugin, shared | own[label], path)
 
     def _method(self, plugin: Plugin, given: dict[str, Any], path: Path) -> Method:
+        source = self.data.source if isinstance(self.data, TagRecoveries) else None
+        if source and plugin.name in source.lacks:
+            raise InputError(f"{plugin.name} on {path}: {source.lacks[plugin.name]}.")
         stock = self.data if isinstance(self.data, StockData) else None
         like = plugin.traits.get("settings_of", plugin.name)
         stated = stock.settings.get(like, {}) if stock else {}

@@ -145,12 +145,16 @@ def replay(
     point: Point = None,
     seed: Seed = None,
     changes: Changes = None,
+    export: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Also write Chinook tag samples in the Commission's files."),
+    ] = None,
 ) -> None:
     """Print one iteration's true, observed, estimated and decided values by year, as CSV."""
     from mse.api import replays
     from mse.report.files import csv_bytes
 
     table = replays.replay(
-        scenario, procedure, iteration, point=point, seed=seed, set=parsed(changes)
+        scenario, procedure, iteration, point=point, seed=seed, set=parsed(changes), export=export
     )
     print(csv_bytes(table).decode(), end="")

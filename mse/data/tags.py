@@ -1,12 +1,16 @@
 """Containers for coded-wire-tag data, from raw recoveries to harvest rates by stratum."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
 from mse.core.arrays import Bools, Floats, Ints
 from mse.core.parameters import Years
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 BasePeriod = Annotated[Years, Field(description="The years whose mean is 1, such as 1979-1982")]
 
@@ -49,7 +53,8 @@ class TagRecoveries:
     maturation_period: Ints
     """The period, from 0, after which a stock matures and ages [stock]."""
     mean_maturation: Floats
-    """The rates that stand in for an incomplete brood's own [stock, age]."""
+    """The rates that stand in for an incomplete brood's own [stock, age]. Where one is missing,
+    the mean of the stock's complete broods serves."""
     survival: Floats
     """Natural survival on entering an age [age]."""
     legal_share: Floats
@@ -65,6 +70,42 @@ class TagRecoveries:
     """The same for `terminal`."""
     escapement_seen: Ints | None = None
     """The same for `escapement`."""
+    period_survival: Floats | None = None
+    """Natural survival from a period's fishing to its end, on top of `survival` [period, age]."""
+    periods: tuple[str, ...] = ()
+    """The names of the periods, if they have any."""
+    source: "TagSource | None" = None
+    """What the reader of a user's files has to tell."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replicate:
+    """One tag sample of one simulated history, as the Commission's files hold it."""
+
+    run_id: str
+    iteration: int
+    sample: int
+    stock_numbers: tuple[int, ...]
+    run_types: tuple[str, ...]
+    data: TagRecoveries
+
+
+@dataclass(frozen=True, kw_only=True)
+class TagSource:
+    """What became of a user's records on their way to `TagRecoveries`."""
+
+    assumed: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    lacks: Mapping[str, str] = field(default_factory=dict)
+    """Why a method cannot run on these data, by its name."""
+    released: Floats | None = None
+    """Tagged fish released in the brood of each cell [year, stock, age]."""
+    withheld: Mapping[str, Bools] = field(default_factory=dict)
+    """Tagged cohorts that the records cannot support [year, stock, age], by reason."""
+    outcomes: "DataFrame | None" = None
+    """A row for each recovery, with what became of it."""
+    fishery_map: "DataFrame | None" = None
+    replicates: tuple[Replicate, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

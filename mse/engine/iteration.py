@@ -59,6 +59,14 @@ class Iteration:
             return {"true": true, "observed": observer.record(), "managed": managed}
         raise InputError(f"{self._scenario.source.name}: {self.incidents[0]}.")
 
+    def lived(self) -> tuple[World, Observer]:
+        """The world and its observer at the end of the loop."""
+        with self._guard():
+            world, observer = self._start()
+            self._manage(world, observer)
+            return world, observer
+        raise InputError(f"{self._scenario.source.name}: {self.incidents[0]}.")
+
     def _start(self) -> tuple[World, Observer]:
         streams = self._streams
         model: Any = self._scenario.model

@@ -179,6 +179,10 @@ class TagSampler:
         axes: Axes = {"year": self._world.settings.years, "item": tuple(items)}
         return {"programme": Labelled(np.column_stack(list(items.values())), axes, "a year")}
 
+    def rates(self) -> tuple[Floats, Floats, Floats]:
+        """The shares searched at sea, in the terminal fishery and in the escapement."""
+        return self._ocean_rate, self._terminal_rate, self._escapement_rate
+
     def sample(self, number: int) -> TagRecoveries:
         """Search the finished history for tags."""
         found = self._search(self._streams.generator("tag sample", number), slice(None))

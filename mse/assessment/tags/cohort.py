@@ -2,13 +2,14 @@
 
 A year of age ends when the stock matures, and takes the number of the catch year in which it ends.
 The `lag` of an estimate is how many later years of age it draws on (Table 3-1).
+Natural deaths fall on entering an age, as in the report, or after each period's fishing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats, ratio
+from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
 from mse.core.plugins import assessment
@@ -27,7 +28,16 @@ class Reconstruction:
     maturation: Floats
     """[year of age, stock, age]"""
     adult_equivalent: Floats
-    """[year of age, stock, age]"""
+    """Of a fish that is alive at maturation [year of age, stock, age]."""
+    run: Floats
+    """Mature fish [year of age, stock, age]."""
+    at_maturation: Floats
+    """The run and the fish that stay at sea [lag, year of age, stock, age]."""
+
+    def equivalent_by_period(self) -> Floats:
+        """The adult equivalent of a fish that is caught [year, period, stock, age]."""
+        at_maturation = by_period(self.adult_equivalent, self.data, beyond=0.0)
+        return at_maturation * _survival_to_maturation(self.data)[0]
 
     def cut_short(self, lag: int) -> Bools:
         """Where the data end before a lag is reached [year, period, stock, age]."""
@@ -35,18 +45,18 @@ class Reconstruction:
         years_left = np.arange(len(data.years))[::-1, None, None]
         needed = np.minimum(lag, np.arange(len(data.ages))[::-1])
         short = np.broadcast_to(years_left < needed, data.escapement.shape)
-        return _by_period(short.astype(float), data, beyond=1.0) > 0
+        return by_period(short.astype(float), data, beyond=1.0) > 0
 
     def tables(self, lag: int = -1) -> CohortTables:
         """The input of the harvest rate indices, with each period a stratum."""
         data = self.data
-        equivalent = _by_period(self.adult_equivalent, data, beyond=0.0)[:, :, None]
+        equivalent = self.equivalent_by_period()[:, :, None]
         total = data.ocean + self.incidental
         periods = data.ocean.shape[1]
         return CohortTables(
             years=data.years,
             base=data.base,
-            strata=tuple(f"period {p + 1}" for p in range(periods)),
+            strata=data.periods or tuple(f"period {p + 1}" for p in range(periods)),
             fisheries=data.fisheries,
             stocks=data.stocks,
             ages=data.ages,
@@ -62,8 +72,17 @@ class Reconstruction:
 
 def reconstruct(data: TagRecoveries) -> Reconstruction:
     """Rebuild every tagged brood backward from its escapement."""
+    if np.isnan(data.mean_maturation).any():
+        data = replace(data, mean_maturation=_mean_of_complete_broods(data))
+    return _reconstruct(data)
+
+
+def _reconstruct(data: TagRecoveries) -> Reconstruction:
     incidental = incidental_deaths(data)
-    ocean_deaths = (data.ocean + incidental).sum(axis=2)
+    # Deaths are counted as the fish that they would have been at maturation, so that they add up.
+    to_maturation, whole_age = _survival_to_maturation(data)
+    ocean_deaths = (data.ocean + incidental).sum(axis=2) * to_maturation
+    survival = data.survival * whole_age
     run = data.escapement + data.terminal * (1 + data.terminal_drop_off_deaths)  # eq. 3-1
     still_to_die, whole_age_deaths = _deaths_until_maturation(ocean_deaths, data)
 
@@ -73,13 +92,56 @@ def reconstruct(data: TagRecoveries) -> Reconstruction:
     for lag in range(1, len(data.ages)):
         remaining[lag] = remaining[0]
         entering = whole_age_deaths + run + remaining[lag - 1]  # eq. 3-2
-        remaining[lag, :-1, :, :-1] = entering[1:, :, 1:] / data.survival[1:]  # eq. 3-3
+        remaining[lag, :-1, :, :-1] = entering[1:, :, 1:] / survival[1:]  # eq. 3-3
     at_maturation = np.where(data.tagged, run + remaining, np.nan)
-    cohort = still_to_die + np.array([_by_period(fish, data) for fish in at_maturation])  # eq. 3-6
+    cohort = still_to_die + np.array([by_period(fish, data) for fish in at_maturation])  # eq. 3-6
 
     maturation = ratio(run, at_maturation[-1])  # eq. 3-9
-    equivalent = np.where(data.tagged, _adult_equivalents(maturation, data), np.nan)
-    return Reconstruction(data, cohort, incidental, maturation, equivalent)
+    equivalent = np.where(data.tagged, adult_equivalents(maturation, data), np.nan)
+    cohort /= to_maturation
+    return Reconstruction(data, cohort, incidental, maturation, equivalent, run, at_maturation)
+
+
+def complete_broods(data: TagRecoveries) -> Bools:
+    """Whether the data reach the brood's oldest age [year of age, 1, age]."""
+    years_left = np.arange(len(data.years))[::-1, None, None]
+    return years_left >= np.arange(len(data.ages))[::-1]
+
+
+def _mean_of_complete_broods(data: TagRecoveries) -> Floats:
+    """Fill the gaps in the mean maturation rates. A stock with no complete brood keeps them."""
+    rates = np.where(complete_broods(data), _reconstruct(data).maturation, np.nan)
+    mean = known_mean(rates, axis=0)
+    # Past the age at which every fish had matured, no brood has a rate.
+    mean[np.isnan(mean) & np.logical_or.accumulate(mean == 1, axis=1)] = 1
+    mean[:, -1] = 1
+    return np.where(np.isnan(data.mean_maturation), mean, data.mean_maturation)
+
+
+def _survival_to_maturation(data: TagRecoveries) -> tuple[Floats, Floats]:
+    """Natural survival from each period's fishing to maturation [period, stock, age], and over a
+    whole year of age [age]."""
+    if data.period_survival is None:
+        return np.ones((1, 1, 1)), np.ones(len(data.ages))
+    whole_age = data.period_survival.prod(axis=0)
+    through = np.cumprod(data.period_survival, axis=0)
+    onward = through[data.maturation_period] / (through / data.period_survival)[:, None]
+    return np.where(_after_maturation(data), onward * whole_age, onward), whole_age
+
+
+def _after_maturation(data: TagRecoveries) -> Bools:
+    """The periods whose year of age ends in the next catch year [period, stock, 1]."""
+    return (np.arange(data.ocean.shape[1])[:, None] > data.maturation_period)[:, :, None]
+
+
+def over_year_of_age(values: Floats, data: TagRecoveries) -> Floats:
+    """Sum [year, period, stock, age] to [year of age, stock, age]. A year of age that began before
+    the data did is missing."""
+    after = _after_maturation(data)
+    total: Floats = np.where(after, 0.0, values).sum(axis=1)
+    total[1:] += np.where(after, values, 0.0).sum(axis=1)[:-1]
+    total[0, after.any(axis=(0, 2))] = np.nan
+    return total
 
 
 def incidental_deaths(data: TagRecoveries) -> Floats:
@@ -94,8 +156,7 @@ def incidental_deaths(data: TagRecoveries) -> Floats:
 def _deaths_until_maturation(deaths: Floats, data: TagRecoveries) -> tuple[Floats, Floats]:
     """Ocean deaths from each period on to maturation [year, period, stock, age], and over each
     whole year of age [year, stock, age]."""
-    periods = deaths.shape[1]
-    before = (np.arange(periods)[:, None] <= data.maturation_period)[:, :, None]
+    before = ~_after_maturation(data)
     early, late = (
         np.cumsum((deaths * part)[:, ::-1], axis=1)[:, ::-1] for part in (before, ~before)
     )
@@ -105,24 +166,24 @@ def _deaths_until_maturation(deaths: Floats, data: TagRecoveries) -> tuple[Float
     return np.where(before, early, late), whole_age
 
 
-def _by_period(by_year_of_age: Floats, data: TagRecoveries, beyond: float = np.nan) -> Floats:
+def by_period(by_year_of_age: Floats, data: TagRecoveries, beyond: float = np.nan) -> Floats:
     """From [year of age, stock, age] to [year, period, stock, age].
 
     Periods after a stock's maturation belong to a year of age that ends in the next catch year.
     """
     padded = np.concatenate([by_year_of_age, np.full_like(by_year_of_age[:1], beyond)])
-    after = (np.arange(data.ocean.shape[1])[:, None] > data.maturation_period)[:, :, None]
-    return np.where(after, padded[1:, None], padded[:-1, None])
+    return np.where(_after_maturation(data), padded[1:, None], padded[:-1, None])
 
 
-def _adult_equivalents(maturation: Floats, data: TagRecoveries) -> Floats:
+def adult_equivalents(maturation: Floats, data: TagRecoveries) -> Floats:
     """Eq. 3-8 along each brood, with mean maturation wherever the brood's own is unknown."""
     rates = np.concatenate([maturation, np.full_like(maturation[:1], np.nan)])
     rates = np.where(np.isnan(rates), data.mean_maturation, rates)
     equivalent = np.ones_like(rates)
+    survival = data.survival * _survival_to_maturation(data)[1]
     next_year = np.minimum(np.arange(len(rates)) + 1, len(rates) - 1)
     for a in reversed(range(len(data.ages) - 1)):
-        later = data.survival[a + 1] * equivalent[next_year, :, a + 1]
+        later = survival[a + 1] * equivalent[next_year, :, a + 1]
         equivalent[:, :, a] = rates[:, :, a] + (1 - rates[:, :, a]) * later
     return equivalent[:-1]
 

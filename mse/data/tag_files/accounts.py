@@ -1,0 +1,107 @@
+"""Say what became of every recovery, and warn where that bears on the results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mse.core.arrays import Floats, Ints
+from mse.core.errors import InputError, listing
+from mse.core.parameters import format_years
+from mse.data.tag_files.fishery_map import ESCAPEMENT, OCEAN, FisheryMap
+from mse.data.tag_files.periods import MONTHS, Periods
+from mse.data.tag_files.placing import Placed
+from mse.data.tag_files.recoveries import Fate, Recoveries
+from mse.data.tags import TagRecoveries
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_NOTABLE_SHARE = 0.01
+
+
+def outcomes(
+    found: Recoveries, fate: Ints, fish: Floats, mapping: FisheryMap, files: Sequence[str]
+) -> "DataFrame":
+    """A row for each recovery."""
+    import pandas as pd
+
+    fisheries = np.array([*(rule.fishery for rule in mapping.rules), ""], dtype=object)
+    texts = {
+        "recovery_id": found.recovery_id,
+        "tag_code": found.tag_code,
+        "recovery_date": found.date,
+        "fishery": fisheries[found.rule],
+    }
+    return pd.DataFrame(
+        {
+            "file": pd.Categorical.from_codes(found.file, pd.Index(files)),
+            "line": found.line,
+            **{name: pd.Series(text, dtype=object) for name, text in texts.items()},
+            "code": found.code,
+            "fish": fish,
+            "outcome": pd.Categorical.from_codes(fate, pd.Index([f.words for f in Fate])),
+            "used": fate <= Fate.USED_AS_TOLD,
+        }
+    )
+
+
+def require_usable(placed: Placed, path: Path) -> None:
+    """Refuse records with no catch at sea or no escapement, and say where the rest went."""
+    for kind, what in ((OCEAN, "an ocean fishery"), (ESCAPEMENT, "the escapement")):
+        if not (placed.used & (placed.kind == kind)).any():
+            fates, counts = np.unique(placed.fate, return_counts=True)
+            went = "; ".join(f"{n:,} {Fate(f).words}" for f, n in zip(fates, counts, strict=True))
+            raise InputError(
+                f"{path} has no usable recovery from {what}, which a cohort analysis needs "
+                f"({went}). Check the downloads, --map and --if-blank."
+            )
+
+
+def warnings(found: Recoveries, placed: Placed) -> list[str]:
+    """The recoveries whose loss, or whose stand-in number, changes the results."""
+
+    def having(fate: Fate, label: str) -> str:
+        rows = placed.fate == fate
+        cells = found.code if label == "fishery code" else found.tag_code
+        return f"{label} {listing(sorted(set(cells[rows].tolist())), 4)}"
+
+    def years(fate: Fate) -> str:
+        return format_years(np.unique(found.run_year[placed.fate == fate]).tolist())
+
+    count = np.bincount(placed.fate, minlength=len(Fate))
+    if count[Fate.OTHER_AGE] < _NOTABLE_SHARE * placed.used.sum():
+        count[Fate.OTHER_AGE] = 0
+    texts = {
+        Fate.NO_ESTIMATE: f"no estimated_number (in {years(Fate.NO_ESTIMATE)}). How many fish "
+        "they stand for is unknown, so they are left out. If you know, give it as if_blank",
+        Fate.USED_AS_TOLD: f"no estimated_number (in {years(Fate.USED_AS_TOLD)}). They stand for "
+        "the number that you gave as if_blank, and the results rest on it",
+        Fate.NO_RELEASE: f"no release ({having(Fate.NO_RELEASE, 'tag code')}). They are left out",
+        Fate.AMBIGUOUS: f"several possible releases ({having(Fate.AMBIGUOUS, 'tag code')}). They "
+        "are left out until their leading zeros are restored",
+        Fate.UNMAPPED: f"no place in the map ({having(Fate.UNMAPPED, 'fishery code')}). They are "
+        "left out, which makes their cohorts too small. Add rows to --map",
+        Fate.IMPOSSIBLE_AGE: f"an impossible age ({having(Fate.IMPOSSIBLE_AGE, 'tag code')}). "
+        "They are left out",
+        Fate.NO_MONTH: f"no usable date (in {years(Fate.NO_MONTH)}). They are left out",
+        Fate.OTHER_AGE: "an age outside those analysed. They are left out; see --ages",
+        Fate.REPEATED: "the agency, id, tag, fishery and date of an earlier one. They count once",
+    }
+    return [
+        f"{count[fate]:,} of {len(placed.fate):,} recoveries have {text}."
+        for fate, text in texts.items()
+        if count[fate]
+    ]
+
+
+def late_maturation(data: TagRecoveries, periods: Periods, months: Ints) -> list[str]:
+    """A warning for the stocks whose last month at sea is not the last of a period."""
+    stocks = [
+        f"{stock} ({MONTHS[month - 1]})"
+        for stock, p, month in zip(data.stocks, data.maturation_period, months, strict=True)
+        if periods.months[p][-1] != month
+    ]
+    advice = "They are taken to leave at its end. Split the period, or set --matures-after."
+    return [f"Fish leave the sea inside a period: {listing(stocks)}. {advice}"] if stocks else []

@@ -1,0 +1,107 @@
+"""Add placed recoveries up, and find the cohorts that they cannot support."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mse.core.arrays import Bools, Floats, Ints
+from mse.data.tag_files.fishery_map import OCEAN
+from mse.data.tag_files.placing import Placed
+from mse.data.tag_files.recoveries import Fate
+from mse.data.tag_files.releases import Releases
+
+UNEXPANDED = "too many recoveries have no estimated_number or no month"
+NO_RETURNS = "no return to a river is recorded"
+
+
+@dataclass(frozen=True)
+class Counter:
+    """Counts on the axes of `TagRecoveries`."""
+
+    placed: Placed
+    stocks: Ints
+    """The positions among the releases' stocks of those that have recoveries, in rising order."""
+    ages: tuple[int, ...]
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        """The catch years."""
+        return tuple(range(self.placed.first_year, self.placed.last_year + 1))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """[year, stock, age]"""
+        return len(self.years), len(self.stocks), len(self.ages)
+
+    def cells(self, rows: Bools) -> tuple[Ints, Ints, Ints]:
+        """The year of age, stock and age of some recoveries, as positions."""
+        placed = self.placed
+        return (
+            placed.year_of_age[rows] - placed.first_year,
+            np.searchsorted(self.stocks, placed.stock[rows]),
+            placed.age[rows] - self.ages[0],
+        )
+
+    def river(self, kind: int) -> tuple[Floats, Ints]:
+        """Tagged fish, and tags seen [year, stock, age]."""
+        rows = self.placed.used & (self.placed.kind == kind)
+        cells = self.cells(rows)
+        return _add(cells, self.shape, self.placed.fish[rows]), _count(cells, self.shape)
+
+    def ocean(self, fishery: Ints, periods: int, fisheries: int) -> tuple[Floats, Ints]:
+        """Tagged fish, and tags seen [year, period, fishery, stock, age]."""
+        placed = self.placed
+        rows = placed.used & (placed.kind == OCEAN)
+        year = placed.catch_year[rows] - placed.first_year
+        cells = (year, placed.period[rows], fishery[rows], *self.cells(rows)[1:])
+        shape = (len(self.years), periods, fisheries, *self.shape[1:])
+        return _add(cells, shape, placed.fish[rows]), _count(cells, shape)
+
+    def released(self, releases: Releases) -> tuple[Bools, Floats]:
+        """Whether each cell's brood was tagged, and with how many tags [year, stock, age]."""
+        broods = np.array(self.years)[:, None] - np.array(self.ages)
+        first, last = broods.min(), broods.max()
+        rows = np.isin(releases.stock, self.stocks) & np.isin(releases.brood, broods)
+        cells = (np.searchsorted(self.stocks, releases.stock[rows]), releases.brood[rows] - first)
+        shape = (len(self.stocks), last - first + 1)
+        groups, tags = _count(cells, shape), _add(cells, shape, releases.tags[rows])
+        tagged = (groups > 0) & (tags != 0)
+        return tagged[:, broods - first].swapaxes(0, 1), tags[:, broods - first].swapaxes(0, 1)
+
+    def unsupported(self, most_blank: float) -> dict[str, Bools]:
+        """The cohorts that would come out too small, and so with rates too high, by reason."""
+        placed = self.placed
+        lost = np.isin(placed.fate, [Fate.NO_ESTIMATE, Fate.NO_MONTH])
+        lost &= np.isin(placed.stock, self.stocks) & np.isin(placed.age, self.ages)
+        lost &= np.isin(placed.year_of_age, self.years)
+        gaps, known, river = (
+            _count(self.cells(rows), self.shape)
+            for rows in (lost, placed.used, placed.used & (placed.kind != OCEAN))
+        )
+        unexpanded = gaps > most_blank * (gaps + known)
+        unexpanded |= _with_older(gaps) > most_blank * _with_older(gaps + known)
+        no_returns = over_brood(river) == 0
+        unexpanded |= no_returns & (over_brood(gaps) > 0)
+        return {UNEXPANDED: unexpanded, NO_RETURNS: no_returns & ~unexpanded}
+
+
+def _add(cells: tuple[Ints, ...], shape: tuple[int, ...], weights: Floats) -> Floats:
+    total = np.bincount(np.ravel_multi_index(cells, shape), weights, int(np.prod(shape)))
+    return total.astype(np.float64).reshape(shape)
+
+
+def _count(cells: tuple[Ints, ...], shape: tuple[int, ...]) -> Ints:
+    return _add(cells, shape, np.ones(len(cells[0]))).astype(np.int64)
+
+
+def _with_older(counts: Ints) -> Ints:
+    """Each count [year, stock, age] plus those of its brood at later ages."""
+    total = counts.copy()
+    for a in reversed(range(counts.shape[2] - 1)):
+        total[:-1, :, a] += total[1:, :, a + 1]
+    return total
+
+
+def over_brood(counts: Ints) -> Ints:
+    """The total at all ages of each cell's brood [year, stock, age]."""
+    return _with_older(counts) + _with_older(counts[::-1, :, ::-1])[::-1, :, ::-1] - counts

@@ -1,0 +1,175 @@
+"""Read RMIS recoveries, and name what may become of each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mse.core.arrays import Bools, Floats, Ints
+from mse.data.cells import MISSING
+from mse.data.columns import Column, Columns, Header, group_rows
+from mse.data.tag_files.fishery_map import FisheryMap
+from mse.data.tag_files.releases import Releases
+
+REQUIRED = ("tag_code", "run_year", "recovery_date", "fishery", "estimated_number")
+_OPTIONAL = (
+    "recovery_id",
+    "reporting_agency",
+    "recovery_location_code",
+    "tag_status",
+    "sample_type",
+)
+_TAG_READ, _DOUBLE_COUNTED = 1, 5
+_DATE = re.compile(
+    r"((?:19|20)\d\d)(?:(\d\d)(\d\d)?(?:\.0+)?|[-/.](\d\d?)(?:[-/.](\d\d?)(?:[ T].*)?)?)"
+)
+
+
+class Fate(IntEnum):
+    """What became of a recovery. Of the reasons to leave it out, the first that holds is given."""
+
+    USED = 0
+    USED_AS_TOLD = 1
+    REPEATED = 2
+    UNREAD = 3
+    NO_RELEASE = 4
+    AMBIGUOUS = 5
+    OTHER_STOCK = 6
+    IGNORED = 7
+    UNMAPPED = 8
+    VOLUNTARY = 9
+    IMPOSSIBLE_AGE = 10
+    NO_MONTH = 11
+    OTHER_AGE = 12
+    OTHER_YEAR = 13
+    NO_ESTIMATE = 14
+    NO_COHORT = 15
+
+    @property
+    def words(self) -> str:
+        """For a report."""
+        return _WORDS[self]
+
+
+_WORDS = {
+    Fate.USED: "used",
+    Fate.USED_AS_TOLD: "used, with the number that you gave for a blank estimated_number",
+    Fate.REPEATED: "left out: repeats an earlier record",
+    Fate.UNREAD: "left out: the tag was not read",
+    Fate.IGNORED: "left out: the map ignores this fishery",
+    Fate.NO_RELEASE: "left out: no release has this tag code",
+    Fate.AMBIGUOUS: "left out: without its leading zeros, the tag code fits several releases",
+    Fate.OTHER_STOCK: "left out: not Chinook, or not in the table of stocks",
+    Fate.UNMAPPED: "left out: the fishery is not in the map",
+    Fate.VOLUNTARY: "left out: a voluntary return that the sample already counts (sample_type 5)",
+    Fate.IMPOSSIBLE_AGE: "left out: impossible age",
+    Fate.NO_MONTH: "left out: recovery_date has no month, or is far from run_year",
+    Fate.OTHER_AGE: "left out: outside the ages analysed",
+    Fate.OTHER_YEAR: "left out: outside the years analysed, or its run is still to come",
+    Fate.NO_ESTIMATE: "left out: estimated_number is blank or 0",
+    Fate.NO_COHORT: "left out of the results: its brood has no estimate at this age",
+}
+
+
+@dataclass(frozen=True)
+class Recoveries:
+    """Arrays have a value for each row of the files."""
+
+    file: Ints
+    line: Ints
+    recovery_id: NDArray[Any]
+    tag_code: NDArray[Any]
+    date: NDArray[Any]
+    code: Ints
+    """The PSC fishery code, or 0."""
+    run_year: Ints
+    year: Ints
+    month: Ints
+    """0 where the date has none."""
+    release: Ints
+    """As `Releases.find` gives it."""
+    rule: Ints
+    """As `FisheryMap.match` gives it."""
+    estimate: Floats
+    unread: Bools
+    voluntary: Bools
+    agency: NDArray[Any]
+
+    def repeats(self) -> Bools:
+        """The records that overlapping downloads give again.
+
+        An id alone will not do, for a spreadsheet turns different ones into the same date.
+        """
+        ids, agency = Column.of(self.recovery_id), Column.of(self.agency)
+        date = Column.of(self.date).codes
+        group, first = group_rows([ids.codes, agency.codes, self.release + 2, self.code, date])
+        again: Bools = first[group] != np.arange(len(group))
+        again[again] = [_is_whole_id(cell) for cell in self.recovery_id[again]]
+        return again & (self.release >= 0)
+
+
+def _is_whole_id(cell: str) -> bool:
+    return cell.lower() not in MISSING and "E+" not in cell.upper()
+
+
+def read_recoveries(
+    headers: Sequence[Header], releases: Releases, fishery_map: FisheryMap
+) -> Recoveries:
+    """The rows of some files, one after another."""
+    parts = [
+        _read(n, header.read_named(REQUIRED, _OPTIONAL), releases, fishery_map)
+        for n, header in enumerate(headers)
+    ]
+    return Recoveries(
+        *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Recoveries))
+    )
+
+
+def _read(file: int, rows: Columns, releases: Releases, fishery_map: FisheryMap) -> Recoveries:
+    run_year = rows.integers("run_year", 1900, 2200)
+    year, month = rows["recovery_date"].each(_year_and_month).T
+    rows.refuse(
+        year < 0,
+        "recovery_date",
+        ". Write it as RMIS does, with the year first: 20040731, or 200407.",
+    )
+    year = np.where(year > 0, year, run_year)
+    code = np.nan_to_num(rows.numbers("fishery"))
+    rows.refuse((code % 1 != 0) | (code < 0) | (code > 9999), "fishery", ", not a PSC code.")
+    estimate = rows.numbers("estimated_number")
+    rows.refuse(estimate < 0, "estimated_number", "; it must be blank, or 0 or more.")
+    status = rows.numbers("tag_status")
+    no_code = rows["tag_code"].each(lambda cell: cell.lower() in MISSING)
+    return Recoveries(
+        file=np.full(len(year), file),
+        line=rows.lines,
+        recovery_id=rows["recovery_id"].text(),
+        tag_code=rows["tag_code"].text(),
+        date=rows["recovery_date"].text(),
+        code=code.astype(np.int64),
+        run_year=run_year,
+        year=year,
+        month=month,
+        release=rows["tag_code"].each(releases.find),
+        rule=fishery_map.match(rows, code.astype(np.int64), run_year, month),
+        estimate=estimate,
+        unread=no_code | ((status != _TAG_READ) & ~np.isnan(status)),
+        voluntary=rows.numbers("sample_type") == _DOUBLE_COUNTED,
+        agency=rows["reporting_agency"].text(),
+    )
+
+
+def _year_and_month(cell: str) -> tuple[int, int]:
+    """0 stands for a part that is not given, and a year of -1 for what is not a date."""
+    if cell.lower() in MISSING:
+        return 0, 0
+    if re.fullmatch(r"(19|20)\d\d(\.0+)?", cell):
+        return int(cell[:4]), 0
+    date = _DATE.fullmatch(cell)
+    if not date or int(date[2] or date[4]) > 12 or int(date[3] or date[5] or 0) > 31:
+        return -1, 0
+    return int(date[1]), int(date[2] or date[4])
