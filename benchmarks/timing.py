@@ -59,10 +59,10 @@ def median_seconds(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def run_command(*words: str) -> tuple[float, float]:
-    """The seconds of `mse run`, and the peak megabytes resident in it and its workers together."""
+def run_command(*words: str, verb: str = "run") -> tuple[float, float]:
+    """The seconds of a command, and the peak megabytes resident in it and its workers together."""
     with tempfile.TemporaryDirectory() as out:
-        command = [str(Path(sys.executable).with_name("mse")), "run", *words, "--out", out]
+        command = [str(Path(sys.executable).with_name("mse")), verb, *words, "--out", out]
         start, peak = time.perf_counter(), 0
         process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
         while process.poll() is None:

@@ -181,7 +181,7 @@ class TagSampler:
 
     def rates(self) -> tuple[Floats, Floats, Floats]:
         """The shares searched at sea, in the terminal fishery and in the escapement."""
-        return self._ocean_rate, self._terminal_rate, self._escapement_rate
+        return self._rates
 
     def sample(self, number: int) -> TagRecoveries:
         """Search the finished history for tags."""

@@ -9,6 +9,7 @@ import numpy as np
 from mse.core.arrays import Floats, Ints
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
+from mse.data.columns import Column
 from mse.data.tag_files.fishery_map import ESCAPEMENT, OCEAN, FisheryMap
 from mse.data.tag_files.periods import MONTHS, Periods
 from mse.data.tag_files.placing import Placed
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _NOTABLE_SHARE = 0.01
+_SPAWNING_GROUND = 54
+_ENOUGH_TO_TELL = 5
 
 
 def outcomes(
@@ -27,18 +30,18 @@ def outcomes(
     """A row for each recovery."""
     import pandas as pd
 
-    fisheries = np.array([*(rule.fishery for rule in mapping.rules), ""], dtype=object)
-    texts = {
-        "recovery_id": found.recovery_id,
-        "tag_code": found.tag_code,
-        "recovery_date": found.date,
-        "fishery": fisheries[found.rule],
-    }
+    def coded(column: Column) -> "pd.Categorical[str]":
+        return pd.Categorical.from_codes(column.codes, pd.Index(column.cells))
+
+    fisheries = Column.of([*(rule.fishery for rule in mapping.rules), ""])
     return pd.DataFrame(
         {
             "file": pd.Categorical.from_codes(found.file, pd.Index(files)),
             "line": found.line,
-            **{name: pd.Series(text, dtype=object) for name, text in texts.items()},
+            "recovery_id": pd.Series(found.recovery_id, dtype=object),
+            "tag_code": coded(found.tag_code),
+            "recovery_date": coded(found.date),
+            "fishery": coded(Column(fisheries.cells, fisheries.codes[found.rule])),
             "code": found.code,
             "fish": fish,
             "outcome": pd.Categorical.from_codes(fate, pd.Index([f.words for f in Fate])),
@@ -64,8 +67,9 @@ def warnings(found: Recoveries, placed: Placed) -> list[str]:
 
     def having(fate: Fate, label: str) -> str:
         rows = placed.fate == fate
-        cells = found.code if label == "fishery code" else found.tag_code
-        return f"{label} {listing(sorted(set(cells[rows].tolist())), 4)}"
+        tags = found.tag_code.cells[found.tag_code.codes[rows]]
+        cells = found.code[rows] if label == "fishery code" else tags
+        return f"{label} {listing(sorted(set(cells.tolist())), 4)}"
 
     def years(fate: Fate) -> str:
         return format_years(np.unique(found.run_year[placed.fate == fate]).tolist())
@@ -94,6 +98,20 @@ def warnings(found: Recoveries, placed: Placed) -> list[str]:
         for fate, text in texts.items()
         if count[fate]
     ]
+
+
+def unexpanded_spawners(found: Recoveries, placed: Placed) -> list[str]:
+    """A warning for the years whose spawners were seemingly counted and not expanded."""
+    rows = (placed.fate == Fate.USED) & (found.code == _SPAWNING_GROUND)
+    seen = np.bincount(found.run_year[rows])
+    expanded = np.bincount(found.run_year[rows], found.estimate[rows] != 1)
+    years = np.flatnonzero((seen >= _ENOUGH_TO_TELL) & (expanded == 0)).tolist()
+    text = (
+        f"Every recovery on the spawning grounds in {format_years(years)} stands for exactly one "
+        "fish. Unless every spawner was examined, those runs are too small, and their broods' "
+        "exploitation rates too high."
+    )
+    return [text] if years else []
 
 
 def late_maturation(data: TagRecoveries, periods: Periods, months: Ints) -> list[str]:

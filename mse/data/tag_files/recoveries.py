@@ -17,7 +17,6 @@ from mse.data.tag_files.releases import Releases
 
 REQUIRED = ("tag_code", "run_year", "recovery_date", "fishery", "estimated_number")
 _OPTIONAL = (
-    "recovery_id",
     "reporting_agency",
     "recovery_location_code",
     "tag_status",
@@ -82,8 +81,8 @@ class Recoveries:
     file: Ints
     line: Ints
     recovery_id: NDArray[Any]
-    tag_code: NDArray[Any]
-    date: NDArray[Any]
+    tag_code: Column
+    date: Column
     code: Ints
     """The PSC fishery code, or 0."""
     run_year: Ints
@@ -97,23 +96,27 @@ class Recoveries:
     estimate: Floats
     unread: Bools
     voluntary: Bools
-    agency: NDArray[Any]
+    agency: Column
 
     def repeats(self) -> Bools:
         """The records that overlapping downloads give again.
 
         An id alone will not do, for a spreadsheet turns different ones into the same date.
         """
-        ids, agency = Column.of(self.recovery_id), Column.of(self.agency)
-        date = Column.of(self.date).codes
-        group, first = group_rows([ids.codes, agency.codes, self.release + 2, self.code, date])
-        again: Bools = first[group] != np.arange(len(group))
-        again[again] = [_is_whole_id(cell) for cell in self.recovery_id[again]]
-        return again & (self.release >= 0)
+        import pandas as pd
+
+        alike, _ = group_rows([self.date.codes, self.agency.codes, self.release + 2, self.code])
+        rows = np.flatnonzero((np.bincount(alike)[alike] > 1) & (self.release >= 0))
+        again = np.zeros(len(alike), dtype=np.bool_)
+        if rows.size:
+            group, first = group_rows([alike[rows], pd.factorize(self.recovery_id[rows])[0]])
+            rows = rows[first[group] != np.arange(len(rows))]
+            again[rows] = [_is_whole_id(cell) for cell in self.recovery_id[rows]]
+        return again
 
 
 def _is_whole_id(cell: str) -> bool:
-    return cell.lower() not in MISSING and "E+" not in cell.upper()
+    return cell.strip().lower() not in MISSING and "E+" not in cell.upper()
 
 
 def read_recoveries(
@@ -121,12 +124,19 @@ def read_recoveries(
 ) -> Recoveries:
     """The rows of some files, one after another."""
     parts = [
-        _read(n, header.read_named(REQUIRED, _OPTIONAL), releases, fishery_map)
+        _read(n, header.read_named(REQUIRED, _OPTIONAL, ids=["recovery_id"]), releases, fishery_map)
         for n, header in enumerate(headers)
     ]
-    return Recoveries(
-        *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Recoveries))
+    return (
+        parts[0]
+        if len(parts) == 1
+        else Recoveries(*(_joined(parts, f.name) for f in fields(Recoveries)))
     )
+
+
+def _joined(parts: Sequence[Recoveries], field: str) -> Any:
+    values = [getattr(part, field) for part in parts]
+    return Column.joined(values) if isinstance(values[0], Column) else np.concatenate(values)
 
 
 def _read(file: int, rows: Columns, releases: Releases, fishery_map: FisheryMap) -> Recoveries:
@@ -148,8 +158,8 @@ def _read(file: int, rows: Columns, releases: Releases, fishery_map: FisheryMap)
         file=np.full(len(year), file),
         line=rows.lines,
         recovery_id=rows["recovery_id"].text(),
-        tag_code=rows["tag_code"].text(),
-        date=rows["recovery_date"].text(),
+        tag_code=rows["tag_code"],
+        date=rows["recovery_date"],
         code=code.astype(np.int64),
         run_year=run_year,
         year=year,
@@ -159,7 +169,7 @@ def _read(file: int, rows: Columns, releases: Releases, fishery_map: FisheryMap)
         estimate=estimate,
         unread=no_code | ((status != _TAG_READ) & ~np.isnan(status)),
         voluntary=rows.numbers("sample_type") == _DOUBLE_COUNTED,
-        agency=rows["reporting_agency"].text(),
+        agency=rows["reporting_agency"],
     )
 
 

@@ -75,7 +75,7 @@ class Rmis(TagOptions):
     """The ages at return. Every fish matures by the oldest."""
     years: Years | None = None
     """The years whose recoveries are complete. By default, all in the files."""
-    matures_after: Annotated[dict[str, int], BeforeValidator(_months_by_name)] = Field({})
+    matures_after: Annotated[dict[str, int], BeforeValidator(_months_by_name)] = Field(default={})
     """The last month at sea: MONTH for all stocks, or STOCK:MONTH or RUN:MONTH."""
     monthly_mortality: Proportions | None = None
     """The share that dies each month at each age, from the youngest, in place of survival."""
@@ -114,6 +114,7 @@ class Rmis(TagOptions):
             assumed=(*self._assumed(data, mapping.periods), *source.assumed),
             warnings=(
                 *accounts.warnings(found, placed),
+                *accounts.unexpanded_spawners(found, placed),
                 *accounts.late_maturation(data, mapping.periods, months[counter.stocks]),
                 *source.warnings,
             ),
