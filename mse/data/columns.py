@@ -3,24 +3,22 @@
 Each column is kept as its distinct cells and a code for each row, so that a cell is parsed once.
 """
 
-import io
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing
-from mse.core.files import InputFile
+from mse.data.byte_cells import cells_of, words_of
 from mse.data.cells import Row, Sheet, sheets
 from mse.data.tables import TITLE_LINES, column_name, head_of_table
-from mse.data.text import decode
 
-_CHUNK_ROWS = 100_000
+_PLAIN = re.compile(r"(\d{1,20}(\.\d*)?)?")
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,13 @@ class Column:
         return cls(distinct, codes)
 
     @classmethod
+    def of_bytes(cls, cells: NDArray[np.bytes_]) -> "Column":
+        """The same, from an array of UTF-8."""
+        group, first = group_rows(words_of(cells))
+        distinct = cls.of([cell.decode(errors="replace") for cell in cells[first].tolist()])
+        return cls(distinct.cells, distinct.codes[group])
+
+    @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """One column below another."""
         merged = cls.of([cell for part in parts for cell in part.cells])
@@ -54,6 +59,13 @@ class Column:
     def text(self) -> NDArray[Any]:
         """The cell in every row."""
         return self.cells[self.codes]
+
+    def encoded(self) -> NDArray[np.bytes_]:
+        """The same, in UTF-8."""
+        cells = (
+            self.cells if self.cells.dtype.kind == "S" else np.char.encode(self.cells.astype(str))
+        )
+        return cells[self.codes]
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,8 @@ class Columns:
     def numbers(self, name: str) -> Floats:
         """A column of numbers, missing where it is blank."""
         column = self[name]
+        if self.delimiter == "," and all(map(_PLAIN.fullmatch, column.cells)):
+            return column.each(lambda cell: float(cell or "nan"))
         first = np.zeros(len(column.cells), dtype=np.int64)
         first[column.codes[::-1]] = self.lines[::-1]
         rows = [Row(int(n), [c if n else ""]) for n, c in zip(first, column.cells, strict=True)]
@@ -123,7 +137,14 @@ class Header:
         """The columns at these positions, without blank rows, comments and repeated headers."""
         wanted, uncoded = sorted({0, *places.values()}), {places[n] for n in ids if n in places}
         if self.sheet.delimiter:
-            lines, found = self._from_text(wanted, uncoded - {0})
+            cells = cells_of(self.path, self.row, self.sheet.delimiter, wanted)
+            lines = self.row.line + 1 + np.arange(len(cells[0]))
+            found = {
+                at: Column(raw, np.arange(len(raw)))
+                if at in uncoded - {0}
+                else Column.of_bytes(raw)
+                for at, raw in cells.items()
+            }
         else:
             rows = [row for row in self.sheet.rows if row.line > self.row.line]
             lines = np.array([row.line for row in rows], dtype=np.int64)
@@ -139,78 +160,6 @@ class Header:
         kept = {n: Column(found[at].cells, found[at].codes[~idle]) for n, at in places.items()}
         return Columns(str(self.path), self.sheet.delimiter, lines[~idle], kept)
 
-    def _from_text(
-        self, wanted: Sequence[int], uncoded: set[int]
-    ) -> tuple[Ints, dict[int, Column]]:
-        import pandas as pd
-
-        # One column more than the header has shows the rows with a stray delimiter.
-        width, delimiter = len(self.row.cells), self.sheet.delimiter
-        heading = delimiter.join(map(str, range(width + 1))) + "\n"
-        names = {at: str(at) for at in (*wanted, width)}
-        parts: dict[int, list[Column]] = {at: [] for at in names}
-        try:
-            with self._body() as body:
-                chunks = pd.read_csv(
-                    io.BufferedReader(_Prefixed(heading.encode(), body)),
-                    sep=delimiter,
-                    usecols=list(names.values()),
-                    dtype=object,
-                    index_col=False,
-                    na_filter=False,
-                    skip_blank_lines=False,
-                    skipinitialspace=True,
-                    encoding_errors="replace",
-                    low_memory=False,
-                    chunksize=_CHUNK_ROWS,
-                )
-                for chunk in chunks:
-                    for at, name in names.items():
-                        cells = chunk[name].to_numpy()
-                        codes, cells = (
-                            (np.arange(0), cells) if at in uncoded else pd.factorize(cells)
-                        )
-                        parts[at].append(Column(cells, codes))
-        except pd.errors.ParserError as error:
-            problem = str(error).strip().rpartition("error: ")[2]
-            raise InputError(f"{self.path}: {problem}. Look for a stray quote.") from None
-        found = {at: Column.joined(parts[at]) for at in names if at not in uncoded}
-        lines = self.row.line + 1 + np.arange(len(found[0].codes))
-        for at in uncoded:
-            found[at] = Column(np.concatenate([p.cells for p in parts[at]]), np.arange(len(lines)))
-        for line in lines[found.pop(width).each(bool).astype(np.bool_)][:1]:
-            raise InputError(
-                f"{self.path}, line {line} has more cells than the {width} columns. "
-                "Look for a stray delimiter, or a comma inside a number."
-            )
-        return lines, found
-
-    def _body(self) -> BinaryIO:
-        """The bytes below the header."""
-        with self.path.open("rb") as opened:
-            start = opened.read(2**16)
-        unusual = b"\0" in start or re.search(rb"\r(?!\n|$)", start)
-        text = decode(InputFile.read(self.path)) if unusual else None
-        body: BinaryIO = self.path.open("rb") if text is None else io.BytesIO(text.encode())
-        for _ in range(self.row.line):
-            body.readline()
-        return body
-
-
-class _Prefixed(io.RawIOBase):
-    """Some bytes, and then a file's."""
-
-    def __init__(self, start: bytes, rest: BinaryIO) -> None:
-        self._start, self._rest = io.BytesIO(start), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        content = self._start.read(len(buffer)) or self._rest.read(len(buffer))
-        buffer[: len(content)] = content
-        return len(content)
-
 
 def find_header(path: Path, fits: Callable[[list[str]], bool]) -> Header | None:
     """The first row near the top of a file whose evened-out cells fit, under any delimiter."""
@@ -225,13 +174,14 @@ def find_header(path: Path, fits: Callable[[list[str]], bool]) -> Header | None:
 
 
 def group_rows(columns: Iterable[Ints]) -> tuple[Ints, Ints]:
-    """Number the distinct rows of some columns of codes. Returns each row's group, and the first
+    """Number the distinct rows of some columns of integers. Returns each row's group, and the first
     row of each group."""
     import pandas as pd
 
-    group: Any = 0
-    for codes in columns:
-        group = pd.factorize(group * (int(codes.max()) + 1) + codes)[0]
-    first = np.empty(group.max() + 1, dtype=np.int64)
+    group: Any = None
+    for values in columns:
+        codes, distinct = pd.factorize(values)
+        group = codes if group is None else pd.factorize(group * len(distinct) + codes)[0]
+    first = np.empty(group.max(initial=-1) + 1, dtype=np.int64)
     first[group[::-1]] = np.arange(len(group))[::-1]
     return group, first

@@ -27,25 +27,28 @@ _ENOUGH_TO_TELL = 5
 def outcomes(
     found: Recoveries, fate: Ints, fish: Floats, mapping: FisheryMap, files: Sequence[str]
 ) -> "DataFrame":
-    """A row for each recovery."""
+    """A row for each recovery. Only those that are not used keep their id."""
     import pandas as pd
 
     def coded(column: Column) -> "pd.Categorical[str]":
         return pd.Categorical.from_codes(column.codes, pd.Index(column.cells))
 
+    used = fate <= Fate.USED_AS_TOLD
+    ids = np.full(len(fate), "", dtype=object)
+    ids[~used] = [cell.decode(errors="replace") for cell in found.recovery_id[~used].tolist()]
     fisheries = Column.of([*(rule.fishery for rule in mapping.rules), ""])
     return pd.DataFrame(
         {
             "file": pd.Categorical.from_codes(found.file, pd.Index(files)),
             "line": found.line,
-            "recovery_id": pd.Series(found.recovery_id, dtype=object),
+            "recovery_id": pd.Series(ids, dtype=object),
             "tag_code": coded(found.tag_code),
             "recovery_date": coded(found.date),
             "fishery": coded(Column(fisheries.cells, fisheries.codes[found.rule])),
             "code": found.code,
             "fish": fish,
             "outcome": pd.Categorical.from_codes(fate, pd.Index([f.words for f in Fate])),
-            "used": fate <= Fate.USED_AS_TOLD,
+            "used": used,
         }
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mse.core.arrays import Bools, Floats, Ints
+from mse.data.byte_cells import words_of
 from mse.data.cells import MISSING
 from mse.data.columns import Column, Columns, Header, group_rows
 from mse.data.tag_files.fishery_map import FisheryMap
@@ -24,7 +25,7 @@ _OPTIONAL = (
 )
 _TAG_READ, _DOUBLE_COUNTED = 1, 5
 _DATE = re.compile(
-    r"((?:19|20)\d\d)(?:(\d\d)(\d\d)?(?:\.0+)?|[-/.](\d\d?)(?:[-/.](\d\d?)(?:[ T].*)?)?)"
+    r"((?:19|20)\d\d)(?:(\d\d)?(\d\d)?(?:\.0+)?|[-/.](\d\d?)(?:[-/.](\d\d?)(?:[ T].*)?)?)"
 )
 
 
@@ -80,7 +81,7 @@ class Recoveries:
 
     file: Ints
     line: Ints
-    recovery_id: NDArray[Any]
+    recovery_id: NDArray[np.bytes_]
     tag_code: Column
     date: Column
     code: Ints
@@ -103,20 +104,18 @@ class Recoveries:
 
         An id alone will not do, for a spreadsheet turns different ones into the same date.
         """
-        import pandas as pd
-
-        alike, _ = group_rows([self.date.codes, self.agency.codes, self.release + 2, self.code])
-        rows = np.flatnonzero((np.bincount(alike)[alike] > 1) & (self.release >= 0))
-        again = np.zeros(len(alike), dtype=np.bool_)
-        if rows.size:
-            group, first = group_rows([alike[rows], pd.factorize(self.recovery_id[rows])[0]])
-            rows = rows[first[group] != np.arange(len(rows))]
-            again[rows] = [_is_whole_id(cell) for cell in self.recovery_id[rows]]
+        ids, _ = group_rows(words_of(self.recovery_id))
+        rows = np.flatnonzero((np.bincount(ids)[ids] > 1) & (self.release >= 0))
+        keys = (ids, self.date.codes, self.agency.codes, self.release, self.code)
+        group, first = group_rows(key[rows] for key in keys)
+        rows = rows[first[group] != np.arange(len(rows))]
+        again = np.zeros(len(ids), dtype=np.bool_)
+        again[rows] = Column.of_bytes(self.recovery_id[rows]).each(_is_whole_id)
         return again
 
 
 def _is_whole_id(cell: str) -> bool:
-    return cell.strip().lower() not in MISSING and "E+" not in cell.upper()
+    return cell.lower() not in MISSING and "E+" not in cell.upper()
 
 
 def read_recoveries(
@@ -157,7 +156,7 @@ def _read(file: int, rows: Columns, releases: Releases, fishery_map: FisheryMap)
     return Recoveries(
         file=np.full(len(year), file),
         line=rows.lines,
-        recovery_id=rows["recovery_id"].text(),
+        recovery_id=rows["recovery_id"].encoded(),
         tag_code=rows["tag_code"],
         date=rows["recovery_date"],
         code=code.astype(np.int64),
@@ -177,9 +176,7 @@ def _year_and_month(cell: str) -> tuple[int, int]:
     """0 stands for a part that is not given, and a year of -1 for what is not a date."""
     if cell.lower() in MISSING:
         return 0, 0
-    if re.fullmatch(r"(19|20)\d\d(\.0+)?", cell):
-        return int(cell[:4]), 0
-    date = _DATE.fullmatch(cell)
-    if not date or int(date[2] or date[4]) > 12 or int(date[3] or date[5] or 0) > 31:
+    if not (date := _DATE.fullmatch(cell)):
         return -1, 0
-    return int(date[1]), int(date[2] or date[4])
+    month, day = int(date[2] or date[4] or 0), int(date[3] or date[5] or 0)
+    return (int(date[1]), month) if month <= 12 and day <= 31 else (-1, 0)
