@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,11 +58,11 @@ def replay(
     change_keys(source.keys, changes)
     plan = build_plan(source)
     built = plan.scenario_at(point_position(len(plan.variants), point))
-    alone = Iteration(built, next(iter(built.procedures), None), iteration)
+    alone = partial(Iteration, built, next(iter(built.procedures), None), iteration)
     if export is not None:
         run_id = re.sub(r"[^A-Za-z0-9_-]", "_", procedure)
-        _export(alone, OutputFolder(export), run_id, iteration, built.keys.samples)
-    parts = alone.replay()
+        _export(alone(), OutputFolder(export), run_id, iteration, built.keys.samples)
+    parts = alone().replay()
     named = {f"{kind}_{n}": v for kind in ("true", "observed") for n, v in parts[kind].items()}
     for prefix, shown in _MANAGED.items():
         named |= {

@@ -51,6 +51,7 @@ class Reconstruction:
         """The input of the harvest rate indices, with each period a stratum."""
         data = self.data
         equivalent = self.equivalent_by_period()[:, :, None]
+        cohort = np.where(np.isnan(equivalent), np.nan, self.cohort[lag][:, :, None])
         total = data.ocean + self.incidental
         periods = data.ocean.shape[1]
         return CohortTables(
@@ -60,7 +61,7 @@ class Reconstruction:
             fisheries=data.fisheries,
             stocks=data.stocks,
             ages=data.ages,
-            cohort=np.broadcast_to(self.cohort[lag][:, :, None], data.ocean.shape),
+            cohort=np.broadcast_to(cohort, data.ocean.shape),
             landed=data.ocean,
             total=total,
             aeq_landed=data.ocean * np.nan_to_num(equivalent),

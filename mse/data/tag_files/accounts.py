@@ -82,9 +82,9 @@ def warnings(found: Recoveries, placed: Placed) -> list[str]:
         count[Fate.OTHER_AGE] = 0
     texts = {
         Fate.NO_ESTIMATE: f"no estimated_number (in {years(Fate.NO_ESTIMATE)}). How many fish "
-        "they stand for is unknown, so they are left out. If you know, give it as if_blank",
+        "they stand for is unknown, so they are left out. If you know, give it as --if-blank",
         Fate.USED_AS_TOLD: f"no estimated_number (in {years(Fate.USED_AS_TOLD)}). They stand for "
-        "the number that you gave as if_blank, and the results rest on it",
+        "the number that you gave as --if-blank, and the results rest on it",
         Fate.NO_RELEASE: f"no release ({having(Fate.NO_RELEASE, 'tag code')}). They are left out",
         Fate.AMBIGUOUS: f"several possible releases ({having(Fate.AMBIGUOUS, 'tag code')}). They "
         "are left out until their leading zeros are restored",

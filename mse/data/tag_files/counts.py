@@ -10,7 +10,7 @@ from mse.data.tag_files.placing import Placed
 from mse.data.tag_files.recoveries import Fate
 from mse.data.tag_files.releases import Releases
 
-UNEXPANDED = "too many recoveries have no estimated_number or no month"
+UNEXPANDED = "too many recoveries lack a number or date"
 NO_RETURNS = "no return to a river is recorded"
 
 

@@ -52,15 +52,20 @@ def cohort_document(
     broods = brood_tables.by_brood(ages, data)
     tags = ages.groupby("stock")["tags_used"].sum().sort_values(ascending=False, kind="stable")
     main = ages[ages["stock"].isin(tags.index[:_MOST_STOCKS])]
-    notes = []
+    verb, notes = "killed" if found.incidental.any() else "landed", []
+    if verb == "landed":
+        notes.append(
+            "Exploitation rates count landed fish alone. Released and dropped-off fish that die "
+            "are left out, so the true rates are higher (--incidental)."
+        )
     if len(tags) > _MOST_STOCKS:
         notes.append(
             f"The summary and figures show the {_MOST_STOCKS} stocks with most tags. "
             f"The tables hold all {len(tags)}."
         )
     plots = {
-        "exploitation_rate": ("Killed at sea", "The share of the fish of each age that ocean "
-                              "fisheries killed.", main),
+        "exploitation_rate": (f"{verb.capitalize()} at sea", "The share of the fish of each age that ocean "
+                              f"fisheries {verb}.", main),
         "maturation_rate": ("Maturing", "The share that left the sea to spawn, of those alive at "
                             "the end of each age.", main[main["age"] < data.ages[-1]]),
         "numbers": ("Tagged fish", "Tagged fish at sea at the start of each age.", main),
@@ -99,11 +104,11 @@ def cohort_document(
         Section("Estimates", [*figures, table("by-brood", caption, broods, "brood", "stock")]),
         Section("Tables", tables),
     ]
-    answer = [_summary(str(stock), rows) for stock, rows in main.groupby("stock")]
+    answer = [_summary(str(stock), rows, verb) for stock, rows in main.groupby("stock")]
     return Document(title, _DESCRIPTION, answer, sections, (), facts, notes)
 
 
-def _summary(stock: str, rows: pd.DataFrame) -> str:
+def _summary(stock: str, rows: pd.DataFrame, verb: str) -> str:
     """The latest rate at the age at which most fish are caught."""
     rows = rows.dropna(subset="exploitation_rate")
     if rows.empty:
@@ -112,7 +117,7 @@ def _summary(stock: str, rows: pd.DataFrame) -> str:
     rows = rows[rows["age"] == age]
     last, rates = rows.iloc[-1], rows["exploitation_rate"]
     text = (
-        f"{stock}: ocean fisheries take most fish at age {age}. They killed "
+        f"{stock}: ocean fisheries take most fish at age {age}. They {verb} "
         f"{last['exploitation_rate']:.1%} of the {number(last['numbers'], 0)} tagged fish of brood "
         f"{last['brood']} at that age, judged by {last['tags_used']:,.0f} tags"
         + ("." if last["status"] == COMPLETE else "; that will change as the brood completes.")
