@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES ?= chinook_hri chinook_sensitivity chinook_management lake_erie lake_erie_robustness spa_haddock red_lakes \
-	survey_index dic_structure snapper_simulation snapper_sna1
+STUDIES ?= chinook_hri chinook_sensitivity chinook_methods chinook_management lake_erie \
+	lake_erie_robustness spa_haddock red_lakes survey_index dic_structure snapper_simulation snapper_sna1
 
 # Without bytecode, every worker that a test starts would parse all its libraries again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -111,7 +111,7 @@ def test_correction_needs_a_year_with_every_stratum():
 
 @pytest.mark.parametrize("options", [{}, {"units": "nominal"}, {"mortality": "total"}])
 def test_spfi_from_files_returns_the_known_index(ctc_folder, options):
-    found = mse.assess("spfi", ctc_folder, base="2000-2001", merge="3:2", **options)
+    found = mse.assess("spfi", ctc_folder, base="2000-2001", merge="3:2", bootstrap=0, **options)
     assert found["by-year"]["index"].to_numpy() == pytest.approx(ctc_files.true_index())
 
 

@@ -7,7 +7,9 @@ from tests.support.salmon import edit
 
 
 def assess(folder, **options):
-    return mse.assess("spfi", folder, **{"base": "2000-2001", "merge": "3:2"} | options)
+    return mse.assess(
+        "spfi", folder, **{"base": "2000-2001", "merge": "3:2", "bootstrap": 0} | options
+    )
 
 
 def test_a_file_cut_anywhere_is_refused_or_flagged(ctc_folder):

@@ -23,7 +23,7 @@ def test_west_coast_vancouver_island(units):
 
 def southeast_alaska(public_data, method, **options):
     return mse.assess(
-        method, public_data / "ctc-spfi-seak", base="1979-1982", merge="6:4", **options
+        method, public_data / "ctc-spfi-seak", base="1979-1982", merge="6:4", bootstrap=0, **options
     )
 
 
@@ -39,6 +39,16 @@ def test_southeast_alaska_total_mortality(public_data):
     published = np.loadtxt(public_data / "ctc-spfi-seak/seak_spfi_aeq_total.txt", skiprows=1)
     found = southeast_alaska(public_data, "spfi", mortality="total")["by-year"]["index"]
     np.testing.assert_allclose(found, published[:, 1], atol=0.005, rtol=0)
+
+
+def test_southeast_alaska_with_strata_hidden(public_data):
+    found = southeast_alaska(public_data, "spfi", gap_trials=10_000, gap_years="1979-2005")
+    rows = found["missing-strata"].query("fill == 'average-proportion'").set_index("missing_strata")
+    # Appendix 5. The data have been revised since, so only the sizes can agree.
+    published = {"values": 45_718, "mean": 0.0036, "variance": 0.0028, "relative_error": 0.082}
+    for name, value in published.items():
+        assert value / 2 < rows.loc[1, name] < value * 2
+    assert rows.index.tolist() == [1, 2, 3] and rows["variance"].is_monotonic_increasing
 
 
 @pytest.mark.parametrize("method", ["rom", "sa"])

@@ -11,7 +11,7 @@ from mse.assessment.tags.selection import (
     index_units,
     stock_age_series,
 )
-from mse.core.arrays import Floats, known_mean, ratio
+from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
@@ -37,12 +37,9 @@ class _RateRatio(IndexOptions):
         if self.early and found is None:
             raise InputError("early needs tag recoveries, not a finished cohort analysis.")
         tables = self.tables(found.tables() if found else data)
-        rates = self._yearly_rates(tables)
-        base_rates = known_mean(rates[np.isin(tables.years, tables.base)], axis=0)  # eq. 4-1
         chosen = self.included(tables)
-        included = chosen & (base_rates > 0)
-        base_rates = np.where(included, base_rates, np.nan)
-        index = self.combine(rates, base_rates)
+        rates, base_rates = self._with_base(tables, chosen)
+        included, index = ~np.isnan(base_rates), self.combine(rates, base_rates)
 
         axes: Axes = {"year": tables.years, "fishery": tables.fisheries}
         used = np.sum(~np.isnan(rates + base_rates), axis=_STOCK_AGES)
@@ -63,7 +60,18 @@ class _RateRatio(IndexOptions):
         ]
         if (empty := np.array(tables.years)[np.isnan(index).any(axis=1)]).size:
             notes.append(f"No index for {format_years(empty)}: no usable stock-age was tagged.")
-        return Estimate(series=series, notes=notes)
+
+        def refit(resampled: TagRecoveries | CohortTables) -> dict[str, Labelled]:
+            again = self.combine(*self._with_base(self.tables(resampled), chosen))
+            return {"index": Labelled(again, axes)}
+
+        return self.with_intervals(Estimate(series=series, notes=notes), data, refit)
+
+    def _with_base(self, tables: CohortTables, chosen: Bools) -> tuple[Floats, Floats]:
+        """Yearly rates, and their base-period means where those can serve."""
+        rates = self._yearly_rates(tables)
+        base_rates = known_mean(rates[np.isin(tables.years, tables.base)], axis=0)  # eq. 4-1
+        return rates, np.where(chosen & (base_rates > 0), base_rates, np.nan)
 
     def _early_indices(self, found: Reconstruction, base_rates: Floats) -> Floats:
         """[lag, year, fishery]. A year whose broods cannot all be followed that far is missing."""

@@ -6,20 +6,17 @@ from typing import Literal
 import numpy as np
 
 from mse.assessment.tags.cohort import reconstruct
+from mse.assessment.tags.resampling import Resampling
 from mse.core.arrays import Bools, Floats, known_mean
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes, Labelled
-from mse.core.parameters import Names, NonNegative, Parameters, format_years
+from mse.core.parameters import Names, NonNegative, format_years
 from mse.data.tags import CohortTables, TagRecoveries
 
 
-class IndexOptions(Parameters):
-    """Options of a harvest rate index."""
+class Selection(Resampling):
+    """The stock-ages and broods that an estimator uses."""
 
-    units: Literal["aeq", "nominal"] = "aeq"
-    """Count adult equivalents, or fish."""
-    mortality: Literal["landed", "total"] = "landed"
-    """Count landings alone, or incidental deaths too."""
     inclusion: Literal["base", "all-years"] | None = None
     """The years over which a stock-age must average min_recoveries. By default the stock-ages
     are those that the data list, as an STF file does, or else those that pass in the base."""
@@ -36,12 +33,6 @@ class IndexOptions(Parameters):
         if self.broods == "all":
             return tables
         return replace(tables, cohort=np.where(tables.complete[:, :, None], tables.cohort, np.nan))
-
-    def deaths(self, tables: CohortTables) -> Floats:
-        """The tagged fish that the index counts [year, stratum, fishery, stock, age]."""
-        if self.units == "aeq":
-            return tables.aeq_landed if self.mortality == "landed" else tables.aeq_total
-        return tables.landed if self.mortality == "landed" else tables.total
 
     def included(self, tables: CohortTables) -> Bools:
         """The stock-ages that the index uses [fishery, stock, age] (sections 4.1.1 and 4.1.4)."""
@@ -64,6 +55,21 @@ class IndexOptions(Parameters):
         kept = np.array([stock not in self.exclude_stocks for stock in tables.stocks])
         included: Bools = chosen & kept[:, None]
         return included
+
+
+class IndexOptions(Selection):
+    """Options of a relative harvest rate index."""
+
+    units: Literal["aeq", "nominal"] = "aeq"
+    """Count adult equivalents, or fish."""
+    mortality: Literal["landed", "total"] = "landed"
+    """Count landings alone, or incidental deaths too."""
+
+    def deaths(self, tables: CohortTables) -> Floats:
+        """The tagged fish that the index counts [year, stratum, fishery, stock, age]."""
+        if self.units == "aeq":
+            return tables.aeq_landed if self.mortality == "landed" else tables.aeq_total
+        return tables.landed if self.mortality == "landed" else tables.total
 
 
 def index_units(base: tuple[int, ...]) -> str:

@@ -1,24 +1,53 @@
 """The stratified proportional fishery index (Chinook Technical Committee 2009, 4.1.4, 6.3.1.2)."""
 
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from mse.assessment.tags.distribution import tag_harvest_rates
+from mse.assessment.tags.gap_trials import gap_trials
+from mse.assessment.tags.missing_strata import FILLS, Fill, yearly_total
 from mse.assessment.tags.selection import (
     IndexOptions,
     incomplete_brood_notes,
     index_units,
     stock_age_series,
 )
-from mse.core.arrays import Bools, Floats, ratio
+from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
-from mse.core.parameters import NonNegative, format_years
+from mse.core.parameters import NonNegative, Years, format_years, require_within
 from mse.core.plugins import assessment
 from mse.data.tags import CohortTables, StratumRates, TagRecoveries
 from mse.dynamics.salmon import relative_to_base
+
+_WITHOUT_TAGS = {"units", "min_catch", "fill", "gap_trials", "gap_years", "seed", "bootstrap"}
+_FILLED: dict[Fill, str] = {
+    "average-proportion": "Its catch is left out, and its abundance comes from the average "
+    "proportion correction.",
+    "log-linear": "Its catch counts, and its abundance comes from the log-linear fit.",
+}
+_UNFILLED: dict[Fill, str] = {
+    "average-proportion": "no year has them all",
+    "log-linear": "no year links them to the rest, or their catch is unknown",
+}
+
+
+@dataclass(frozen=True)
+class _Strata:
+    """Arrays are [year, stratum, fishery]."""
+
+    data: CohortTables | StratumRates
+    fisheries: tuple[str, ...]
+    catch: Floats
+    counted_catch: Floats
+    """The catch in the units of the index."""
+    abundance: Floats
+    """Missing where a stratum is not usable."""
+    converged: bool = True
 
 
 @assessment("spfi")
@@ -27,110 +56,140 @@ class Spfi(IndexOptions):
 
     min_catch: NonNegative = 0
     """Fish that a stratum must land in a year for its abundance to be estimated from its tags."""
+    fill: Fill = "average-proportion"
+    """Where the abundance of a stratum with too little catch or no tags comes from."""
+    gap_trials: Annotated[int, Field(ge=0, le=50_000)] = 0
+    """Trials that hide one to three strata, to score both fills on these data; 10000 is usual."""
+    gap_years: Years | None = None
+    """The years that those trials draw on. By default, all."""
 
     def __call__(self, data: TagRecoveries | CohortTables | StratumRates) -> Estimate:
         if isinstance(data, StratumRates):
-            counted = self._counted_catch(data)
-            strata = _Strata(
-                data.catch[..., None], counted[..., None], data.harvest_rate[..., None]
-            )
-            return _combine(strata, data, ("all",), self.min_catch)
+            estimate = self._estimate(self._given_strata(data))
+            estimate.notes.append("There are no intervals: the table has no counts of tags.")
+            return estimate
 
         tables = self.tables(data)
         included = self.included(tables)
-        used = included & ~np.isnan(tables.cohort)
-        landed, cohort = np.where(used, tables.landed, 0.0), np.where(used, tables.cohort, 0.0)
-        in_base = np.isin(tables.years, tables.base)
-        rates, converged = np.empty(tables.catch.shape), True
-        for x, f in np.ndindex(rates.shape[1:]):
-            recoveries, cohorts = (
-                np.ascontiguousarray(fish[:, x, f][:, included[f]]) for fish in (landed, cohort)
-            )
-            rates[:, x, f], settled = tag_harvest_rates(recoveries, cohorts, in_base)
-            converged &= settled
-        deaths = np.where(used, self.deaths(tables), 0.0).sum(axis=(3, 4))
-        counted = tables.catch * ratio(deaths, landed.sum(axis=(3, 4)))  # eq. 4-13, numerator
-
-        estimate = _combine(
-            _Strata(tables.catch, counted, rates), tables, tables.fisheries, self.min_catch
-        )
+        estimate = self._estimate(self._tagged_strata(tables, included))
         estimate.series |= stock_age_series(tables, included, strata=len(tables.strata))
         estimate.notes += incomplete_brood_notes(tables, included)
-        estimate.converged = converged
-        return estimate
 
-    def _counted_catch(self, data: StratumRates) -> Floats:
-        for option in self.model_fields_set - {"units", "min_catch"}:
+        def refit(resampled: TagRecoveries | CohortTables) -> dict[str, Labelled]:
+            series = self._series(self._tagged_strata(self.tables(resampled), included))
+            return {name: series[name] for name in ("index", "stratum_index")}
+
+        return self.with_intervals(estimate, data, refit)
+
+    def _tagged_strata(self, tables: CohortTables, included: Bools) -> _Strata:
+        in_base, deaths = np.isin(tables.years, tables.base), self.deaths(tables)
+        rates, per_fish, converged = *np.empty((2, *tables.catch.shape)), True
+        for f, chosen in enumerate(included):
+            fish = np.array([n[:, :, f, chosen] for n in (tables.cohort, tables.landed, deaths)])
+            fish = np.where(np.isnan(fish[0]), 0.0, fish).transpose(0, 2, 1, 3)
+            cohort, landed, dead = np.ascontiguousarray(fish)
+            per_fish[:, :, f] = ratio(dead.sum(axis=2), landed.sum(axis=2)).T
+            for x in range(len(tables.strata)):
+                rates[:, x, f], settled = tag_harvest_rates(landed[x], cohort[x], in_base)
+                converged &= settled
+        counted = tables.catch * per_fish  # eq. 4-13, numerator
+        abundance = self._abundance(tables.catch, rates)
+        return _Strata(tables, tables.fisheries, tables.catch, counted, abundance, converged)
+
+    def _given_strata(self, data: StratumRates) -> _Strata:
+        for option in self.model_fields_set - _WITHOUT_TAGS:
             if getattr(self, option) != Spfi.model_fields[option].default:
                 raise InputError(f"{option} needs tag data by stock and age, not stratum rates.")
-        if self.units == "nominal":
-            return data.catch
-        if data.aeq_catch is None:
+        counted = data.catch if self.units == "nominal" else data.aeq_catch
+        if counted is None:
             raise InputError("The table has no aeq_catch column. Add one, or use --units nominal.")
-        return data.aeq_catch
+        abundance = self._abundance(data.catch, data.harvest_rate)
+        catch, counted, abundance = (v[..., None] for v in (data.catch, counted, abundance))
+        return _Strata(data, ("all",), catch, counted, abundance)
 
+    def _abundance(self, catch: Floats, tag_rate: Floats) -> Floats:
+        usable = (tag_rate > 0) & (catch > 0) & (catch >= self.min_catch)
+        return np.where(usable, ratio(catch, tag_rate), np.nan)  # eq. 4-9
 
-@dataclass(frozen=True)
-class _Strata:
-    """Arrays are [year, stratum, fishery]."""
+    def _series(self, strata: _Strata) -> dict[str, Labelled]:
+        data, abundance, usable = strata.data, strata.abundance, ~np.isnan(strata.abundance)
+        filled = FILLS[self.fill](abundance)
+        total = yearly_total(filled, abundance)
+        counted = np.where(usable, strata.counted_catch, np.nan)
+        if self.fill == "log-linear":  # a gap's catch converts at its stratum's usual ratio
+            usual = known_mean(ratio(counted, strata.catch), axis=0)
+            counted = np.where(usable, counted, strata.catch * usual)
+            rate = yearly_total(counted, abundance) / total
+        else:
+            rate = np.nansum(counted, axis=1) / total  # eqs. 4-13 and 6-14
+        stratum_rate = np.where(strata.catch == 0, 0.0, counted / filled)  # eq. 4-12
+        covered = np.where(usable.any(axis=1), np.nansum(abundance, axis=1) / total, 0.0)
 
-    catch: Floats
-    counted_catch: Floats
-    """The catch in the units of the index."""
-    tag_rate: Floats
+        in_base, relative = np.isin(data.years, data.base), index_units(data.base)
+        yearly: Axes = {"year": data.years, "fishery": strata.fisheries}
+        cells: Axes = {"year": data.years, "stratum": data.strata, "fishery": strata.fisheries}
+        return {
+            "index": Labelled(relative_to_base(rate, in_base), yearly, relative),  # eq. 4-15
+            "relative_harvest_rate": Labelled(rate, yearly, "of the most available stock-age"),
+            "apc_scalar": Labelled(covered, yearly, "share of abundance in usable strata"),
+            "stratum_index": Labelled(relative_to_base(stratum_rate, in_base), cells, relative),
+            "stratum_abundance": Labelled(abundance, cells, "fish"),
+        }
 
+    def _estimate(self, strata: _Strata) -> Estimate:
+        series = self._series(strata)
+        notes = self._gap_notes(strata, np.isnan(series["relative_harvest_rate"].values))
+        estimate = Estimate(
+            series=series, notes=[*strata.data.notes, *notes], converged=strata.converged
+        )
+        if self.gap_trials:
+            estimate.tables["missing-strata"] = self._trial_table(strata, series["index"].values)
+            estimate.notes.append(
+                "The table of missing strata gives the corrected index minus the actual one, when "
+                "strata are hidden in a random fifth of the years outside the base period."
+            )
+        else:
+            estimate.notes += self.idle("gap_trials is 0", "gap_years")
+        return estimate
 
-def _combine(
-    strata: _Strata, data: CohortTables | StratumRates, fisheries: tuple[str, ...], min_catch: float
-) -> Estimate:
-    usable = (strata.tag_rate > 0) & (strata.catch > 0) & (strata.catch >= min_catch)
-    abundance = np.where(usable, ratio(strata.catch, strata.tag_rate), np.nan)  # eq. 4-9
-    counted = np.where(usable, strata.counted_catch, np.nan)
-    covered = covered_share(abundance, usable)
-    total = ratio(np.nansum(abundance, axis=1), covered)  # eq. 6-13
-    rate = ratio(np.nansum(counted, axis=1), total)  # eqs. 4-13 and 6-14
-    stratum_rate = np.where(strata.catch == 0, 0.0, counted / abundance)  # eq. 4-12
+    def _trial_table(self, strata: _Strata, index: Floats) -> Any:
+        import pandas as pd
 
-    in_base = np.isin(data.years, data.base)
-    yearly: Axes = {"year": data.years, "fishery": fisheries}
-    stratified: Axes = {"year": data.years, "stratum": data.strata, "fishery": fisheries}
-    relative = index_units(data.base)
-    series = {
-        "index": Labelled(relative_to_base(rate, in_base), yearly, relative),  # eq. 4-15
-        "relative_harvest_rate": Labelled(rate, yearly, "of the most available stock-age"),
-        "apc_scalar": Labelled(covered, yearly, "share of abundance in usable strata"),
-        "stratum_index": Labelled(relative_to_base(stratum_rate, in_base), stratified, relative),
-        "stratum_abundance": Labelled(abundance, stratified, "fish"),
-    }
-    return Estimate(series=series, notes=[*data.notes, *_gap_notes(usable, rate, data)])
+        years = strata.data.years
+        require_within("gap_years", self.gap_years or (), years, "the data")
+        kept = np.isin(years, self.gap_years or years)
+        in_base = np.isin(years, strata.data.base)[kept]
+        rows = []
+        for f, fishery in enumerate(strata.fisheries):
+            abundance, catch, actual = (
+                values[kept][..., f] for values in (strata.abundance, strata.counted_catch, index)
+            )
+            scores = gap_trials(abundance, catch, actual, in_base, self.gap_trials, self.seed)
+            rows += [{"fishery": fishery, **row} for row in scores]
+        if not rows:
+            raise InputError(
+                "gap_trials needs two strata or more, and a year outside the base period with an "
+                "index and every stratum usable. Widen gap_years, or leave gap_trials out."
+            )
+        return pd.DataFrame(rows)
 
-
-def covered_share(abundance: Floats, usable: Bools) -> Floats:
-    """The average proportion correction: the share of a year's abundance that its usable strata
-    hold in the years when all are usable [year, fishery]. A stratum never usable is ignored."""
-    complete = (usable == usable.any(axis=0)).all(axis=1) & usable.any(axis=1)
-    sums = np.where(complete[:, None] & usable, abundance, 0.0).sum(axis=0)  # eq. 6-10
-    shares = ratio(sums, sums.sum(axis=0))  # eq. 6-12
-    return np.where(complete, 1.0, np.where(usable, shares, 0.0).sum(axis=1))
-
-
-def _gap_notes(usable: Bools, rate: Floats, data: CohortTables | StratumRates) -> list[str]:
-    years, ever, some = np.array(data.years), usable.any(axis=0), usable.any(axis=1)
-    gaps = some & (usable != ever).any(axis=1)
-    unknown = np.isnan(rate)
-    wording = {
-        "No index for {}: no stratum has both catch and usable tag recoveries.": ~some,
-        "No index for {}: strata are missing, and no year has them all.": gaps & unknown,
-        "In {}, a stratum has too little catch or no usable tag recoveries. Its catch is left out, "
-        "and its abundance comes from the average proportion correction.": gaps & ~unknown,
-        "The base-period mean leaves out {}.": unknown & np.isin(years, data.base)[:, None],
-    }
-    notes = [
-        text.format(format_years(years[found.any(axis=1)]))
-        for text, found in wording.items()
-        if found.any()
-    ]
-    never = np.array(data.strata)[~np.all(ever, axis=1)]
-    return notes + [
-        f"The stratum '{name}' is usable in no year, and is left out." for name in never
-    ]
+    def _gap_notes(self, strata: _Strata, unknown: Bools) -> list[str]:
+        data, usable = strata.data, ~np.isnan(strata.abundance)
+        years, ever, some = np.array(data.years), usable.any(axis=0), usable.any(axis=1)
+        gaps = some & (usable != ever).any(axis=1)
+        wording = {
+            "No index for {}: no stratum has both enough catch and usable tag recoveries.": ~some,
+            f"No index for {{}}: strata are missing, and {_UNFILLED[self.fill]}.": gaps & unknown,
+            "In {}, a stratum has too little catch or no usable tag recoveries. "
+            + _FILLED[self.fill]: gaps & ~unknown,
+            "The base-period mean leaves out {}.": unknown & np.isin(years, data.base)[:, None],
+        }
+        notes = [
+            text.format(format_years(years[found.any(axis=1)]))
+            for text, found in wording.items()
+            if found.any()
+        ]
+        never = np.array(data.strata)[~np.all(ever, axis=1)]
+        return notes + [
+            f"The stratum '{name}' is usable in no year, and is left out." for name in never
+        ]

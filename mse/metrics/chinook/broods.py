@@ -39,7 +39,7 @@ def incomplete_brood_rates(results: Results) -> pd.DataFrame:
     frames = []
     for axes, rates in _early_rates(results):
         differences = percent_error(rates, rates[:, -1:]).reshape(*rates.shape[:3], -1)
-        frames.append(keyed(results, axes, **_distribution(differences, "_pct")))
+        frames.append(keyed(results, axes, **distribution(differences, "_pct")))
     return _possible_lags(pd.concat(frames), results, complete=False).dropna(subset="mean_pct")
 
 
@@ -53,7 +53,7 @@ def incomplete_brood_indices(results: Results) -> pd.DataFrame:
             Labelled(early.values[:-1] - early.values[-1], axes), *rows, "lag"
         )
         keys = {axis: axes[axis] for axis in (*rows, "lag")}
-        frames.append(keyed(results, keys, **_distribution(differences.values, "")))
+        frames.append(keyed(results, keys, **distribution(differences.values, "")))
     return pd.concat(frames, ignore_index=True)
 
 
@@ -65,7 +65,8 @@ def _early_rates(results: Results) -> Iterator[tuple[Axes, Floats]]:
         yield {axis: rates.axes[axis] for axis in (*_STOCK_AGE, "lag")}, rates.values[0, 0]
 
 
-def _distribution(values: Floats, suffix: str) -> dict[str, Floats]:
+def distribution(values: Floats, suffix: str) -> dict[str, Floats]:
+    """The mean, its standard error and five quantiles, as columns."""
     names = ("mean", "q05", "q1", "median", "q3", "q95")
     mean, error = mean_and_error(values)
     numbers = (mean, *quantiles(values, [0.05, 0.25, 0.5, 0.75, 0.95]))

@@ -71,17 +71,22 @@ class Ledger:
         }
 
     def truth(self) -> dict[str, Labelled]:
-        """The true harvest rate index (section 5.1.1) and exploitation rates of tagged fish."""
+        """The true harvest rates and their index (section 5.1), and tagged fish's exploitation."""
         rates = ratio(self.landed[..., TAGGED], self.cohort[:, :, None, ..., TAGGED])  # eq. 3-7
         cells = ("year", "period", "fishery", "stock", "age")
         return {
             "index": self._index(),
+            "harvest_rate": self._named(self.gauntlet_rate(), "proportion", "year", "fishery"),
+            "period_harvest_rate": self._named(self._period_rates(), "proportion", *cells[:3]),
             "exploitation_rate": self._named(rates, "proportion", *cells),
         }
 
     def gauntlet_rate(self) -> Floats:
         """The share of its legal fish that a fishery lands over a year [year, fishery]."""
-        return gauntlet_rate(ratio(self.catch, self.legal_fish, otherwise=0.0), axis=1)
+        return gauntlet_rate(self._period_rates(), axis=1)
+
+    def _period_rates(self) -> Floats:
+        return ratio(self.catch, self.legal_fish, otherwise=0.0)  # eq. 5-1
 
     def _index(self) -> Labelled:
         index = relative_to_base(self.gauntlet_rate(), self._in_base)

@@ -15,6 +15,7 @@ from mse.report.numbers import number
 
 PLOTTED = (
     "index",
+    "harvest_rate",
     "ssb",
     "biomass",
     "recruits",

@@ -35,6 +35,39 @@ def rmse(criteria: pd.DataFrame, canvas: Canvas) -> None:
     style.legend(canvas)
 
 
+def coverage(frame: pd.DataFrame, canvas: Canvas) -> None:
+    """A panel per scenario, with each index's coverage by fishery."""
+    scenarios = frame.groupby("scenario", sort=False)
+    grid = style.panels(canvas, len(scenarios), 2, 3.0, sharey=True)
+    for panel, (scenario, rows) in zip(grid, scenarios, strict=True):
+        groups = rows.groupby("index", sort=False)
+        for n, (name, one) in enumerate(groups):
+            places = _dodged(len(one), n, len(groups), width=0.6)
+            look: dict[str, Any] = {"marker": style.marker(n), "color": style.colour(n), "ls": ""}
+            error = 2 * one["coverage_pct_mc_se"]
+            panel.errorbar(places, one["coverage_pct"], error, label=name, **look)
+            panel.plot(places, one["unbiased_coverage_pct"], mfc="none", **look)
+        for level in rows["level_pct"].dropna().unique():
+            panel.axhline(level, color=style.GREY, linewidth=0.8, zorder=1)
+        panel.set(title=f"Scenario {scenario}", xlabel="Fishery", ylim=(-2, 102))
+        _label_places(panel, rows["fishery"].unique())
+    canvas.supylabel("Intervals that hold the truth (%)", fontsize="medium")
+    style.legend(canvas)
+
+
+def absolute_errors(frame: pd.DataFrame, canvas: Canvas) -> None:
+    """A panel per scenario and fishery, with the spread of each estimator's errors by year."""
+    for panel, rows in _scenario_panels(canvas, frame):
+        groups = rows.groupby("index", sort=False)
+        for n, (name, one) in enumerate(groups):
+            _ranges(panel, one, "_pct", _dodged(len(one), n, len(groups), width=0.6), n, str(name))
+        panel.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
+        _label_places(panel, rows["year"].unique(), rotation=90)
+    _cut_axis(canvas.axes[0], 150)
+    canvas.supylabel("Error of the harvest rate (%)", fontsize="medium")
+    style.legend(canvas)
+
+
 def error_boxes(errors: Table, scenario: int, names: Sequence[str], canvas: Canvas) -> None:
     """A panel per fishery, with a box per year and index, and the published box beside it."""
     frame = errors.frame[errors.frame["scenario"] == scenario]

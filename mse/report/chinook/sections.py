@@ -9,6 +9,7 @@ from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import style
 from mse.report.chinook import figures
 from mse.report.chinook.feedback import feedback_report, steered
+from mse.report.chinook.methods import compared_methods
 from mse.report.document import Figure, Section, Table
 from mse.report.procedures import procedure_answer, procedure_section
 from mse.report.published import Published
@@ -36,6 +37,9 @@ def chinook_sections(results: Results, published: Published) -> tuple[list[str],
         criteria, errors = _criteria_table(results, published), indices.relative_errors(results)
         answer += [*_ranking_answer(criteria), *_bias_answer(results, errors)]
         sections += [_ranking_section(criteria), _error_section(results, errors, published)]
+    method_answer, method_sections = compared_methods(results)
+    answer += method_answer
+    sections += method_sections
     sections.append(_fishery_section(results, published))
     if brood_items := _brood_items(results, published):
         sections.append(Section("Cohort analysis and incomplete broods", brood_items))
