@@ -64,12 +64,18 @@ def cohort_document(
             f"The tables hold all {len(tags)}."
         )
     plots = {
-        "exploitation_rate": (f"{verb.capitalize()} at sea", "The share of the fish of each age that ocean "
-                              f"fisheries {verb}.", main),
-        "maturation_rate": ("Maturing", "The share that left the sea to spawn, of those alive at "
-                            "the end of each age.", main[main["age"] < data.ages[-1]]),
+        "exploitation_rate": (
+            f"{verb.capitalize()} at sea",
+            f"The share of the fish of each age that ocean fisheries {verb}.",
+            main,
+        ),
+        "maturation_rate": (
+            "Maturing",
+            "The share that left the sea to spawn, of those alive at the end of each age.",
+            main[main["age"] < data.ages[-1]],
+        ),
         "numbers": ("Tagged fish", "Tagged fish at sea at the start of each age.", main),
-    }  # fmt: skip
+    }
     figures = [
         Figure(name.replace("_", "-"), caption + _POINTS, partial(_draw, rows, name, label))
         for name, (label, caption, rows) in plots.items()
