@@ -109,9 +109,13 @@ class Rmis(TagOptions):
         fate = placed.fate.copy()
         fate[np.flatnonzero(placed.used)[~data.tagged[counter.cells(placed.used)]]] = Fate.NO_COHORT
         names = [header.path.name for header in recovery_files]
+        files_read = (
+            f"The releases are those of {listing((h.path.name for h in release_files), 60)}, "
+            f"and the recoveries those of {listing(names, 60)}."
+        )
         source = replace(
             source,
-            assumed=(*self._assumed(data, mapping.periods), *source.assumed),
+            assumed=(files_read, *self._assumed(data, mapping.periods), *source.assumed),
             warnings=(
                 *accounts.warnings(found, placed),
                 *accounts.unexpanded_spawners(found, placed),
@@ -228,6 +232,7 @@ class Rmis(TagOptions):
         return np.ones(len(self.ages)), (1 - monthly) ** lengths, f"{words} (--monthly-mortality)."
 
     def _assumed(self, data: TagRecoveries, periods: Periods) -> Sequence[str]:
+        start = periods.months[0][0]
         leaving = listing(
             f"{stock} after {MONTHS[periods.months[p][-1] - 1]}"
             for stock, p in zip(data.stocks, data.maturation_period, strict=True)
@@ -241,8 +246,9 @@ class Rmis(TagOptions):
             f"Maturing fish leave the sea, and the others turn a year older: {leaving} "
             "(--matures-after).",
             f"Every fish matures at an age of {format_years(self.ages)} (--ages).",
-            f"The files hold every recovery of {format_years(data.years)}, and every fishery and "
-            "river was sampled in each year. Strays count as escapement (--years).",
+            f"The files hold every recovery from {MONTHS[start - 1]} {data.years[0] - (start > 1)} "
+            f"to the end of the run of {data.years[-1]}, and every fishery and river was sampled "
+            "in each year. Strays count as escapement (--years).",
             f"A cohort has no estimate if over {self.most_blank:.0%} of its recoveries, at that "
             "age or from that age on, cannot be counted (--most-blank).",
             "A brood that has not reached the oldest age matures at the mean rates of its stock's "
