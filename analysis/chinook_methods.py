@@ -31,7 +31,7 @@ def departures(scratch: Path) -> dict[str, dict[str, Any]]:
     """From the estimator's own assumptions to the bundled study, one step at a time; then the
     study again with stocks that keep to fisheries of their own."""
     cohorts = pd.read_csv(TABLES / "cohorts.csv", comment="#")
-    cohorts.assign(cohort=cohorts["cohort"] * 1e6).to_csv(scratch / "vast.csv", index=False)
+    cohorts.assign(cohort=cohorts["cohort"] * 1e5).to_csv(scratch / "vast.csv", index=False)
     shares = pd.read_csv(TABLES / "distribution.csv", comment="#")
     home = pd.factorize(shares["stock"])[0] % 3 + 1 == shares["fishery"].clip(upper=3)
     apart = np.where(home, 0.8, 0.1) / np.where(shares["fishery"] > 2, 2, 1)

@@ -32,7 +32,7 @@ def test_recoveries_go_through_cohort_analysis_again():
 
 
 def test_too_few_tags_give_no_interval():
-    data = tables([[400], [0], [5], [25]])
+    data = tables([[400], [0], [2], [25]])
     ratio = RatioOfMeans(scored_interval=0.9, bootstrap=100)(data).series
     assert np.isnan(ratio["index_upper"].values[:, 0]).tolist() == [False, True, False, False]
     spfi = Spfi(scored_interval=0.9, bootstrap=200)(data)

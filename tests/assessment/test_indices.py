@@ -103,6 +103,20 @@ def test_average_proportion_correction_by_hand():
     assert "No index for 4" in estimate.notes[0]
 
 
+def test_a_note_names_the_only_fishery_that_it_concerns():
+    one = tables([[100], [50]])
+    counts = ("landed", "total", "aeq_landed", "aeq_total")
+    two = replace(
+        one,
+        fisheries=("troll", "net"),
+        catch=one.catch.repeat(2, axis=2),
+        cohort=one.cohort.repeat(2, axis=2),
+        **{name: getattr(one, name) * np.array([1, 0])[:, None, None] for name in counts},
+    )
+    for method in (RatioOfMeans, Spfi):
+        assert "No index for 1-2 (fishery 'net')" in method()(two).notes[0]
+
+
 def test_correction_needs_a_year_with_every_stratum():
     estimate = Spfi()(strata([[100, 0], [0, 400]], [[0.1, 0], [0, 0.4]]))
     assert np.isnan(estimate.series["index"].values).all()

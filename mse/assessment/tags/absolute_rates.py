@@ -23,7 +23,8 @@ from mse.data.tags import CohortTables, TagRecoveries
 from mse.dynamics.salmon import gauntlet_rate, relative_to_base
 
 _REASONS = {
-    Gap.NO_TAGS: "no tag of a usable stock-age was recovered there",
+    Gap.NO_TAGS: "no tag of a usable stock-age was recovered there, and no catch of 0 marks it as "
+    "closed",
     Gap.CLOSED_NEIGHBOUR: "another fishery is closed or found no tags, and too few stock-ages are "
     "known to be rare there (--rare, --identical)",
     Gap.CONFOUNDED: "its mix of stock-ages cannot be told from other fisheries' (--identical, "
@@ -65,6 +66,8 @@ class LeastSquaresRates(Selection):
             *_gap_notes(data, gaps, series["harvest_rate"].values),
             *incomplete_brood_notes(tables, everywhere),
         ]
+        if not self.min_signal:
+            notes.append("With min_signal = 0, rates may rest on little but sampling error.")
 
         def refit(resampled: TagRecoveries) -> dict[str, Labelled]:
             found = self._rates(resampled, self.tables(resampled), included, members)[0]

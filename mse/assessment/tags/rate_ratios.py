@@ -9,13 +9,13 @@ from mse.assessment.tags.selection import (
     IndexOptions,
     incomplete_brood_notes,
     index_units,
+    notes_by_fishery,
     stock_age_series,
 )
 from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
-from mse.core.parameters import format_years
 from mse.core.plugins import assessment
 from mse.data.tags import CohortTables, TagRecoveries
 
@@ -58,8 +58,8 @@ class _RateRatio(IndexOptions):
             f"{tables.stocks[s]} age {tables.ages[a]} is left out: it has no base-period rate."
             for s, a in np.argwhere((chosen & ~included).any(axis=0))
         ]
-        if (empty := np.array(tables.years)[np.isnan(index).any(axis=1)]).size:
-            notes.append(f"No index for {format_years(empty)}: no usable stock-age was tagged.")
+        wording = "No index for {}: no usable stock-age was tagged."
+        notes += notes_by_fishery(wording, np.isnan(index), tables.years, tables.fisheries)
 
         def refit(resampled: TagRecoveries | CohortTables) -> dict[str, Labelled]:
             again = self.combine(*self._with_base(self.tables(resampled), chosen))

@@ -40,8 +40,10 @@ class Resampling(Parameters):
     """In a simulation, work out an interval of this level, so that its coverage is measured."""
 
     def tags_seen(self, expanded: Floats, seen: Ints | None) -> Floats:
-        """The tags behind expanded counts."""
-        return expanded * self.sampling_rate if seen is None else seen.astype(np.float64)
+        """The tags behind expanded counts. Any count above 0 rests on one tag at least."""
+        if seen is not None:
+            return seen.astype(np.float64)
+        return np.where(expanded > 0, np.maximum(expanded * self.sampling_rate, 1), 0.0)
 
     def with_intervals(
         self, estimate: Estimate, data: _Tags, refit: Callable[[_Tags], dict[str, Labelled]]

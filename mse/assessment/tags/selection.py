@@ -77,6 +77,18 @@ def index_units(base: tuple[int, ...]) -> str:
     return f"mean of {format_years(base)} = 1"
 
 
+def notes_by_fishery(
+    wording: str, found: Bools, years: tuple[int, ...], fisheries: tuple[str, ...]
+) -> list[str]:
+    """Fill `wording` with the years that are `found` [year, fishery], naming the fishery unless
+    all are alike."""
+    spans = [format_years(np.array(years)[column]) for column in found.T]
+    if len(set(spans)) == 1:
+        return [wording.format(spans[0])] if spans[0] else []
+    named = zip(spans, fisheries, strict=True)
+    return [wording.format(f"{span} (fishery '{name}')") for span, name in named if span]
+
+
 def stock_age_series(tables: CohortTables, included: Bools, strata: int) -> dict[str, Labelled]:
     """The stock-ages used, and the count of parameters that section 5.2.2 gives the index."""
     by_fishery = {"fishery": tables.fisheries}

@@ -13,13 +13,14 @@ from mse.assessment.tags.selection import (
     IndexOptions,
     incomplete_brood_notes,
     index_units,
+    notes_by_fishery,
     stock_age_series,
 )
 from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
-from mse.core.parameters import NonNegative, Years, format_years, require_within
+from mse.core.parameters import NonNegative, Years, require_within
 from mse.core.plugins import assessment
 from mse.data.tags import CohortTables, StratumRates, TagRecoveries
 from mse.dynamics.salmon import relative_to_base
@@ -185,11 +186,14 @@ class Spfi(IndexOptions):
             "The base-period mean leaves out {}.": unknown & np.isin(years, data.base)[:, None],
         }
         notes = [
-            text.format(format_years(years[found.any(axis=1)]))
+            note
             for text, found in wording.items()
-            if found.any()
+            for note in notes_by_fishery(text, found, data.years, strata.fisheries)
         ]
-        never = np.array(data.strata)[~np.all(ever, axis=1)]
-        return notes + [
-            f"The stratum '{name}' is usable in no year, and is left out." for name in never
-        ]
+        for f, fishery in enumerate(strata.fisheries):
+            where = f" of the fishery '{fishery}'" if len(strata.fisheries) > 1 else ""
+            if never := [
+                f"'{data.strata[x]}'" for x in np.flatnonzero(~usable[..., f].any(axis=0))
+            ]:
+                notes.append(f"Strata{where} usable in no year are left out: {', '.join(never)}.")
+        return notes

@@ -29,8 +29,12 @@ def compared_methods(results: Results) -> tuple[list[str], list[Section]]:
 
 
 def _span(lead: str, frame: pd.DataFrame, column: str, sign: str) -> list[str]:
-    by_index = frame.dropna(subset=column).groupby("index", sort=False)[column]
-    spans = [f"{name} {v.min():{sign}.0f}% to {v.max():{sign}.0f}%" for name, v in by_index]
+    spans = []
+    for name, rows in frame.groupby("index", sort=False):
+        values, missing = rows[column].dropna(), rows["missing_pct"].mean()
+        if len(values):
+            gaps = f" (none in {missing:.0f}% of cases)" if missing >= 1 else ""
+            spans.append(f"{name} {values.min():{sign}.0f}% to {values.max():{sign}.0f}%{gaps}")
     return [f"{lead}, from the lowest cell to the highest: {'; '.join(spans)}."] if spans else []
 
 
