@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import PercentFormatter
 
 from mse.assessment.tags.cohort import reconstruct
 from mse.core.parameters import format_years
@@ -153,7 +152,8 @@ def _draw(ages: pd.DataFrame, column: str, label: str, canvas: Canvas) -> None:
         panel.set(title=str(stock), xlabel="Brood year", ylabel=label)
         panel.locator_params(axis="x", integer=True)
         if column != "numbers":
-            panel.yaxis.set_major_formatter(PercentFormatter(1))
+            panel.set_ylim(bottom=-0.03 * panel.get_ylim()[1])
+            panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
         elif (rows[column] > 0).any():
             panel.set_yscale("log")
             panel.yaxis.set_major_formatter(style.plain_numbers())
