@@ -32,8 +32,10 @@ def inner_kernel(function: _Function) -> _Function:
 
 
 def vector_kernel(function: _Function) -> _Function:
-    """A kernel whose sums may be reordered, so that its loops use vector instructions."""
-    return kernel(function, fastmath={"reassoc", "contract"}, forceinline=True)
+    """An inner kernel whose sums may be reordered, so that its loops use vector instructions."""
+    return kernel(
+        function, fastmath={"reassoc", "contract"}, forceinline=True, no_cpython_wrapper=True
+    )
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -38,8 +39,9 @@ class Estimate:
     attributes. Reading one that the assessment did not give is an error, never a NaN.
 
     `fitted`, `details` and `draws` are functions, which only a report calls, so that a loop does
-    not pay for them. Details are further series. Draws are series and details with a first axis
-    named "draw". `unusable` says why no advice can rest on series that are otherwise sound.
+    not pay for them; `series` may be one too. Details are further series. Draws are series and
+    details with a first axis named "draw". `unusable` says why no advice can rest on series that
+    are otherwise sound.
     """
 
     year: int
@@ -50,7 +52,7 @@ class Estimate:
     def __init__(
         self,
         *,
-        series: Mapping[str, Labelled] | None = None,
+        series: Mapping[str, Labelled] | Callable[[], Mapping[str, Labelled]] | None = None,
         fit: Mapping[str, float] | None = None,
         converged: bool = True,
         notes: Sequence[str] = (),
@@ -62,7 +64,7 @@ class Estimate:
         unusable: str = "",
         **status: Any,
     ) -> None:
-        self.series = dict(series or {})
+        self._series = series if callable(series) else partial(dict, dict(series or {}))
         self.fit = dict(fit or {})
         self.converged = converged
         self.notes = list(notes)
@@ -76,6 +78,11 @@ class Estimate:
         self.status = status
         self.first_read: str | None = None
         """The first status that was read, against which reports draw a rule."""
+
+    @cached_property
+    def series(self) -> dict[str, Labelled]:
+        """The estimated past, by name."""
+        return dict(self._series())
 
     def __getattr__(self, name: str) -> Any:
         status = self.__dict__.get("status", {})

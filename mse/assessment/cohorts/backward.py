@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats, kernel
+from mse.core.arrays import Bools, Floats, inner_kernel, kernel
 from mse.dynamics.mortality import mean_alive
 
 BARANOV, POPE, COMPLETE = range(3)
@@ -126,7 +126,7 @@ def trace(c: Cohorts, last_f: Floats, survivors: Floats, numbers: Floats, f: Flo
     _carry_forward(c, numbers, f)
 
 
-@kernel
+@inner_kernel
 def _close_year(c: Cohorts, y: int, oldest: float, numbers: Floats, f: Floats) -> None:
     """Size the cohorts whose last catch falls in this year, and the plus group."""
     for a in range(f.shape[1]):
@@ -137,7 +137,7 @@ def _close_year(c: Cohorts, y: int, oldest: float, numbers: Floats, f: Floats) -
             f[y, a] = own if c.catch[y, a] > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def _oldest_f(c: Cohorts, y: int, numbers: Floats, f: Floats) -> float:
     """F at the oldest true age, from the younger ages of the same year (section 3.2)."""
     if c.oldest_rule == GIVEN:
@@ -158,7 +158,7 @@ def _oldest_f(c: Cohorts, y: int, numbers: Floats, f: Floats) -> float:
     return c.oldest_ratio * level if level > _LOWEST_F else np.nan
 
 
-@kernel
+@inner_kernel
 def _shared_with_plus_group(c: Cohorts, y: int, later: float) -> float:
     """The F at which the two oldest ages leave exactly next year's plus group."""
     if not (later > 0 and c.catch[y, -1] + c.catch[y, -2] > 0):
@@ -173,7 +173,7 @@ def _shared_with_plus_group(c: Cohorts, y: int, later: float) -> float:
     return low
 
 
-@kernel
+@inner_kernel
 def _carry_forward(c: Cohorts, numbers: Floats, f: Floats) -> None:
     """Fill in the survivors: of the last year, and of each cohort after its last catch."""
     years, ages = f.shape

@@ -37,7 +37,7 @@ def recent_f(catches: Catches, years: int, level: float) -> Floats:
         raise FitError(f"recent_years = {years} needs more than that many years of catch at age")
     covered = catches.data.conventions.mean_f_ages
     last_f = np.full(len(catches.ages), level or _FIRST_F)
-    settled = _settle(catches.cohorts, years, level, covered / covered.sum(), last_f)
+    settled = _settle(catches.cohorts, years, float(level), covered / covered.sum(), last_f)
     found = last_f[covered].mean()
     shares = last_f[covered.argmax() : catches.cohorts.top + 1] / found
     sound = settled and _PLAUSIBLE_SHARE[0] < shares.min() and shares.max() < _PLAUSIBLE_SHARE[1]

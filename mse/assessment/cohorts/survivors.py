@@ -6,8 +6,8 @@ import numpy as np
 
 from mse.assessment.cohorts.backward import Cohorts, step_back, trace
 from mse.assessment.cohorts.indices import Observations, log_residuals
-from mse.assessment.sca.curvature import add_scaled, dot
-from mse.core.arrays import Bools, Floats, kernel
+from mse.core.arrays import Bools, Floats, inner_kernel, kernel
+from mse.core.vectors import add_scaled, dot
 
 _DIFFERENCE = 1e-6
 _LONGEST_MOVE = 4.0
@@ -101,7 +101,7 @@ def search(
     return x, here, False, loose
 
 
-@kernel
+@inner_kernel
 def _gauss_newton(slopes: Floats, residuals: Floats, held: Bools) -> Floats:
     """The move that best cancels the residuals. A parameter that adds nothing joins the `held`."""
     count = len(slopes)

@@ -16,7 +16,7 @@ from mse.assessment.integrated.problem import (
 from mse.assessment.integrated.rates import STIFFNESS
 from mse.assessment.integrated.standing import INITIAL, UNFISHED
 from mse.assessment.integrated.steps import move, move_back, survive, survive_back
-from mse.core.arrays import Floats, kernel
+from mse.core.arrays import Floats, inner_kernel, kernel
 from mse.dynamics.areas import MOST_TAKEN
 
 _TO_CATCH, _TO_END = 0, 1
@@ -169,7 +169,7 @@ def live_back(
                 back.standing[UNFISHED, a, stock.spawning_season, o, i] += by_fish * r0
 
 
-@kernel
+@inner_kernel
 def _largest(values: Floats) -> int:
     at = 0
     for k in range(values.size):
@@ -178,7 +178,7 @@ def _largest(values: Floats) -> int:
     return at
 
 
-@kernel
+@inner_kernel
 def _beverton_holt(steepness: float, level: float) -> tuple[float, float, float]:
     """Recruits over R0 at a share of the unfished spawning output, and both slopes (2.4.2)."""
     if steepness == 1 and level < 1e-12:

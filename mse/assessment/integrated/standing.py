@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mse.assessment.integrated.problem import FIRST_R0, MORTALITY, Stock, Tape
-from mse.core.arrays import Floats, kernel
+from mse.core.arrays import Floats, inner_kernel, kernel
 
 UNFISHED, INITIAL = 0, 1
 
@@ -48,7 +48,7 @@ def set_standing(v: Floats, stock: Stock, movement: Floats, standing: Floats, ta
                 _sum_of_powers(before[e, a, seasons], total[e])
 
 
-@kernel
+@inner_kernel
 def _sum_of_powers(matrix: Floats, out: Floats) -> None:
     """The inverse of I - matrix. Its rows sum to under 1, so elimination needs no pivots."""
     size = matrix.shape[0]

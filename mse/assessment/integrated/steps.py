@@ -1,9 +1,9 @@
 """What the stock and its tagged fish both do from one step to the next. Fish are [area, age]."""
 
-from mse.core.arrays import Floats, kernel
+from mse.core.arrays import Floats, inner_kernel
 
 
-@kernel
+@inner_kernel
 def move(fish: Floats, movement: Floats, moved: Floats) -> None:
     """Markov movement by `movement` [from, to, age] (Maunder 1998, 2.4.1)."""
     areas, ages = fish.shape
@@ -15,7 +15,7 @@ def move(fish: Floats, movement: Floats, moved: Floats) -> None:
                 moved[j, a] += fish[i, a] * movement[i, j, a]
 
 
-@kernel
+@inner_kernel
 def move_back(
     fish: Floats, movement: Floats, moved_back: Floats, fish_back: Floats, movement_back: Floats
 ) -> None:
@@ -31,7 +31,7 @@ def move_back(
                 movement_back[i, j, a] += moved_back[j, a] * fish[i, a]
 
 
-@kernel
+@inner_kernel
 def survive(
     fish: Floats, survival: Floats, kept: float, birthday: bool, plus_group: bool, left: Floats
 ) -> None:
@@ -49,7 +49,7 @@ def survive(
                 left[i, a] = kept * fish[i, a] * survival[i, a]
 
 
-@kernel
+@inner_kernel
 def survive_back(
     fish: Floats,
     survival: Floats,

@@ -71,7 +71,7 @@ def estimate_of(
         return details_of(design, state) | {n: Labelled(np.array(v), {}) for n, v in scores.items()}
 
     estimate = Estimate(
-        series=history.series(),
+        series=history.series,
         fit=values,
         notes=design.notes,
         fitted=partial(fitted_of, design, x, state),

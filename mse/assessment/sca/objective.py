@@ -6,7 +6,7 @@ Equation numbers are those of Berger (2011). Weights are inverse variances, as h
 import numpy as np
 
 from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
-from mse.core.arrays import Floats, kernel
+from mse.core.arrays import Floats, inner_kernel, kernel
 from mse.dynamics.mortality import age_one_year, mean_alive
 from mse.dynamics.selectivity import log_selectivity
 
@@ -65,7 +65,7 @@ def project(x: Floats, p: Problem, state: State) -> None:
         age_one_year(numbers[y], survival[y], p.plus_group, numbers[y + 1])
 
 
-@kernel
+@inner_kernel
 def _composition_term(p: Problem, state: State) -> float:
     """Eqs. 4.4.4 and 4.4.5.
 
@@ -96,22 +96,21 @@ def _composition_term(p: Problem, state: State) -> float:
     return value
 
 
-@kernel
+@inner_kernel
 def _at_age_term(p: Problem, state: State) -> float:
     """Numbers at age with independent lognormal errors."""
-    weight, observed, predicted = (
-        p.at_age_weight.ravel(),
-        p.log_at_age.ravel(),
-        state.predicted.ravel(),
-    )
+    years, series, ages = p.counts.shape
     value = 0.0
-    for i in range(weight.size):
-        if weight[i] > 0:
-            value += weight[i] * (observed[i] - np.log(predicted[i])) ** 2 / 2
+    for y in range(years):
+        for s in range(series):
+            for a in range(ages):
+                if p.at_age_weight[y, s, a] > 0:
+                    gap = p.log_at_age[y, s, a] - np.log(state.predicted[y, s, a])
+                    value += p.at_age_weight[y, s, a] * gap**2 / 2
     return value
 
 
-@kernel
+@inner_kernel
 def _lognormal_term(x: Floats, p: Problem, state: State) -> float:
     """Eqs. 4.4.1 to 4.4.3, with the one variance that they share solved in closed form."""
     years, series, ages = p.counts.shape
@@ -138,13 +137,14 @@ def _lognormal_term(x: Floats, p: Problem, state: State) -> float:
     return float(count / 2 * np.log(state.variance[0]))
 
 
-@kernel
+@inner_kernel
 def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
     """The likelihood's gradient. `by_*` are its slopes in log numbers, Z and log selectivity."""
     years, series, ages = p.counts.shape
     fleets = p.fishing.shape[1]
     yearly, _, shared = split(x, years, fleets, ages)
-    gradient[:] = 0
+    for i in range(gradient.size):
+        gradient[i] = 0.0
     by_yearly, by_first, by_shared = split(gradient, years, fleets, ages)
     by_selectivity = np.zeros(state.selectivity.shape)
     by_numbers, by_later, by_z = np.zeros(ages), np.zeros(ages), np.zeros(ages)
@@ -207,7 +207,7 @@ def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
                 by_shared[p.curve_start[c] + k] += by_selectivity[c, a] * state.slopes[c, a, k]
 
 
-@kernel
+@inner_kernel
 def _priors(x: Floats, p: Problem, gradient: Floats) -> float:
     """Normal priors: recruits and first numbers about mean recruitment, and the shared ones."""
     years, _, ages = p.counts.shape

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mse.assessment.sca.curvature import Factors, add_scaled, dot, factorise, solve
+from mse.assessment.sca.curvature import Factors, factorise, solve
 from mse.assessment.sca.objective import objective
 from mse.assessment.sca.problem import Problem, State
-from mse.core.arrays import Floats, kernel
+from mse.core.arrays import Floats, inner_kernel, kernel
+from mse.core.vectors import add_scaled, dot
 
 _MEMORY = 16
 """Steps between factorisations."""
@@ -60,7 +61,7 @@ def minimise(
     return value, _largest(gradient), steps
 
 
-@kernel
+@inner_kernel
 def _descend(
     factors: Factors, moves: Floats, changes: Floats, gradient: Floats, scratch: Floats, out: Floats
 ) -> None:
@@ -77,7 +78,7 @@ def _descend(
         add_scaled(out, moves[k], weights[k] - back, 0)
 
 
-@kernel
+@inner_kernel
 def _largest(values: Floats) -> float:
     """The largest size; infinite if any value is missing."""
     largest = 0.0

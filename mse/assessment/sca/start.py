@@ -8,7 +8,7 @@ from mse.assessment.sca.layout import Layout
 from mse.assessment.sca.likelihood import informs_catchability
 from mse.assessment.sca.objective import project
 from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
-from mse.core.arrays import Bools, Floats, kernel, ratio
+from mse.core.arrays import Bools, Floats, ratio
 from mse.dynamics.mortality import mean_alive
 
 _GUESSED_F = 0.3
@@ -61,7 +61,8 @@ def warm_start(p: Problem, state: State, layout: Layout, years: range, last: Sol
         )
         is_new = np.array([name not in known for name in layout.names])
     x = np.concatenate([old_yearly[rows].ravel(), np.log(last.numbers[dropped, 1:]), shared])
-    _match_new_years(x, p, state, len(last.years) - dropped)
+    for y in range(len(last.years) - dropped, len(years)):
+        _match_new_year(x, p, state, y)
     if is_new.any():
         _match_levels(x, p, state, is_new)
     return x
@@ -81,27 +82,19 @@ def _match_levels(x: Floats, p: Problem, state: State, chosen: Bools) -> None:
     shared += chosen * ratio(sums, counts, otherwise=0.0)
 
 
-@kernel
-def _match_new_years(x: Floats, p: Problem, state: State, first_new: int) -> None:
-    years, series, ages = p.counts.shape
-    fleets = p.fishing.shape[1]
-    yearly, _, _ = split(x, years, fleets, ages)
-    for y in range(first_new, years):
-        project(x, p, state)
-        young = sampled = expected_young = expected_old = 0.0
-        for s in range(series):
-            size, total = p.counts[y, s].sum(), state.predicted[y, s].sum()
-            if size > 0 and p.counted[y, s, 0]:
-                young, sampled = young + p.counts[y, s, 0], sampled + size
-                expected_young += size * state.predicted[y, s, 0] / total
-                expected_old += size * state.predicted[y, s, 1:].sum() / total
-        if sampled > 0:
-            odds = (young + 0.5) / (sampled - young + 0.5)
-            yearly[y, fleets] += np.log(odds * (expected_old + 0.5) / (expected_young + 0.5))
-        project(x, p, state)
-        for s in range(fleets):
-            if p.total_weight[y, s] > 0:
-                total = 0.0
-                for a in range(ages):
-                    total += state.predicted[y, s, a] * p.per_fish[y, s, a]
-                yearly[y, s] = min(yearly[y, s] + p.log_total[y, s] - np.log(total), 0.0)
+def _match_new_year(x: Floats, p: Problem, state: State, y: int) -> None:
+    """Set a year's recruits by its youngest fish, and then each fleet's F by its catch."""
+    years, fleets = p.fishing.shape
+    own = split(x, years, fleets, p.ages.size)[0][y]
+    project(x, p, state)
+    aged = p.counts[y].any(axis=1) & (p.counted[y, :, 0] > 0)
+    counts, fish = p.counts[y, aged], state.predicted[y, aged]
+    sizes, young = counts.sum(axis=1), counts[:, 0].sum()
+    sampled, expected = sizes.sum(), sizes @ ratio(fish[:, 0], fish.sum(axis=1))
+    odds = (young + 0.5) / (sampled - young + 0.5)
+    own[fleets] += np.log(odds * (sampled - expected + 0.5) / (expected + 0.5))
+    project(x, p, state)
+    for s in range(fleets):
+        if p.total_weight[y, s] > 0:
+            gap = p.log_total[y, s] - np.log(state.predicted[y, s] @ p.per_fish[y, s])
+            own[s] = min(own[s] + gap, 0.0)
