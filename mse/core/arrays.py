@@ -1,7 +1,8 @@
 """Array types and small array helpers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -12,6 +13,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_REORDER = {"reassoc", "contract"}
 
 
 def kernel(function: _Function, **options: Any) -> _Function:
@@ -31,11 +33,28 @@ def inner_kernel(function: _Function) -> _Function:
     return kernel(function, no_cpython_wrapper=True)
 
 
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, so that its loops use vector instructions."""
+    return kernel(function, fastmath=_REORDER)
+
+
 def vector_kernel(function: _Function) -> _Function:
-    """An inner kernel whose sums may be reordered, so that its loops use vector instructions."""
-    return kernel(
-        function, fastmath={"reassoc", "contract"}, forceinline=True, no_cpython_wrapper=True
-    )
+    """An inner kernel of that kind, small enough to be copied into its callers."""
+    return kernel(function, fastmath=_REORDER, forceinline=True, no_cpython_wrapper=True)
+
+
+def bound(calls: Sequence[tuple[Any, ...]]) -> list[Callable[[], Any]]:
+    """Kernels, each with its arguments, as calls that need not work out their types every time."""
+    from numba import config, typeof
+
+    if config.DISABLE_JIT:
+        return [partial(function, *arguments) for function, *arguments in calls]
+    distinct = {id(argument): argument for _, *arguments in calls for argument in arguments}
+    types = {key: typeof(argument) for key, argument in distinct.items()}
+    return [
+        partial(compiled.compile(tuple(types[id(argument)] for argument in arguments)), *arguments)
+        for compiled, *arguments in calls
+    ]
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: float = np.nan) -> Floats:

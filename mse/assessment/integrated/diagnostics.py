@@ -76,7 +76,7 @@ def tag_table(design: Design, x: Floats) -> Any:
     import pandas as pd
 
     data, tags, rows = design.data, design.objective.tags, []
-    design.objective.at_values(design.objective.table.values_at(x))
+    design.objective.value_at(design.objective.table.values_at(x))
     for (programme, group), (_, _, first, count) in zip(
         design.observations.groups, tags.where[:, :4], strict=True
     ):
@@ -101,7 +101,7 @@ def tag_table(design: Design, x: Floats) -> Any:
 def fitted_series(design: Design, x: Floats) -> list[Fitted]:
     """The indices and age samples by year. Each season of a fleet is a series of its own."""
     objective, data, seen = design.objective, design.data, design.observations
-    objective.at_values(objective.table.values_at(x))
+    objective.value_at(objective.table.values_at(x))
     seasons, years = len(data.seasons), range(data.years[0], data.years[-1] + 2)
     indices: dict[str, Floats] = {}
     ages: dict[str, Floats] = {}

@@ -1,6 +1,7 @@
 """The negative log posterior and its gradient, by one pass forward and one back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ from mse.assessment.integrated.rates import (
     shapes_back,
 )
 from mse.assessment.integrated.standing import set_standing, standing_back
-from mse.core.arrays import Floats
+from mse.core.arrays import Floats, bound
 
 
 @dataclass
@@ -39,13 +40,47 @@ class Objective:
     indices: Indices
     tags: Tags
     terms: tuple[str, ...]
-    calls: int = field(default=0, init=False)
 
     def __post_init__(self) -> None:
-        self.state, self._back = new_state(self.stock), new_state(self.stock)
-        self.tape = new_tape(self.stock, len(self.wiring.routes), len(self.terms))
-        _, areas, ages = self.stock.amount.shape
-        self._start = np.zeros((ages, areas, areas))
+        stock, wiring = self.stock, self.wiring
+        self.state = state = new_state(stock)[0]
+        back, self._back = new_state(stock)
+        self.tape = tape = new_tape(stock, len(wiring.routes), len(self.terms))
+        self._values, self._slope = v, slope = np.zeros((2, wiring.prior_mean.size))
+        _, areas, ages = stock.amount.shape
+        start = np.zeros((ages, areas, areas))
+
+        # One kernel over these would be compiled with a second copy of each, for little gain.
+        forward: list[tuple[Any, ...]] = [
+            (set_movement, v, wiring, state.movement, tape),
+            (set_curves, v, wiring, state.curves, tape.curve_slopes),
+            (set_strength, v, wiring, state.strength, tape.covariate_mean),
+            (set_standing, v, stock, state.movement, state.standing, tape),
+            (live, v, stock, state, tape),
+        ]
+        if len(self.ages.where):
+            forward.append((fit_ages, stock, self.ages, state, back, tape.terms))
+        if len(self.indices.where):
+            forward.append((fit_indices, v, self.indices, state, back, tape.terms, slope))
+        if len(self.tags.where):
+            forward.append((fit_tags, v, stock, self.tags, state, tape, back, slope))
+        backward = [
+            (live_back, v, stock, state, tape, back, start, slope),
+            (
+                standing_back,
+                stock,
+                state.movement,
+                tape,
+                back.standing,
+                start,
+                back.movement,
+                slope,
+            ),
+            (shapes_back, v, wiring, state, tape, back, slope),
+            (movement_back, wiring, state.movement, tape, back.movement, slope),
+        ]
+        steps = bound([*forward, *backward])
+        self._forward, self._backward = steps[: len(forward)], steps[len(forward) :]
 
     def __call__(self, x: Floats, gradient: Floats) -> float:
         """At the estimated parameters `x`, on their working scales."""
@@ -57,34 +92,19 @@ class Objective:
 
     def at_values(self, v: Floats) -> tuple[float, Floats]:
         """At every parameter's natural value, with the slope in each."""
-        stock, wiring, state, tape, back = (
-            self.stock,
-            self.wiring,
-            self.state,
-            self.tape,
-            self._back,
-        )
-        self.calls += 1
-        for array in (*back, tape.terms):
-            array.fill(0)
-        gaps = v - wiring.prior_mean
-        slope = gaps * wiring.prior_precision
-        tape.terms[PRIORS] = slope @ gaps / 2
+        value = self.value_at(v)
+        for step in self._backward:
+            step()
+        return value, self._slope.copy()
 
-        # One kernel over these would be compiled with a second copy of each, for little gain.
-        set_movement(v, wiring, state.movement, tape)
-        set_curves(v, wiring, state.curves, tape.curve_slopes)
-        set_strength(v, wiring, state.strength, tape.covariate_mean)
-        set_standing(v, stock, state.movement, state.standing, tape)
-        live(v, stock, state, tape)
-        if len(self.ages.where):
-            fit_ages(stock, self.ages, state, back, tape.terms)
-        if len(self.indices.where):
-            fit_indices(v, self.indices, state, back, tape.terms, slope)
-        if len(self.tags.where):
-            fit_tags(v, stock, self.tags, state, tape, back, slope)
-        live_back(v, stock, state, tape, back, self._start, slope)
-        standing_back(stock, state.movement, tape, back.standing, self._start, back.movement, slope)
-        shapes_back(v, wiring, state, tape, back, slope)
-        movement_back(wiring, state.movement, tape, back.movement, slope)
-        return float(tape.terms.sum()), slope
+    def value_at(self, v: Floats) -> float:
+        """The same without the slopes."""
+        self._values[:] = v
+        self._back.fill(0)
+        self.tape.terms.fill(0)
+        gaps = v - self.wiring.prior_mean
+        np.multiply(gaps, self.wiring.prior_precision, out=self._slope)
+        self.tape.terms[PRIORS] = self._slope @ gaps / 2
+        for step in self._forward:
+            step()
+        return float(self.tape.terms.sum())

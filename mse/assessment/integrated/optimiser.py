@@ -1,5 +1,6 @@
 """Find a bounded optimum: SciPy's L-BFGS-B on rescaled parameters, then Newton steps."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ def minimise(f: Objective, x: Floats, low: Floats, high: Floats, scales: Floats)
 
         def scaled(z: Floats, scale: Floats = scale) -> tuple[float, Floats]:
             value = f(z * scale, gradient)
-            return (value if np.isfinite(value) else np.inf), gradient * scale
+            return (value if math.isfinite(value) else np.inf), gradient * scale
 
         # The scales change as the fit nears the data, so the first round is a rough one.
         options = {"ftol": 0, "gtol": TOLERANCE / 2, "maxcor": _MEMORY}

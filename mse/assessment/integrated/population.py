@@ -16,14 +16,14 @@ from mse.assessment.integrated.problem import (
 from mse.assessment.integrated.rates import STIFFNESS
 from mse.assessment.integrated.standing import INITIAL, UNFISHED
 from mse.assessment.integrated.steps import move, move_back, survive, survive_back
-from mse.core.arrays import Floats, inner_kernel, kernel
+from mse.core.arrays import Floats, inner_kernel, summing_kernel, vector_kernel
 from mse.dynamics.areas import MOST_TAKEN
 
 _TO_CATCH, _TO_END = 0, 1
 _TINY = 1e-100
 
 
-@kernel
+@summing_kernel
 def live(v: Floats, stock: Stock, state: State, tape: Tape) -> None:
     """Move, spawn, fish and die in each step (2.4 and 5.3.1)."""
     steps, areas, ages = stock.amount.shape
@@ -74,7 +74,7 @@ def live(v: Floats, stock: Stock, state: State, tape: Tape) -> None:
             for a in range(ages):
                 taken[t, i, a] += u * curves[f, a] * stock.killed[y, f, a]
         for i in range(areas):
-            excess = max(taken[t, i, _largest(taken[t, i])] / MOST_TAKEN, 1.0)
+            excess = _excess(taken, t, i)[0]
             if excess > 1:
                 tape.terms[PENALTY] += STIFFNESS * math.log(excess) * math.log(excess)
                 for f in range(fleets):
@@ -89,7 +89,7 @@ def live(v: Floats, stock: Stock, state: State, tape: Tape) -> None:
             before[t + 1, i, 0] = v[FIRST_R0 + i] * share * state.strength[y + ages, i]
 
 
-@kernel
+@summing_kernel
 def live_back(
     v: Floats, stock: Stock, state: State, tape: Tape, back: State, start: Floats, slope: Floats
 ) -> None:
@@ -120,8 +120,8 @@ def live_back(
                 numbers[t], state.survival[t], 1.0, birthday, stock.plus_group, pull, fish, survival
             )
             for i in range(areas):
-                worst = _largest(taken[t, i])
-                excesses[i] = excess = max(taken[t, i, worst] / MOST_TAKEN, 1.0)
+                excess, worst = _excess(taken, t, i)
+                excesses[i] = excess
                 by_spawn = spawn_back[y, i] if s == stock.spawning_season else 0.0
                 for a in range(ages):
                     by_mortality -= survival[i, a] * state.survival[t, i, a] * stock.mortality[y, a]
@@ -169,13 +169,16 @@ def live_back(
                 back.standing[UNFISHED, a, stock.spawning_season, o, i] += by_fish * r0
 
 
-@inner_kernel
-def _largest(values: Floats) -> int:
-    at = 0
-    for k in range(values.size):
-        if values[k] > values[at]:
-            at = k
-    return at
+@vector_kernel
+def _excess(taken: Floats, t: int, i: int) -> tuple[float, int]:
+    """How many times too much the catch would take, at least 1, and of which age."""
+    over = worst = 0
+    for a in range(taken.shape[2]):
+        over += taken[t, i, a] > MOST_TAKEN
+    for a in range(taken.shape[2] if over else 0):
+        if taken[t, i, a] > taken[t, i, worst]:
+            worst = a
+    return max(taken[t, i, worst] / MOST_TAKEN, 1.0), worst
 
 
 @inner_kernel

@@ -32,7 +32,7 @@ def sample_posterior(design: Design, x: Floats, options: Options) -> Posterior:
         return float(value)
 
     def deviance(at: Floats) -> float:
-        objective.at_values(table.values_at(at))
+        objective.value_at(table.values_at(at))
         return 2 * float(objective.tape.terms[AGES] + objective.tape.terms[FIRST_SERIES:].sum())
 
     names = [f"log_{name}" if k in table.logged else name for k, name in enumerate(table.names)]

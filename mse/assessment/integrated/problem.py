@@ -4,6 +4,7 @@ A cohort's position is its year of recruitment less the first year, plus the num
 position 0 is the oldest age of the first year.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -164,8 +165,8 @@ class Tape(NamedTuple):
     terms: Floats
 
 
-def new_state(stock: Stock) -> State:
-    """An empty state."""
+def new_state(stock: Stock) -> tuple[State, Floats]:
+    """An empty state, and the one vector of which its arrays are views."""
     (steps, areas, ages), (years, fleets, _) = stock.amount.shape, stock.landed.shape
     shapes = (
         (stock.seasons, areas, areas, ages),
@@ -177,7 +178,9 @@ def new_state(stock: Stock) -> State:
         (steps + 1, areas, ages),
         (steps, fleets),
     )
-    return State(*map(np.zeros, shapes))
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    whole = np.zeros(ends[-1])
+    return State(*map(np.reshape, np.split(whole, ends[:-1]), shapes)), whole
 
 
 def new_tape(stock: Stock, routes: int, terms: int) -> Tape:

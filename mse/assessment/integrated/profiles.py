@@ -63,7 +63,7 @@ def trace_profile(design: Design, x: Floats, name: str) -> Profile:
     natural: Callable[[float], float] = math.exp if quantity.logged else float
 
     def point(at: Floats, value: float) -> Point:
-        total = objective.at_values(objective.table.values_at(at))[0]
+        total = objective.value_at(objective.table.values_at(at))
         terms = zip(objective.terms[AGES:], objective.tape.terms[AGES:].tolist(), strict=True)
         parts = {(term, ""): part for term, part in terms if part}
         return Point(natural(value), total, parts)
@@ -157,7 +157,7 @@ def _depletion(design: Design, x: Floats, areas: list[int]) -> _Quantity:
     held = replace(design.objective, indices=indices, terms=(*design.objective.terms, "held"))
 
     def level(at: Floats) -> float:
-        held.at_values(table.values_at(at))
+        held.value_at(table.values_at(at))
         return math.log(indices.fitted[-1])
 
     def hold(start: Floats, target: float, step: float) -> tuple[Optimum, float]:

@@ -55,7 +55,7 @@ def search(
 
 def fault(objective: Objective, found: Optimum) -> str:
     """Why a fit cannot be used; empty if it can. It leaves the objective at that fit."""
-    objective.at_values(objective.table.values_at(found.x))
+    objective.value_at(objective.table.values_at(found.x))
     if objective.tape.terms[PENALTY] > 0 and objective.tape.leaving.max() <= 1:
         return "the catches could not have been taken from a stock of the size that the data imply"
     if not objective.state.rate.max() > _LEAST_RATE:
@@ -92,7 +92,7 @@ def _scaled(objective: Objective, rate: float) -> tuple[float, Floats]:
     for i in range(areas):
         guess(FIRST_R0 + i, guesses[i])
     for q in set(indices.where[:, 2].tolist()) - {ABSENT}:
-        objective.at_values(values)
+        objective.value_at(values)
         gaps = (indices.values[:, 0] - np.log(indices.fitted))[indices.where[:, 2] == q]
         guess(q, values[q] * np.exp(gaps.mean()))
-    return float(np.nan_to_num(objective.at_values(values)[0], nan=np.inf)), values
+    return float(np.nan_to_num(objective.value_at(values), nan=np.inf)), values

@@ -34,7 +34,7 @@ class Solution:
     def __init__(self, design: Design, x: Floats) -> None:
         objective, data = design.objective, design.data
         self.design, self.data, self.values = design, data, objective.table.values_at(x)
-        objective.at_values(self.values)
+        objective.value_at(self.values)
         self.state = state = State(*(array.copy() for array in objective.state))
         self.terms = dict(zip(objective.terms, objective.tape.terms.tolist(), strict=True))
         self.spawn, self.final = objective.tape.spawn.copy(), objective.tape.before[-1].copy()

@@ -1,9 +1,11 @@
 """What the stock and its tagged fish both do from one step to the next. Fish are [area, age]."""
 
-from mse.core.arrays import Floats, inner_kernel
+import numpy as np
+
+from mse.core.arrays import Floats, vector_kernel
 
 
-@inner_kernel
+@vector_kernel
 def move(fish: Floats, movement: Floats, moved: Floats) -> None:
     """Markov movement by `movement` [from, to, age] (Maunder 1998, 2.4.1)."""
     areas, ages = fish.shape
@@ -15,7 +17,7 @@ def move(fish: Floats, movement: Floats, moved: Floats) -> None:
                 moved[j, a] += fish[i, a] * movement[i, j, a]
 
 
-@inner_kernel
+@vector_kernel
 def move_back(
     fish: Floats, movement: Floats, moved_back: Floats, fish_back: Floats, movement_back: Floats
 ) -> None:
@@ -31,7 +33,7 @@ def move_back(
                 movement_back[i, j, a] += moved_back[j, a] * fish[i, a]
 
 
-@inner_kernel
+@vector_kernel
 def survive(
     fish: Floats, survival: Floats, kept: float, birthday: bool, plus_group: bool, left: Floats
 ) -> None:
@@ -49,7 +51,7 @@ def survive(
                 left[i, a] = kept * fish[i, a] * survival[i, a]
 
 
-@inner_kernel
+@vector_kernel
 def survive_back(
     fish: Floats,
     survival: Floats,
@@ -62,11 +64,16 @@ def survive_back(
 ) -> float:
     """Add to the slopes in the fish and their survival, and return that in the log of `kept`."""
     areas, ages = fish.shape
-    total = 0.0
+    total, older = 0.0, int(birthday)
     for i in range(areas):
-        for a in range(ages - 1 if birthday and not plus_group else ages):
-            pull = kept * left_back[i, min(a + 1, ages - 1) if birthday else a]
+        for a in range(ages - older):
+            pull = kept * left_back[i, np.uint64(a + older)]
             fish_back[i, a] += pull * survival[i, a]
             survival_back[i, a] += pull * fish[i, a]
             total += pull * fish[i, a] * survival[i, a]
+        if birthday and plus_group:
+            pull = kept * left_back[i, -1]
+            fish_back[i, -1] += pull * survival[i, -1]
+            survival_back[i, -1] += pull * fish[i, -1]
+            total += pull * fish[i, -1] * survival[i, -1]
     return total
