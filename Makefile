@@ -6,7 +6,7 @@ STUDIES ?= chinook_hri chinook_sensitivity chinook_methods chinook_management la
 # Without bytecode, every worker that a test starts would parse all its libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test types tests studies bench
+.PHONY: run test types tests bounds studies docs bench
 
 run: .venv/installed .venv/kernels
 	$(BIN)/mse run chinook-hri --out runs/chinook-hri --overwrite
@@ -26,8 +26,15 @@ types:
 tests:
 	$(BIN)/pytest -n 2 --dist loadfile
 
+# Kernels compiled with the checks go to a cache of their own.
+bounds: .venv/installed-dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$$(mktemp -d) $(MAKE) --no-print-directory tests
+
 studies: .venv/installed-dev .venv/kernels
 	set -e; for study in $(STUDIES); do $(BIN)/python -m analysis.$$study; done
+
+docs: .venv/installed
+	$(BIN)/python docs/write_reference.py
 
 bench: .venv/installed-dev .venv/kernels
 	$(BIN)/python -m benchmarks

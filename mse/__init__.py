@@ -33,14 +33,13 @@ _HOMES = {
         "wrapper",
     ],
     "core.streams": ["Streams"],
-    "data.areas": ["AreaData", "MarkRecapture", "StockByArea"],
+    "data.seasons": ["TagsToDate"],
     "data.stock": ["Census", "StockData"],
-    "data.tags": ["CohortTables", "Preseason", "StratumRates", "TagRecoveries"],
+    "data.tags": ["CohortTables", "Preseason", "TagRecoveries"],
 }
 
 __all__ = [
     "Advice",
-    "AreaData",
     "Census",
     "CohortTables",
     "Estimate",
@@ -49,15 +48,13 @@ __all__ = [
     "History",
     "InputError",
     "Labelled",
-    "MarkRecapture",
     "Outcome",
     "Preseason",
     "Step",
-    "StockByArea",
     "StockData",
-    "StratumRates",
     "Streams",
     "TagRecoveries",
+    "TagsToDate",
     "__version__",
     "assess",
     "assessment",
@@ -104,9 +101,9 @@ if TYPE_CHECKING:
         wrapper,
     )
     from mse.core.streams import Streams
-    from mse.data.areas import AreaData, MarkRecapture, StockByArea
+    from mse.data.seasons import TagsToDate
     from mse.data.stock import Census, StockData
-    from mse.data.tags import CohortTables, Preseason, StratumRates, TagRecoveries
+    from mse.data.tags import CohortTables, Preseason, TagRecoveries
 else:
     # Two public functions share a subpackage's name. Python binds a subpackage here only on its
     # first import, so importing both now and unbinding them leaves the names to the functions.

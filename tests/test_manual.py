@@ -1,47 +1,115 @@
-"""The manual's examples run as written."""
+"""The manual's commands and examples run as written, but with few iterations and years."""
 
 import re
+import shlex
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+import pytest
+
 import mse
+from docs.write_reference import PAGE, reference
+from mse.api import studies
 from mse.api.studies import load_plan
+from mse.report import files
+from mse.scenario.source import read_source
+from tests.support import stock
+from tests.support.simulated import simulated, write_tables
 
-DOCS = Path(__file__).parents[1] / "docs"
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+NEEDS_A_CLUSTER = re.compile("--scheduler|dask_jobqueue")  # tests/engine starts one
+REAL_FILES = {"seak": "ctc-spfi-seak", "winter-run": "cwt-winter-run"}
+SHORTER = {
+    "--until-se": "--max-iterations 30",
+    "--mcmc": "--chains 2 --draws 20 --warmup 30",
+    "assess adapt": "--bootstrap 30",
+    "mse condition": "--draws 5",
+}
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)
+def blocks(page, language=r"\w+"):
+    return re.findall(rf"```({language})\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-def test_the_python_examples(tmp_path, monkeypatch, capsys):
+def shortened(scenario, changes):
+    """A tuning names its one procedure, and needs enough futures to meet a risk of 5%."""
+    source = read_source(scenario, {**changes, "iterations": 20 if "only" in changes else 2})
+    keys, operating = source.keys, source.keys["operating"]
+    if operating["years"] == "2009-2058":
+        operating["years"] = "2009-2018"
+    if "areas" in operating:
+        keys["sweep"] = {key: values[-1:] for key, values in keys.get("sweep", {}).items()}
+    keys["samples"] = 1
+    return source
+
+
+def write_users_files(cod):
+    """Those that the pages leave to the reader."""
+    errors = {"observation.series.autumn": {"sd": 0.2, "ages": "logistic-normal", "age_sd": 0.3}}
+    write_tables(simulated(cod, errors | {"operating.spawning_time": 0})[0], Path("my-stock"))
+    cod.unlink()
+    Path("troll.csv").write_text("year,catch,harvest_rate_index,abundance_index\n2009,,,1.5\n")
+    Path("strata.csv").symlink_to(ROOT / "tests/published/tables/wcvi-strata.csv")
+    Path("new.csv").write_text("year,us-survey-west\n2010,5\n")
+    rng, tows = np.random.default_rng(1), np.arange(60)
+    catches = {"year": 2001 + tows // 20, "tow": tows, "effort": 1, "Walleye": rng.poisson(2, 60)}
+    pd.DataFrame(catches).to_csv("tows.csv", index=False)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh|python")], ids=Path.name.fget)
+def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, request):
     monkeypatch.chdir(tmp_path)
-    for code in blocks("scenarios.md", "python") + blocks("results.md", "python"):
-        exec(code, {})
-    printed = capsys.readouterr().out
-    assert "decided_catch" in printed and "xarray.DataArray 'ssb'" in printed
+    monkeypatch.setenv("NCPUS", "1")
+    monkeypatch.setattr(studies, "read_source", shortened)
+    if page.name != "own-stock.md":
+        monkeypatch.setattr(files, "png", lambda figure: b"")
+    write_users_files(cod)
+    for name, folder in REAL_FILES.items():
+        if re.search(rf"^mse \S+ \S+ {name} ", page.read_text("utf-8"), re.MULTILINE):
+            Path(name).symlink_to(request.getfixturevalue("public_data") / folder)
+    if page.name == "clusters.md":
+        Path("my.toml").write_text(stock.TOML)
+    if page.name == "results.md":
+        mse.run("lake-erie", out="runs/try", only="survey-index/FB")
+    for language, text in blocks(page):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            Path(named[1]).write_text(text)
+        elif language == "python" and not NEEDS_A_CLUSTER.search(text):
+            exec(text, {})
+        elif language == "sh":
+            for line in re.findall(r"^mse .*", text.replace("\\\n", ""), re.MULTILINE):
+                if not NEEDS_A_CLUSTER.search(line):
+                    words = shlex.split(line, comments=True)[1:]
+                    words += " ".join(more for key, more in SHORTER.items() if key in line).split()
+                    status, _, errors = command(*words)
+                    assert status == 0, f"{line}\n{errors}"
+    if page.name == "own-stock.md":
+        figures = {path.stem for path in tmp_path.glob("runs/*/figures/*")}
+        assert {"ssb", "residuals-at-age", "retrospective", "methods", "tradeoff-1"} <= figures
 
 
-def test_the_plugin_and_procedure_examples(tmp_path):
-    path = mse.new("lake-erie", tmp_path / "my.toml")
-    (tmp_path / "my_rules.py").write_text(blocks("plugins.md", "python")[0])
-    top, end = blocks("plugins.md", "toml")[0].split("\n", 1)
-    path.write_text("\n".join([top, path.read_text(), end, *blocks("scenarios.md", "toml")]))
-    found = mse.run(
-        path, out=tmp_path / "out", iterations=1, only=["ramp", "triennial/F0.3"], page=False
-    )
-    lowest = found["metrics"].query("metric == 'lowest-ssb'")
-    assert (lowest["mean"] > 0).all() and lowest["units"].tolist() == ["kg", "kg"]
+def test_the_pieces_of_scenarios(tmp_path):
+    _, (_, design) = blocks(ROOT / "docs/sweeps.md", "toml")
+    (path := tmp_path / "my.toml").write_text('extends = "lake-erie"\n' + design)
+    assert len(load_plan(path, {"design.points": 2}, "survey-index/FB").variants) == 2
+    for page, study in {"scenarios": "lake-erie", "catch-ceilings": "chinook-feedback"}.items():
+        ((_, procedure),) = blocks(ROOT / f"docs/{page}.md", "toml")
+        path.write_text(f'extends = "{study}"\n{procedure}')
+        assert len(load_plan(path, {}).first.procedures) == 1
 
 
-def test_the_sweep_examples(tmp_path):
-    sweep, design = blocks("sweeps.md", "toml")
-    (path := tmp_path / "my.toml").write_text(sweep)
-    assert len(load_plan(path, {}).variants) == 18
-    path.write_text('extends = "lake-erie"\nonly = ["survey-index/FB"]\n' + design)
-    assert len(load_plan(path, {"design.points": 2}).variants) == 2
+def test_the_reference_is_that_of_the_code():
+    assert PAGE.read_text("utf-8") == reference(), "run: make docs"
 
 
-def test_the_age_structured_example(tmp_path):
-    (tmp_path / "my.toml").write_text(blocks("age-structured.md", "toml")[0])
-    found = mse.run(tmp_path / "my.toml", out=tmp_path / "out", jobs=1, page=False)
-    assert not found.warnings and found["metrics"]["mean"].notna().all()
+@pytest.mark.parametrize("page", PAGES, ids=Path.name.fget)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in slugs, f"{file}#{anchor}"

@@ -2,18 +2,19 @@
 
 import os
 import re
+import shutil
 from collections.abc import Iterator, Mapping, MutableMapping, MutableSequence
 from pathlib import Path
 from typing import Any
 
 import tomlkit
 
-from mse.api.places import tables_folder
+from mse.api.places import require_new, tables_folder
 from mse.core.files import InputFile
 from mse.data.text import decode
 from mse.results.atomic import replacing
 from mse.results.store import Results, is_run
-from mse.scenario.bundled import bundled_studies
+from mse.scenario.bundled import bundled_studies, example_data
 from mse.scenario.plan import build_plan
 from mse.scenario.source import locate, read_source
 
@@ -21,9 +22,13 @@ from mse.scenario.source import locate, read_source
 def new(study: str | Path, path: str | Path) -> Path:
     """Copy a bundled study, a scenario file or a finished run's scenario to `path`.
 
-    Its tables go into a folder beside it, named after it. Nothing is overwritten.
+    Its tables go into a folder beside it, named after it. For a set of example data, `path` is
+    a new folder. Nothing is overwritten.
     """
     target = Path(path)
+    if study in (examples := example_data()):
+        require_new(target)
+        return Path(shutil.copytree(examples[study][0], target, copy_function=shutil.copyfile))
     folder = tables_folder(target)
     document, files = _original(study)
     if "extends" in document:

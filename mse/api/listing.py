@@ -13,7 +13,7 @@ from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
 from mse.core.plugins import Kind
 from mse.core.schedule import Schedule
-from mse.scenario.bundled import bundled_studies
+from mse.scenario.bundled import bundled_studies, example_data
 from mse.scenario.catalogue import Catalogue
 
 _COLUMNS = ["kind", "name", "summary", "parameter", "type", "default", "description"]
@@ -34,10 +34,11 @@ def list_all(name: str | None = None, *, plugins: Sequence[str | Path] = ()) -> 
         ("study", study, tomllib.loads(path.read_text("utf-8"))["title"], *_NO_PARAMETER)
         for study, path in bundled_studies().items()
     ]
+    rows += [("example data", n, text, *_NO_PARAMETER) for n, (_, text) in example_data().items()]
     catalogue = Catalogue(InputFile.read(Path(path)) for path in plugins)
     for kind in get_args(Kind):
         for plugin in sorted(catalogue.of_kind(kind), key=lambda plugin: plugin.name):
-            parameters = list(_parameters(plugin.parameters())) or [_NO_PARAMETER]
+            parameters = list(keys_of(plugin.parameters())) or [_NO_PARAMETER]
             rows += [(kind, plugin.name, plugin.summary, *parameter) for parameter in parameters]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if name is None:
@@ -50,7 +51,8 @@ def list_all(name: str | None = None, *, plugins: Sequence[str | Path] = ()) -> 
     return chosen.reset_index(drop=True)
 
 
-def _parameters(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
+def keys_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:
+    """The dotted name, type, default and description of each key of a table."""
     for name, field in model.model_fields.items():
         nested = list(_models_in(field.annotation))
         default = field.get_default(call_default_factory=True)
@@ -66,7 +68,7 @@ def _parameters(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str,
         description = " ".join((field.description or "").split())
         yield prefix + name, _type_words(field.annotation), shown, description
         for inner in nested:
-            yield from _parameters(inner, f"{prefix}{name}.")
+            yield from keys_of(inner, f"{prefix}{name}.")
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

@@ -14,13 +14,22 @@ from mse.results.folder import OutputFolder
 class Outcome(Mapping[str, pd.DataFrame]):
     """A report's tables by name, as in `outcome["metrics"]`, and its words."""
 
+    answer: list[str]
+    """The sentences that open the report."""
+    warnings: list[str]
+    notes: list[str]
+    folder: Path | None
+    """Where the report was written, if it was."""
+    page: Path | None
+    """Its report.html."""
+
     def __init__(self, document: Document, folder: OutputFolder | None, page: bool = True) -> None:
         self._tables = frames_of(document)
         self.answer = list(document.answer)
         self.warnings = list(document.warnings)
         self.notes = list(document.notes)
-        self.folder: Path | None = folder.path if folder else None
-        self.page: Path | None = folder.page if folder and page else None
+        self.folder = folder.path if folder else None
+        self.page = folder.page if folder and page else None
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._tables:

@@ -10,7 +10,11 @@ def tables_folder(scenario: Path) -> Path:
     if not scenario.name:
         raise InputError(f"Give the new file a name, such as {scenario / 'my.toml'}.")
     folder = scenario.with_name(f"{scenario.stem}-tables")
-    for place in (scenario, folder):
-        if place.exists():
-            raise InputError(f"{place} already exists. Choose another name, or remove it.")
+    require_new(scenario, folder)
     return folder
+
+
+def require_new(*places: Path) -> None:
+    """Refuse to write where something is."""
+    for place in filter(Path.exists, places):
+        raise InputError(f"{place} already exists. Choose another name, or remove it.")

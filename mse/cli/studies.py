@@ -46,13 +46,14 @@ def metric_number(option: str, text: str) -> tuple[str, float]:
 
 
 def new(
-    study: Annotated[str, Argument(help="A bundled study, a scenario file, or a run's folder.")],
-    path: Annotated[Path, Argument(metavar="FILE.toml", help="Where to write the copy.")],
+    study: Annotated[str, Argument(help="A study, a scenario file, a run, or example data.")],
+    path: Annotated[Path, Argument(metavar="FILE.toml|DIR", help="Where to write the copy.")],
 ) -> None:
-    """Write a commented copy of a study to edit, with the tables it needs."""
+    """Write a commented copy of a study to edit, with its tables; or copy example data."""
     from mse.api import copies
 
-    print(f"Wrote {copies.new(study, path)}. Edit it, then: mse check {path}")
+    written = copies.new(study, path)
+    print(f"Wrote {written}." + written.is_file() * f" Edit it, then: mse check {path}")
 
 
 def check(

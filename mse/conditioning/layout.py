@@ -21,7 +21,17 @@ def comment(text: str) -> str:
 def section(header: str, keys: Mapping[str, Any], remark: str = "") -> str:
     """A table with one key on a line. Keys whose value is None are left out."""
     lines = [comment(remark)] * bool(remark) + [header] * bool(header)
-    return "\n".join(lines + [f"{key(k)} = {value(v)}" for k, v in keys.items() if v is not None])
+    return "\n".join(
+        lines + [f"{key(k)} = {_wrapped(value(v))}" for k, v in keys.items() if v is not None]
+    )
+
+
+def _wrapped(text: str) -> str:
+    """A long string over several lines. TOML joins those that end in a backslash."""
+    if not text.startswith('"') or len(text) < 100:
+        return text
+    lines = textwrap.wrap(text[1:-1], 96, break_long_words=False, break_on_hyphens=False)
+    return '"""\n' + " \\\n".join(lines) + '"""'
 
 
 def changes(first_year: int, rows: Floats) -> dict[str, Any]:

@@ -70,9 +70,12 @@ class StockData:
     """
 
     conventions: Conventions
+    """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
     years: range
     fleets: tuple[Series, ...]
+    """Each has a `name`, the `unit` of its total, and that total's log-scale `sd`."""
     surveys: tuple[Series, ...]
+    """Likewise, with its `timing`. A series is a fleet or a survey, and fleets come first."""
     totals: Floats
     """Catch or index [year, series]."""
     effort: Floats

@@ -10,7 +10,7 @@ MISSING = "\u2013"
 
 def decimals(size: float, digits: int = 3) -> int:
     """The decimal places that show a number of this size to some significant digits."""
-    if not math.isfinite(size) or size == 0:
+    if not math.isfinite(size) or abs(size) < 1e-9:
         return 0
     return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 9)
 

@@ -7,7 +7,16 @@ from itertools import compress
 import pandas as pd
 
 from mse.core.errors import listing
-from mse.metrics.comparisons import frontier, leaders, pair_means, tradeoff_pairs
+from mse.metrics.comparisons import (
+    USUAL_RISK_PCT,
+    best_within_risk,
+    direction,
+    frontier,
+    is_risk,
+    leaders,
+    pair_means,
+    tradeoff_pairs,
+)
 from mse.metrics.procedures import fit_table, metric_table, metric_units, paired_differences
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import procedure_figures as figures
@@ -24,7 +33,8 @@ def procedure_answer(results: Results) -> list[str]:
     pairs = tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else []
     best = leaders(results)
     wanted = [metric for pair in pairs for metric in pair] or best["metric"].tolist()
-    answer = []
+    risky = [pair for pair in pairs if is_risk(results, pair[1]) and direction(results, pair[0])]
+    answer = [_within_risk(results, pair) for pair in risky[:1]]
     for row in best[best["metric"].isin(wanted)].head(_MOST_ANSWERS).to_dict("records"):
         units = metric_units(results, row["metric"]).removeprefix("ratio")
         value = f"{with_error(row['mean'], row['mc_se'])} {units}"
@@ -44,6 +54,24 @@ def procedure_answer(results: Results) -> list[str]:
                 f"{listing(names, 12)}."
             )
     return answer
+
+
+def _within_risk(results: Results, pair: tuple[str, str]) -> str:
+    limit, names = f"{pair[1]} at or under {USUAL_RISK_PCT}%", results.axes["procedure"]
+    if not (found := best_within_risk(results, pair)):
+        return f"No procedure keeps {limit}, the usual limit of risk."
+    (best, *level), (means, errors) = found, pair_means(results, pair)
+    gain, risk = (with_error(means[m, best], errors[m, best]) for m in (0, 1))
+    gain += f" {metric_units(results, pair[0]).removeprefix('ratio')}"
+    text = (
+        f"Of the procedures that keep {limit}, the usual limit of risk, {names[best]} has the best "
+        f"{pair[0]}: {gain.strip()}, at a risk of {risk}%."
+    )
+    if errors[1, best] * CLEAR_MARGIN + means[1, best] > USUAL_RISK_PCT:
+        text += " That is within Monte Carlo error of the limit, so run more iterations."
+    if level:
+        text += f" Level with it within Monte Carlo error: {listing((names[n] for n in level), 4)}."
+    return text
 
 
 def procedure_section(results: Results, published: Published) -> Section:

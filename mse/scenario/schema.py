@@ -14,8 +14,11 @@ class ProcedureKeys(Parameters):
     """An assessment and a rule that act inside the loop."""
 
     name: Name
+    """Procedures whose names share a part before a slash share a colour in plots."""
     assessment: PluginKeys
+    """Its name, or a table of its name and keys."""
     rule: PluginKeys
+    """Likewise."""
     wrappers: tuple[PluginKeys, ...] = ()
     """Applied to the rule's advice in this order."""
     interim_assessment: PluginKeys | None = None
@@ -57,9 +60,13 @@ class ScenarioKeys(Parameters):
     """The top level of a scenario file."""
 
     title: str = ""
+    """Heads the report."""
     description: str = ""
+    """Follows the report's answer."""
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    """Keys every random number."""
     iterations: Annotated[int, Field(ge=1, le=MOST_ITERATIONS)] = 100
+    """Simulated futures of each procedure."""
     samples: Annotated[int, Field(ge=1, le=10_000)] = 1
     """Samples of data that estimators get from each history."""
     scored_years: Years | None = None
@@ -69,18 +76,25 @@ class ScenarioKeys(Parameters):
     plugins: tuple[InputFile, ...] = ()
     """Python files to run. This is the only key that runs code."""
     operating: dict[str, Any]
+    """The truth: `model` names an operating model, and the other keys are that model's."""
     observation: dict[str, Any] = Field(default_factory=dict)
+    """The keys of the monitoring programme."""
     procedures: tuple[ProcedureKeys, ...] = ()
+    """Required, unless there are estimators."""
     only: tuple[Name, ...] = ()
     """The procedures to run. By default, all."""
     estimators: tuple[EstimatorKeys, ...] = ()
+    """Assessments that read the finished history, and are scored against the truth."""
     metrics: tuple[MetricKeys, ...] | None = None
     """By default, every metric of the model's family and of the scenario's plug-in files."""
     tradeoffs: tuple[tuple[Name, Name], ...] | None = None
     """Pairs of metrics to plot. By default, the first against each of the next two."""
     published: dict[str, PublishedKeys] = Field(default_factory=dict)
+    """By the name of one of our tables, published values to set beside it."""
     # Read before these, and here so that a misspelling of one gets the right hint.
-    extends: Annotated[Any, Field(exclude=True)] = None
+    extends: Annotated[str | None, Field(exclude=True)] = None
+    """A bundled study, or a file, to build on."""
     sweep: Annotated[Any, Field(exclude=True)] = None
+    """A list of values for each dotted key, crossed as a grid."""
     cases: Annotated[Any, Field(exclude=True)] = None
     design: Annotated[Any, Field(exclude=True)] = None

@@ -13,7 +13,6 @@ from mse.conditioning.stock_recruit import fit_curve
 from tests.support.simulated import simulated, write_tables
 from tests.support.stock import SELECTIVITY
 
-ROOT = Path(__file__).parents[2]
 ERRORS = {
     "operating.spawning_time": 0,
     "observation.series.autumn": {"sd": 0.2, "ages": "logistic-normal", "age_sd": 0.3},
@@ -23,18 +22,6 @@ ERRORS = {
 @pytest.fixture
 def tables(cod):
     return write_tables(simulated(cod, ERRORS)[0], cod.with_name("data"))
-
-
-def test_the_manuals_worked_example(tmp_path, monkeypatch, command):
-    monkeypatch.chdir(tmp_path)
-    page = (ROOT / "docs" / "own-stock.md").read_text("utf-8")
-    for line in re.findall(r"^mse (.*?)\s*(?:#.*)?$", page, re.MULTILINE):
-        words = line.replace("scenarios/", f"{ROOT}/scenarios/").split()
-        status, _, errors = command(*words, *["--iterations", 2, "--jobs", 1] * (words[0] == "run"))
-        assert status == 0, errors
-    figures = {path.name for path in tmp_path.glob("runs/*/figures/*")}
-    assert {"ssb.png", "residuals-at-age.png", "retrospective.png", "methods.png"} <= figures
-    assert len(pd.read_csv("runs/walleye/tables/metrics.csv")["procedure"].unique()) >= 3
 
 
 def test_mohns_rho_is_that_of_separate_fits(tables):

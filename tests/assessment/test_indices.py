@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.data.tags import StratumRates
 from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
 from mse.assessment.tags.spfi import Spfi
 from tests.support import ctc_files
@@ -38,7 +39,7 @@ def strata(catch, rate, base=(1,)):
     catch, rate = np.array(catch, dtype=float), np.array(rate, dtype=float)
     names = tuple("xyz"[: catch.shape[1]])
     years = tuple(range(1, len(catch) + 1))
-    return mse.StratumRates(
+    return StratumRates(
         years=years, base=base, strata=names, catch=catch, aeq_catch=catch, harvest_rate=rate
     )
 
