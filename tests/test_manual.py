@@ -58,7 +58,9 @@ def write_users_files(cod):
     pd.DataFrame(catches).to_csv("tows.csv", index=False)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh|python")], ids=Path.name.fget)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh|python")], ids=Path.name.fget
+)
 def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NCPUS", "1")

@@ -1,6 +1,4 @@
-import re
 import tomllib
-from pathlib import Path
 
 import h5py
 import numpy as np

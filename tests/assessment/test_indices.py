@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mse
-from mse.data.tags import StratumRates
 from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
 from mse.assessment.tags.spfi import Spfi
+from mse.data.tags import StratumRates
 from tests.support import ctc_files
 
 
