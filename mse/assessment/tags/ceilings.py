@@ -3,7 +3,6 @@
 from typing import Annotated, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import Field, model_validator
 
 from mse.core.arrays import Floats, known_mean
@@ -51,6 +50,8 @@ class Ceiling(Parameters):
         return self
 
     def __call__(self, data: FisheryRecord) -> Estimate:
+        import pandas as pd  # here, as workers do without it
+
         yearly = proportionality_constant(data.catch, data.harvest_rate_index, data.abundance_index)
         constant, notes = (
             (self.constant, []) if self.constant is not None else self._mean(data, yearly)
