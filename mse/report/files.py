@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from mse.core.garbage import collecting_only_new
 from mse.report.document import Document
 from mse.report.page import render_page
 from mse.report.style import png
@@ -29,7 +30,8 @@ def report_files(document: Document, page: bool = True) -> dict[str, bytes]:
     """The content of each file by its path in the folder. Without `page`, the tables alone."""
     files = {f"tables/{name}.csv": csv_bytes(frame) for name, frame in frames_of(document).items()}
     if page:
-        pictures = {figure.name: png(figure) for figure in document.figures()}
+        with collecting_only_new():
+            pictures = {figure.name: png(figure) for figure in document.figures()}
         files |= {f"figures/{name}.png": picture for name, picture in pictures.items()}
         files[PAGE_NAME] = render_page(document, pictures).encode()
     return files

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes as Panel
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter
 
@@ -84,7 +85,8 @@ def png(figure: Figure) -> bytes:
     with mpl.rc_context(_SETTINGS):
         canvas, buffer = Canvas(layout="constrained"), io.BytesIO()
         figure.draw(canvas)
-        canvas.savefig(buffer, format="png", dpi=130)
+        canvas.set_dpi(130)
+        FigureCanvasAgg(canvas).print_png(buffer)  # savefig would draw it twice
     del canvas
     gc.collect()  # a figure is a web of cycles, and several would pile up
     return buffer.getvalue()

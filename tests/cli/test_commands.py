@@ -18,6 +18,15 @@ def test_help_imports_nothing_heavy():
     assert "assess" in done.stdout and done.stdout.endswith("set()\n")
 
 
+def test_a_worker_imports_no_tables_or_figures():
+    code = (
+        "import sys, mse.engine.workers; from mse.scenario.catalogue import Catalogue\n"
+        "Catalogue(); print({'pandas', 'matplotlib', 'h5py', 'scipy.special'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout == "set()\n"
+
+
 def test_every_public_name_is_there():
     assert all(callable(getattr(mse, name)) for name in set(mse.__all__) - {"__version__"})
 

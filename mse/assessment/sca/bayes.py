@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import digamma
 
 from mse.assessment.sampling.posterior import Posterior
 from mse.assessment.sampling.sampler import sample
@@ -60,6 +59,8 @@ class _Criterion:
         n, at_mode = counts.sum(), self.parts(x)
         doubled = self.parts(x, 2 * self._state.variance[0])
         squares = 2 * (at_mode - doubled + counts * math.log(2))
+        from scipy.special import digamma
+
         log_rise = math.log(n / 2) - float(digamma(max(n - absorbed, 1) / 2))
         return by_age + float(self.counted @ (counts * log_rise - squares * absorbed / n))
 

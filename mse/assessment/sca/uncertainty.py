@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
 
 from mse.assessment.sca.objective import objective, project
 from mse.assessment.sca.problem import Problem, State, new_state
@@ -51,6 +50,8 @@ def normal_at(x: Floats, p: Problem) -> Normal | None:
     An estimated common variance is too small, as the fit uses up some of its residuals: about half
     where fleets have effort. It is raised by n over the degrees of freedom that are left.
     """
+    from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
+
     state = new_state(p)
     objective(x, p, state, np.empty(x.size))
     variance, inflation = float(state.variance[0]), 1.0
