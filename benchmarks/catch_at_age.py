@@ -47,9 +47,9 @@ def rows() -> Iterator[Row]:
     yield Row("A yearly `sca` refit", "TMB with nlminb", ours.mean(), theirs.mean(), 25, gaps)
 
     scenario = build_scenario(read_source("lake-erie")).only(["survey-index/FB"])
-    iterations = range(1, 21)
+    iterations = range(1, 126)  # about the largest block that a worker is given
     year = (
-        median_seconds(lambda: run_block(scenario, iterations), 9)
+        median_seconds(lambda: run_block(scenario, iterations), 21)
         / len(iterations)
         / len(scenario.model.years)
     )
@@ -58,7 +58,7 @@ def rows() -> Iterator[Row]:
         "That TMB refit",
         year,
         theirs.mean(),
-        3000,
+        30_000,
         "set-up and metrics included",
     )
 

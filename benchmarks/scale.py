@@ -14,7 +14,7 @@ import psutil
 
 from benchmarks.timing import duration, median_seconds
 from mse.api.studies import load_plan
-from mse.engine import pool, study
+from mse.engine import pool, study, workers
 from mse.engine.workers import run_timed
 from mse.results.block import Block, save_part
 from mse.results.folder import OutputFolder
@@ -54,7 +54,10 @@ class Limit:
 def rows(scale: float = 1) -> Iterator[Limit]:
     for name, (iterations, options) in STUDIES.items():
         yield from _tenfold(name, max(round(iterations * scale), 2), options)
-    yield _overhead(max(round(2000 * scale), 20))
+    iterations = max(round(2000 * scale), 20)
+    with patch.object(workers, "run_together", lambda *_: None):  # as with a user's rule
+        yield _overhead(iterations, "one by one")
+    yield _overhead(5 * iterations, "in blocks")
 
 
 def _tenfold(name: str, iterations: int, options: list[str]) -> Iterator[Limit]:
@@ -87,7 +90,7 @@ def _cost(*words: str) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e6
 
 
-def _overhead(iterations: int) -> Limit:
+def _overhead(iterations: int, how: str) -> Limit:
     """A run up to its results file, beside the time inside its own blocks."""
     plan = load_plan("lake-erie", {}, CHEAP, iterations=iterations)
     block, _ = run_timed(plan.first, 0, range(1, 101))
@@ -118,5 +121,5 @@ def _overhead(iterations: int) -> Limit:
         f"{stored / 1e3:.1f} kB stored; a block of 100: {duration(saving)} to save, "
         f"{duration(joining)} to join"
     )
-    workload = f"`{CHEAP}`, {iterations:,} iterations, scheduled and written"
+    workload = f"`{CHEAP}`, {iterations:,} iterations {how}, scheduled and written"
     return Limit(workload, "The iterations alone", whole, sum(inside), 1.1, note=note)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from benchmarks.timing import Row, median_seconds, run_command
+from benchmarks.timing import Row, median_seconds, whole_study
 from mse.assessment.integrated.design import build_design
 from mse.assessment.integrated.model import Integrated
 from mse.assessment.integrated.optimiser import TOLERANCE, measured_scales
@@ -48,10 +48,7 @@ def fit_row() -> Row:
 
 def rows() -> Iterator[Row]:
     yield fit_row()
-    costs = []
-    for study in ("snapper-simulation", "lake-erie"):
-        run_command(study, "--iterations", "1")  # compiles
-        costs.append(run_command(study, "--jobs", "2"))
-    (ours, our_peak), (theirs, their_peak) = costs
+    ours, our_peak = whole_study("snapper-simulation", 2)
+    theirs, their_peak = whole_study("lake-erie", 2)
     note = f"peaks {our_peak:,.0f} and {their_peak:,.0f} MB"
     yield Row("`mse run snapper-simulation`", "`mse run lake-erie`", ours, theirs, 1, note)

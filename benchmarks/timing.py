@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -73,3 +74,15 @@ def run_command(*words: str, verb: str = "run") -> tuple[float, float]:
         if process.returncode:
             raise RuntimeError(process.stderr.read().decode())
         return time.perf_counter() - start, peak / 1e6
+
+
+@cache
+def whole_study(study: str, jobs: int) -> tuple[float, float]:
+    """The same for a bundled study at full size, run once however many rows need it."""
+    _compile(study)
+    return run_command(study, "--jobs", str(jobs))
+
+
+@cache
+def _compile(study: str) -> None:
+    run_command(study, "--iterations", "1", "--jobs", "1")

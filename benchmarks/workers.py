@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from benchmarks.timing import Row, run_command
+from benchmarks.timing import Row, whole_study
 
 
 def rows() -> Iterator[Row]:
-    run_command("lake-erie", "--iterations", "1")  # compiles
-    two, megabytes = run_command("lake-erie", "--jobs", "2")
-    one, _ = run_command("lake-erie", "--jobs", "1")
+    (two, megabytes), (one, _) = whole_study("lake-erie", 2), whole_study("lake-erie", 1)
     yield Row(
         "`mse run lake-erie --jobs 2`", "`--jobs 1`", two, one, 1.8, f"peak {megabytes:,.0f} MB"
     )

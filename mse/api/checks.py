@@ -22,6 +22,7 @@ from mse.results.writer import write_results
 from mse.scenario.plan import Plan, build_plan
 
 _MOST_POINTS_TRIED = 8
+_TRIAL_SECONDS = 0.3
 
 
 def check(
@@ -65,6 +66,9 @@ def _trial(plan: Plan, point: int) -> tuple[tuple[float, ...], list[str]]:
     block, seconds = run_timed(alone.first, 0, range(1, 2))
     if block.incidents:
         raise InputError(f"{source.name}: {block.incidents[0]}.")
+    # Cheap iterations may be stepped together, and then cost far less than one alone.
+    if (count := min(int(_TRIAL_SECONDS / max(seconds, 1e-3)), plan.iterations)) > 1:
+        seconds = run_timed(alone.first, 0, range(1, count + 1))[1] / count
     with tempfile.TemporaryDirectory() as scratch:
         part, path = save_part(Path(scratch), block, alone.digest), Path(scratch, FILE_NAME)
         write_results(path, provenance_of(alone), [part])

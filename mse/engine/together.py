@@ -24,20 +24,31 @@ def run_together(
     back from a failed fit, or be named in an incident.
     """
     parts = (procedure.assessment, procedure.rule, *procedure.wrappers)
-    kind = getattr(procedure.observation, "block_data", None)
+    observation: Any = procedure.observation
+    kind = getattr(observation, "block_data", None)
     if not (kind and all(part.plugin.in_blocks for part in parts)):
         return None
     if scenario.estimators or procedure.interim_assessment:
         return None
-    block = _Block(scenario, replace(procedure, data=kind, interim_data=kind), numbers)
-    try:
-        record = block.run().record
-    except Exception:
-        check_for_stop()
-        return None
-    if record["failed_fits"].values:
-        return None
-    return {name: block.leading(values) for name, values in record.items()}
+    procedure, records = replace(procedure, data=kind, interim_data=kind), []
+    for first in range(0, len(numbers), observation.largest_block):
+        block = _Block(scenario, procedure, numbers[first : first + observation.largest_block])
+        try:
+            record = block.run().record
+        except Exception:
+            check_for_stop()
+            return None
+        if record["failed_fits"].values:
+            return None
+        records.append({name: block.leading(values) for name, values in record.items()})
+    return {
+        name: Labelled(
+            np.concatenate([record[name].values for record in records]),
+            {**variable.axes, "iteration": tuple(numbers)},
+            variable.units,
+        )
+        for name, variable in records[0].items()
+    }
 
 
 class _Block(Iteration):

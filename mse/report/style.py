@@ -86,7 +86,8 @@ def png(figure: Figure) -> bytes:
         canvas, buffer = Canvas(layout="constrained"), io.BytesIO()
         figure.draw(canvas)
         canvas.set_dpi(130)
-        FigureCanvasAgg(canvas).print_png(buffer)  # savefig would draw it twice
+        # savefig would draw it twice.
+        FigureCanvasAgg(canvas).print_png(buffer)  # type: ignore[no-untyped-call]
     del canvas
     gc.collect()  # a figure is a web of cycles, and several would pile up
     return buffer.getvalue()

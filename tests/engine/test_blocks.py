@@ -7,6 +7,7 @@ import mse
 from mse.core.streams import BlockStreams
 from mse.engine import workers
 from mse.engine.together import run_together
+from mse.observation.stock.model import Monitoring
 from tests.support.processes import tables
 from tests.support.salmon import load
 from tests.support.stock import NOISY
@@ -83,8 +84,11 @@ def test_lake_erie():
     assert_same_both_ways(load("lake-erie", {"only": only}))
 
 
-def test_draws_lags_gaps_shortfalls_and_a_users_metric(varied):
-    assert_same_both_ways(varied())
+def test_draws_lags_gaps_shortfalls_and_a_users_metric(varied, monkeypatch):
+    monkeypatch.setattr(Monitoring, "largest_block", 5)
+    scenario = varied()
+    assert_same_both_ways(scenario)
+    assert workers.run_block(scenario, [3]).variables["shortfall"].values.any()
 
 
 def test_a_given_history_and_resampled_recruits(cod):

@@ -52,6 +52,8 @@ class _Criterion:
     def of_variances(self, x: Floats, absorbed: float = 0) -> float:
         """The common variance is its solved value times n over a chi-squared, whose degrees of
         freedom are n less the parameters that its data have `absorbed`. An SD at age counts 1."""
+        from scipy.special import digamma
+
         by_age = float(self._p.at_age_weight.any(axis=0).sum())
         if self._p.fixed_variance:
             return by_age
@@ -59,8 +61,6 @@ class _Criterion:
         n, at_mode = counts.sum(), self.parts(x)
         doubled = self.parts(x, 2 * self._state.variance[0])
         squares = 2 * (at_mode - doubled + counts * math.log(2))
-        from scipy.special import digamma
-
         log_rise = math.log(n / 2) - float(digamma(max(n - absorbed, 1) / 2))
         return by_age + float(self.counted @ (counts * log_rise - squares * absorbed / n))
 

@@ -17,6 +17,8 @@ from mse.operating.age_structured.area_world import AreaWorld
 from mse.operating.age_structured.model import AgeStructured
 from mse.operating.age_structured.world import StockWorld
 
+_BLOCK_CELLS = 2**20
+
 
 @observation_model("monitoring")
 class Monitoring(MonitoringKeys):
@@ -24,6 +26,7 @@ class Monitoring(MonitoringKeys):
 
     _programme: Programme = PrivateAttr()
     _by_area: bool = PrivateAttr(False)
+    _cells: int = PrivateAttr(1)
 
     @property
     def yearly_data(self) -> tuple[type, ...]:
@@ -36,6 +39,11 @@ class Monitoring(MonitoringKeys):
         return None if self._by_area else SurveyTotals
 
     @property
+    def largest_block(self) -> int:
+        """The iterations whose arrays by year, series and age fit in some tens of megabytes."""
+        return max(_BLOCK_CELLS // self._cells, 1)
+
+    @property
     def history_data(self) -> type:
         """What an estimator reads."""
         return StockByArea if self._by_area else StockData
@@ -45,6 +53,7 @@ class Monitoring(MonitoringKeys):
         if not isinstance(model, AgeStructured):
             raise InputError("observation.model 'monitoring' needs the model 'age-structured'.")
         self._programme, self._by_area = build_programme(self, model), model.by_area
+        self._cells = self._programme.bias.size * (model.oldest_age - model.youngest_age + 1)
 
     def start(self, world: StockWorld, streams: Streams) -> Monitor:
         """Begin to monitor a world."""
