@@ -39,6 +39,11 @@ def test_a_closed_area_with_no_data_has_no_estimate(read):
     assert "movement" not in estimate.series
 
 
+def test_one_area_of_boundless_size_spoils_the_fit(read):
+    with pytest.raises(FitError, match="do not tell the size of the stock"):
+        TwoStep(starts=1)(read(biomass=NORTH + "2003,south,1e12,0.1\n"))
+
+
 def test_pooling_names_what_it_leaves_out(read):
     data = read(
         biomass="series,year,area,biomass,sd\npart,2003,north,900,0.1\nwhole,2003,,4000,0.1\n",

@@ -58,7 +58,9 @@ def fault(objective: Objective, found: Optimum) -> str:
     objective.value_at(objective.table.values_at(found.x))
     if objective.tape.terms[PENALTY] > 0 and objective.tape.leaving.max() <= 1:
         return "the catches could not have been taken from a stock of the size that the data imply"
-    if not objective.state.rate.max() > _LEAST_RATE:
+    # Of all areas together, as one of them may look sound while another's size has run away.
+    caught, exposed = objective.stock.catch.sum(axis=1), objective.tape.exposed.sum(axis=1)
+    if not (caught > _LEAST_RATE * exposed).any():
         return "the data do not tell the size of the stock"
     return "" if found.converged else "it did not converge"
 
