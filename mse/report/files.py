@@ -48,4 +48,7 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 def _inert(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    if not isinstance(cell, str):
+        return cell
+    text = cell.replace("\r\n", "\n").replace("\r", "\n")  # a bare return would go unquoted
+    return f"'{text}" if cell.startswith(_FORMULA_STARTS) else text
