@@ -17,6 +17,7 @@ from mse.data.cells import sheets
 from mse.data.hrj import BLOCKS, Brood, read_hrj
 from mse.data.tables import read_table, table_of
 from mse.data.tags import BasePeriod, CohortTables
+from mse.data.unused import unused_note
 
 _CAT_COLUMNS = {"year": 0, "stratum": 1, "name": 2, "catch": 3, "add_on": 4}
 _CAT_ORDER = "year, stratum, name, catch, add-on"
@@ -76,7 +77,8 @@ def read_ctc_folder(
     fish = np.zeros((len(BLOCKS), len(years), len(members), 1, len(stocks), len(ages)))
     fish[-1] = np.nan
     complete = np.zeros((len(years), len(members), len(stocks), len(ages)), dtype=np.bool_)
-    notes = []
+    read = [stf.name, cat.name, *paths.values()]
+    notes = unused_note(folder, [(Path(name).name, "") for name in map(str, read)])
     for s, stock in enumerate(stocks):
         oldest = max(brood.ages.stop for brood in broods[stock].values()) - 1
         for brood_year, brood in broods[stock].items():
@@ -174,7 +176,9 @@ def _read_stf(file: InputFile) -> tuple[tuple[str, ...], tuple[int, ...], Bools]
 
 def _read_cat(file: InputFile) -> _Catches:
     for sheet in sheets(file):
-        starts = [n for n, r in enumerate(sheet.rows) if len(r.cells) > 3 and r.cells[0].isdigit()]
+        starts = [
+            n for n, r in enumerate(sheet.rows) if len(r.cells) > 3 and r.cells[0].isdecimal()
+        ]
         if starts:
             table = table_of(sheet, _CAT_COLUMNS, sheet.rows[starts[0] :])
             break

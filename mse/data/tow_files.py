@@ -16,10 +16,12 @@ from mse.core.parameters import Name, Names
 from mse.core.plugins import register
 from mse.data import tow_tables as known
 from mse.data.cells import MISSING
+from mse.data.stock_files.holdings import year_span
 from mse.data.tables import Table, column_name, headings_of
 from mse.data.tow_catches import Choice, add_up, chosen_rows, distinct_tows, parse_choices
 from mse.data.tow_tables import likeliest, named, survey_files, survey_tables
 from mse.data.tows import Tows, level_key
+from mse.data.unused import unused_note
 
 _NO_EFFORT = "none"
 
@@ -65,6 +67,7 @@ def read_tows(
     choices = parse_choices(where, columns) + _species_choice(catches, species_column, species)
     keys = [_column(path, columns, "tow", name) for name in tow]
     notes = [f"Catch is the column {catch}" + (f", and effort is {effort}." if effort else ".")]
+    notes += unused_note(path, [(Path(t.sheet.name).name, t.sheet.tab) for t in (catches, sites)])
     if sites is catches:
         sites, keys = distinct_tows(catches, keys, catch, effort)
     else:
@@ -72,6 +75,7 @@ def read_tows(
 
     of_tows = [choice for choice in choices if choice.column in sites.columns]
     years = _years(sites)
+    year_span(min(years), max(years), sites.sheet.name)
     if keys:
         of_catch = [choice for choice in choices if choice not in of_tows]
         totals, strays = add_up(sites, years, catches, keys, catch, of_catch, notes)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.data.cells import Sheet, sheets
-from mse.data.stock_files.sniffing import files_in
 from mse.data.tables import TITLE_LINES, Table, column_name, headings_of, table_of
+from mse.data.unused import files_in, unused_note
 
 _REMARKS = ("note", "comment", "remark", "source", "description", "flag")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsm", ".ods", "")
@@ -71,9 +71,8 @@ def holds_area_tables(path: Path) -> bool:
 def find_tables(path: Path) -> tuple[dict[str, Table], list[str]]:
     """The tables by kind, and notes on what else is there. One table may be of several kinds."""
     found: dict[str, Table] = {}
-    ignored = []
+    used = set()
     for file in _files(path):
-        before = len(found)
         for kinds, table in _tables_in(InputFile.read(file, file.name)):
             for kind in kinds:
                 if kind in found:
@@ -82,8 +81,8 @@ def find_tables(path: Path) -> tuple[dict[str, Table], list[str]]:
                         f"{kind}. Join them, or move one away."
                     )
                 found[kind] = table
-        ignored += [file.name] * (len(found) == before)
-    return found, [f"Not read, as they hold no table of ours: {listing(ignored)}."] * bool(ignored)
+            used.add((file.name, table.sheet.tab))
+    return found, unused_note(path, used, "They hold no table of a kind that mse knows.")
 
 
 def _tables_in(file: InputFile) -> Iterator[tuple[list[str], Table]]:

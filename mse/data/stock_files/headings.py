@@ -81,6 +81,12 @@ def is_foreign(heading: str) -> bool:
     return bool(_FOREIGN.search(" ".join(_before_per(heading))))
 
 
+def is_biology(title: str) -> bool:
+    """Whether a table is named for weights, maturity and mortality together."""
+    words = set(words_of(title))
+    return bool(words & {"biology", "biological", "bio"}) or {"life", "history"} <= words
+
+
 def _before_per(text: str) -> list[str]:
     return words_of(re.split(r"(?i)(?<![a-z])per(?![a-z])|/", text)[0])
 

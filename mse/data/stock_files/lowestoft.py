@@ -19,8 +19,9 @@ from mse.data.stock_files.lowestoft_files import (
     read_table,
     read_tuning,
 )
-from mse.data.stock_files.sniffing import files_in, lowestoft_opening
+from mse.data.stock_files.sniffing import lowestoft_opening
 from mse.data.stock_files.units import FISH, KILOGRAMS
+from mse.data.unused import files_in, unused_note
 
 _ROLES = {
     # Its type codes, and its usual names.
@@ -91,9 +92,10 @@ def read_lowestoft(path: Path) -> Holdings:
         held.notes += _compare_landings(catch, held.biology["catch_weight"], grids["landings"])
     used = [*roles.values(), *tuning]
     held.notes.insert(0, f"Read: {', '.join(dict.fromkeys(file.name for file in used))}.")
-    offered = files_in(path) if path.is_dir() else list(dict(files))
-    if unused := [file.name for file in offered if file not in (*used, start)]:
-        held.notes.append(f"Files that are not used: {listing(unused, 30)}.")
+    if path.is_dir():
+        held.notes += unused_note(path, [(file.name, "") for file in (*used, start)])
+    elif unused := [file.name for file in dict(files) if file not in (*used, start)]:
+        held.notes.append(f"Not read: {listing(unused, 30)}.")
     return held
 
 

@@ -14,8 +14,9 @@ from mse.data.stock_files.assembly import assemble
 from mse.data.stock_files.holdings import Holdings
 from mse.data.stock_files.lowestoft import read_lowestoft
 from mse.data.stock_files.options import StockOptions, TableOptions
-from mse.data.stock_files.sniffing import files_in, text_format
+from mse.data.stock_files.sniffing import text_format
 from mse.data.stock_files.table_files import is_stock_table, read_tables
+from mse.data.unused import files_in, unused_note
 
 _WHOLE_FILES = ("vpa-adapt", "asap")
 
@@ -51,6 +52,7 @@ def _read_one(path: Path, read: Callable[[Path], Holdings]) -> Holdings:
         )
     held = read(files[0])
     held.notes.insert(0, f"Read: {files[0].name}.")
+    held.notes += unused_note(path, [(files[0].name, "")])
     return held
 
 

@@ -3,22 +3,12 @@
 import re
 from pathlib import Path
 
-from mse.core.errors import InputError
 from mse.data.stock_files.free_format import Words
 from mse.data.stock_files.lowestoft_files import Opening, opening_of
 from mse.data.text import decode_start
 
 _HEAD_BYTES = 2**14
 _HEAD_LINES = 40
-
-
-def files_in(folder: Path) -> list[Path]:
-    """In order, without hidden files, backups and a spreadsheet's lock files."""
-    try:
-        files = sorted(path for path in folder.iterdir() if path.is_file())
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
-    return [f for f in files if not re.search(r"^[.~]|(~|\.bak|\.orig)$", f.name, re.IGNORECASE)]
 
 
 def head_of(path: Path) -> str:

@@ -10,12 +10,11 @@ from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.data.stock_files.columns import CATCHES, Column, columns_of, is_survey, subject_of
 from mse.data.stock_files.combining import one_of, summed
-from mse.data.stock_files.headings import is_foreign, key_of, meaning_of
+from mse.data.stock_files.headings import is_biology, is_foreign, key_of, meaning_of
 from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.layouts import Layout, layouts_of
 from mse.data.stock_files.length_samples import Sample, raise_to_landings, samples_at_age
 from mse.data.stock_files.options import TableOptions
-from mse.data.stock_files.sniffing import files_in
 from mse.data.stock_files.table_errors import ERRORS, described
 from mse.data.stock_files.table_series import (
     biology_of,
@@ -24,11 +23,13 @@ from mse.data.stock_files.table_series import (
 )
 from mse.data.stock_files.units import KILOGRAMS, unit_in
 from mse.data.tables import head_of_table, headings_of
+from mse.data.unused import files_in, unused_note
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SAMPLES = ("sample", "sample_weight")
 _INDEX_RESULT = {"year", "index", "raw_mean"}
 _UNNAMED = ("", "remark")
+_NAMING = "To have a table read, name it for what it holds, such as catch, survey or biology."
 _LAYOUTS = (
     "a header with year or age and the names of its columns, such as year, age, catch; or years or "
     "ages across the top; and rows of data below it"
@@ -117,14 +118,13 @@ def _chosen(path: Path, held: Holdings) -> list[Layout]:
     labels = {file: _label(file) for file in files}
     subjects = {file: meaning_of(labels[file], True, is_title=True).quantity for file in files}
     by_name = path.is_dir() and any(s in CATCHES for s in subjects.values())
-    layouts, passed = [], []
+    layouts, used = [], []
     for file, subject in subjects.items():
         is_workbook = file.suffix.lower().startswith((".xl", ".ods"))
         wanted = not path.is_dir() or subject not in _UNNAMED
+        by_content = subject != "remark" and (is_workbook or is_biology(file.stem) or not by_name)
         found = []
-        if wanted or (
-            subject != "remark" and (is_workbook or not by_name) and is_stock_table(file)
-        ):
+        if wanted or (by_content and is_stock_table(file)):
             found = layouts_of(read_file(file))
         if wanted and not found:
             raise InputError(f"{file.name} needs {_LAYOUTS}.")
@@ -132,16 +132,36 @@ def _chosen(path: Path, held: Holdings) -> list[Layout]:
             # A workbook's only table goes by the name of the file.
             found = [replace(found[0], label=labels[file])]
         layouts += found
-        passed += [] if found else [file.name]
+        used += [(file.name, layout.sheet.tab) for layout in found]
     if len(layouts) == 1 and subject_of(layouts[0]).quantity == "sample":
         # Samples are of no use alone, so such a name more likely means an example.
         layouts = [replace(layouts[0], label="")]
     named = any(subject_of(layout).quantity in CATCHES for layout in layouts)
     unwanted = () if len(layouts) == 1 else _UNNAMED if named else ("remark",)
-    passed += [layout.source for layout in layouts if subject_of(layout).quantity in unwanted]
-    if passed:
-        held.notes.append(f"Not read, as nothing names them as data: {listing(passed, 30)}.")
-    return [layout for layout in layouts if subject_of(layout).quantity not in unwanted]
+    kept = {
+        place: layout
+        for place, layout in zip(used, layouts, strict=True)
+        if (subject := subject_of(layout).quantity) not in unwanted
+        or (not subject and is_biology(layout.label))
+    }
+    held.notes += unused_note(path, kept, _NAMING) + _neighbours_note(path)
+    return list(kept.values())
+
+
+def _neighbours_note(path: Path) -> list[str]:
+    """A file that is given alone is read alone, though the rest of its stock may lie beside it."""
+    try:
+        others = [] if path.is_dir() else _tables_in(path.parent)
+    except InputError:
+        return []
+    names = [
+        file.name
+        for file in others
+        if file.name != path.name
+        and (is_biology(file.stem) or meaning_of(file.stem, True, True).quantity not in _UNNAMED)
+    ]
+    note = f"Not read: {listing(names)}. To use the tables beside {path.name}, give the folder."
+    return [note] if names else []
 
 
 def _is_sample(layout: Layout) -> bool:
