@@ -1,6 +1,6 @@
 """The options of an assessment, from a command or a call and from a settings file."""
 
-import tomllib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,7 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.files import FileStore, InputFile
 from mse.core.parameters import format_years
 from mse.core.plugins import Configured
-from mse.data.text import decode
+from mse.data.toml import read_toml
 
 _SETTINGS_NAME = "mse.toml"
 
@@ -23,10 +23,7 @@ class Options:
     ) -> None:
         beside = (data if data.is_dir() else data.parent) / _SETTINGS_NAME
         self.file = Path(file) if file is not None else beside if beside.is_file() else None
-        try:
-            self._written = tomllib.loads(decode(InputFile.read(self.file))) if self.file else {}
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{self.file} is not valid TOML: {error}.") from None
+        self._written = read_toml(self.file, str(self.file)) if self.file else {}
         self._labels, self._given = labels, given
         self.shared = {k: v for k, v in {**self._written, **given}.items() if k not in labels}
         self.files: FileStore = _Files(Path(), beside=self.file)
@@ -40,6 +37,15 @@ class Options:
             k.partition(".")[2]: v for k, v in self._given.items() if k.startswith(f"{label}.")
         }
         return {k: v for k, v in table.items() if k not in self._given} | dict(given) | dotted
+
+    def placed(self, error: InputError) -> InputError:
+        """An error that opens with an option's name, with the file's if that is where it is set."""
+        key = re.split(r"\W", str(error))[0]
+        tables = [self._written, *(self._written.get(label, {}) for label in self._labels)]
+        given = {name.rpartition(".")[2] for name in self._given}
+        given |= {name for label in self._labels for name in self._given.get(label, ())}
+        is_written = key not in given and any(key in table for table in tables)
+        return InputError(f"{self.file}: {error}") if is_written else error
 
     def require_known(self, in_use: Collection[str], of_others: Collection[str]) -> None:
         """A file serves every method, so it may also hold the names and options `of_others`."""

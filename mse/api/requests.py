@@ -122,7 +122,10 @@ class Request:
                 raise InputError(
                     f"The {plugin.kind} '{plugin.name}' needs --{name.replace('_', '-')}{hint}."
                 )
-        return plugin.configure(keys, "", {"files": self.options.files})
+        try:
+            return plugin.configure(keys, "", {"files": self.options.files})
+        except InputError as error:
+            raise self.options.placed(error) from None
 
 
 def _fields(*plugins: Plugin) -> list[str]:

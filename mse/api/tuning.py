@@ -152,7 +152,7 @@ def _check(plan: Plan, metric: str) -> None:
     require_metric(plan, "--target", metric)
     if plan.iterations < 2:
         raise InputError("Tuning needs 2 iterations or more, to give a standard error.")
-    if any("seed" in variant.case for variant in _scored(plan)):
+    if any("seed" in variant.case for variant in plan.variants):
         raise InputError(
             "A case sets the seed, so no seed would be fresh. Take it out of the case."
         )

@@ -1,11 +1,16 @@
 """Errors that a user can cause, and the wording that they share."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 
 class InputError(Exception):
     """A problem that the user can mend. The message names the place, the value and the fix."""
+
+    def __str__(self) -> str:
+        # A whole file can end up in one cell, and would bury the advice that follows it.
+        return re.sub(r"(\S{300})\S{100,}(\S{20})", r"\1...\2", super().__str__())
 
 
 class FitError(Exception):

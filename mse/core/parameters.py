@@ -1,5 +1,6 @@
 """Typed parameters: the base of every table of scenario keys, and the wording of its errors."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any, TypeVar
@@ -13,6 +14,7 @@ from pydantic import (
     model_validator,
 )
 
+from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT
 from mse.core.errors import InputError, suggest
 
 _LAST_YEAR = 9999
@@ -141,9 +143,25 @@ def validate(
 ) -> _Model:
     """Validate a table of keys found at the dotted path `where`, or say what is wrong with it."""
     try:
-        return model.model_validate(given, context=context)
+        checked = model.model_validate(given, context=context)
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], given, where)) from None
+    _refuse_extremes(checked, where)
+    return checked
+
+
+def _refuse_extremes(value: Any, key: str) -> None:
+    """Such numbers overflow in one equation or another, far from the key that gave them."""
+    if isinstance(value, BaseModel | dict):
+        for name, item in dict(value).items():
+            _refuse_extremes(item, f"{key}.{name}" if key else str(name))
+    elif isinstance(value, tuple | list):
+        for n, item in enumerate(value, 1):
+            _refuse_extremes(item, f"{key}.{n}")
+    elif isinstance(value, int | float) and LARGEST_INPUT <= abs(value) < math.inf:
+        raise InputError(f"{key} = {value}: it should be below {LARGEST_INPUT:g} in size.")
+    elif isinstance(value, float) and 0 < abs(value) < SMALLEST_INPUT:
+        raise InputError(f"{key} = {value}: it should be 0, or above {SMALLEST_INPUT:g} in size.")
 
 
 def _explain(problem: Mapping[str, Any], given: Any, where: str) -> str:
@@ -160,6 +178,7 @@ def _explain(problem: Mapping[str, Any], given: Any, where: str) -> str:
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     reason = re.sub(r"a valid dictionary.*", "a table of keys", reason)
     reason = reason.replace("a valid tuple", "a list")
+    reason = re.sub("String should match pattern.*x1f.*", "it needs a name, on one line", reason)
     reason += "" if reason.endswith((".", "?")) else "."
     if missing:
         return f"{key} is missing. Add it."

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import core_schema
 
-from mse.core.arrays import Floats
+from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT, Floats
 from mse.core.errors import InputError
 
 
@@ -53,7 +53,8 @@ class Schedule:
             return cls(_numbers(given))
         years = {str(key): value for key, value in given.items() if key != "interpolate"}
         lines = given.get("interpolate", False)
-        if not (years and all(map(str.isdecimal, years)) and isinstance(lines, bool)):
+        are_years = all(re.fullmatch(r"\d{1,4}", year) for year in years)
+        if not (years and are_years and isinstance(lines, bool)):
             raise ValueError("its keys must be years, and optionally interpolate = true")
         return cls({year: _numbers(v) for year, v in years.items()} | {"interpolate": lines})
 
@@ -76,7 +77,10 @@ def _numbers(given: Any) -> float | list[float]:
     values = np.asarray(given, dtype=object)
     for value in values.ravel():
         is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
-        if values.ndim > 1 or not (is_number and math.isfinite(value)):
+        if values.ndim > 1 or not (is_number and abs(value) < math.inf):
             raise ValueError("it should be a number, a list of numbers, or a table of them by year")
-    numbers: float | list[float] = values.astype(float).tolist()
+        if abs(value) >= LARGEST_INPUT:
+            raise ValueError(f"it should be below {LARGEST_INPUT:g} in size")
+    floats = values.astype(float)
+    numbers: float | list[float] = np.where(abs(floats) < SMALLEST_INPUT, 0.0, floats).tolist()
     return numbers

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT
 from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.data.text import decode
@@ -59,7 +60,9 @@ class Sheet:
         value = readings.pop() if readings else None
         if value is None or not math.isfinite(value):
             raise InputError(f"{where}, which is not a number as the rest of the file writes them.")
-        return value
+        if abs(value) >= LARGEST_INPUT:
+            raise InputError(f"{where}, which is too large to be data. Write NA if it is missing.")
+        return value if abs(value) >= SMALLEST_INPUT else 0.0
 
     @cached_property
     def _decimal_marks(self) -> str:

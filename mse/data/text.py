@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from mse.core.errors import InputError
 from mse.core.files import InputFile
@@ -29,7 +30,10 @@ def decode(file: InputFile) -> str:
         text = _decode_legacy(file.content)
     if "\0" in text:
         raise InputError(f"{file.name} is not a text file. Save it as UTF-8 text.")
-    return re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    text = re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+    if "```" in text:  # copied from a web page with its code fence
+        text = re.sub(r"(?m)\A\s*```\w*$|^```\s*\Z", "", text)
+    return unicodedata.normalize("NFC", text)  # so that a name is the same in every file
 
 
 def decode_start(content: bytes) -> str:

@@ -23,7 +23,7 @@ def parse_change(text: str) -> tuple[str, Any]:
         raise InputError(f"--set {text}: write it as KEY=VALUE, such as operating.harvest=fish.")
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return key.strip(), value.strip()
 
 
@@ -131,8 +131,8 @@ def _next_steps(holder: Any, rest: str, dotted: str) -> list[tuple[Any, str]]:
         raise InputError(f"Cannot set {dotted}: '{step}' matches none of: {listing(names)}.")
     if isinstance(holder, dict):
         return [(step, after)]
-    if step.isdecimal() and 1 <= int(step) <= len(holder):
-        return [(int(step) - 1, after)]
+    if step.lstrip("0") in map(str, range(1, len(holder) + 1)):
+        return [(int(step.lstrip("0")) - 1, after)]
     by_name = f", or a name ({listing(names)})" if names else ""
     raise InputError(
         f"Cannot set {dotted}: the list has no entry '{step}'. "

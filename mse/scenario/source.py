@@ -1,7 +1,6 @@
 """A scenario as written: its keys before validation, and where its files are found."""
 
 import os
-import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
@@ -9,10 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from mse.core.errors import InputError, suggest
+from mse.core.errors import InputError, listing, suggest
 from mse.core.files import FileStore, InputFile
 from mse.core.plugins import Plugin
-from mse.data.text import decode
+from mse.data.toml import read_toml
 from mse.scenario.bundled import bundled_studies
 from mse.scenario.keys import Place, lay_over, plain, set_key
 
@@ -85,6 +84,31 @@ def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
                 f"{dotted} would change nothing, as {swept[0]} is swept. To hold that at one "
                 f"value, use --set {swept[0]}=VALUE."
             )
+        _refuse_if_cases_replace(dotted, places, keys)
+
+
+def _refuse_if_cases_replace(dotted: str, places: list[Place], keys: dict[str, Any]) -> None:
+    """A case may differ from a value that others take. But a new seed is meant for all."""
+    cases = keys.get("cases")
+    if not isinstance(cases, list) or any(place[0] == "cases" for place in places):
+        return
+    replacing = [case for case in cases if _replaces(case, places, keys)]
+    if replacing and (len(replacing) == len(cases) or dotted == "seed"):
+        names = listing(case.get("name") for case in replacing)
+        raise InputError(
+            f"{dotted} would change nothing in the cases that set their own: {names}. Change it "
+            "there, or take it out of them."
+        )
+
+
+def _replaces(case: Any, places: list[Place], keys: dict[str, Any]) -> bool:
+    if not (isinstance(case, dict) and isinstance(case.get("set"), dict)):
+        return False
+    try:
+        covered = lay_over(deepcopy(keys), case["set"])
+    except InputError:  # every point is validated later
+        return False
+    return all(any(place[: len(at)] == at for at in covered) for place in places)
 
 
 def _swept_key_over(place: Place, keys: dict[str, Any]) -> str | None:
@@ -100,10 +124,7 @@ def _swept_key_over(place: Place, keys: dict[str, Any]) -> str | None:
 def _read_keys(
     path: Path, name: str, files: _InheritedFiles, children: tuple[Path, ...]
 ) -> dict[str, Any]:
-    try:
-        keys = tomllib.loads(decode(InputFile.read(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{name} is not valid TOML: {error}.") from None
+    keys = read_toml(path, name)
     if (version := keys.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
             f"{name} has format version {version!r}, and this release reads {FORMAT_VERSION}. "

@@ -74,7 +74,7 @@ def test_the_search_shares_its_futures_and_the_confirmation_does_not(cod):
         ({"procedure": "that"}, "no procedure 'that'"),
         (
             {"set": {"cases": [{"name": "a", "set": {"procedures.it.rule.f": 1}}]}},
-            "changes nothing",
+            "would change nothing in the cases",
         ),
     ],
 )

@@ -33,6 +33,15 @@ def test_a_set_that_the_sweep_would_replace_is_refused(write):
     assert plan.first.resolved["procedures"][0]["rule"]["f"] == 0.5
 
 
+def test_a_seed_that_any_case_replaces_or_a_value_that_all_do_is_refused(write):
+    cases = '[[cases]]\nname = "a"\nset = { seed = 4, samples = 2, detail = "age" }\n'
+    path = write(cases + '[[cases]]\nname = "b"\nset = { samples = 3 }\n')
+    for key, names in {"seed": "a", "samples": "a, b"}.items():
+        with pytest.raises(mse.InputError, match=f"{key} would change nothing .* own: {names}\\."):
+            load_plan(path, None, **{key: 7})
+    assert load_plan(path, {"detail": "age"}).scenario_at(1).keys.detail == "age"
+
+
 def test_an_extending_value_that_the_sweep_would_replace_is_refused(write):
     child = write(SWEEP).with_name("child.toml")
     child.write_text(text := 'extends = "parent.toml"\n[procedures.it.rule]\nf = 0.5\n')

@@ -18,6 +18,9 @@ from mse.core.labelled import Axes, Labelled, shape_of
 from mse.core.plugins import assessment
 from mse.data.tows import Tows
 
+_MOST_CELLS = 4000
+"""Their covariances are one dense matrix."""
+
 
 @assessment("survey-index")
 class SurveyIndex(Options):
@@ -38,7 +41,11 @@ class SurveyIndex(Options):
         )
         cell = (year - years[0]) * len(area.levels) + area.codes
         centred = {name: values - centres[name] for name, values in covariates.items()}
-        cells = len(years) * len(area.levels)
+        if (cells := len(years) * len(area.levels)) > _MOST_CELLS:
+            raise InputError(
+                f"{len(years)} years by {len(area.levels)} areas are over the limit of "
+                f"{_MOST_CELLS:,} cells. Look for a mistyped year, or give --by fewer areas."
+            )
         tows, positive = (
             np.bincount(c, minlength=cells).astype(float) for c in (cell, cell[cpe > 0])
         )

@@ -17,7 +17,6 @@ MOST_SERIES = 500
 MOST_CELLS = 5_000_000
 """Of years times ages times series."""
 LARGEST_BYTES = 32 * 2**20
-_LARGEST_VALUE = 1e30
 MISSING_CODES = (-1, -9, -99, -999, -9999)
 
 
@@ -135,8 +134,6 @@ def observed(value: float, where: str, what: str) -> float:
     """A number that cannot be negative, or NaN for one of the codes for missing."""
     if value in MISSING_CODES:
         return np.nan
-    if value > _LARGEST_VALUE:
-        raise InputError(f"{where}: {what} is {value:.10g}, over the limit of {_LARGEST_VALUE:g}.")
     if value < 0:
         raise InputError(
             f"{where}: {what} is {value:.10g}. It must be 0 or more; write NA or -1 for missing."

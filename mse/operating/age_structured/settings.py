@@ -11,6 +11,8 @@ from mse.data.stock import Unit
 from mse.operating.age_structured.area_settings import Area, Covariate, Movement, Tagging
 
 _ZERO, _ONE = Schedule(0.0), Schedule(1.0)
+_WIDEST_LOG_SD = 5
+_LogSd = Annotated[float, Field(ge=0, le=_WIDEST_LOG_SD)]
 _CURVE_KEYS = {
     "ricker": [{"alpha", "beta"}, {"unfished", "steepness"}],
     "beverton-holt": [{"alpha", "beta"}, {"unfished", "steepness"}],
@@ -44,7 +46,7 @@ class Recruitment(Parameters):
     """The most recruits in a year."""
     known: dict[int, NonNegative] = Field(default_factory=dict)
     """Recruits in particular years, in place of the curve's."""
-    known_sd: NonNegative = 0
+    known_sd: _LogSd = 0
     """Of those, on the log scale, among iterations."""
     in_first_ages: bool = False
     """Let the first year's ages, below any plus group, vary as recruitment does."""
@@ -118,7 +120,7 @@ class Quota(Parameters):
     """Turn an advised F into a quota as if every age were fully selected."""
     f_ceiling: Annotated[float, Field(gt=0, le=20)] = 2
     """The highest F that a quota fleet can put on any age. The rest is a shortfall."""
-    implementation_sd: NonNegative = 0
+    implementation_sd: _LogSd = 0
     """Of a lognormal error, with median 1, in the F of the quota fleets together."""
 
 
@@ -137,6 +139,8 @@ class Draw(Parameters):
         wanted = {"low", "high"} if self.distribution == "uniform" else {"sd"}
         if {key for key in ("sd", "low", "high") if getattr(self, key) is not None} != wanted:
             raise ValueError(f"'{self.distribution}' takes {' and '.join(sorted(wanted))}")
+        if self.distribution == "lognormal" and (self.sd or 0) > _WIDEST_LOG_SD:
+            raise ValueError(f"a lognormal sd is of the log, and must not exceed {_WIDEST_LOG_SD}")
         if (self.low or 0) > (self.high or 0):
             raise ValueError("low must not exceed high")
         return self
