@@ -6,7 +6,7 @@ STUDIES ?= chinook_hri chinook_sensitivity chinook_methods chinook_management la
 # Without bytecode, every worker that a test starts would parse all its libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test types tests bounds studies docs bench
+.PHONY: run test types tests bounds studies docs bench fuzz
 
 run: .venv/installed .venv/kernels
 	$(BIN)/mse run chinook-hri --out runs/chinook-hri --overwrite
@@ -38,6 +38,9 @@ docs: .venv/installed
 
 bench: .venv/installed-dev .venv/kernels
 	$(BIN)/python -m benchmarks
+
+fuzz: .venv/installed-dev .venv/kernels
+	$(BIN)/python -m fuzz $(FUZZ)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
