@@ -65,6 +65,30 @@ def require_usable(placed: Placed, path: Path) -> None:
             )
 
 
+def require_runs_in_step(
+    found: Recoveries, placed: Placed, stocks: Sequence[str], periods: Periods, months: Ints
+) -> None:
+    """Refuse a stock whose spawners would be set against the wrong year's fishing at sea."""
+    rows = placed.used & (placed.kind == ESCAPEMENT) & (found.month > 0)
+    stock, leaves = placed.stock[rows], months[placed.stock[rows]]
+    # Spawners are found from three months before the last of them leave the sea to eight after.
+    left_in = found.year[rows] + (found.month[rows] - leaves + 3) // 12
+    run = periods.catch_year(left_in, leaves)
+    astray = run != found.run_year[rows]
+    for s in np.flatnonzero(2 * np.bincount(stock, astray) > np.bincount(stock)).tolist():
+        some = astray & (stock == s)
+        first = np.flatnonzero(rows)[some][0]
+        start, end = MONTHS[periods.months[0][0] - 1], MONTHS[periods.months[-1][-1] - 1]
+        raise InputError(
+            f"'{stocks[s]}' leaves the sea after {MONTHS[months[s] - 1]}, and the catch year runs "
+            f"from {start} to {end}. Its spawners of {MONTHS[found.month[first] - 1]} "
+            f"{found.year[first]} then left the sea in catch year {run[some][0]}, but have the "
+            f"run_year {found.run_year[first]}, and would meet the wrong year's catch. Give "
+            "--matures-after a month across the turn of the catch year, or change the periods of "
+            "--map."
+        )
+
+
 def warnings(found: Recoveries, placed: Placed) -> list[str]:
     """The recoveries whose loss, or whose stand-in number, changes the results."""
 
@@ -78,7 +102,11 @@ def warnings(found: Recoveries, placed: Placed) -> list[str]:
         return format_years(np.unique(found.run_year[placed.fate == fate]).tolist())
 
     count = np.bincount(placed.fate, minlength=len(Fate))
-    if count[Fate.OTHER_AGE] < _NOTABLE_SHARE * placed.used.sum():
+    other_age, used = (
+        np.bincount(placed.stock[rows], minlength=placed.stock.max() + 1)
+        for rows in (placed.fate == Fate.OTHER_AGE, placed.used)
+    )
+    if (other_age <= _NOTABLE_SHARE * used).all():  # by stock, as a small one may be the old one
         count[Fate.OTHER_AGE] = 0
     texts = {
         Fate.NO_ESTIMATE: f"no estimated_number (in {years(Fate.NO_ESTIMATE)}). How many fish "
@@ -113,6 +141,17 @@ def unexpanded_spawners(found: Recoveries, placed: Placed) -> list[str]:
         f"Every recovery on the spawning grounds in {format_years(years)} stands for exactly one "
         "fish. Unless every spawner was examined, those runs are too small, and their broods' "
         "exploitation rates too high."
+    )
+    return [text] if years else []
+
+
+def empty_seasons(data: TagRecoveries) -> list[str]:
+    """A warning for the years with tagged spawners, and no tag from any fishery at sea."""
+    empty = ~data.ocean.any(axis=(1, 2, 3, 4)) & (data.catch != 0).any(axis=(1, 2))
+    years = np.array(data.years)[empty & data.escapement.any(axis=(1, 2))].tolist()
+    text = (
+        f"No tag was recovered at sea in {format_years(years)}, so exploitation counts as 0. If "
+        "fisheries were open and their records are missing, the results of those broods are wrong."
     )
     return [text] if years else []
 

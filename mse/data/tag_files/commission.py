@@ -12,7 +12,7 @@ from mse.core.arrays import Ints
 from mse.core.errors import InputError, listing
 from mse.core.parameters import Years, require_within
 from mse.core.plugins import register
-from mse.data.tag_files.options import TagOptions
+from mse.data.tag_files.options import NEED_CATCH, TagOptions
 from mse.data.tag_files.sample_rows import MATURATION_KEYS, SAMPLE_KEYS, Layout, Rows
 from mse.data.tags import Replicate, TagRecoveries, TagSource
 
@@ -108,7 +108,7 @@ class CatchSamples(TagOptions):
             on_incidental,
         )
         no_catch = f"it needs the total catch. Put {CATCHES}.CSV beside the other files"
-        lacks = {} if first.iteration in catch else {"spfi": no_catch}
+        lacks = {} if first.iteration in catch else dict.fromkeys(NEED_CATCH, no_catch)
         source = TagSource(assumed=assumed, lacks=lacks, replicates=tuple(replicates))
         return replace(first.data, source=source)
 

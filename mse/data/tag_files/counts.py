@@ -12,6 +12,9 @@ from mse.data.tag_files.releases import Releases
 
 UNEXPANDED = "too many recoveries lack a number or date"
 NO_RETURNS = "no return to a river is recorded"
+UNSAMPLED = "a year's run is missing from the files (add it, or narrow --years)"
+_SURE_TO_BE_SEEN = 20
+"""River recoveries. A stock that usually gives this many does not give none by chance."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class Counter:
         tagged = (groups > 0) & (tags != 0)
         return tagged[:, broods - first].swapaxes(0, 1), tags[:, broods - first].swapaxes(0, 1)
 
-    def unsupported(self, most_blank: float) -> dict[str, Bools]:
+    def unsupported(self, most_blank: float, tagged: Bools) -> dict[str, Bools]:
         """The cohorts that would come out too small, and so with rates too high, by reason."""
         placed = self.placed
         lost = np.isin(placed.fate, [Fate.NO_ESTIMATE, Fate.NO_MONTH])
@@ -82,7 +85,24 @@ class Counter:
         unexpanded |= _with_older(gaps) > most_blank * _with_older(gaps + known)
         no_returns = over_brood(river) == 0
         unexpanded |= no_returns & (over_brood(gaps) > 0)
-        return {UNEXPANDED: unexpanded, NO_RETURNS: no_returns & ~unexpanded}
+        on_record = river + _count(self.cells(lost & (placed.kind != OCEAN)), self.shape)
+        unsampled = _with_older(_missing_runs(on_record, tagged).astype(np.int64)) > 0
+        return {
+            UNEXPANDED: unexpanded,
+            NO_RETURNS: no_returns & ~unexpanded,
+            UNSAMPLED: unsampled & ~no_returns & ~unexpanded,
+        }
+
+
+def _missing_runs(river: Ints, tagged: Bools) -> Bools:
+    """The years with no river recovery of a stock, although its tagged ages give many in other
+    years [year, stock, age]."""
+    seen = river.any(axis=2, keepdims=True)
+    known = seen & tagged
+    usual = np.nanmedian(np.where(known | ~known.any(axis=0), river * known, np.nan), axis=0)
+    expected = (usual * tagged).sum(axis=2, keepdims=True)
+    missing: Bools = tagged & ~seen & (expected >= _SURE_TO_BE_SEEN)
+    return missing
 
 
 def _add(cells: tuple[Ints, ...], shape: tuple[int, ...], weights: Floats) -> Floats:

@@ -105,7 +105,7 @@ def read_fishery_map(file: InputFile) -> FisheryMap:
     table = read_strict_table(file, ["code", "fishery", "kind"], _OPTIONAL)
     if_blank = table.numbers("if_blank", low=1e-9, blank=math.nan)
     rules: list[Rule] = []
-    named: dict[str, set[int]] = {}
+    named: dict[str, list[int]] = {}
     for row, stands_for in zip(table.rows, if_blank, strict=True):
         months = _parsed(table, row, "months", parse_months)
         if period := table.text(row, "period"):
@@ -155,15 +155,15 @@ def _parsed(
 
 
 def _add_to_period(
-    named: dict[str, set[int]], period: str, months: Collection[int], where: str
+    named: dict[str, list[int]], period: str, months: Collection[int], where: str
 ) -> None:
     if not months:
         raise InputError(f"{where}: the period '{period}' needs its months, as in Oct-Apr.")
     period = next((name for name in named if name.casefold() == period.casefold()), period)
     for other, taken in named.items():
-        if other != period and (both := taken & set(months)):
+        if other != period and (both := set(taken) & set(months)):
             raise InputError(
                 f"{where}: {MONTHS[min(both) - 1]} is in the periods '{other}' and '{period}'. "
                 "All fisheries share the periods, so put each month in one."
             )
-    named.setdefault(period, set()).update(months)
+    named.setdefault(period, []).extend(months)

@@ -16,6 +16,7 @@ from mse.core.parameters import NonNegative, Parameters, Positives, Years, requi
 from mse.data.tables import Table, describe_cell, read_strict_table
 from mse.dynamics.salmon import legal_share
 
+NEED_CATCH = ("spfi", "policy-scalars")
 # On entering each age. The adult equivalents of the base-period file imply those from age 3 on.
 _SURVIVAL = {2: 0.6, 3: 0.7, 4: 0.8}
 _OLDER_SURVIVAL = 0.9

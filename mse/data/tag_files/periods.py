@@ -25,15 +25,15 @@ def parse_month(given: Any) -> int:
     raise ValueError("write a month as its name, or as a number from 1 to 12")
 
 
-def parse_months(text: str) -> set[int]:
-    """Read "May", "Oct-Apr" or "5-6, 9". A span may cross the turn of the year."""
-    months: set[int] = set()
+def parse_months(text: str) -> list[int]:
+    """Read "May", "Oct-Apr" or "5-6, 9", in that order. A span may cross the turn of the year."""
+    months: list[int] = []
     for piece in re.split("[,;]", text):
         ends = re.split("[-\u2013]| to ", piece, maxsplit=1)
         if ends[0].strip().isdigit() != ends[-1].strip().isdigit():
             raise ValueError("a spreadsheet has made a date of it; write a span as in Oct-Apr")
         first, last = parse_month(ends[0]), parse_month(ends[-1])
-        months.update((first + n - 1) % 12 + 1 for n in range((last - first) % 12 + 1))
+        months.extend((first + n - 1) % 12 + 1 for n in range((last - first) % 12 + 1))
     return months
 
 
@@ -45,13 +45,15 @@ class Periods:
     months: tuple[tuple[int, ...], ...]
 
     @classmethod
-    def of(cls, named: Mapping[str, set[int]], file_name: str) -> "Periods":
+    def of(cls, named: Mapping[str, list[int]], file_name: str) -> "Periods":
         """With no names, each month is a period. Else each run of unnamed months is one."""
         if not named:
             return cls(tuple(name[:3] for name in MONTHS), tuple((m,) for m in range(1, 13)))
         owner = {month: name for name, months in named.items() for month in months}
         start = 1
-        if 1 in owner and len(named[owner[1]]) < 12:
+        if len(owner) == 12 and len(named) == 1:  # the whole year, as in Oct-Sep
+            start = named[owner[1]][0]
+        elif 1 in owner:
             while owner.get((start - 2) % 12 + 1) == owner[1]:
                 start = (start - 2) % 12 + 1
         runs: list[list[int]] = []

@@ -18,7 +18,14 @@ from mse.data.columns import Header, find_header
 from mse.data.tag_files import accounts, fishery_map
 from mse.data.tag_files.counts import Counter
 from mse.data.tag_files.fishery_map import ESCAPEMENT, OCEAN, TERMINAL, FisheryMap
-from mse.data.tag_files.options import Proportions, TagOptions, by_age, catch_gaps, read_catch
+from mse.data.tag_files.options import (
+    NEED_CATCH,
+    Proportions,
+    TagOptions,
+    by_age,
+    catch_gaps,
+    read_catch,
+)
 from mse.data.tag_files.periods import MONTHS, Periods, parse_month
 from mse.data.tag_files.placing import OLDEST_POSSIBLE, Placed, place
 from mse.data.tag_files.recoveries import REQUIRED, Fate, Recoveries, read_recoveries
@@ -103,6 +110,7 @@ class Rmis(TagOptions):
         matures = mapping.periods.position(months)
         placed = place(found, releases, mapping, matures, self.ages, self.years, self.if_blank)
         accounts.require_usable(placed, path)
+        accounts.require_runs_in_step(found, placed, releases.stocks, mapping.periods, months)
         counter = Counter(placed, np.unique(placed.stock[placed.used]), self.ages)
 
         data, source = self._count(counter, releases, mapping, found, matures[counter.stocks])
@@ -121,6 +129,7 @@ class Rmis(TagOptions):
                 *accounts.unexpanded_spawners(found, placed),
                 *accounts.late_maturation(data, mapping.periods, months[counter.stocks]),
                 *source.warnings,
+                *accounts.empty_seasons(data),
             ),
             outcomes=accounts.outcomes(found, fate, placed.fish, mapping, names),
             fishery_map=mapping.frame(),
@@ -171,7 +180,8 @@ class Rmis(TagOptions):
         terminal, terminal_seen = counter.river(TERMINAL)
         escapement, escapement_seen = counter.river(ESCAPEMENT)
         tagged, released = counter.released(releases)
-        withheld = {why: at & tagged for why, at in counter.unsupported(self.most_blank).items()}
+        unsupported = counter.unsupported(self.most_blank, tagged)
+        withheld = {why: at & tagged for why, at in unsupported.items()}
 
         where: Axes = {"period": periods.names, "fishery": fisheries}
         rates, on_rates = self.incidental_rates({**where, "stock": stocks, "age": self.ages})
@@ -205,7 +215,7 @@ class Rmis(TagOptions):
         return data, TagSource(
             assumed=(on_survival, on_rates),
             warnings=(*catch_gaps(catch, ocean.sum(axis=(3, 4)), strata),) if self.catch else (),
-            lacks={} if self.catch else {"spfi": _NO_CATCH},
+            lacks={} if self.catch else dict.fromkeys(NEED_CATCH, _NO_CATCH),
             released=np.where(tagged, released, np.nan),
             withheld=withheld,
         )
