@@ -11,6 +11,7 @@ import pandas as pd
 import mse
 
 TABLES = Path(__file__).resolve().parents[1] / "scenarios" / "chinook-hri"
+EVEN_SEASON = {"first_year": 1979, "shares": [0.3, 0.3, 0.4]}
 APPENDIX_5 = {"values": 45_718, "mean": 0.0036, "variance": 0.0028, "relative_error": 0.082}
 
 
@@ -41,13 +42,17 @@ def departures(scratch: Path) -> dict[str, dict[str, Any]]:
     vast = read | {"operating.cohorts": str(scratch / "vast.csv")}
     varying = ("distribution", "release_mortality", "drop_off_mortality")
     steady = vast | {f"operating.cv.{name}": 0 for name in varying}
+    separate = {"operating.distribution": str(scratch / "apart.csv")}
+    even = separate | {"operating.fisheries.*.seasons": [EVEN_SEASON]}
     return {
         "its own assumptions": steady | {"operating.fisheries.*.size_limit": 0},
         "+ size limits": steady,
         "+ yearly variation": vast,
         "+ real numbers of fish": read,
         "+ 20% sampling": {},
-        "stocks that keep apart": {"operating.distribution": str(scratch / "apart.csv")},
+        "stocks that keep apart": separate,
+        "+ even seasons": even,
+        "+ well-tagged stock-ages only": even | {"estimators.*.assessment.min_recoveries": 200},
     }
 
 
@@ -64,7 +69,7 @@ def absolute_errors() -> pd.DataFrame:
             run = mse.run(
                 "chinook-methods",
                 out=Path(scratch, str(n)),
-                set=changes | {"estimators": estimators},
+                set={"estimators": estimators} | changes,
                 only=["steady"],
                 page=False,
                 quiet=True,

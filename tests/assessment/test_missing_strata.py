@@ -37,13 +37,36 @@ def test_trials_meet_the_enumerated_gaps():
     data = strata([[100, 100], [100, 300]], [[0.1, 0.1], [0.1, 0.1]])
     table = Spfi(gap_trials=5000)(data).tables["missing-strata"]
     # Abundance is 4,000 and is taken for 2,000 or 6,000, so the index of 1 becomes 2 or 2/3.
-    assert table["missing_strata"].tolist() == [1, 1]
-    for row in table.itertuples():
+    assert table["missing_strata"].tolist() == [1] * 6
+    for row in table.query("case == 'abundance only'").itertuples():
         assert row.values == pytest.approx(1000, abs=4 * np.sqrt(800))
         assert row.mean_mc_se == pytest.approx(2 / 3 / np.sqrt(row.values), rel=0.01)
         assert row.mean == pytest.approx(1 / 3, abs=4 * row.mean_mc_se)
         assert row.variance == pytest.approx(4 / 9, rel=0.02)
-        assert [row.q025, row.q975, row.mean_without_catch] == pytest.approx([-1 / 3, 1, -1 / 2])
+        assert [row.q025, row.q975] == pytest.approx([-1 / 3, 1])
+
+
+@pytest.mark.parametrize("fill", ["average-proportion", "log-linear"])
+@pytest.mark.parametrize("case", ["no catch", "no tags"])
+def test_trials_give_the_error_that_the_index_makes(fill, case):
+    catch, rate, errors = np.array([[100, 200], [150, 300]]), np.array([[0.1, 0.2], [0.3, 0.1]]), []
+    for hidden in np.eye(2, dtype=bool):
+        kept = np.array([[True, True], ~hidden])
+        taken = catch * kept if case == "no catch" else catch
+        true = taken[1].sum() / 3500 / (300 / 2000)
+        errors.append(index(Spfi(fill=fill), strata(taken, rate * kept))[1] - true)
+    table = Spfi(gap_trials=500)(strata(catch, rate)).tables["missing-strata"]
+    row = table.set_index(["fill", "case"]).loc[fill, case]
+    assert [row["q025"], row["q975"]] == pytest.approx(sorted(errors))
+
+
+def test_dropped_unknown_and_absent_catch_are_told_apart():
+    catch = [[100, 100], [100, 300], [100, np.nan], [100, 0], [0, 0]]
+    found = Spfi()(strata(catch, [[0.1, 0.1], [0.1, 0], [0.1, 0.1], [0.1, 0], [0, 0]]))
+    np.testing.assert_allclose(found.series["index"].values[:, 0], [1, 0.5, np.nan, 0.5, 0])
+    (warning,) = found.warnings
+    assert warning.startswith("In 2 the index leaves out up to 75% of the catch")
+    assert [note[:14] for note in found.notes if "No index" in note] == ["No index for 3"]
 
 
 def test_trials_that_cannot_run_are_refused():

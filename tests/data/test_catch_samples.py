@@ -60,7 +60,7 @@ def test_the_files_give_the_simulators_own_estimates(small, exported):
     data = Iteration(scenario, scenario.procedures[0], 2).lived()[1].sample(2)
     for estimator in scenario.estimators[:2]:
         direct = estimator.assessment.build()(data).series["index"].values
-        read = mse.assess(estimator.name, exported, sample=2)["by-year-fishery"]["index"]
+        read = mse.assess(estimator.name, exported, sample=2)["by-year"]["index"]
         np.testing.assert_allclose(read, direct.ravel(), rtol=1e-9)
     mse.assess("cohort", exported, out=exported / "out", page=False, sample=1)
     undersized = pd.read_csv(exported / "out/tables/PNV.CSV")["PNV age 2"]

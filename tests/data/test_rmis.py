@@ -118,10 +118,14 @@ def test_a_map_gives_fisheries_and_periods_that_the_indices_take(folder):
     options |= {"base": 2002, "units": "nominal", "min_recoveries": 1}
     for method in ("sa", "rom", "spfi"):
         found = assess(folder, method, catch=folder / "catch.csv", **options)
-        index = found["by-year-fishery"].query("fishery == 'north'")["index"]
+        index = found["by-year"].query("fishery == 'north'")["index"]
         assert index.tolist() == pytest.approx([1, (8 / 113) / (20 / AGE_2)])
-    with pytest.raises(InputError, match="needs the total catch"):
-        assess(folder, "spfi", **options)
+    assert found.answer[0].startswith("Fishery north. Index in 2003: 0.814")
+    assert found.answer[1].startswith("Fishery south.")
+    assert "sampling error only" in found.answer[2]
+    for method in ("spfi", "policy-scalars"):
+        with pytest.raises(InputError, match="needs the total catch"):
+            assess(folder, method, **options)
 
 
 def test_incidental_deaths_add_to_the_cohort(folder):

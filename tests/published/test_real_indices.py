@@ -43,7 +43,8 @@ def test_southeast_alaska_total_mortality(public_data):
 
 def test_southeast_alaska_with_strata_hidden(public_data):
     found = southeast_alaska(public_data, "spfi", gap_trials=10_000, gap_years="1979-2005")
-    rows = found["missing-strata"].query("fill == 'average-proportion'").set_index("missing_strata")
+    rows = found["missing-strata"].query("fill == 'average-proportion' & case == 'abundance only'")
+    rows = rows.set_index("missing_strata")
     # Appendix 5. The data have been revised since, so only the sizes can agree.
     published = {"values": 45_718, "mean": 0.0036, "variance": 0.0028, "relative_error": 0.082}
     for name, value in published.items():

@@ -62,7 +62,10 @@ class LeastSquaresRates(Selection):
         notes = [
             *tables.notes,
             "The rates assume that every fish is in one of these fisheries in every period. "
-            "If some are elsewhere, the rates are too low.",
+            "If some are elsewhere, the rates are too low; if two fisheries share the same fish, "
+            "they are too high.",
+            "Sampling error itself biases least squares: the rate of the fishery with the fewest "
+            "tags tends to be too high. A larger --min-recoveries can lessen that.",
             *_gap_notes(data, gaps, series["harvest_rate"].values),
             *incomplete_brood_notes(tables, everywhere),
         ]

@@ -6,53 +6,72 @@ from typing import Any
 
 import numpy as np
 
-from mse.assessment.tags.missing_strata import FILLS, yearly_total
+from mse.assessment.tags.missing_strata import FILLS, counted_catch, yearly_total
 from mse.core.arrays import Bools, Floats, known_mean, ratio
 
 _CHANCE_OF_A_GAP = 0.2
 _MOST_HIDDEN = 3
+HOW_TO_READ = (
+    "The table of missing strata gives the corrected index minus the actual one, when strata are "
+    "hidden in a random fifth of the years outside the base period. 'no catch' is the error of "
+    "this program where they were closed, and 'no tags' where they were fished and gave no tags. "
+    "'abundance only' keeps their exact catch, and is the case that matches Appendix 5."
+)
 
 
 def gap_trials(
-    abundance: Floats, catch: Floats, index: Floats, in_base: Bools, trials: int, seed: int
+    abundance: Floats,
+    catch: Floats,
+    in_units: Floats,
+    index: Floats,
+    in_base: Bools,
+    trials: int,
+    seed: int,
 ) -> Iterator[dict[str, Any]]:
-    """A row of scores for each correction and number of hidden strata.
+    """A row of scores for each number of hidden strata, correction and case.
 
-    `abundance` and `catch` are one fishery's [year, stratum]. Only years outside the base with
-    every stratum usable are tried, as only their true index is known. Both corrections meet the
-    same gaps. The hidden catch still counts, so that the error is the correction's alone.
+    The first three are one fishery's [year, stratum], with the catch in fish and in the units of
+    the index. Only years outside the base with every stratum usable are tried, as only their true
+    index is known. All rows of a number meet the same gaps.
     """
     ever = ~np.isnan(abundance).all(axis=0)
-    abundance, catch = abundance[:, ever], catch[:, ever]
-    open_to_trial = ~in_base & ~np.isnan(abundance.sum(axis=1) + index)
+    abundance, catch, in_units = (v[:, ever, None] for v in (abundance, catch, in_units))
+    open_to_trial = ~in_base & ~np.isnan(abundance.sum(axis=(1, 2)) + index)
     if not open_to_trial.any():
         return
     rng = np.random.default_rng(seed)
-    years, strata = abundance.shape
+    years, strata, _ = abundance.shape
     chosen = (rng.random((years, trials)) < _CHANCE_OF_A_GAP) & open_to_trial[:, None]
     order = rng.random((years, strata, trials)).argsort(axis=1)
-    actual = np.where(chosen, index[:, None], np.nan)
+    whole = in_units.sum(axis=1)
+    index_per_catch = np.where(chosen, ratio(index[:, None], whole), np.nan)
     for count in range(1, min(_MOST_HIDDEN, strata - 1) + 1):
         hidden = chosen[:, None] & (order < count)
-        left = np.where(hidden, np.nan, abundance[..., None])
-        kept_catch = ratio((catch[..., None] * ~hidden).sum(axis=1), catch.sum(axis=1)[:, None])
+        left, rest = np.where(hidden, np.nan, abundance), (in_units * ~hidden).sum(axis=1)
         for name, fill in FILLS.items():
-            corrected = actual * abundance.sum(axis=1)[:, None] / yearly_total(fill(left), left)
-            change = corrected - actual
-            known = change[~np.isnan(change)]
-            low, high = np.quantile(known, [0.025, 0.975]) if known.size else (np.nan, np.nan)
-            yield {
-                "missing_strata": count,
-                "fill": name,
-                "values": known.size,
-                "failed": int(chosen.sum()) - known.size,
-                **_mean("mean", change),
-                **_mean("variance", (change - known_mean(change)) ** 2),
-                "q025": low,
-                "q975": high,
-                **_mean("relative_error", np.abs(change) / actual),
-                **_mean("mean_without_catch", corrected * kept_catch - actual),
+            distortion = abundance.sum(axis=1) / yearly_total(fill(left), left)
+            cases = {  # the catch that is counted, and that which was taken
+                "abundance only": (whole, whole),
+                "no catch": (rest, rest),
+                "no tags": (counted_catch(name, in_units, catch, left).sum(axis=1), whole),
             }
+            for case, (counted, taken) in cases.items():
+                actual = index_per_catch * taken
+                change = index_per_catch * counted * distortion - actual
+                known = change[~np.isnan(change)]
+                low, high = np.quantile(known, [0.025, 0.975]) if known.size else (np.nan, np.nan)
+                yield {
+                    "missing_strata": count,
+                    "fill": name,
+                    "case": case,
+                    "values": known.size,
+                    "failed": int(chosen.sum()) - known.size,
+                    **_mean("mean", change),
+                    **_mean("variance", (change - known_mean(change)) ** 2),
+                    "q025": low,
+                    "q975": high,
+                    **_mean("relative_error", np.abs(change) / actual),
+                }
 
 
 def _mean(name: str, values: Floats) -> dict[str, float]:

@@ -57,3 +57,16 @@ def yearly_total(by_stratum: Floats, abundance: Floats) -> Floats:
     usable = ~np.isnan(abundance)
     total = np.where(usable.any(axis=0), by_stratum, 0.0).sum(axis=1)
     return np.where(usable.any(axis=1), total, np.nan)
+
+
+def counted_catch(fill: Fill, in_units: Floats, catch: Floats, abundance: Floats) -> Floats:
+    """The catch that the index counts, from `catch` in fish and `in_units` of the index.
+
+    A gap's catch is dropped by the published correction (eq. 6-14). Under the other it converts at
+    its stratum's usual ratio. An unknown catch stays unknown.
+    """
+    usable = ~np.isnan(abundance)
+    if fill == "average-proportion":
+        return np.where(usable, in_units, 0 * catch)
+    usual = known_mean(np.where(usable, ratio(in_units, catch), np.nan), axis=0)
+    return np.where(usable, in_units, catch * usual)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mse.assessment.tags.selection import notes_by_fishery
 from mse.assessment.tags.spfi import Spfi
 from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError
@@ -43,4 +44,12 @@ class PolicyScalars(Spfi):
                 f"In {format_years(np.array(tables.years)[gaps])}, a stratum has catch and no "
                 "index, so the stock-ages that it caught in the base period have no scalar."
             )
+        new_strata = ~recoveries.any(axis=(2, 3)) & tables.landed.any(axis=(3, 4))
+        estimate.warnings += notes_by_fishery(
+            "In {}, tags were landed in a stratum that had none in the base period. The scalars "
+            "give it no weight, and are too low.",
+            new_strata.any(axis=1),
+            tables.years,
+            tables.fisheries,
+        )
         return estimate

@@ -20,6 +20,10 @@ from mse.core.plugins import assessment
 from mse.data.tags import CohortTables, TagRecoveries
 
 _STOCK_AGES = (-2, -1)
+_UNSEEN = (
+    "The index is 0 in {}, as no tag was recovered. Unless the fishery was closed, that is too "
+    "low, and if it is in the base period, other years are too high."
+)
 
 
 class _RateRatio(IndexOptions):
@@ -60,12 +64,15 @@ class _RateRatio(IndexOptions):
         ]
         wording = "No index for {}: no usable stock-age was tagged."
         notes += notes_by_fishery(wording, np.isnan(index), tables.years, tables.fisheries)
+        unseen = (index == 0) & (tables.catch != 0).any(axis=1)
+        warnings = notes_by_fishery(_UNSEEN, unseen, tables.years, tables.fisheries)
 
         def refit(resampled: TagRecoveries | CohortTables) -> dict[str, Labelled]:
             again = self.combine(*self._with_base(self.tables(resampled), chosen))
             return {"index": Labelled(again, axes)}
 
-        return self.with_intervals(Estimate(series=series, notes=notes), data, refit)
+        estimate = Estimate(series=series, notes=notes, warnings=warnings)
+        return self.with_intervals(estimate, data, refit)
 
     def _with_base(self, tables: CohortTables, chosen: Bools) -> tuple[Floats, Floats]:
         """Yearly rates, and their base-period means where those can serve."""

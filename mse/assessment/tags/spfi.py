@@ -7,16 +7,16 @@ import numpy as np
 from pydantic import Field
 
 from mse.assessment.tags.distribution import tag_harvest_rates
-from mse.assessment.tags.gap_trials import gap_trials
-from mse.assessment.tags.missing_strata import FILLS, Fill, yearly_total
+from mse.assessment.tags.gap_notes import Gaps
+from mse.assessment.tags.gap_trials import HOW_TO_READ, gap_trials
+from mse.assessment.tags.missing_strata import FILLS, Fill, counted_catch, yearly_total
 from mse.assessment.tags.selection import (
     IndexOptions,
     incomplete_brood_notes,
     index_units,
-    notes_by_fishery,
     stock_age_series,
 )
-from mse.core.arrays import Bools, Floats, known_mean, ratio
+from mse.core.arrays import Bools, Floats, ratio
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
@@ -26,15 +26,6 @@ from mse.data.tags import CohortTables, StratumRates, TagRecoveries
 from mse.dynamics.salmon import relative_to_base
 
 _WITHOUT_TAGS = {"units", "min_catch", "fill", "gap_trials", "gap_years", "seed", "bootstrap"}
-_FILLED: dict[Fill, str] = {
-    "average-proportion": "Its catch is left out, and its abundance comes from the average "
-    "proportion correction.",
-    "log-linear": "Its catch counts, and its abundance comes from the log-linear fit.",
-}
-_UNFILLED: dict[Fill, str] = {
-    "average-proportion": "no year has them all",
-    "log-linear": "no year links them to the rest, or their catch is unknown",
-}
 
 
 @dataclass(frozen=True)
@@ -116,14 +107,11 @@ class Spfi(IndexOptions):
         data, abundance, usable = strata.data, strata.abundance, ~np.isnan(strata.abundance)
         filled = FILLS[self.fill](abundance)
         total = yearly_total(filled, abundance)
-        counted = np.where(usable, strata.counted_catch, np.nan)
-        if self.fill == "log-linear":  # a gap's catch converts at its stratum's usual ratio
-            usual = known_mean(ratio(counted, strata.catch), axis=0)
-            counted = np.where(usable, counted, strata.catch * usual)
-            rate = yearly_total(counted, abundance) / total
-        else:
-            rate = np.nansum(counted, axis=1) / total  # eqs. 4-13 and 6-14
-        stratum_rate = np.where(strata.catch == 0, 0.0, counted / filled)  # eq. 4-12
+        counted = counted_catch(self.fill, strata.counted_catch, strata.catch, abundance)
+        rate = yearly_total(counted, abundance) / total  # eqs. 4-13 and 6-14
+        closed = strata.catch == 0
+        rate[closed.all(axis=1)] = 0
+        stratum_rate = np.select([closed, counted > 0], [0.0, counted / filled], np.nan)  # eq. 4-12
         covered = np.where(usable.any(axis=1), np.nansum(abundance, axis=1) / total, 0.0)
 
         in_base, relative = np.isin(data.years, data.base), index_units(data.base)
@@ -139,16 +127,17 @@ class Spfi(IndexOptions):
 
     def _estimate(self, strata: _Strata) -> Estimate:
         series = self._series(strata)
-        notes = self._gap_notes(strata, np.isnan(series["relative_harvest_rate"].values))
+        gaps = Gaps(strata.data, strata.fisheries, strata.catch, ~np.isnan(strata.abundance))
+        unknown = np.isnan(series["relative_harvest_rate"].values)
         estimate = Estimate(
-            series=series, notes=[*strata.data.notes, *notes], converged=strata.converged
+            series=series,
+            notes=[*strata.data.notes, *gaps.notes(self.fill, unknown)],
+            warnings=gaps.warnings(self.fill, unknown),
+            converged=strata.converged,
         )
         if self.gap_trials:
             estimate.tables["missing-strata"] = self._trial_table(strata, series["index"].values)
-            estimate.notes.append(
-                "The table of missing strata gives the corrected index minus the actual one, when "
-                "strata are hidden in a random fifth of the years outside the base period."
-            )
+            estimate.notes.append(HOW_TO_READ)
         else:
             estimate.notes += self.idle("gap_trials is 0", "gap_years")
         return estimate
@@ -162,10 +151,13 @@ class Spfi(IndexOptions):
         in_base = np.isin(years, strata.data.base)[kept]
         rows = []
         for f, fishery in enumerate(strata.fisheries):
-            abundance, catch, actual = (
-                values[kept][..., f] for values in (strata.abundance, strata.counted_catch, index)
+            abundance, catch, in_units, actual = (
+                values[kept][..., f]
+                for values in (strata.abundance, strata.catch, strata.counted_catch, index)
             )
-            scores = gap_trials(abundance, catch, actual, in_base, self.gap_trials, self.seed)
+            scores = gap_trials(
+                abundance, catch, in_units, actual, in_base, self.gap_trials, self.seed
+            )
             rows += [{"fishery": fishery, **row} for row in scores]
         if not rows:
             raise InputError(
@@ -173,27 +165,3 @@ class Spfi(IndexOptions):
                 "index and every stratum usable. Widen gap_years, or leave gap_trials out."
             )
         return pd.DataFrame(rows)
-
-    def _gap_notes(self, strata: _Strata, unknown: Bools) -> list[str]:
-        data, usable = strata.data, ~np.isnan(strata.abundance)
-        years, ever, some = np.array(data.years), usable.any(axis=0), usable.any(axis=1)
-        gaps = some & (usable != ever).any(axis=1)
-        wording = {
-            "No index for {}: no stratum has both enough catch and usable tag recoveries.": ~some,
-            f"No index for {{}}: strata are missing, and {_UNFILLED[self.fill]}.": gaps & unknown,
-            "In {}, a stratum has too little catch or no usable tag recoveries. "
-            + _FILLED[self.fill]: gaps & ~unknown,
-            "The base-period mean leaves out {}.": unknown & np.isin(years, data.base)[:, None],
-        }
-        notes = [
-            note
-            for text, found in wording.items()
-            for note in notes_by_fishery(text, found, data.years, strata.fisheries)
-        ]
-        for f, fishery in enumerate(strata.fisheries):
-            where = f" of the fishery '{fishery}'" if len(strata.fisheries) > 1 else ""
-            if never := [
-                f"'{data.strata[x]}'" for x in np.flatnonzero(~usable[..., f].any(axis=0))
-            ]:
-                notes.append(f"Strata{where} usable in no year are left out: {', '.join(never)}.")
-        return notes

@@ -27,7 +27,10 @@ PLOTTED = (
     "ceiling",
     "abundance_index",
 )
-_TABLE_NAMES: dict[tuple[str, ...], str] = {("year", "age"): "at-age"}
+_TABLE_NAMES: dict[tuple[str, ...], str] = {
+    ("year", "age"): "at-age",
+    ("year", "fishery"): "by-year",
+}
 _WORDS = {"ssb": "Spawning biomass", "mean_f": "Mean F", "f": "F", "fleet_f": "F"}
 _BOUNDS = (("_lower", "_upper"), ("_q05", "_q95"))
 
@@ -59,7 +62,20 @@ def with_intervals(
     return widened
 
 
-def latest(name: str, series: Mapping[str, Labelled]) -> str:
+def headlines(name: str, series: Mapping[str, Labelled]) -> list[str]:
+    """A sentence on a yearly series, or one for each fishery."""
+    axes = series[name].axes
+    if list(axes) != ["year", "fishery"]:
+        return [_latest(name, series)] if list(axes) == ["year"] else []
+    alike = {n: values for n, values in series.items() if values.axes.keys() == axes.keys()}
+    return [
+        f"Fishery {fishery}. "
+        + _latest(name, {n: values.select(fishery=fishery) for n, values in alike.items()})
+        for fishery in axes["fishery"]
+    ]
+
+
+def _latest(name: str, series: Mapping[str, Labelled]) -> str:
     """A sentence on the last year that has a value."""
     values = series[name]
     known = np.flatnonzero(~np.isnan(values.values))
@@ -67,8 +83,9 @@ def latest(name: str, series: Mapping[str, Labelled]) -> str:
         return f"{words(name)}: these data give no value in any year. The notes say why."
     text = f"{words(name)} in {values.axes['year'][known[-1]]}: {number(values.values[known[-1]])}"
     text += f" ({values.units})" if values.units else ""
-    if bounds := bounds_of(name, series):
-        text += ", with an interval of " + " to ".join(number(b.values[known[-1]]) for b in bounds)
+    if ends := [end.values[known[-1]] for end in bounds_of(name, series)]:
+        span = "an interval of " + " to ".join(map(number, ends))
+        text += f", with {'no interval' if np.isnan(ends).any() else span}"
     return text + ("." if known[-1] == values.values.size - 1 else ". It is missing after that.")
 
 

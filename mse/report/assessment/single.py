@@ -12,12 +12,13 @@ from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
 from mse.core.parameters import format_years
 from mse.data.stock import StockData
+from mse.data.tags import CohortTables, TagRecoveries
 from mse.report.assessment.overlay import WORRYING_RHO, retrospective_section
 from mse.report.assessment.residuals import residual_section
 from mse.report.assessment.series import (
     PLOTTED,
     draw_series,
-    latest,
+    headlines,
     table_of,
     with_intervals,
     words,
@@ -25,6 +26,12 @@ from mse.report.assessment.series import (
 from mse.report.document import Document, Figure, Section, Table
 from mse.report.numbers import number
 from mse.report.profiles import profile_figures
+
+_SAMPLING_ERROR_ONLY = (
+    "The intervals hold sampling error only, and not the bias of the method. Where seasons, size "
+    "limits or the spread of stocks have changed since the base period, the true value may lie "
+    "outside them in most years."
+)
 
 
 @dataclass(frozen=True)
@@ -67,11 +74,13 @@ def assessment_document(
         )
         for name in plotted
     ]
-    answer = [latest(name, series) for name in plotted if list(series[name].axes) == ["year"]]
+    answer = [line for name in plotted for line in headlines(name, series)]
     notes = [*stock_notes(data), *estimate.notes]
     if found.draws and any(f"{name}_lower" in series for name in plotted):
         count = len(next(iter(found.draws.values())).values)
         notes.append(f"Intervals hold the central {found.interval:.0%} of {count} draws.")
+    if isinstance(data, TagRecoveries | CohortTables) and "index_lower" in series:
+        answer.append(_SAMPLING_ERROR_ONLY)
     if isinstance(data, StockData) and "f" in series:
         covered = np.array(data.conventions.ages)[data.conventions.mean_f_ages].tolist()
         notes.append(f"Mean F is the plain mean over ages {format_years(covered)}.")
