@@ -9,6 +9,7 @@ from mse.assessment.tags.policy_scalars import PolicyScalars
 from mse.assessment.tags.rate_ratios import RatioOfMeans
 from mse.core.errors import InputError
 from mse.data.tag_files.rmis import Rmis
+from tests.support.rmis_files import RELEASES, write_small
 
 COLUMNS = ["tag_code", "run_year", "recovery_date", "fishery", "estimated_number"]
 
@@ -74,3 +75,11 @@ def test_policy_scalars_point_out_a_stratum_that_opened_after_the_base(tmp_path)
     winter = [(2003, 2006, "20060115", 10, 5)]
     data = read(tmp_path, periods="Oct-Apr May-Sep", more=winter, base="2003")
     assert "In 2006, tags were landed" in PolicyScalars()(data).warnings[0]
+
+
+def test_a_small_stocks_old_fish_are_not_lost_among_a_large_ones(tmp_path):
+    many = "".join(f"a{n},50101,2003,20030710,10,1,1,1,5M\n" for n in range(200))
+    few = "b,60101,2003,20031010,50,1,1,1,3F\nc,60101,2004,20041010,50,1,1,1,3F\n"
+    write_small(tmp_path, many + few)
+    (tmp_path / "releases.csv").write_text(RELEASES + "T,060101,1,3,2000,BIRCH,500,\n")
+    assert "see --ages" in Rmis(ages="2-3")(tmp_path).source.warnings[0]

@@ -100,3 +100,13 @@ def test_programmes_are_priced_and_the_cheapest_meet_their_targets(small):
     for row in best.to_dict("records"):
         meeting = errors.query("fishery == @row['fishery'] and rmse_pct <= @row['target_pct']")
         assert row["cost"] == meeting.query("missing_pct <= 5")["cost"].min()
+    assert found.answer[0].startswith("Fishery north")
+
+
+def test_a_sweep_of_the_fishery_is_not_taken_for_one_of_programmes(small):
+    costs = {"per_tag": 2, "survival_to_recruit": 0.5, "per_fish_searched": 3, "per_tag_read": 7}
+    changes = {"observation.costs": costs, "only": ["light"], "iterations": 2, "samples": 1}
+    changes |= {"estimators": [{"name": "rom", "assessment": "rom"}], "metrics": []}
+    changes["sweep"] = {"operating.cv.distribution": [0.01, 0.6]}
+    found = mse.run(small, out=small.parent / "out", set=changes, jobs=1, page=False)
+    assert "also differ in operating.cv," in found.answer[0]

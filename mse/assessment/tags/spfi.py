@@ -111,7 +111,8 @@ class Spfi(IndexOptions):
         rate = yearly_total(counted, abundance) / total  # eqs. 4-13 and 6-14
         closed = strata.catch == 0
         rate[closed.all(axis=1)] = 0
-        stratum_rate = np.select([closed, counted > 0], [0.0, counted / filled], np.nan)  # eq. 4-12
+        stratum_rate = ratio(counted, filled)  # eq. 4-12
+        stratum_rate = np.select([closed, counted > 0], [0.0, stratum_rate], np.nan)
         covered = np.where(usable.any(axis=1), np.nansum(abundance, axis=1) / total, 0.0)
 
         in_base, relative = np.isin(data.years, data.base), index_units(data.base)

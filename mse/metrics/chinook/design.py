@@ -15,6 +15,7 @@ from mse.results.store import Results
 TARGETS_PCT = (2, 3, 5, 7.5, 10, 15, 20, 30, 50)
 MOST_MISSING_PCT = 5
 """A programme meets no target if it leaves more of its indices than this without a value."""
+_TAGGING = ("operating.tag_rate_scale", "operating.stocks")
 
 
 def programme_errors(results: Results) -> pd.DataFrame:
@@ -55,6 +56,17 @@ def _errors(view: Results) -> Iterator[pd.DataFrame]:
             **dict(zip(map(str, programme.axes["item"]), sizes, strict=True)),
             cost_mc_se=size_errors[-1],
         )
+
+
+def other_differences(results: Results) -> list[str]:
+    """The keys of the fishery itself that differ among the points. No programme can choose them."""
+    worlds = [
+        {f"operating.{key}": value for key, value in keys["operating"].items()}
+        | {"procedures": [procedure["rule"] for procedure in keys["procedures"]]}
+        for keys in (view.provenance.scenario for view in results.each_point())
+    ]
+    keys = [key for key in worlds[0] if key not in _TAGGING]
+    return [key for key in keys if any(world.get(key) != worlds[0][key] for world in worlds)]
 
 
 def usable(errors: pd.DataFrame) -> pd.DataFrame:

@@ -59,6 +59,8 @@ def assessment_document(
             groups.setdefault(tuple(values.axes), {})[name] = values
         else:
             fit[name] = float(values.values)
+    if ("year", "fishery") in groups:  # both would be by-year.csv
+        groups["year", "fishery"] |= groups.pop(("year",), {})
 
     plotted = [
         name

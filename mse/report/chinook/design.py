@@ -9,8 +9,15 @@ from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import LogLocator
 
+from mse.core.errors import listing
 from mse.core.points import describe_labels
-from mse.metrics.chinook.design import MOST_MISSING_PCT, cheapest, programme_errors, usable
+from mse.metrics.chinook.design import (
+    MOST_MISSING_PCT,
+    cheapest,
+    other_differences,
+    programme_errors,
+    usable,
+)
 from mse.report import style
 from mse.report.document import Figure, Section, Table
 from mse.report.numbers import compact, number, with_error
@@ -72,7 +79,15 @@ def design_report(results: Results) -> tuple[list[str], list[Section]]:
     row_keys = ["point", *keys, "procedure", "fishery", "index"]
     shown = _SHOWN | {"missing_pct": "Missing (%)"}
     items.append(Table("programme-errors", "Every programme", errors, row_keys, shown))
-    return list(_answer(errors, keys)), [Section("What precision costs", items)]
+    answer = list(_answer(errors, keys))
+    if others := other_differences(results):
+        answer.insert(
+            0,
+            f"The points also differ in {listing(others)}, which no programme can choose. The "
+            "cheapest may only have met the easiest fishery, so compare like with like in the "
+            "table of every programme.",
+        )
+    return answer, [Section("What precision costs", items)]
 
 
 def _is_crossed(values: pd.Series, tags: pd.Series) -> bool:
