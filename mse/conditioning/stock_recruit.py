@@ -8,7 +8,6 @@ from mse.assessment.history import StockHistory
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
 
-CURVES = ("beverton-holt", "ricker", "hockey-stick")
 _FEWEST_PAIRS = 5
 _GRID = 200
 _LOWEST_BEND = 0.01
