@@ -1,13 +1,13 @@
 """An index of abundance with no model: the mean of the surveys."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from mse.core.arrays import Floats, kernel
-from mse.core.blocks import known_years, total
+from mse.core.blocks import is_missing, known_years
 from mse.core.errors import FitError, InputError, suggest
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
@@ -35,16 +35,16 @@ class SurveyMean(Parameters):
         _mean_of_latest(
             np.array(index, np.float64, order="C", ndmin=3), by_year.reshape(-1, len(data.years))
         )
-        recent = known_years(by_year)[-self.years :]
-        if not recent.size:
+        recent = known_years(by_year)[-self.years :].tolist()
+        if not recent:
             raise FitError("a survey has no value yet")
-        status = {"index": total(by_year[..., recent]) / recent.size}
-        if not np.isnan(data.last_quota).all():
-            status["last_quota"] = data.last_quota  # type: ignore[assignment]
+        status: dict[str, Any] = {"index": sum(by_year.T[y] for y in recent) / len(recent)}
+        if not is_missing(data.last_quota):
+            status["last_quota"] = data.last_quota
         series = {}
         if isinstance(data, StockData):
             series["index"] = Labelled(by_year, {"year": data.years}, "survey units")
-        return Estimate(series=series, indices=by_year, **status)  # type: ignore[arg-type]
+        return Estimate(series=series, indices=by_year, **status)
 
     def _columns(self, names: list[str]) -> list[int]:
         if not names:

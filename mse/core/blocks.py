@@ -5,6 +5,7 @@ nor has anything in an iteration that runs alone. So code that counts its axes f
 both, and must give the same digits in both: it sums with `total`, never with `sum` or `@`.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -18,7 +19,7 @@ _Table = TypeVar("_Table", bound=tuple[Any, ...])
 def total(values: Floats) -> Floats:
     """The sum over the last axis from first to last, whatever the shape or the order in memory."""
     sums = np.empty(values.shape[:-1])
-    rows = np.require(values, np.float64, ["C", "W"]).reshape(sums.size, values.shape[-1])
+    rows = np.ascontiguousarray(values, np.float64).reshape(sums.size, values.shape[-1])
     _sum_rows(rows, sums.reshape(-1))
     return sums
 
@@ -28,18 +29,25 @@ def side_by_side(arrays: Sequence[Floats], axis: int = -1) -> Floats:
     shape = list(max(arrays, key=np.ndim).shape)
     shape.insert(len(shape) + 1 + axis, len(arrays))
     stacked = np.empty(shape)
-    places = np.moveaxis(stacked, axis, 0)
+    later = (slice(None),) * (-1 - axis)
     for n, array in enumerate(arrays):
-        places[n] = array
+        stacked[..., n, *later] = array
     return stacked
 
 
 def known_years(values: Floats) -> Ints:
     """The positions on the last axis that are not missing, which the iterations must agree on."""
-    missing = np.isnan(values).reshape(-1, values.shape[-1])
-    if (missing != missing[0]).any():
-        raise ValueError("the iterations of a block have values in different years")
-    return np.flatnonzero(~missing[0])
+    missing = np.isnan(values)
+    if missing.ndim > 1:
+        if (missing != missing[0]).any():
+            raise ValueError("the iterations of a block have values in different years")
+        missing = missing[0]
+    return (~missing).nonzero()[0]
+
+
+def is_missing(value: float | Floats) -> bool:
+    """Whether a value that all iterations have, or none, is missing."""
+    return math.isnan(value if isinstance(value, float) else np.ravel(value)[0])
 
 
 def for_kernel(table: _Table, dimensions: Sequence[int]) -> _Table:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -64,7 +64,10 @@ class Estimate:
         unusable: str = "",
         **status: Any,
     ) -> None:
-        self._series = series if callable(series) else partial(dict, dict(series or {}))
+        if callable(series):
+            self._series = series
+        else:
+            self.series = dict(series or {})
         self.fit = dict(fit or {})
         self.converged = converged
         self.notes = list(notes)

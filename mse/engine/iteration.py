@@ -1,6 +1,7 @@
 """One iteration of one procedure: the management loop, then the metrics and the estimators."""
 
 import errno
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Real
@@ -124,7 +125,8 @@ class Iteration:
 
     def _value(self, metric: Metric, history: History) -> Any:
         value = metric.metric.build()(history)
-        if np.ndim(value) or not isinstance(np.asarray(value).item(), Real) or np.isinf(value):
+        number = None if np.ndim(value) else np.asarray(value).item()
+        if not isinstance(number, Real) or math.isinf(number):
             raise TypeError(f"a metric must return one finite number or NaN, not {value!r}")
         return value
 

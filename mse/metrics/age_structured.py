@@ -3,6 +3,7 @@
 Each metric also scores a block of iterations at once, as `mse.core.blocks` describes.
 """
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -31,12 +32,12 @@ def _of_fleets(history: History, name: str, fleets: tuple[str, ...]) -> Floats:
 def _mean(values: Floats, counted: Bools | None = None) -> Floats:
     """Over all years, or those counted."""
     if counted is None:
-        return ratio(total(values), values.shape[-1])
+        return total(values) / (values.shape[-1] or math.nan)
     return ratio(total(np.where(counted, values, 0.0)), counted.sum(axis=-1))
 
 
 def _percent(years: Bools) -> Floats:
-    return 100 * ratio(years.sum(axis=-1), years.shape[-1])
+    return 100 * _mean(years.astype(np.float64))
 
 
 def _cv(values: Floats) -> Floats:

@@ -1,16 +1,23 @@
 """A feedback rule of straight segments (Berger 2011, eqs. 4.2.31 and 4.2.32)."""
 
+from functools import lru_cache
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
 
+from mse.core.arrays import Floats
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import Parameters
 from mse.core.plugins import in_blocks, rule
 
 Status = Literal["ssb", "biomass", "abundance", "index"]
 _Segments = tuple[tuple[float, float, float], ...]
+
+
+@lru_cache(maxsize=64)
+def _columns(segments: _Segments) -> tuple[Floats, ...]:
+    return tuple(np.array(segments).T.copy())
 
 
 @in_blocks
@@ -33,6 +40,6 @@ class Feedback(Parameters):
 
     def __call__(self, estimate: Estimate) -> Advice:
         status = getattr(estimate, self.on)
-        starts, slopes, intercepts = np.array(self.segments).T
-        at = starts.searchsorted(status, side="right") - 1
+        starts, slopes, intercepts = _columns(self.segments)
+        at = starts.searchsorted(status, "right") - 1
         return Advice(**{self.gives: np.maximum(slopes[at] * status + intercepts[at], 0.0)})

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.core.arrays import Floats, kernel
-from mse.core.blocks import for_kernel, own, side_by_side
+from mse.core.blocks import for_kernel, is_missing, own, side_by_side
 from mse.core.streams import Streams
 from mse.data.stock import StockData
 from mse.data.totals import SurveyTotals
@@ -126,7 +126,7 @@ class Sample:
     def data(self, stop: int, recruit_forecast: float) -> StockData:
         """Copies of what is at hand when `stop` years have passed."""
         world, programme = self._world, self._programme
-        books = Books(*(array[:stop].copy() for array in self.measured(stop)))
+        books = Books(*[array[:stop].copy() for array in self.measured(stop)])
         for field, s, withheld in programme.lags:
             getattr(books, field)[-withheld:, s] = np.nan
         first = world.settings.history_from
@@ -168,7 +168,7 @@ class Sample:
         by_fleet = totals.T
         for y in reversed(range(by_fleet.shape[1])) if self._shares else ():
             catch = sum(by_fleet[n, y] for n, _ in self._shares)
-            if not np.isnan(catch).all():
+            if not is_missing(catch):
                 return catch / sum(share for _, share in self._shares)
         return math.nan
 

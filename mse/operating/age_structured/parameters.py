@@ -123,18 +123,19 @@ class ParameterSet:
 def _drawn(given: Floats, draw: Draw, entry: _Entry, rng: np.random.Generator) -> Floats:
     """One draw from the distribution, cut off at the parameter's bounds."""
     axes = (-2, -1) if entry.by_age else (-1,)
+    spread = (..., *[None] * len(axes))
     if draw.sd is None:
-        level = np.expand_dims(rng.uniform(draw.low or 0, draw.high or 0), axes)
+        level = np.asarray(rng.uniform(draw.low or 0, draw.high or 0))[spread]
         return np.asarray(level + 0 * given)
     values = given
-    outside: Any = True
+    outside: Any = None
     for _ in range(_MOST_TRIES):
-        shock = np.expand_dims(draw.sd * rng.standard_normal(), axes)
+        shock = np.asarray(draw.sd * rng.standard_normal())[spread]
         tried = given + shock if draw.distribution == "normal" else given * np.exp(shock)
-        values = np.where(outside, tried, values)
-        outside = ~((entry.low <= values) & (values <= entry.high)).all(axes, keepdims=True)
-        if not outside.any():
+        values = tried if outside is None else np.where(outside, tried, values)
+        if entry.low <= values.min() and values.max() <= entry.high:
             return values
+        outside = ~((entry.low <= values) & (values <= entry.high)).all(axes, keepdims=True)
     raise InputError(f"operating.draws.{entry.key}: almost every draw is out of bounds.")
 
 

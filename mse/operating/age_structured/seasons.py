@@ -47,7 +47,7 @@ def fishing_rates(
         for area in np.unique(grounds.fleet_area):
             here = grounds.fleet_area == area
             solved[here] = solve_catches(
-                targets[here], grounds.landed[here], z[area], stock[area], ceilings[here]
+                targets[here], grounds.landed[here], z[area], stock[area].copy(), ceilings[here]
             )
     short = targets - catch(grounds.capped(rates + solved))
     rates = rates + np.minimum(solved * fishing.implementation[y], ceilings)
