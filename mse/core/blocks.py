@@ -31,7 +31,8 @@ def side_by_side(arrays: Sequence[Floats], axis: int = -1) -> Floats:
     stacked = np.empty(shape)
     later = (slice(None),) * (-1 - axis)
     for n, array in enumerate(arrays):
-        stacked[..., n, *later] = array
+        place: Any = (..., n, *later)
+        stacked[place] = array
     return stacked
 
 
