@@ -12,7 +12,7 @@ from mse.core.parameters import Parameters
 from mse.core.plugins import registered
 
 _WHOLE = (0, 0, 0, 1, 1, -1, 2, 5, 100, 1999, 9999, 10**6, 10**9, 2**63, 10**29, -(10**9))
-_NUMBERS = (*_WHOLE, 0.5, 0.999999, -0.5, 1.5, 20.0, 1e-9, 1e-30, 1e-99, 1e18)
+_NUMBERS = (*_WHOLE, 0.5, 0.999999, -0.5, 1.5, 20.0, 1e-9, 1e-29, 1e18)
 _OTHERS: tuple[Any, ...] = (
     *(math.inf, -math.inf, math.nan, 5e-324, 1e300, 10**400),
     *(True, False, "", " ", "x", "*", ".", "a/b", "\0", "\u00b2", "x" * 300, "9" * 5000, "1e999"),

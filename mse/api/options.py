@@ -1,5 +1,6 @@
 """The options of an assessment, from a command or a call and from a settings file."""
 
+import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -65,7 +66,7 @@ class _Files(FileStore):
     beside: Path | None = None
 
     def fetch(self, name: str) -> InputFile:
-        if self.beside and (path := self.beside.parent / name).is_file():
+        if self.beside and os.path.isfile(path := self.beside.parent / name):  # noqa: PTH113
             return InputFile.read(path, name)
         return super().fetch(name)
 

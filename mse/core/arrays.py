@@ -15,7 +15,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 LARGEST_INPUT = 1e30
 """No fishery has a larger number, and products of a few such still fit a float."""
 
-SMALLEST_INPUT = 1e-100
+SMALLEST_INPUT = 1e-30
 """A smaller number is read as the 0 that it stands for, as dividing by it would overflow."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

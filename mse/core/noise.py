@@ -31,5 +31,6 @@ def varied_rates(
         inside = (rates > 0) & (rates < 1)
         m = rates[inside]
         concentration = np.maximum((1 - m) / (m * cv**2) - 1, 1.0)
-        rates[inside] = betaincinv(m * concentration, (1 - m) * concentration, quantiles[inside])
+        drawn = betaincinv(m * concentration, (1 - m) * concentration, quantiles[inside])
+        rates[inside] = np.where(np.isnan(drawn), m, drawn)  # too narrow to tell from its mean
     return rates

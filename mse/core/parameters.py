@@ -154,14 +154,19 @@ def _refuse_extremes(value: Any, key: str) -> None:
     """Such numbers overflow in one equation or another, far from the key that gave them."""
     if isinstance(value, BaseModel | dict):
         for name, item in dict(value).items():
-            _refuse_extremes(item, f"{key}.{name}" if key else str(name))
+            inner = f"{key}.{name}" if key else str(name)
+            _refuse_extremes(item, inner)
+            # In a list or a table, such a number may be the harmless tail of a curve.
+            is_alone = isinstance(value, BaseModel) and isinstance(item, float)
+            if is_alone and 0 < abs(item) < SMALLEST_INPUT:
+                raise InputError(f"{inner} = {item}: it should be 0, or above {SMALLEST_INPUT:g}.")
     elif isinstance(value, tuple | list):
         for n, item in enumerate(value, 1):
             _refuse_extremes(item, f"{key}.{n}")
-    elif isinstance(value, int | float) and LARGEST_INPUT <= abs(value) < math.inf:
+    elif isinstance(value, int) and abs(value) >= 2**63:
+        raise InputError(f"{key} = {value}: it is too large for a whole number.")
+    elif isinstance(value, float) and LARGEST_INPUT <= abs(value) < math.inf:
         raise InputError(f"{key} = {value}: it should be below {LARGEST_INPUT:g} in size.")
-    elif isinstance(value, float) and 0 < abs(value) < SMALLEST_INPUT:
-        raise InputError(f"{key} = {value}: it should be 0, or above {SMALLEST_INPUT:g} in size.")
 
 
 def _explain(problem: Mapping[str, Any], given: Any, where: str) -> str:

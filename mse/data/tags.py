@@ -96,6 +96,7 @@ class TagSource:
 
     assumed: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     lacks: Mapping[str, str] = field(default_factory=dict)
     """Why a method cannot run on these data, by its name."""
     released: Floats | None = None

@@ -6,7 +6,7 @@ import pytest
 import mse
 from mse.api.requests import Request
 from tests.data import test_area_tables, test_tow_files
-from tests.support import ctc_files, stock_files
+from tests.support import ctc_files, rmis_files, stock_files
 from tests.support.stock_files import CATCH, MATURITY, ages_across, read, write
 
 BIOLOGY = "age,weight,maturity,m\n1,0.1,0,0.2\n2,0.5,0.5,0.2\n3,1,1,0.2\n4,2,1,0.2\n"
@@ -30,6 +30,13 @@ def test_every_reader_of_a_folder_names_what_it_leaves(tmp_path, reader):
     request = Request([method], tmp_path, options, None, None)
     assert request.reading.plugin.name == reader
     assert any(n.startswith("Not read: extra.csv, more.rds, old/.") for n in request.data.notes)
+
+
+def test_the_readers_of_tags_name_what_they_leave(tmp_path, small):
+    mse.replay(small, "light", export=tmp_path / "samples", set={"samples": 1})
+    for folder in (tmp_path / "samples", rmis_files.write_small(tmp_path / "rmis")):
+        found = mse.assess("cohort", write(folder, extra__csv="a,b\n1,2\n"))
+        assert any(note.startswith("Not read: extra.csv") for note in found.notes)
 
 
 def test_a_table_named_biology_is_read_or_else_named(tmp_path):

@@ -213,7 +213,7 @@ def test_bad_years_are_ordinary_outcomes(cod, assessment, fate):
     ("changes", "message"),
     [
         ({"operating.weight": [1, 2]}, "weight has a list of 2 values. Give one number, or 6"),
-        ({"operating.natural_mortality": -0.2}, "natural_mortality has -0.2; it must be above 0"),
+        ({"operating.natural_mortality": -0.2}, "natural_mortality has -0.2; it must be at least"),
         ({"operating.maturity": {"1990": 1}}, "starts in 1990. Give it a value from 1980"),
         ({"operating.maturity": "high"}, "a number, a list of numbers"),
         ({"operating.recruitment.alpha": 2}, "takes alpha and beta, or steepness and unfished"),

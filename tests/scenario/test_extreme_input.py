@@ -1,10 +1,13 @@
 """Inputs that once gave a traceback, an overflow or an unclear message."""
 
+import numpy as np
 import pytest
 
 import mse
 from mse.api.studies import load_plan
+from mse.core.noise import varied_rates
 from mse.scenario.keys import parse_change
+from tests.support import rmis_files
 from tests.support.salmon import edit, load
 from tests.support.stock import TOML
 from tests.support.stock_files import CATCH, ages_across, write
@@ -15,9 +18,12 @@ DIGITS = "9" * 5000
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        (f"operating.weight={10**400}", r"operating.weight = 1.* should be below 1e\+30"),
+        (f"operating.weight={10**400}", "operating.weight = 1.* too large"),
         ("procedures.it.rule.f=1e300", r"rule.f = 1e\+300: it should be below 1e\+30"),
-        ("procedures.it.rule.f=5e-324", "it should be 0, or above 1e-100"),
+        ("procedures.it.rule.f=5e-324", "it should be 0, or above 1e-30"),
+        (f"observation.survey_interval={2**63}", "too large for a whole number"),
+        ("operating.natural_mortality=1e-20", "must be at least 1e-12"),
+        ("operating.recruitment.covariate={ values = 1, slope = 1, sd = 1e6 }", "their units"),
         ("operating.weight={ 99999 = 1 }", "its keys must be years"),
         ("operating.quota.implementation_sd=1e6", "less than or equal to 5"),
         ("operating.recruitment.known_sd=1e6", "less than or equal to 5"),
@@ -70,11 +76,27 @@ def test_accents_match_however_each_file_stores_them(small):
             "line 2: marked is '1e300'.*too large",
         ),
         ("survey-index", "year,haul,hours,count\n2001,1,1,4\n9999,1,1,4", "a mistyped year"),
+        ("survey-index", "year,haul,hours,count\n1,1,1e-29,4\n1,2,1,4\n1,3,1,5", "mistyped effort"),
     ],
 )
 def test_tables(tmp_path, method, table, message):
     with pytest.raises(mse.InputError, match=message):
         mse.assess(method, write(tmp_path, t__csv=table) / "t.csv")
+
+
+def test_a_rate_that_hardly_varies_is_its_mean():
+    assert varied_rates(np.random.default_rng(1), 0.3, 1e-29, (50,)) == pytest.approx(0.3)
+
+
+def test_too_long_a_name_of_a_file(tmp_path):
+    write(rmis_files.write_small(tmp_path), mse__toml=f'map = "{"x" * 300}"')
+    with pytest.raises(mse.InputError, match="File name too long"):
+        mse.assess("cohort", tmp_path)
+
+
+def test_the_tail_of_a_curve_is_zero(cod):
+    found = load(cod, {"operating.maturity": [1e-300, 0.3, 1, 1, 1, 1]}).resolved
+    assert found["operating"]["maturity"][:2] == [0, 0.3]
 
 
 def test_a_vanishing_number_is_zero(tmp_path):

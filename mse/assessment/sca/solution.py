@@ -30,7 +30,7 @@ def details_of(design: Design, state: State) -> dict[str, Labelled]:
     ages, names = data.conventions.ages, [s.name for s in data.fleets + data.surveys]
     latest = state.selectivity[design.problem.curve[-1]]
     latest = np.where(design.problem.counted.any(axis=0), latest, np.nan)
-    latest /= np.fmax.reduce(latest, axis=1, keepdims=True)
+    latest = ratio(latest, np.fmax.reduce(latest, axis=1, keepdims=True))
     details = history_of(design, state).details()
     details["selectivity"] = Labelled(latest, {"series": names, "age": ages}, "share of the peak")
     if (weight := design.problem.at_age_weight.max(axis=0)).any():

@@ -7,7 +7,8 @@ import numpy as np
 
 from mse.assessment.survey_index.selection import Selection
 from mse.assessment.survey_index.terms import Options
-from mse.core.arrays import Floats, ratio
+from mse.core.arrays import LARGEST_INPUT, Floats, ratio
+from mse.core.errors import FitError
 
 _WIDEST = 100.0
 """Of an interval on the log scale, so that even a meaningless one is finite."""
@@ -35,6 +36,8 @@ def predict(
     spread = np.diag(log_covariance)
     if options.back_transform == "mean":
         spread = np.full(tau.size, rate.best.variances["residual"])
+    if (tau + spread / 2).max() > np.log(LARGEST_INPUT):
+        raise FitError("the catch rates differ too widely for a mean. Look for a mistyped effort.")
     level = np.exp(tau + spread / 2)
     if presence:
         logit, covariance = _by_cell(presence, tau.size)

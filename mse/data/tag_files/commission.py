@@ -10,11 +10,13 @@ import numpy as np
 
 from mse.core.arrays import Ints
 from mse.core.errors import InputError, listing
+from mse.core.files import InputFile
 from mse.core.parameters import Years, require_within
 from mse.core.plugins import register
 from mse.data.tag_files.options import NEED_CATCH, TagOptions
 from mse.data.tag_files.sample_rows import MATURATION_KEYS, SAMPLE_KEYS, Layout, Rows
 from mse.data.tags import Replicate, TagRecoveries, TagSource
+from mse.data.unused import unused_note
 
 SAMPLES, MATURATION, CATCHES = "CatchSamples", "MaturationRates", "FisheryCatches"
 _OTHER_NAMES = {MATURATION: "matrates"}
@@ -109,7 +111,10 @@ class CatchSamples(TagOptions):
         )
         no_catch = f"it needs the total catch. Put {CATCHES}.CSV beside the other files"
         lacks = {} if first.iteration in catch else dict.fromkeys(NEED_CATCH, no_catch)
-        source = TagSource(assumed=assumed, lacks=lacks, replicates=tuple(replicates))
+        given = [Path(file.name) for _, file in self if isinstance(file, InputFile)]
+        read = [(file.name, "") for file in (found[0], maturation, catches, *given) if file]
+        notes = tuple(unused_note(path, read))
+        source = TagSource(assumed=assumed, notes=notes, lacks=lacks, replicates=tuple(replicates))
         return replace(first.data, source=source)
 
     def _chosen(self, samples: Rows) -> list[tuple[int, int, Ints]]:

@@ -31,6 +31,7 @@ from mse.data.tag_files.placing import OLDEST_POSSIBLE, Placed, place
 from mse.data.tag_files.recoveries import REQUIRED, Fate, Recoveries, read_recoveries
 from mse.data.tag_files.releases import CODE, Releases, read_releases
 from mse.data.tags import TagRecoveries, TagSource
+from mse.data.unused import unused_note
 
 # Spring and fall are those of section 3.2.4 of the Committee's report. The others are assumed.
 _LAST_MONTH_AT_SEA = {"spring": 6, "summer": 7, "fall": 9, "upriver bright": 9, "winter": 2}
@@ -121,8 +122,11 @@ class Rmis(TagOptions):
             f"The releases are those of {listing((h.path.name for h in release_files), 60)}, "
             f"and the recoveries those of {listing(names, 60)}."
         )
+        read = [header.path.name for header in (*release_files, *recovery_files)]
+        read += [Path(file.name).name for _, file in self if isinstance(file, InputFile)]
         source = replace(
             source,
+            notes=tuple(unused_note(path, [(name, "") for name in read])),
             assumed=(files_read, *self._assumed(data, mapping.periods), *source.assumed),
             warnings=(
                 *accounts.warnings(found, placed),

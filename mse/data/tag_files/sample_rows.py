@@ -26,6 +26,7 @@ CATCH_BLOCKS = (
 )  # fmt: skip
 _YOUNGEST = 2
 _MOST = 10**6
+_MOST_FISH = 1e15
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Rows:
         values = np.array([text.numbers(name) for name in others]).T
         for name, column in zip(others, values.T, strict=True):
             text.refuse(~(column >= 0), name, "; it must be a number, 0 or more.")
+            text.refuse(column > _MOST_FISH, name, ", which is too many fish.")
         whole = [k for k in keys if k not in ("run_id", "rate", "run_type", "stock")]
         numbers = {key: text.integers(key, 0, _MOST) for key in whole}
         group, first = group_rows(numbers.values())

@@ -13,6 +13,7 @@ from mse.operating.age_structured.area_settings import Tagging
 from mse.operating.age_structured.settings import Settings
 
 _ROUNDING = 1e-3
+_WIDEST_LOG_EFFECT = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,13 @@ def build_layout(s: Settings, ages: tuple[int, ...]) -> Layout | None:
         slopes=np.array([usual if slope is None else slope for slope in slopes]),
         tags=tuple(_tag_plan(s, keys, ages, areas, seasons) for keys in s.tags),
     )
+    if r.covariate and layout.covariate is not None:
+        span = np.ptp(layout.covariate) + 2 * r.covariate.sd
+        if (effect := abs(layout.slopes).max() * span) > _WIDEST_LOG_EFFECT:
+            raise InputError(
+                f"operating.recruitment.covariate: its slope, values and sd would change recruits "
+                f"by a factor of exp({effect:.3g}). Check their units."
+            )
     if not (
         s.areas or s.seasons or s.tags or r.covariate or r.in_first_ages or s.harvest == "pulse"
     ):

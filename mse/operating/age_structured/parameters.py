@@ -16,6 +16,8 @@ from mse.operating.age_structured.history import read_history
 from mse.operating.age_structured.settings import Draw, Fleet, Settings, Survey
 
 _ABOVE_ZERO = 1e-300
+_LEAST_MORTALITY = 1e-12
+"""With less, survival rounds to 1 and the plus group is endless."""
 _MOST_TRIES = 1000
 _NEARLY_ONE = 1 - 1e-9
 
@@ -140,7 +142,7 @@ def _drawn(given: Floats, draw: Draw, entry: _Entry, rng: np.random.Generator) -
 
 
 def _entries(s: Settings) -> Iterator[_Entry]:
-    yield _Entry("natural_mortality", s.natural_mortality, True, _ABOVE_ZERO, 20)
+    yield _Entry("natural_mortality", s.natural_mortality, True, _LEAST_MORTALITY, 20)
     yield _Entry("weight", s.weight, True)
     yield _Entry("catch_weight", s.catch_weight, True)
     yield _Entry("spawning_weight", s.spawning_weight, True)

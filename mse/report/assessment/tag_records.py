@@ -29,6 +29,7 @@ def with_tag_records(document: Document, data: TagRecoveries, source: TagSource)
         document,
         answer=answer,
         warnings=[*_withheld(data, source), *source.warnings, *document.warnings],
+        notes=[*source.notes, *document.notes],
         sections=[*document.sections[:-1], *sections, document.sections[-1]],
     )
 
