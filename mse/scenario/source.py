@@ -66,7 +66,10 @@ def read_source(scenario: str | Path, changes: Mapping[str, Any] | None = None) 
 def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
     """Apply `--set`. A key that is swept is held at the value given."""
     changed = {}
-    for dotted, value in plain(changes).items():
+    # A whole new sweep comes first, or it would undo the holding of a key that the old one swept.
+    for dotted, value in sorted(
+        plain(changes).items(), key=lambda c: c[0] not in ("sweep", "design")
+    ):
         table, _, rest = dotted.partition(".")
         sweep, ranges = keys.get("sweep", {}), _design(keys).get("ranges", {})
         if table == "sweep" and rest and isinstance(sweep, dict):

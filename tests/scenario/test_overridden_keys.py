@@ -31,6 +31,8 @@ def test_a_set_that_the_sweep_would_replace_is_refused(write):
         load_plan(write(SWEEP), {"procedures.1.rule.f": 0.5})
     plan = load_plan(write(SWEEP), {"procedures.1.rule.f": 0.5, "sweep": {}})
     assert plan.first.resolved["procedures"][0]["rule"]["f"] == 0.5
+    plan = load_plan(write(SWEEP), {"procedures.it.rule.f": 0.5, "sweep": {}})
+    assert plan.first.resolved["procedures"][0]["rule"]["f"] == 0.5
 
 
 def test_a_seed_that_any_case_replaces_or_a_value_that_all_do_is_refused(write):
