@@ -44,7 +44,7 @@ def rows() -> Iterator[Row]:
     )
     if objective_gaps.max() > SAME_OBJECTIVE or abundance_gaps.max() > SAME_ABUNDANCE:
         raise RuntimeError(f"TMB found another optimum: {gaps}")
-    yield Row("A yearly `sca` refit", "TMB with nlminb", ours.mean(), theirs.mean(), 25, gaps)
+    yield Row("A yearly `sca` refit", "TMB with nlminb", ours.mean(), theirs.mean(), 100, gaps)
 
     scenario = build_scenario(read_source("lake-erie")).only(["survey-index/FB"])
     iterations = range(1, 126)  # about the largest block that a worker is given

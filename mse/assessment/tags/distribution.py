@@ -24,7 +24,10 @@ def tag_harvest_rates(recoveries: Floats, cohorts: Floats, in_base: Bools) -> tu
         _reach(anchor, present, caught),
     )
     tied = np.outer(years_out & years_back, groups_out & groups_back)
-    return _alternate(recoveries * tied, cohorts * tied)
+    found = recoveries * tied
+    if not found.any():
+        return np.zeros(len(found)), True
+    return _alternate(found.sum(axis=1), found.sum(axis=0), np.ascontiguousarray(cohorts * tied))
 
 
 @kernel
@@ -42,13 +45,10 @@ def _reach(anchor: int, to_group: Bools, to_year: Bools) -> tuple[Bools, Bools]:
 
 
 @kernel
-def _alternate(recoveries: Floats, cohorts: Floats) -> tuple[Floats, bool]:
+def _alternate(by_year: Floats, by_group: Floats, cohorts: Floats) -> tuple[Floats, bool]:
     """Solve eqs. 4-10 and 4-11 in turn until the distribution parameters settle."""
-    by_year, by_group = recoveries.sum(axis=1), recoveries.sum(axis=0)
     years, groups = cohorts.shape
     rates, shares = np.zeros(years), np.ones(groups)
-    if by_year.sum() == 0:
-        return rates, True
     for _ in range(_MOST_SWEEPS):
         exposure = np.zeros(groups)
         for y in range(years):
@@ -58,12 +58,14 @@ def _alternate(recoveries: Floats, cohorts: Floats) -> tuple[Floats, bool]:
             rates[y] = by_year[y] / available if available > 0 else 0.0  # eq. 4-11
             for g in range(groups):
                 exposure[g] += rates[y] * cohorts[y, g]
-        updated = np.zeros(groups)
+        updated, largest, settled = np.zeros(groups), 0.0, True
         for g in range(groups):
             if exposure[g] > 0:
                 updated[g] = by_group[g] / exposure[g]  # eq. 4-10
-        updated /= updated.max()
-        if np.abs(updated - shares).max() < _TOLERANCE:
+            largest = max(largest, updated[g])
+        for g in range(groups):
+            settled &= abs(updated[g] / largest - shares[g]) < _TOLERANCE
+            shares[g] = updated[g] / largest
+        if settled:
             return rates, True
-        shares = updated
     return rates, False
