@@ -33,6 +33,24 @@ class Optimum(NamedTuple):
         return self.largest_gradient <= TOLERANCE
 
 
+class _Scaled:
+    """An objective on rescaled parameters. SciPy's own pairing of value and slopes costs more."""
+
+    def __init__(self, f: Objective, scale: Floats) -> None:
+        self._f, self._scale = f, scale
+        self._at, self._gradient = b"", np.zeros(scale.size)
+
+    def value(self, z: Floats) -> float:
+        self._at = z.tobytes()
+        value = self._f(z * self._scale, self._gradient)
+        return value if math.isfinite(value) else math.inf
+
+    def slopes(self, z: Floats) -> Floats:
+        if z.tobytes() != self._at:
+            self.value(z)
+        return self._gradient * self._scale
+
+
 def minimise(f: Objective, x: Floats, low: Floats, high: Floats, scales: Floats) -> Optimum:
     """A NaN among `scales` is measured. A parameter whose bounds are equal stays on them."""
     from scipy.optimize import Bounds, minimize
@@ -41,18 +59,19 @@ def minimise(f: Objective, x: Floats, low: Floats, high: Floats, scales: Floats)
     found = Optimum(x, f(x, gradient), gradient.copy(), 0.0)
     for attempt in range(_ROUNDS if (low < high).any() else 0):
         scale = measured_scales(f, found.x, high, np.where(low < high, scales, 1))
-
-        def scaled(z: Floats, scale: Floats = scale) -> tuple[float, Floats]:
-            value = f(z * scale, gradient)
-            return (value if math.isfinite(value) else np.inf), gradient * scale
-
+        scaled = _Scaled(f, scale)
         # The scales change as the fit nears the data, so the first round is a rough one.
         options = {"ftol": 0, "gtol": TOLERANCE / 2, "maxcor": _MEMORY}
         options["maxiter"] = _MOST_STEPS if attempt else _MEMORY
         bounds = Bounds(low / scale, high / scale)
-        result = minimize(
-            scaled, found.x / scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-        )  # type: ignore[call-overload]
+        result = minimize(  # type: ignore[call-overload]
+            scaled.value,
+            found.x / scale,
+            jac=scaled.slopes,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options=options,
+        )
         found = _checked(f, np.clip(result.x * scale, low, high), low, high, scale)
         if attempt and not found.converged:
             found = _newton(f, found, low, high, scale)
