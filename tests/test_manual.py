@@ -25,6 +25,11 @@ SHORTER = {
     "--until-se": "--max-iterations 30",
     "--mcmc": "--chains 2 --draws 20 --warmup 30",
     "assess adapt": "--bootstrap 30",
+    "assess spfi": "--bootstrap 20",
+    "assess rom": "--bootstrap 20",
+    "assess lse": "--bootstrap 20",
+    "assess integrated": "--starts 1",
+    "assess two-step": "--starts 1",
     "mse condition": "--draws 5",
 }
 

@@ -29,7 +29,7 @@ from mse.core.parameters import format_years
 from mse.core.plugins import assessment
 from mse.data.areas import AreaData, StockByArea
 
-_STARTS = 12
+_STARTS = 24
 _SAME_FIT = 0.01
 
 
