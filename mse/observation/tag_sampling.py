@@ -152,7 +152,7 @@ class TagSampler:
         cohorts = ledger.cohort[:count, 0].sum(axis=-1).astype(np.float64)
         seasons: dict[str, Any] = {
             "years": settings.years[:count],
-            "base": settings.base_period,
+            "base": settings.base,
             "catch": ledger.catch[:count].sum(axis=1).astype(np.float64),
             "expected_catch": expected_catch(cohorts, forecast.base_rate, forecast.legal_share),
             "forecast": forecast,
@@ -212,7 +212,7 @@ class TagSampler:
         fisheries = settings.fisheries
         return TagRecoveries(
             years=settings.years[:count],
-            base=settings.base_period,
+            base=settings.base,
             fisheries=inputs.fisheries,
             stocks=inputs.stocks,
             ages=inputs.ages,

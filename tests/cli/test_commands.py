@@ -87,7 +87,7 @@ def test_assess(command, ctc_folder, tmp_path):
     [
         ("run chinok-hri", "Did you mean 'chinook-hri'"),
         ("run chinook-hri --set operating.harvst=fish", "Did you mean 'harvest'"),
-        ("run chinook-hri --set operating.base_period=1975-1976", "outside the years of the run"),
+        ("run chinook-hri --set operating.base=1975-1976", "outside the years of the run"),
         ("run chinook-hri --set samples", "KEY=VALUE"),
         ("run chinook-hri --only steddy", "Did you mean 'steady'"),
         ("run chinook-hri --jobs 0", "1 or more"),

@@ -117,7 +117,7 @@ def test_a_map_gives_fisheries_and_periods_that_the_indices_take(folder):
     ]
     options |= {"base": 2002, "units": "nominal", "min_recoveries": 1}
     for method in ("sa", "rom", "spfi"):
-        found = assess(folder, method, catch=folder / "catch.csv", **options)
+        found = assess(folder, method, catch_file=folder / "catch.csv", **options)
         index = found["by-year"].query("fishery == 'north'")["index"]
         assert index.tolist() == pytest.approx([1, (8 / 113) / (20 / AGE_2)])
     assert found.answer[0].startswith("Fishery north. Index in 2003: 0.814")

@@ -104,7 +104,12 @@ def test_advice_must_be_a_catch_for_each_fishery(small):
         ("stocks.csv", "spring", "summer", "line 2: the run 'summer'"),
         ("small.toml", "[0.5, 0.5]", "[0.5, 0.6]", r"fisheries.2.seasons.1.shares.*sum to 1.1"),
         ("small.toml", "[0.5, 0.5]", "[0.5, 0.25, 0.25]", "each of the 2 periods"),
-        ("small.toml", "2003-2004", "1998-2001", "base_period has 1998-1999, outside.*2000-2009"),
+        (
+            "small.toml",
+            "2003-2004",
+            "1998-2001",
+            "operating.base has 1998-1999, outside.*2000-2009",
+        ),
         (
             "small.toml",
             "harvest_rate = 0.3",

@@ -16,7 +16,7 @@ scored_years = "2003-2006"
 [operating]
 model = "chinook"
 years = "2000-2009"
-base_period = "2003-2004"
+base = "2003-2004"
 periods = 2
 matures_after = { spring = 1, fall = 2 }
 survival = [0.6, 0.7, 0.8]

@@ -114,10 +114,10 @@ def _in_years(survey: Record, held: Holdings, frame: Frame) -> bool:
 
 def _as_for(part: Record, survey: Record, options: StockOptions) -> StockOptions:
     """The options, with a plus group that was split off taking its survey's SD."""
-    sds = {key.casefold(): sd for key, sd in (options.index_sd or {}).items()}
+    sds = {key.casefold(): sd for key, sd in (options.survey_sd or {}).items()}
     if survey.name.casefold() not in sds:
         return options
-    return options.model_copy(update={"index_sd": {part.name: sds[survey.name.casefold()]}})
+    return options.model_copy(update={"survey_sd": {part.name: sds[survey.name.casefold()]}})
 
 
 def _spawning_time(

@@ -90,7 +90,7 @@ class StockOptions(Parameters):
     """Of log catch. By default the file's, or 0.1."""
     effort_sd: Each[Positive] | None = None
     """Of log effort. By default, 0.3."""
-    index_sd: Each[Positive] | None = None
+    survey_sd: Each[Positive] | None = None
     """Of a log index. By default the file's, or 0.3."""
     catch_sample_size: Each[Positive] | None = None
     """The effective size of a year's catch at age. By default the file's, or 100."""

@@ -15,7 +15,7 @@ from mse.data.stock_files.options import StockOptions, named
 DEFAULTS = {
     "catch_sd": (0.1, "The SD of log catch"),
     "effort_sd": (0.3, "The SD of log effort"),
-    "index_sd": (0.3, "The SD of a log index"),
+    "survey_sd": (0.3, "The SD of a log index"),
     "catch_sample_size": (100, "The effective sample size of catch at age"),
     "survey_sample_size": (50, "The effective sample size of a survey's ages"),
 }
@@ -94,7 +94,7 @@ def lay_series(
         return np.full(len(years), float(given or default))
 
     aged = ~np.isnan(composition).all(axis=1)
-    sd = error("catch_sd" if is_fleet else "index_sd", record.sd, True)
+    sd = error("catch_sd" if is_fleet else "survey_sd", record.sd, True)
     size_key = "catch_sample_size" if is_fleet else "survey_sample_size"
     size = error(size_key, record.sample_size, bool(aged.any()))
     covered = np.array(frame.ages)[inside]

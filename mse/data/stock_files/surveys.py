@@ -13,7 +13,7 @@ from mse.data.stock_files.options import EVERY, StockOptions, named
 
 _OF_SURVEYS = ("survey_timing", "survey_duration", "survey_unit", "survey_ages")
 _BY_NAME = {
-    "survey": ("surveys", *_OF_SURVEYS, "index_sd", "survey_sample_size"),
+    "survey": ("surveys", *_OF_SURVEYS, "survey_sd", "survey_sample_size"),
     "fleet": ("catch_sd", "effort_sd", "catch_sample_size"),
 }
 

@@ -36,7 +36,7 @@ from mse.data.unused import unused_note
 # Spring and fall are those of section 3.2.4 of the Committee's report. The others are assumed.
 _LAST_MONTH_AT_SEA = {"spring": 6, "summer": 7, "fall": 9, "upriver bright": 9, "winter": 2}
 _SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods", "")
-_NO_CATCH = "it needs the total catch. Give --catch a table of year, period, fishery and catch"
+_NO_CATCH = "it needs the total catch. Give --catch-file a table of year, period, fishery and catch"
 
 
 def _months_by_name(given: Any) -> dict[str, int]:
@@ -75,9 +75,9 @@ class Rmis(TagOptions):
     map: InputFile | None = None
     """Table of code, fishery and kind (ocean, terminal, escapement or ignore), with any of
     location, agency, months, years, period and if_blank. By default, the standard PSC codes."""
-    stocks: InputFile | None = None
+    stock_file: InputFile | None = None
     """Table of tag_code and stock. By default, a stock is a hatchery and a run."""
-    catch: InputFile | None = None
+    catch_file: InputFile | None = None
     """Table of year, period, fishery and catch: all fish landed, which spfi needs."""
     ages: Years = (2, 3, 4, 5)
     """The ages at return. Every fish matures by the oldest."""
@@ -105,7 +105,7 @@ class Rmis(TagOptions):
                     f"has the column {column}. Put the releases and recoveries in one folder."
                 )
         mapping = fishery_map.read_fishery_map(self.map or fishery_map.STANDARD)
-        releases = read_releases(release_files, self.stocks)
+        releases = read_releases(release_files, self.stock_file)
         found = read_recoveries(recovery_files, releases, mapping)
         months = self._last_months(releases, found)
         matures = mapping.periods.position(months)
@@ -191,7 +191,11 @@ class Rmis(TagOptions):
         rates, on_rates = self.incidental_rates({**where, "stock": stocks, "age": self.ages})
         survival, period_survival, on_survival = self._natural_survival(periods)
         strata: Axes = {"year": counter.years, **where}
-        catch = read_catch(self.catch, strata) if self.catch else np.full(ocean.shape[:3], np.nan)
+        catch = (
+            read_catch(self.catch_file, strata)
+            if self.catch_file
+            else np.full(ocean.shape[:3], np.nan)
+        )
         data = TagRecoveries(
             years=counter.years,
             base=self.base_within(counter.years),
@@ -218,8 +222,10 @@ class Rmis(TagOptions):
         )
         return data, TagSource(
             assumed=(on_survival, on_rates),
-            warnings=(*catch_gaps(catch, ocean.sum(axis=(3, 4)), strata),) if self.catch else (),
-            lacks={} if self.catch else dict.fromkeys(NEED_CATCH, _NO_CATCH),
+            warnings=(*catch_gaps(catch, ocean.sum(axis=(3, 4)), strata),)
+            if self.catch_file
+            else (),
+            lacks={} if self.catch_file else dict.fromkeys(NEED_CATCH, _NO_CATCH),
             released=np.where(tagged, released, np.nan),
             withheld=withheld,
         )
@@ -254,9 +260,9 @@ class Rmis(TagOptions):
         return [
             f"Fisheries and periods follow {(self.map or fishery_map.STANDARD).name} (--map). "
             f"The periods are {listing(periods.names, 12)}.",
-            f"Stocks follow {self.stocks.name} (--stocks)."
-            if self.stocks
-            else "A stock is all the tag codes of one hatchery and run (--stocks).",
+            f"Stocks follow {self.stock_file.name} (--stock-file)."
+            if self.stock_file
+            else "A stock is all the tag codes of one hatchery and run (--stock-file).",
             f"Maturing fish leave the sea, and the others turn a year older: {leaving} "
             "(--matures-after).",
             f"Every fish matures at an age of {format_years(self.ages)} (--ages).",

@@ -33,7 +33,7 @@ def programme_errors(results: Results) -> pd.DataFrame:
 
 def _errors(view: Results) -> Iterator[pd.DataFrame]:
     """Errors within the base period cancel by construction, so its years are left out."""
-    base, cell = view.provenance.scenario["operating"]["base_period"], ("procedure", "fishery")
+    base, cell = view.provenance.scenario["operating"]["base"], ("procedure", "fishery")
     both = (series_slices(view, kind, "index", cell) for kind in ("estimated", "true"))
     for index, truth in zip(*both, strict=True):
         years = [year for year in index.axes["year"] if year not in base] or index.axes["year"]

@@ -52,7 +52,7 @@ def build_inputs(settings: Settings) -> Inputs:
     """Read the tables, and refuse anything that does not fit together."""
     years = settings.years
     require_span("operating.years", years)
-    require_within("operating.base_period", settings.base_period, years, "the years of the run")
+    require_within("operating.base", settings.base, years, "the years of the run")
     fisheries = tuple(fishery.name for fishery in settings.fisheries)
     require_unique("fisheries", fisheries)
 

@@ -16,7 +16,7 @@ class Ledger:
     """Whole fish by year, filled in as the years pass."""
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
-        self._in_base = np.isin(settings.years, settings.base_period)
+        self._in_base = np.isin(settings.years, settings.base)
         self._labels: dict[str, tuple[int, ...] | tuple[str, ...]] = {
             "year": settings.years,
             "period": tuple(range(1, settings.periods + 1)),

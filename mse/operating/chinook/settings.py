@@ -85,8 +85,8 @@ class Settings(Parameters):
     """`fish` hooks one fish at a time; `batched` gives the same distribution much faster."""
     years: Years
     """The catch years, with no gaps."""
-    base_period: Years
-    """The years against which harvest rate indices, true and estimated, are set."""
+    base: Years
+    """The base period: the years against which harvest rate indices are set."""
     periods: Annotated[int, Field(ge=1, le=366)]
     """Fishing periods in a year."""
     matures_after: dict[Name, Annotated[int, Field(ge=1)]]

@@ -26,7 +26,7 @@ def test_surveys_and_settings(tmp_path):
     forms = {"Trawl": "logistic", "Net": "free", "Spring": "gamma", "Eggs": "logistic"}
     assert data.settings["sca"]["selectivity_of"] == forms
     assert "lambdas other than 1" in " ".join(data.notes)
-    chosen = read(tmp_path, surveys="spring", index_sd=0.5)
+    chosen = read(tmp_path, surveys="spring", survey_sd=0.5)
     assert "Eggs" not in chosen.settings["sca"]["selectivity_of"] and chosen.surveys[0].sd == 0.5
 
 

@@ -46,7 +46,7 @@ def test_landings_lose_the_weight_of_ages_left_out(tmp_path):
 
 def test_a_surveys_younger_plus_group_is_a_series_of_its_own(tmp_path):
     write(tmp_path, caa__csv=ages_across(CATCH), survey__csv=ages_across(SPRING, "year,1,2,3+"))
-    data = read(tmp_path, index_sd={"survey": 0.2})
+    data = read(tmp_path, survey_sd={"survey": 0.2})
     found = [(s.name, s.ages, s.sd) for s in data.surveys]
     assert found == [("survey", (1, 2), 0.2), ("survey 3+", (3, 4), 0.2)]
     assert_allclose(data.index, np.column_stack([SPRING[:, :2].sum(axis=1), SPRING[:, 2]]))
