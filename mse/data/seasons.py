@@ -11,12 +11,15 @@ class SeasonsToDate:
     """The seasons whose data have come in, and a forecast of the next."""
 
     years: tuple[int, ...]
+    """Those of the seasons whose data have come in."""
     base: tuple[int, ...]
+    """The years of the base period."""
     catch: Floats
     """Fish landed [year, fishery]."""
     expected_catch: Floats
     """At base-period exploitation rates, as known after each season [year, fishery]."""
     forecast: Preseason
+    """What is known of the year that the advice is for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +27,7 @@ class TagsToDate(SeasonsToDate):
     """Past seasons with their tag recoveries. The latest broods are incomplete."""
 
     tags: TagRecoveries
+    """Those found in these years."""
 
 
 @dataclass(frozen=True, kw_only=True)

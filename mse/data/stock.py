@@ -72,6 +72,7 @@ class StockData:
     conventions: Conventions
     """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
     years: range
+    """Those of the data."""
     fleets: tuple[Series, ...]
     """Each has a `name`, the `unit` of its total, and that total's log-scale `sd`."""
     surveys: tuple[Series, ...]
@@ -112,6 +113,7 @@ class StockData:
     assumed: tuple[str, ...] = ()
     """What the files did not hold, and what was taken in its place."""
     notes: tuple[str, ...] = ()
+    """What the reader has to tell, such as files that it left unread."""
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """By assessment, the options that the file itself sets."""
     unsupported: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
@@ -226,17 +228,26 @@ class Census:
     """
 
     conventions: Conventions
+    """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
     year: int
+    """The year that the advice is for."""
     numbers: Floats
+    """Fish at each age."""
     last_f: Floats
     """Last year's fishing mortality."""
     selectivity: Floats
     """The pattern of last year's fishing, or of the fleets' gear if they did not fish."""
     natural_mortality: Floats
+    """Per year."""
     weight: Floats
+    """Of one fish in the stock."""
     catch_weight: Floats
+    """Of one fish in the catch."""
     spawning_weight: Floats
+    """Of one fish at spawning."""
     maturity: Floats
+    """The share that spawns."""
     reference_points: Mapping[str, float]
+    """The true ones by name, such as `f_msy`."""
     shock: float
     """This year's standard normal deviate, for an assessment that adds its own error."""

@@ -20,6 +20,7 @@ class Preseason:
     """What is known of a salmon year before it opens."""
 
     fisheries: tuple[str, ...]
+    """The names of the ocean fisheries."""
     cohort: Floats
     """Fish in the ocean at the start of the first period [stock, age]."""
     legal_share: Floats
@@ -36,10 +37,15 @@ class TagRecoveries:
     """
 
     years: tuple[int, ...]
+    """The catch years."""
     base: tuple[int, ...]
+    """The years of the base period."""
     fisheries: tuple[str, ...]
+    """The names of the ocean fisheries."""
     stocks: tuple[str, ...]
+    """The names of the stocks."""
     ages: tuple[int, ...]
+    """From the youngest."""
     ocean: Floats
     """Tagged fish landed [year, period, fishery, stock, age]."""
     terminal: Floats
@@ -64,6 +70,7 @@ class TagRecoveries:
     drop_off_deaths: Floats
     """Deaths by drop-off per fish brought to the boat [fishery]."""
     terminal_drop_off_deaths: float
+    """Deaths by drop-off per fish landed in the terminal fishery."""
     ocean_seen: Ints | None = None
     """The tags actually read behind each count of `ocean`; None where that is not known."""
     terminal_seen: Ints | None = None
@@ -117,18 +124,27 @@ class CohortTables:
     """
 
     years: tuple[int, ...]
+    """The catch years."""
     base: tuple[int, ...]
+    """The years of the base period."""
     strata: tuple[str, ...]
+    """The names of the periods or areas within a fishery."""
     fisheries: tuple[str, ...]
+    """The names of the ocean fisheries."""
     stocks: tuple[str, ...]
+    """The names of the stocks."""
     ages: tuple[int, ...]
+    """From the youngest."""
     cohort: Floats
     """Tagged fish in the ocean before fishing; missing where the brood is untagged or unknown."""
     landed: Floats
+    """Tagged fish landed [year, stratum, fishery, stock, age]."""
     total: Floats
     """Landings plus incidental deaths."""
     aeq_landed: Floats
+    """`landed` in adult equivalents."""
     aeq_total: Floats
+    """`total` in adult equivalents."""
     complete: Bools
     """Whether the brood has reached its oldest age [year, stratum, stock, age]."""
     catch: Floats
@@ -136,6 +152,7 @@ class CohortTables:
     listed: Bools | None = None
     """The stock-ages that the user chose [stock, age]."""
     notes: tuple[str, ...] = ()
+    """What the reader has to tell."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -67,8 +67,11 @@ class Risk(Parameters):
     """Share of years below a limit."""
 
     quantity: Literal["ssb", "spawn", "abundance", "biomass"] = "ssb"
+    """What is set against the limit."""
     limit: NonNegative = 0.2
+    """A share of the level that relative_to names, or an amount if that is nothing."""
     relative_to: Literal["unfished", "msy", "nothing"] = "unfished"
+    """The level. Only ssb has both; spawn has an unfished one."""
 
     @model_validator(mode="after")
     def _reference_exists(self) -> Self:
@@ -125,7 +128,14 @@ def abundance_cv(history: History) -> Floats:
 
 @in_blocks
 @metric("catch-rate", units="fish per unit of effort", better="higher", family=_FAMILY)
-def catch_rate(history: History, *, fleets: Names, effort_scale: Positive = 1) -> Floats:
+def catch_rate(
+    history: History,
+    *,
+    fleets: Annotated[Names, Field(description="Those whose catch and effort are added up.")],
+    effort_scale: Annotated[
+        Positive, Field(description="Multiplies effort, to change its unit.")
+    ] = 1,
+) -> Floats:
     """Mean catch per effort of some fleets together, over the years in which they fished."""
     catch, effort = (_of_fleets(history, name, fleets) for name in ("catch", "effort"))
     return _mean(ratio(catch, effort), effort > 0) / effort_scale

@@ -37,7 +37,9 @@ class TagCosts(Parameters):
     survival_to_recruit: Annotated[float, Field(gt=0, le=1)]
     """The share of tagged young that live to join the youngest cohort."""
     per_fish_searched: NonNegative
+    """To search one fish for a tag."""
     per_tag_read: NonNegative
+    """To extract and read one tag."""
 
 
 @observation_model("tag-sampling")
@@ -66,6 +68,7 @@ class TagSampling(Parameters):
     delay: Annotated[int, Field(ge=1)] = 1
     """The years until a season's catch and tags inform a quota. At 1, last year's do."""
     costs: TagCosts | None = None
+    """Prices, in any one currency. A sweep that has them reports its cheapest programmes."""
 
     def check(self, model: Any) -> None:
         """Refuse another family of models, and rate tables that do not fit this one."""

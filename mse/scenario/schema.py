@@ -31,7 +31,9 @@ class EstimatorKeys(Parameters):
     """An assessment that reads the finished history and is scored against the truth."""
 
     name: Name
+    """Labels its rows in the tables."""
     assessment: PluginKeys
+    """Its name, or a table of its name and keys."""
     ranked: bool = True
     """False for a variant that is scored but does not compete with the others."""
 
@@ -40,7 +42,9 @@ class MetricKeys(Parameters):
     """A number computed from each iteration's history."""
 
     name: Name
+    """Labels its rows in the tables."""
     metric: PluginKeys
+    """Its name, or a table of its name and keys."""
     years: Years | None = None
     """By default, all the managed years."""
     units: str | None = None
@@ -53,7 +57,9 @@ class PublishedKeys(Parameters):
     """Published values, which the report sets beside our table of the same name."""
 
     file: InputFile
+    """A table with the keys of ours, and any of its other columns."""
     source: str = ""
+    """The publication and table, for the caption."""
 
 
 class ScenarioKeys(Parameters):

@@ -28,6 +28,7 @@ class CaseKeys(Parameters):
     """A named variant of the scenario."""
 
     name: Name
+    """Labels its rows in the tables, in the column `case`."""
     weight: NonNegative = 1
     """Its plausibility, against the other cases of its group."""
     group: Name = "reference"
@@ -40,9 +41,13 @@ class Range(Parameters):
     """The span of a key in a design. Written [low, high], it is even and continuous."""
 
     low: float
+    """The smallest value."""
     high: float
+    """The largest value."""
     log: bool = False
+    """Whether to spread the points evenly on the log scale."""
     whole: bool = False
+    """Whether to take whole numbers only."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -75,10 +80,13 @@ class DesignKeys(Parameters):
     """Points spread evenly over the ranges of several keys."""
 
     method: Literal["latin-hypercube", "sobol"] = "latin-hypercube"
+    """How the points are spread."""
     points: Annotated[int, Field(ge=2)]
+    """How many. A Sobol design needs a power of 2."""
     seed: Annotated[int, Field(ge=0)] = 1
     """Apart from the scenario's, so that fresh futures meet the same points."""
     ranges: Annotated[dict[str, Range], Field(min_length=1)]
+    """For each dotted key, [low, high] or a table of the keys below."""
 
     @model_validator(mode="after")
     def _is_balanced(self) -> Self:

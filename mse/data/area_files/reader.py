@@ -50,15 +50,19 @@ class AreaTables(Parameters):
     natural_mortality: Positive | None = None
     """Per year, in place of a table."""
     plus_group: bool = True
+    """Whether the oldest age holds all older fish."""
     catch_timing: Proportion = 0.5
     """The share of each season gone by when its catch is taken."""
     catch_unit: Unit = "weight"
+    """What the table of catch counts."""
     spawning_time: Proportion = 0
     """The share of the year gone by at spawning."""
     mean_f_ages: Years | None = None
     """By default, the ages of which at least half count as biomass."""
     weight_units: Name = "catch units"
+    """Labels biomass in the report. Nothing is converted."""
     number_units: Name = "catch units over weight units"
+    """Labels numbers of fish, likewise."""
     absent: Literal["missing", "zero"] = "missing"
     """How to read a release group and fleet for which the recaptures have no row."""
 

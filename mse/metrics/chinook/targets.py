@@ -1,15 +1,18 @@
 """How far a salmon fishery's true harvest rate strays from the one that its ceiling aimed at."""
 
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from mse.core.arrays import Floats, known_mean, ratio
 from mse.core.labelled import Labelled
 from mse.core.models import History
-from mse.core.parameters import Name, NonNegative
+from mse.core.parameters import NonNegative
 from mse.core.plugins import metric
 from mse.dynamics.salmon import catch_ceiling
+from mse.metrics.chinook.performance import OneOrAll
 from mse.metrics.statistics import percent_error
 
 NEEDED = ("harvest_rate_index", "rule_catch", "assessed_constant", "assessed_abundance_index")
@@ -32,20 +35,23 @@ def misses(history: Mapping[str, Labelled]) -> Labelled:
 
 
 @metric("target-miss", units="%", better="lower")
-def target_miss(history: History, *, fishery: Name | None = None) -> float:
+def target_miss(history: History, *, fishery: OneOrAll = None) -> float:
     """Mean distance of a salmon fishery's true harvest rate index from its ceiling's target."""
     return float(known_mean(np.abs(misses(history).select(fishery=fishery).values)))
 
 
 @metric("target-bias", units="%")
-def target_bias(history: History, *, fishery: Name | None = None) -> float:
+def target_bias(history: History, *, fishery: OneOrAll = None) -> float:
     """Mean excess of a salmon fishery's true harvest rate index over its ceiling's target."""
     return float(known_mean(misses(history).select(fishery=fishery).values))
 
 
 @metric("target-exceeded", units="% of years", better="lower")
 def target_exceeded(
-    history: History, *, by: NonNegative = 20, fishery: Name | None = None
+    history: History,
+    *,
+    by: Annotated[NonNegative, Field(description="The percent over the target that counts.")] = 20,
+    fishery: OneOrAll = None,
 ) -> float:
     """Years in which a salmon fishery's true harvest rate index is `by` percent over its target."""
     miss = misses(history).select(fishery=fishery).values

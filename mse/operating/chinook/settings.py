@@ -34,6 +34,7 @@ class Fishery(Parameters):
     """An ocean fishery run by quota."""
 
     name: Name
+    """As the tables name it."""
     size_limit: NonNegative
     """The shortest fish that may be landed, in the units of the lengths table."""
     drop_off: _BelowOne = 0
@@ -47,6 +48,7 @@ class Fishery(Parameters):
     base_rate_scale: NonNegative = 1
     """Multiplies this fishery's base exploitation rates."""
     seasons: Annotated[tuple[Season, ...], Field(min_length=1)]
+    """How its quota is split among the periods, in order of first_year."""
 
 
 class Terminal(Parameters):
@@ -70,12 +72,17 @@ class Variation(Parameters):
     recruitment: NonNegative = 0
     """Of each stock's youngest cohort, and of the starting cohorts."""
     tag_rate: NonNegative = 0
+    """Of the share of each cohort that is tagged."""
     distribution: NonNegative = 0
     """Of each share of a cohort among the fisheries, before the shares are scaled to sum to 1."""
     maturation: NonNegative = 0
+    """Of each stock's maturation rate at each age."""
     release_mortality: NonNegative = 0
+    """Of each fishery's release_mortality in each period."""
     drop_off_mortality: NonNegative = 0
+    """Of each fishery's drop_off_mortality in each period."""
     terminal_harvest_rate: NonNegative = 0
+    """Of terminal.harvest_rate."""
 
 
 class Settings(Parameters):
@@ -107,5 +114,8 @@ class Settings(Parameters):
     lengths: InputFile
     """Table of mean and sd of length, by any of stock, age and period."""
     fisheries: Annotated[tuple[Fishery, ...], Field(min_length=1)]
+    """The ocean fisheries, each run by quota."""
     terminal: Terminal = Terminal()
+    """The fishery on mature fish."""
     cv: Variation = Variation()
+    """Coefficients of variation of the yearly draws. Whole-fish chance comes on top of them."""
