@@ -8,7 +8,7 @@ import pytest
 
 from mse.assessment.survey_index.model import SurveyIndex
 from mse.core.errors import FitError, InputError
-from mse.data.tow_files import read_tows
+from mse.data.tow_files.reader import read_tows
 from mse.data.tows import Tows
 from mse.scenario.catalogue import Catalogue
 

@@ -14,7 +14,7 @@ from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import Names, NonNegative, Parameters
 from mse.data.tables import column_name
-from mse.data.tow_tables import likeliest, named
+from mse.data.tow_files.tables import likeliest, named
 from mse.data.tows import Tows, level_key
 
 YEAR = "year"

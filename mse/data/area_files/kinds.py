@@ -7,8 +7,8 @@ from typing import NamedTuple
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.data.cells import Sheet, sheets
+from mse.data.folders import files_in, unused_note
 from mse.data.tables import TITLE_LINES, Table, column_name, headings_of, table_of
-from mse.data.unused import files_in, unused_note
 
 _REMARKS = ("note", "comment", "remark", "source", "description", "flag")
 _SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsm", ".ods", "")

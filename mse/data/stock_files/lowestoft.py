@@ -10,6 +10,7 @@ import numpy as np
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
+from mse.data.folders import files_in, unused_note
 from mse.data.stock_files.holdings import Grid, Holdings, Record
 from mse.data.stock_files.landings import missed_landings
 from mse.data.stock_files.lowestoft_files import (
@@ -21,7 +22,6 @@ from mse.data.stock_files.lowestoft_files import (
 )
 from mse.data.stock_files.sniffing import lowestoft_opening
 from mse.data.stock_files.units import FISH, KILOGRAMS
-from mse.data.unused import files_in, unused_note
 
 _ROLES = {
     # Its type codes, and its usual names.

@@ -6,7 +6,8 @@ from pathlib import Path
 from mse.core.errors import InputError, listing
 from mse.core.plugins import register
 from mse.data.area_files.kinds import holds_area_tables
-from mse.data.ctc_folder import is_ctc_folder
+from mse.data.ctc_files.reader import is_ctc_folder
+from mse.data.folders import files_in, unused_note
 from mse.data.stock import StockData
 from mse.data.stock_files.adapt import read_adapt
 from mse.data.stock_files.asap import read_asap
@@ -16,7 +17,6 @@ from mse.data.stock_files.lowestoft import read_lowestoft
 from mse.data.stock_files.options import StockOptions, TableOptions
 from mse.data.stock_files.sniffing import text_format
 from mse.data.stock_files.table_files import is_stock_table, read_tables
-from mse.data.unused import files_in, unused_note
 
 _WHOLE_FILES = ("vpa-adapt", "asap")
 

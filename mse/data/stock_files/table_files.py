@@ -8,6 +8,7 @@ import numpy as np
 
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
+from mse.data.folders import files_in, unused_note
 from mse.data.stock_files.columns import CATCHES, Column, columns_of, is_survey, subject_of
 from mse.data.stock_files.combining import one_of, summed
 from mse.data.stock_files.headings import is_biology, is_foreign, key_of, meaning_of
@@ -23,7 +24,6 @@ from mse.data.stock_files.table_series import (
 )
 from mse.data.stock_files.units import KILOGRAMS, unit_in
 from mse.data.tables import head_of_table, headings_of
-from mse.data.unused import files_in, unused_note
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SAMPLES = ("sample", "sample_weight")

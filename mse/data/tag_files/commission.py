@@ -13,10 +13,10 @@ from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
 from mse.core.parameters import Years, require_within
 from mse.core.plugins import register
+from mse.data.folders import unused_note
 from mse.data.tag_files.options import NEED_CATCH, TagOptions
 from mse.data.tag_files.sample_rows import MATURATION_KEYS, SAMPLE_KEYS, Layout, Rows
 from mse.data.tags import Replicate, TagRecoveries, TagSource
-from mse.data.unused import unused_note
 
 SAMPLES, MATURATION, CATCHES = "CatchSamples", "MaturationRates", "FisheryCatches"
 _OTHER_NAMES = {MATURATION: "matrates"}

@@ -15,6 +15,7 @@ from mse.core.labelled import Axes
 from mse.core.parameters import Positive, Proportion, Years, format_years, require_span
 from mse.core.plugins import register
 from mse.data.columns import Header, find_header
+from mse.data.folders import unused_note
 from mse.data.tag_files import accounts, fishery_map
 from mse.data.tag_files.counts import Counter
 from mse.data.tag_files.fishery_map import ESCAPEMENT, OCEAN, TERMINAL, FisheryMap
@@ -31,7 +32,6 @@ from mse.data.tag_files.placing import OLDEST_POSSIBLE, Placed, place
 from mse.data.tag_files.recoveries import REQUIRED, Fate, Recoveries, read_recoveries
 from mse.data.tag_files.releases import CODE, Releases, read_releases
 from mse.data.tags import TagRecoveries, TagSource
-from mse.data.unused import unused_note
 
 # Spring and fall are those of section 3.2.4 of the Committee's report. The others are assumed.
 _LAST_MONTH_AT_SEA = {"spring": 6, "summer": 7, "fall": 9, "upriver bright": 9, "winter": 2}

@@ -7,7 +7,7 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing
 from mse.core.labelled import Axes
-from mse.data.stk import is_stk, read_stk
+from mse.data.ctc_files.stk import is_stk, read_stk
 from mse.data.tables import Table, read_strict_table, read_table
 from mse.operating.chinook.settings import Settings
 

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mse.core.files import InputFile
 from mse.core.parameters import Name, NonNegative, Parameters, Positive, Proportion, Years
-from mse.data.stk import StkFisheries
+from mse.data.ctc_files.stk import StkFisheries
 
 SHARE_TOLERANCE = 1e-3
 """Shares typed to a few decimals may miss 1 by this much; they are then scaled to sum to 1."""

@@ -14,10 +14,10 @@ from mse.core.files import InputFile
 from mse.core.parameters import format_years, require_unique, require_within
 from mse.core.plugins import register
 from mse.data.cells import sheets
-from mse.data.hrj import BLOCKS, Brood, read_hrj
+from mse.data.ctc_files.hrj import BLOCKS, Brood, read_hrj
+from mse.data.folders import unused_note
 from mse.data.tables import read_table, table_of
 from mse.data.tags import BasePeriod, CohortTables
-from mse.data.unused import unused_note
 
 _CAT_COLUMNS = {"year": 0, "stratum": 1, "name": 2, "catch": 3, "add_on": 4}
 _CAT_ORDER = "year, stratum, name, catch, add-on"

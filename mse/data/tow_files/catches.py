@@ -10,10 +10,10 @@ import numpy as np
 from mse.core.arrays import Bools, Floats
 from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import format_years
-from mse.data import tow_tables as known
 from mse.data.cells import Row
 from mse.data.tables import Table, column_name
-from mse.data.tow_tables import likeliest, named
+from mse.data.tow_files import tables as known
+from mse.data.tow_files.tables import likeliest, named
 from mse.data.tows import level_key, lookalikes
 
 _Key = tuple[str, ...]

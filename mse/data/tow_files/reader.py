@@ -14,14 +14,14 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import Name, Names
 from mse.core.plugins import register
-from mse.data import tow_tables as known
 from mse.data.cells import MISSING
+from mse.data.folders import unused_note
 from mse.data.stock_files.holdings import year_span
 from mse.data.tables import Table, column_name, headings_of
-from mse.data.tow_catches import Choice, add_up, chosen_rows, distinct_tows, parse_choices
-from mse.data.tow_tables import likeliest, named, survey_files, survey_tables
+from mse.data.tow_files import tables as known
+from mse.data.tow_files.catches import Choice, add_up, chosen_rows, distinct_tows, parse_choices
+from mse.data.tow_files.tables import likeliest, named, survey_files, survey_tables
 from mse.data.tows import Tows, level_key
-from mse.data.unused import unused_note
 
 _NO_EFFORT = "none"
 
