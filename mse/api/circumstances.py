@@ -11,7 +11,8 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.core.parameters import format_years
 from mse.core.points import sets_procedure
-from mse.metrics.circumstances import compare, futures_of, read_observations, simulated_series
+from mse.data.observations import read_observations
+from mse.metrics.circumstances import compare, futures_of, simulated_series
 from mse.metrics.robustness import written_procedures
 from mse.report.circumstances import circumstances_document
 from mse.results.folder import OutputFolder

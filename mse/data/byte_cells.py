@@ -60,7 +60,7 @@ def cells_of(
     return cells
 
 
-def words_of(cells: NDArray[np.bytes_]) -> list[Ints]:
+def as_integers(cells: NDArray[np.bytes_]) -> list[Ints]:
     """Columns of integers, whose rows are equal where the cells are."""
     count = -(-cells.itemsize // _WORD)
     return list(
@@ -69,7 +69,7 @@ def words_of(cells: NDArray[np.bytes_]) -> list[Ints]:
 
 
 def _narrowed(cells: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
-    words = words_of(cells)
+    words = as_integers(cells)
     count = next((n for n in range(1, len(words)) if not words[n].any()), len(words))
     return cells.astype(f"S{count * _WORD}")
 

@@ -5,7 +5,7 @@ import io
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT
@@ -44,6 +44,14 @@ class Sheet:
     tab: str = ""
     """Its name within a workbook."""
 
+    def where(self, row: Row) -> str:
+        """The file and line, to open a message."""
+        return f"{self.name}, line {row.line}"
+
+    def named_in_full(self) -> "Sheet":
+        """The same, with a worksheet's own name after its workbook's in messages."""
+        return replace(self, name=f"{self.name}, sheet {self.tab}") if self.tab else self
+
     def number(self, row: Row, column: int, what: str) -> float:
         """The number in a cell, or NaN where the cell is empty or marked as missing."""
         cell = row.cells[column] if column < len(row.cells) else ""
@@ -51,7 +59,7 @@ class Sheet:
             return math.nan
         text = cell.replace("\u2212", "-")
         readings = {_read(text, mark) for mark in self._decimal_marks} - {None}
-        where = f"{self.name}, line {row.line}: {what} is '{cell}'"
+        where = f"{self.where(row)}: {what} is '{cell}'"
         if len(readings) > 1:
             raise InputError(
                 f"{where}, and nothing in the file shows whether that mark is decimal or groups "

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing
-from mse.data.byte_cells import cells_of, words_of
-from mse.data.cells import Row, Sheet, sheets
-from mse.data.tables import TITLE_LINES, column_name, head_of_table
+from mse.data.byte_cells import as_integers, cells_of
+from mse.data.cells import Row, Sheet
+from mse.data.sniffing import top_rows
+from mse.data.tables import column_name, refuse_twin_columns
 
 _PLAIN = re.compile(r"(\d{1,20}(\.\d*)?)?")
 
@@ -39,7 +40,7 @@ class Column:
     @classmethod
     def of_bytes(cls, cells: NDArray[np.bytes_]) -> "Column":
         """The same, from an array of UTF-8."""
-        group, first = group_rows(words_of(cells))
+        group, first = group_rows(as_integers(cells))
         distinct = cls.of([cell.decode(errors="replace") for cell in cells[first].tolist()])
         return cls(distinct.cells, distinct.codes[group])
 
@@ -129,8 +130,7 @@ class Header:
         if lacking := [name for name in required if name not in names]:
             raise InputError(f"{where} has no column {listing(lacking)}. Add it.")
         wanted = [name for name in (*required, *optional, *ids) if name in names]
-        for name in (name for name in wanted if names.count(name) > 1):
-            raise InputError(f"{where}: two columns are named '{name}'. Keep one.")
+        refuse_twin_columns(where, [name for name in names if name in wanted])
         return self.read({name: names.index(name) for name in wanted}, ids)
 
     def read(self, places: Mapping[str, int], ids: Collection[str] = ()) -> Columns:
@@ -164,10 +164,9 @@ class Header:
 def find_header(path: Path, fits: Callable[[list[str]], bool]) -> Header | None:
     """The first row near the top of a file whose evened-out cells fit, under any delimiter."""
     try:
-        for sheet in sheets(file) if (file := head_of_table(path)) else ():
-            for row in sheet.rows[:TITLE_LINES]:
-                if fits([column_name(cell) for cell in row.cells]):
-                    return Header(path, sheet, row)
+        for sheet, row in top_rows(path):
+            if fits([column_name(cell) for cell in row.cells]):
+                return Header(path, sheet, row)
     except InputError:
         return None
     return None

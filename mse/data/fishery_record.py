@@ -13,7 +13,8 @@ from mse.core.parameters import Parameters, Years, require_within
 from mse.core.plugins import register
 from mse.data.ctc_files.stk import StkFisheries, is_stk, read_stk
 from mse.data.seasons import FisheryRecord
-from mse.data.tables import headings_of, read_strict_table, read_table
+from mse.data.sniffing import headings_of
+from mse.data.tables import read_strict_table, read_table
 from mse.dynamics.salmon import expected_catch, relative_to_base
 
 

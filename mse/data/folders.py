@@ -1,4 +1,5 @@
-"""Name what a reader passed over, so that no data are ignored in silence."""
+"""List a folder's files, and name those that a reader passed over, so that none is ignored in
+silence."""
 
 import io
 import re
@@ -13,7 +14,8 @@ _NOT_DATA = re.compile(
     r"(?i)^(readme|licen[cs]e|makefile$|thumbs\.db$|desktop\.ini$)"
     r"|\.(toml|md|rst|pdf|docx?|html?|png|jpe?g|svg|py|r|rmd|rproj|ipynb|sh|bat|exe|log)$"
 )
-_TABLES = (".csv", ".tsv", ".dat", ".xls", ".xlsx")
+_SURELY_TABLES = (".csv", ".tsv", ".dat", ".xls", ".xlsx")
+_TABLES = (*_SURELY_TABLES, ".txt", ".tab", ".xlsm", ".xlsb", ".ods")
 _MOST_NAMED = 30
 
 
@@ -24,6 +26,14 @@ def files_in(folder: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
     return [f for f in files if not re.search(r"^[.~]|(~|\.bak|\.orig)$", f.name, re.IGNORECASE)]
+
+
+def table_files(path: Path, *, or_no_suffix: bool = False) -> list[Path]:
+    """The file itself, or those in a folder whose names allow them to be tables."""
+    if not path.is_dir():
+        return [path]
+    suffixes = (*_TABLES, "") if or_no_suffix else _TABLES
+    return [file for file in files_in(path) if file.suffix.lower() in suffixes]
 
 
 def unused_note(path: Path, used: Collection[tuple[str, str]], advice: str = "") -> list[str]:
@@ -51,5 +61,7 @@ def _other_tabs(file: Path, tabs: Collection[str]) -> list[str]:
 def _folders_of_tables(folder: Path) -> Iterator[str]:
     for inner in sorted(folder.iterdir()):
         with suppress(InputError):  # a file, or a folder that is closed to us
-            if inner.name[0] != "." and any(f.suffix.lower() in _TABLES for f in files_in(inner)):
+            if inner.name[0] != "." and any(
+                f.suffix.lower() in _SURELY_TABLES for f in files_in(inner)
+            ):
                 yield f"{inner.name}/"

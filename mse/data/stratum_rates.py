@@ -12,7 +12,8 @@ from mse.core.files import InputFile
 from mse.core.labelled import Axes
 from mse.core.parameters import require_within
 from mse.core.plugins import register
-from mse.data.tables import Table, describe_cell, headings_of, read_table
+from mse.data.sniffing import headings_of
+from mse.data.tables import Table, describe_cell, is_total, read_table
 from mse.data.tags import BasePeriod, StratumRates
 
 _ROUNDING = 1  # fish
@@ -72,7 +73,7 @@ def _check_strata(table: Table) -> None:
     names, years = table.names("stratum"), table.integers("year")
     counts, present = Counter(names), set(zip(years, names, strict=True))
     for row, year, name in zip(table.rows, years, names, strict=True):
-        if name.casefold() in ("total", "totals", "sum") and len(counts) > 1:
+        if is_total(name) and len(counts) > 1:
             raise InputError(f"{table.where(row)}: '{name}' is not a stratum. Remove such rows.")
         lacking = [other for other in counts if counts[other] > 2 and (year, other) not in present]
         if counts[name] == 1 and (close := get_close_matches(name, lacking, n=1, cutoff=0.8)):

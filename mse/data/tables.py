@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from pathlib import Path
 
 import numpy as np
 
@@ -13,12 +12,11 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.core.labelled import Axes, Label, shape_of
-from mse.data.cells import Row, Sheet, is_workbook, sheets
-from mse.data.text import decode_start
+from mse.data.cells import Row, Sheet, sheets
 
 TITLE_LINES = 50
-_HEAD_BYTES = 2**16
-_REMARKS = ("note", "comment", "remark", "source", "name", "description")
+REMARKS = ("note", "comment", "remark", "source")
+"""How the names of columns that hold no data start."""
 
 
 def column_name(cell: str) -> str:
@@ -36,7 +34,7 @@ class Table:
 
     def where(self, row: Row) -> str:
         """The file and line, to open a message."""
-        return f"{self.sheet.name}, line {row.line}"
+        return self.sheet.where(row)
 
     def text(self, row: Row, column: str) -> str:
         """A cell as written; empty if the row or the table lacks the column."""
@@ -85,7 +83,7 @@ class Table:
         Each cell needs exactly one row, unless `fill` stands for the absent ones.
         """
         keyed = {name: labels for name, labels in axes.items() if name in self.columns}
-        places = [self._positions(name, labels) for name, labels in keyed.items()]
+        places = [self.positions(name, labels) for name, labels in keyed.items()]
         grid = np.full(shape_of(keyed), np.nan if fill is None else fill, dtype=np.float64)
         lines = np.zeros(grid.shape, dtype=np.int64)
         for n, row in enumerate(self.rows):
@@ -102,14 +100,29 @@ class Table:
         narrow = [len(labels) if name in keyed else 1 for name, labels in axes.items()]
         return np.array(np.broadcast_to(grid.reshape(narrow), shape_of(axes)))
 
-    def _positions(self, column: str, labels: Sequence[Label]) -> list[int]:
+    def positions(self, column: str, labels: Sequence[Label]) -> list[int]:
+        """Each row's place among some labels, whatever the letter case."""
         position = {str(label).casefold(): at for at, label in enumerate(labels)}
         given = self.integers(column) if isinstance(labels[0], int) else self.names(column)
         for row, label in zip(self.rows, given, strict=True):
             if str(label).casefold() not in position:
-                hint = suggest(str(label), labels)
+                hint = (
+                    f"They run from {labels[0]} to {labels[-1]}."
+                    if _is_span(labels)
+                    else suggest(str(label), labels)
+                )
                 raise InputError(f"{self.where(row)}: there is no {column} '{label}'. {hint}")
         return [position[str(label).casefold()] for label in given]
+
+
+def _is_span(labels: Sequence[Label]) -> bool:
+    first = labels[0]
+    return isinstance(first, int) and list(labels) == list(range(first, first + len(labels)))
+
+
+def is_total(name: str) -> bool:
+    """Whether a row's label marks it as the sum of other rows."""
+    return name.casefold() in ("total", "totals", "sum")
 
 
 def describe_cell(axes: Axes, cell: Sequence[int]) -> str:
@@ -127,10 +140,8 @@ def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str]
         for at, row in enumerate(sheet.rows[:TITLE_LINES]):
             header = [column_name(cell) for cell in row.cells]
             if set(required) <= set(header) and (required or set(optional) & set(header)):
-                _check_header(f"{file.name}, line {row.line}", header, required, optional)
-                columns = {name: n for n, name in enumerate(header) if name}
-                body = [r for r in sheet.rows[at + 1 :] if r.cells != row.cells]
-                return table_of(sheet, columns, body)
+                _refuse_misspellings(sheet.where(row), header, required, optional)
+                return table_under(sheet, at)
             if len(set(required) & set(header)) > len(set(required) & set(nearest)):
                 nearest = header
     lacking = listing(f"'{name}'" for name in required or optional[:1] if name not in nearest)
@@ -138,40 +149,40 @@ def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str]
     raise InputError(f"{file.name} needs a header row with the column {lacking}.{found}")
 
 
-def head_of_table(path: Path) -> InputFile | None:
-    """A workbook, or the first lines of any other file; None if it cannot be read."""
-    try:
-        with path.open("rb") as opened:
-            content = opened.read(_HEAD_BYTES)
-        if is_workbook(content):
-            return InputFile.read(path, path.name)
-    except (InputError, OSError):
-        return None
-    return InputFile(path.name, decode_start(content).encode())
-
-
-def headings_of(path: Path) -> list[set[str]]:
-    """The column names of each row that could be a header, to tell what kind of table a file is."""
-    try:
-        file = head_of_table(path)
-        rows = [row for sheet in sheets(file) for row in sheet.rows[:TITLE_LINES]] if file else []
-    except InputError:
-        return []
-    return [set(map(column_name, row.cells)) for row in rows if len(row.cells) > 1]
-
-
 def read_strict_table(file: InputFile, required: Sequence[str], optional: Sequence[str]) -> Table:
     """The same, but with no other columns than remarks: a misnamed optional one would otherwise
     change the numbers unseen."""
     table = read_table(file, required, optional)
     known = [*required, *optional]
-    for name in table.columns:
-        if name not in known and not name.startswith(_REMARKS):
+    refuse_unknown_columns(file.name, table.columns, known, (*REMARKS, "name", "description"))
+    return table
+
+
+def refuse_unknown_columns(
+    where: str, names: Iterable[str], known: Sequence[str], remarks: tuple[str, ...]
+) -> None:
+    """A column that is neither known nor starts with one of the words for remarks."""
+    for name in filter(None, names):
+        if name not in known and not name.startswith(remarks):
             raise InputError(
-                f"{file.name}: unknown column '{name}'. {suggest(name, known)} "
+                f"{where}: unknown column '{name}'. {suggest(name, known)} "
                 "Start the name of a column of remarks with 'note'."
             )
-    return table
+
+
+def refuse_twin_columns(where: str, names: Sequence[str]) -> None:
+    """Two columns of one name."""
+    for name in filter(None, names):
+        if names.count(name) > 1:
+            raise InputError(f"{where}: two columns are named '{name}'. Keep one.")
+
+
+def table_under(sheet: Sheet, at: int) -> Table:
+    """The table whose header is a sheet's row `at`, without any repeats of that header."""
+    top = sheet.rows[at]
+    refuse_twin_columns(sheet.where(top), header := [column_name(cell) for cell in top.cells])
+    columns = {name: n for n, name in enumerate(header) if name}
+    return table_of(sheet, columns, [row for row in sheet.rows[at + 1 :] if row.cells != top.cells])
 
 
 def table_of(sheet: Sheet, columns: Mapping[str, int], rows: Sequence[Row]) -> Table:
@@ -182,19 +193,17 @@ def table_of(sheet: Sheet, columns: Mapping[str, int], rows: Sequence[Row]) -> T
     for row in rows:
         if any(row.cells[width:]):
             raise InputError(
-                f"{sheet.name}, line {row.line} has more cells than the {width} columns. "
+                f"{sheet.where(row)} has more cells than the {width} columns. "
                 "Look for a stray delimiter, or a comma inside a number."
             )
     return Table(sheet, columns, rows)
 
 
-def _check_header(
+def _refuse_misspellings(
     where: str, header: Sequence[str], required: Sequence[str], optional: Sequence[str]
 ) -> None:
     absent = [name for name in optional if name not in header]
     for name in filter(None, header):
-        if header.count(name) > 1:
-            raise InputError(f"{where}: two columns are named '{name}'. Keep one.")
         # Other columns are notes, but a misspelt optional one would be dropped in silence.
         close = get_close_matches(name, absent, n=1, cutoff=0.8)
         if close and name not in (*required, *optional):

@@ -4,7 +4,8 @@ import pytest
 
 import mse
 from mse.data.area_files.kinds import holds_area_tables
-from mse.data.area_files.reader import AreaTables, read_mark_recapture
+from mse.data.area_files.marks import read_mark_recapture
+from mse.data.area_files.reader import AreaTables
 
 TABLES = {
     "landings": "area,year,catch\n"

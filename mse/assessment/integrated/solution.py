@@ -13,7 +13,7 @@ from mse.assessment.integrated.standing import UNFISHED
 from mse.assessment.status import Life, stock_status
 from mse.core.arrays import Floats, ratio
 from mse.core.labelled import Axes, Labelled
-from mse.data.areas import scored_by_area
+from mse.data.area_scores import scored_by_area
 from mse.data.stock import Series, StockData
 from mse.dynamics.area_equilibrium import (
     AreaLife,

@@ -26,18 +26,7 @@ def positions(table: Table, column: str, labels: Sequence[Label]) -> list[int]:
                 f"{table.sheet.name} needs the column '{column}'. {suggest('', labels)}"
             )
         return [0] * len(table.rows)
-    place = {str(label).casefold(): at for at, label in enumerate(labels)}
-    numbered = isinstance(labels[0], int)
-    given = [str(label) for label in (table.integers(column) if numbered else table.names(column))]
-    for row, label in zip(table.rows, given, strict=True):
-        if label.casefold() not in place:
-            hint = (
-                f"They run from {labels[0]} to {labels[-1]}."
-                if numbered
-                else suggest(label, labels)
-            )
-            raise InputError(f"{table.where(row)}: there is no {column} '{label}'. {hint}")
-    return [place[label.casefold()] for label in given]
+    return table.positions(column, labels)
 
 
 def refuse_repeats(table: Table, keys: Iterable[object]) -> None:

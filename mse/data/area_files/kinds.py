@@ -4,14 +4,21 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from mse.core.errors import InputError, listing, suggest
+from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
 from mse.data.cells import Sheet, sheets
-from mse.data.folders import files_in, unused_note
-from mse.data.tables import TITLE_LINES, Table, column_name, headings_of, table_of
+from mse.data.folders import table_files, unused_note
+from mse.data.sniffing import headings_of
+from mse.data.tables import (
+    REMARKS,
+    TITLE_LINES,
+    Table,
+    column_name,
+    refuse_unknown_columns,
+    table_under,
+)
 
-_REMARKS = ("note", "comment", "remark", "source", "description", "flag")
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".xlsm", ".ods", "")
+_REMARKS = (*REMARKS, "description", "flag")
 _KEYS = {"year", "season", "area", "age", "gear", "programme", "release_area", "from_area"}
 
 
@@ -52,14 +59,11 @@ def _kinds_of(header: set[str]) -> list[str]:
     return [name for name, kind in _KINDS.items() if set(kind.required.split()) <= header]
 
 
-def _files(path: Path) -> list[Path]:
-    files = files_in(path) if path.is_dir() else [path]
-    return [file for file in files if file == path or file.suffix.lower() in _SUFFIXES]
-
-
 def holds_area_tables(path: Path) -> bool:
     """Whether any table is one that only this reader knows."""
-    for header in (header for file in _files(path) for header in headings_of(file)):
+    for header in (
+        header for file in table_files(path, or_no_suffix=True) for header in headings_of(file)
+    ):
         kinds = set(_kinds_of(header))
         if kinds & {"releases", "recaptures", "movement"} or (
             "area" in header and ("biomass" in kinds or ("catch" in kinds and "gear" in header))
@@ -72,7 +76,7 @@ def find_tables(path: Path) -> tuple[dict[str, Table], list[str]]:
     """The tables by kind, and notes on what else is there. One table may be of several kinds."""
     found: dict[str, Table] = {}
     used = set()
-    for file in _files(path):
+    for file in table_files(path, or_no_suffix=True):
         for kinds, table in _tables_in(InputFile.read(file, file.name)):
             for kind in kinds:
                 if kind in found:
@@ -87,11 +91,7 @@ def find_tables(path: Path) -> tuple[dict[str, Table], list[str]]:
 
 def _tables_in(file: InputFile) -> Iterator[tuple[list[str], Table]]:
     strange: list[tuple[str, list[str]]] = []
-    for sheet in sheets(file):
-        if sheet.tab:
-            sheet = Sheet(
-                f"{sheet.name}, sheet {sheet.tab}", sheet.rows, sheet.delimiter, sheet.tab
-            )
+    for sheet in map(Sheet.named_in_full, sheets(file)):
         headers = [[column_name(cell) for cell in row.cells] for row in sheet.rows[:TITLE_LINES]]
         # Split at spaces, a line of prose may well hold the names of some columns.
         prose = sheet.delimiter == " "
@@ -129,15 +129,6 @@ def _columns(kinds: list[str]) -> list[str]:
 
 def _table(sheet: Sheet, at: int, header: list[str]) -> Table:
     """Any column but a remark must be known: a misnamed key would change the numbers unseen."""
-    known, top = _columns(_kinds_of(set(header))), sheet.rows[at]
-    for name in filter(None, header):
-        where = f"{sheet.name}, line {top.line}"
-        if header.count(name) > 1:
-            raise InputError(f"{where}: two columns are named '{name}'. Keep one.")
-        if name not in known and not name.startswith(_REMARKS):
-            raise InputError(
-                f"{where}: unknown column '{name}'. {suggest(name, known)} "
-                "Start the name of a column of remarks with 'note'."
-            )
-    rows = [row for row in sheet.rows[at + 1 :] if row.cells != top.cells]
-    return table_of(sheet, {name: n for n, name in enumerate(header) if name}, rows)
+    known = _columns(_kinds_of(set(header)))
+    refuse_unknown_columns(sheet.where(sheet.rows[at]), header, known, _REMARKS)
+    return table_under(sheet, at)

@@ -1,4 +1,4 @@
-"""The reader plug-ins for tables by area, and for a plain table of marks and recaptures."""
+"""The reader plug-in for tables by area and season."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,6 @@ import numpy as np
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
-from mse.core.files import InputFile
 from mse.core.labelled import Axes
 from mse.core.parameters import (
     Name,
@@ -17,11 +16,10 @@ from mse.core.parameters import (
     Parameters,
     Positive,
     Proportion,
-    Years,
     require_within,
 )
 from mse.core.plugins import register
-from mse.data.area_files.frame import ALL, Frame, refuse_repeats
+from mse.data.area_files.frame import Frame, refuse_repeats
 from mse.data.area_files.kinds import find_tables, holds_area_tables
 from mse.data.area_files.samples import read_abundances, read_age_samples
 from mse.data.area_files.stock_tables import (
@@ -33,11 +31,10 @@ from mse.data.area_files.stock_tables import (
     read_priors,
 )
 from mse.data.area_files.tags import TagReader
-from mse.data.areas import TOTAL, AreaData, MarkRecapture
+from mse.data.areas import AreaData
+from mse.data.spans import Ages
 from mse.data.stock import Conventions, Unit
-from mse.data.tables import Table, headings_of, read_strict_table
-
-_COUNTS = ("marked", "examined", "recaptured")
+from mse.data.tables import Table
 
 
 @register("reader", "areas", matches=holds_area_tables)
@@ -57,7 +54,7 @@ class AreaTables(Parameters):
     """What the table of catch counts."""
     spawning_time: Proportion = 0
     """The share of the year gone by at spawning."""
-    mean_f_ages: Years | None = None
+    mean_f_ages: Ages | None = None
     """By default, the ages of which at least half count as biomass."""
     weight_units: Name = "catch units"
     """Labels biomass in the report. Nothing is converted."""
@@ -179,25 +176,3 @@ def _covariate(table: Table) -> dict[int, float]:
     years, values = table.integers("year"), table.numbers("covariate", -math.inf, blank=math.nan)
     refuse_repeats(table, years)
     return {y: float(v) for y, v in zip(years, values, strict=True) if not math.isnan(v)}
-
-
-def _holds_counts(path: Path) -> bool:
-    return path.is_file() and any(set(_COUNTS) <= header for header in headings_of(path))
-
-
-@register("reader", "mark-recapture", matches=_holds_counts)
-def read_mark_recapture(path: Path) -> MarkRecapture:
-    """A CSV or Excel table of marked, examined and recaptured fish, with a row for each area."""
-    table = read_strict_table(InputFile.read(path), _COUNTS, ["area"])
-    areas = table.names("area") if "area" in table.columns else [ALL] * len(table.rows)
-    refuse_repeats(table, areas)
-    marked, examined, recaptured = (table.numbers(column) for column in _COUNTS)
-    for row, area, n1, n2, m in zip(table.rows, areas, marked, examined, recaptured, strict=True):
-        if area.casefold() == TOTAL and len(areas) > 1:
-            raise InputError(f"{table.where(row)}: '{area}' is not an area. Remove such rows.")
-        if m > min(n1, n2):
-            fewer = f"releases ({n1:g})" if m > n1 else f"fish examined ({n2:g})"
-            raise InputError(f"{table.where(row)} has more recaptures ({m:g}) than {fewer}.")
-    return MarkRecapture(
-        areas=tuple(areas), marked=marked, examined=examined, recaptured=recaptured
-    )

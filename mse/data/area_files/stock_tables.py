@@ -10,8 +10,8 @@ from mse.core.errors import InputError
 from mse.core.labelled import Axes
 from mse.core.parameters import format_years, require_unique
 from mse.data.area_files.frame import Frame, labels_of, positions, refuse_repeats
-from mse.data.areas import TOTAL, AreaFleet, Prior, movement_rows
-from mse.data.tables import Table, describe_cell
+from mse.data.areas import AreaFleet, Prior, movement_rows
+from mse.data.tables import Table, describe_cell, is_total
 
 
 def read_frame(catch: Table, weight: Table, seasons: Sequence[str]) -> Frame:
@@ -30,7 +30,7 @@ def read_frame(catch: Table, weight: Table, seasons: Sequence[str]) -> Frame:
     areas, gears = labels_of(catch, "area"), labels_of(catch, "gear")
     seasons = tuple(seasons) or labels_of(catch, "season")
     for name in (*areas, *gears, *seasons):
-        if name.casefold() in (TOTAL, "totals", "sum"):
+        if is_total(name):
             raise InputError(f"{catch.sheet.name} has rows named '{name}'. Remove rows of totals.")
     pairs = set(zip(positions(catch, "area", areas), positions(catch, "gear", gears), strict=True))
     return Frame(

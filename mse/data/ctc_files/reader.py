@@ -15,7 +15,7 @@ from mse.core.parameters import format_years, require_unique, require_within
 from mse.core.plugins import register
 from mse.data.cells import sheets
 from mse.data.ctc_files.hrj import BLOCKS, Brood, read_hrj
-from mse.data.folders import unused_note
+from mse.data.folders import files_in, unused_note
 from mse.data.tables import read_table, table_of
 from mse.data.tags import BasePeriod, CohortTables
 
@@ -131,8 +131,7 @@ def _absent_brood_notes(
 
 
 def _with_suffix(folder: Path, suffix: str) -> list[Path]:
-    visible = (path for path in folder.iterdir() if not path.name.startswith("."))
-    return sorted(path for path in visible if path.suffix.lower() == suffix)
+    return [path for path in files_in(folder) if path.suffix.lower() == suffix]
 
 
 def _one_file(folder: Path, suffix: str, chosen: str | None) -> InputFile:

@@ -14,16 +14,10 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years, require_within
+from mse.data.spans import age_span, year_span
 from mse.data.stock import Unit
 from mse.data.stock_files.adapt_blocks import KEYWORDS, Blocks, span_in
-from mse.data.stock_files.holdings import (
-    Grid,
-    Holdings,
-    Record,
-    age_span,
-    require_size,
-    year_span,
-)
+from mse.data.stock_files.holdings import Grid, Holdings, Record, require_size
 
 _BIOLOGY = {
     "WEIGHT AT AGE": "catch_weight",

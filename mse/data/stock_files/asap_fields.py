@@ -9,8 +9,9 @@ import numpy as np
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
+from mse.data.spans import age_span, year_span
 from mse.data.stock_files.free_format import Words
-from mse.data.stock_files.holdings import age_span, read_file, require_size, year_span
+from mse.data.stock_files.holdings import read_file, require_size
 from mse.data.text import decode
 
 _TEST_VALUE = -23456

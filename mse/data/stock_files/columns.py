@@ -6,8 +6,9 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.core.parameters import format_years
+from mse.data.spans import age_span, year_span
 from mse.data.stock_files.headings import Meaning, meaning_of, words_of
-from mse.data.stock_files.holdings import Grid, age_span, observed, require_size, year_span
+from mse.data.stock_files.holdings import Grid, observed, require_size
 from mse.data.stock_files.layouts import Layout
 from mse.data.stock_files.strands import Cell, Strand, strands_of
 from mse.data.stock_files.units import KILOGRAMS, bracketed_unit

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from mse.core.errors import InputError
-from mse.data.stock_files.holdings import Grid, Holdings, year_span
+from mse.data.spans import year_span
+from mse.data.stock_files.holdings import Grid, Holdings
 from mse.data.stock_files.units import FISH, KILOGRAMS
 
 AGREEMENT = 0.01

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from mse.core.errors import InputError
 from mse.core.parameters import format_years, require_within
-from mse.data.stock_files.holdings import Grid, Holdings, require_size, year_span
+from mse.data.spans import year_span
+from mse.data.stock_files.holdings import Grid, Holdings, require_size
 from mse.data.stock_files.options import StockOptions
 
 

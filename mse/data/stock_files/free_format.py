@@ -50,7 +50,7 @@ class Words:
 
     def where(self, row: Row) -> str:
         """The file and line, to open a message."""
-        return f"{self.sheet.name}, line {row.line}"
+        return self.sheet.where(row)
 
     def text(self, row: Row) -> str:
         """A line as written, less the padding that a spreadsheet adds."""

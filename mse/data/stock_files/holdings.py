@@ -11,8 +11,6 @@ from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.data.stock import Unit
 
-MOST_YEARS = 1000
-OLDEST_AGE = 200
 MOST_SERIES = 500
 MOST_CELLS = 5_000_000
 """Of years times ages times series."""
@@ -97,28 +95,6 @@ def read_file(path: Path) -> InputFile:
     if path.is_file() and path.stat().st_size > LARGEST_BYTES:
         raise InputError(f"{path} is over the limit of {LARGEST_BYTES >> 20} MiB for stock data.")
     return InputFile.read(path, path.name)
-
-
-def year_span(first: int, last: int, where: str) -> range:
-    """The years from first to last, within the limit."""
-    if not 0 <= first <= last <= 9999:
-        raise InputError(f"{where}: {first} to {last} is not a span of years. Correct it.")
-    if last - first >= MOST_YEARS:
-        raise InputError(
-            f"{where}: the years run from {first} to {last}, over the limit of {MOST_YEARS} "
-            "years. Look for a mistyped year."
-        )
-    return range(first, last + 1)
-
-
-def age_span(first: int, last: int, where: str) -> range:
-    """The ages from first to last, within the limit."""
-    if not 0 <= first <= last <= OLDEST_AGE:
-        raise InputError(
-            f"{where}: the ages run from {first} to {last}. They must rise from 0 or more to the "
-            f"limit of {OLDEST_AGE} at most."
-        )
-    return range(first, last + 1)
 
 
 def require_size(years: int, ages: int, series: int, where: str) -> None:

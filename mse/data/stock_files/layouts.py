@@ -56,9 +56,7 @@ class Layout:
 def layouts_of(file: InputFile) -> list[Layout]:
     """One for each sheet of a workbook that has a header, or at most one for text."""
     found = []
-    for sheet in sheets(file):
-        if sheet.tab:
-            sheet = Sheet(f"{file.name}, sheet {sheet.tab}", sheet.rows, "", sheet.tab)
+    for sheet in map(Sheet.named_in_full, sheets(file)):
         layouts = (_layout(sheet, at) for at in range(min(len(sheet.rows) - 1, TITLE_LINES)))
         if layout := next(filter(None, layouts), None):
             found.append(layout)

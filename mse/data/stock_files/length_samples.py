@@ -10,9 +10,10 @@ import numpy as np
 from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
+from mse.data.spans import age_span, year_span
 from mse.data.stock_files.columns import Column
 from mse.data.stock_files.headings import words_of
-from mse.data.stock_files.holdings import Grid, Holdings, age_span, require_size, year_span
+from mse.data.stock_files.holdings import Grid, Holdings, require_size
 from mse.data.stock_files.units import KILOGRAMS
 from mse.dynamics.age_length import ages_from_lengths
 

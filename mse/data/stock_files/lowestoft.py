@@ -11,16 +11,16 @@ from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
 from mse.data.folders import files_in, unused_note
+from mse.data.stock_files.formats import lowestoft_opening
 from mse.data.stock_files.holdings import Grid, Holdings, Record
 from mse.data.stock_files.landings import missed_landings
 from mse.data.stock_files.lowestoft_files import (
     Opening,
     open_file,
+    read_grid,
     read_index,
-    read_table,
     read_tuning,
 )
-from mse.data.stock_files.sniffing import lowestoft_opening
 from mse.data.stock_files.units import FISH, KILOGRAMS
 
 _ROLES = {
@@ -79,7 +79,7 @@ def read_lowestoft(path: Path) -> Holdings:
     if "discards" not in roles or open_file(roles["catch"])[1].code in _WHOLE_CATCH_CODES:
         roles = {role: file for role, file in roles.items() if not role.startswith("discard")}
 
-    grids = {role: read_table(file, held.notes, role == "catch") for role, file in roles.items()}
+    grids = {role: read_grid(file, held.notes, role == "catch") for role, file in roles.items()}
     catch = _catch(grids, held)
     held.fleets = [Record(name="fishery", at_age=catch)]
     held.surveys = [survey for file in tuning for survey in read_tuning(file, held.notes)]

@@ -11,8 +11,9 @@ from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError
 from mse.core.parameters import format_years
 from mse.data.cells import Row
+from mse.data.spans import age_span, year_span
 from mse.data.stock_files.free_format import Words, is_value, unwrapped, values_in
-from mse.data.stock_files.holdings import Grid, Record, age_span, read_file, year_span
+from mse.data.stock_files.holdings import Grid, Record, read_file
 from mse.data.stock_files.units import bracketed_unit
 from mse.data.text import decode
 
@@ -77,7 +78,7 @@ def read_index(path: Path) -> list[str]:
     return [name for name in names if re.search(r"[^\W_]", name) and not is_value(name)]
 
 
-def read_table(path: Path, notes: list[str], exact: bool = False) -> Grid:
+def read_grid(path: Path, notes: list[str], exact: bool = False) -> Grid:
     """A table by year and age. If it must be `exact`, spare rows are an error."""
     words, opening = open_file(path)
     _, year_row, age_row, code_row, *rows = words.rows[opening.start :]

@@ -3,32 +3,16 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field
 
-from mse.core.parameters import ByName, Name, Names, Parameters, Positive, Proportion, parse_years
+from mse.core.parameters import ByName, Name, Names, Parameters, Positive, Proportion
 from mse.core.schedule import Schedule
+from mse.data.spans import OLDEST_AGE, Ages, AgeSpan, YearSpan
 from mse.data.stock import Unit
-from mse.data.stock_files.holdings import OLDEST_AGE
 
 EVERY = "all"
 """Stands for every series in a table by name."""
 _Value = TypeVar("_Value")
-
-
-def _parse_ages(given: Any) -> tuple[int, ...]:
-    try:
-        ages = parse_years(given.removesuffix("+") if isinstance(given, str) else given)
-    except ValueError:
-        raise ValueError('write ages as 4, "2-8" or [4, 5, 6], youngest first') from None
-    if ages[-1] > OLDEST_AGE:
-        raise ValueError(f"the limit is age {OLDEST_AGE}")
-    return ages
-
-
-def _unbroken(given: tuple[int, ...]) -> tuple[int, ...]:
-    if len(given) != given[-1] - given[0] + 1:
-        raise ValueError(f'it must have no gaps, as in "{given[0]}-{given[-1]}"')
-    return given
 
 
 def _or_every(given: Any) -> Any:
@@ -43,9 +27,6 @@ def _pair(given: Any) -> Any:
     return given.split(",") if isinstance(given, str) else given
 
 
-Ages = Annotated[tuple[int, ...], BeforeValidator(_parse_ages)]
-AgeSpan = Annotated[Ages, AfterValidator(_unbroken)]
-YearSpan = Annotated[tuple[int, ...], BeforeValidator(parse_years), AfterValidator(_unbroken)]
 Each = Annotated[ByName[_Value], BeforeValidator(_or_every)]
 
 

@@ -12,10 +12,10 @@ from mse.data.stock import StockData
 from mse.data.stock_files.adapt import read_adapt
 from mse.data.stock_files.asap import read_asap
 from mse.data.stock_files.assembly import assemble
+from mse.data.stock_files.formats import text_format
 from mse.data.stock_files.holdings import Holdings
 from mse.data.stock_files.lowestoft import read_lowestoft
 from mse.data.stock_files.options import StockOptions, TableOptions
-from mse.data.stock_files.sniffing import text_format
 from mse.data.stock_files.table_files import is_stock_table, read_tables
 
 _WHOLE_FILES = ("vpa-adapt", "asap")

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from mse.core.errors import InputError
 from mse.data.cells import MISSING, Row
+from mse.data.spans import OLDEST_AGE, year_span
 from mse.data.stock_files.headings import meaning_of
-from mse.data.stock_files.holdings import MOST_CELLS, OLDEST_AGE, require_size, year_span
+from mse.data.stock_files.holdings import MOST_CELLS, require_size
 from mse.data.stock_files.layouts import YEAR, Layout, age_in, is_number
 
 _COLUMNS_PER_SERIES = 4

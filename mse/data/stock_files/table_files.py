@@ -8,7 +8,8 @@ import numpy as np
 
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
-from mse.data.folders import files_in, unused_note
+from mse.data.folders import table_files, unused_note
+from mse.data.sniffing import head_of_table, headings_of
 from mse.data.stock_files.columns import CATCHES, Column, columns_of, is_survey, subject_of
 from mse.data.stock_files.combining import one_of, summed
 from mse.data.stock_files.headings import is_biology, is_foreign, key_of, meaning_of
@@ -23,9 +24,7 @@ from mse.data.stock_files.table_series import (
     surveys_of,
 )
 from mse.data.stock_files.units import KILOGRAMS, unit_in
-from mse.data.tables import head_of_table, headings_of
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SAMPLES = ("sample", "sample_weight")
 _INDEX_RESULT = {"year", "index", "raw_mean"}
 _UNNAMED = ("", "remark")
@@ -42,7 +41,7 @@ def is_stock_table(path: Path, claims_faulty: bool = False) -> bool:
     With `claims_faulty`, so has an empty or damaged table, which no other reader can explain.
     """
     if path.is_dir():
-        files = [f for f in _tables_in(path) if meaning_of(f.stem, False).quantity != "sample"]
+        files = [f for f in table_files(path) if meaning_of(f.stem, False).quantity != "sample"]
         return any(map(is_stock_table, files))
     file = head_of_table(path)
     try:
@@ -101,10 +100,6 @@ def read_tables(path: Path, options: TableOptions) -> Holdings:
     return held
 
 
-def _tables_in(folder: Path) -> list[Path]:
-    return [file for file in files_in(folder) if file.suffix.lower() in _SUFFIXES]
-
-
 def _label(file: Path) -> str:
     """A file's name, but for a table of results from `survey-index`, which is a survey."""
     is_result = file.stem == "by-year" and any(
@@ -114,7 +109,7 @@ def _label(file: Path) -> str:
 
 
 def _chosen(path: Path, held: Holdings) -> list[Layout]:
-    files = _tables_in(path) if path.is_dir() else [path]
+    files = table_files(path)
     labels = {file: _label(file) for file in files}
     subjects = {file: meaning_of(labels[file], True, is_title=True).quantity for file in files}
     by_name = path.is_dir() and any(s in CATCHES for s in subjects.values())
@@ -151,7 +146,7 @@ def _chosen(path: Path, held: Holdings) -> list[Layout]:
 def _neighbours_note(path: Path) -> list[str]:
     """A file that is given alone is read alone, though the rest of its stock may lie beside it."""
     try:
-        others = [] if path.is_dir() else _tables_in(path.parent)
+        others = [] if path.is_dir() else table_files(path.parent)
     except InputError:
         return []
     names = [

@@ -13,7 +13,7 @@ from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
 from mse.core.parameters import Years, require_within
 from mse.core.plugins import register
-from mse.data.folders import unused_note
+from mse.data.folders import files_in, unused_note
 from mse.data.tag_files.options import NEED_CATCH, TagOptions
 from mse.data.tag_files.sample_rows import MATURATION_KEYS, SAMPLE_KEYS, Layout, Rows
 from mse.data.tags import Replicate, TagRecoveries, TagSource
@@ -25,8 +25,7 @@ _OTHER_NAMES = {MATURATION: "matrates"}
 def _files(path: Path, kind: str) -> list[Path]:
     folder = path if path.is_dir() else path.parent
     ends = (kind.lower(), _OTHER_NAMES.get(kind, kind.lower()))
-    visible = (f for f in sorted(folder.iterdir()) if not f.name.startswith((".", "~$")))
-    return [f for f in visible if f.stem.lower().endswith(ends)]
+    return [f for f in files_in(folder) if f.stem.lower().endswith(ends)]
 
 
 def holds_samples(path: Path) -> bool:

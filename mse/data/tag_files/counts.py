@@ -18,7 +18,7 @@ _SURE_TO_BE_SEEN = 20
 
 
 @dataclass(frozen=True)
-class Counter:
+class Tally:
     """Counts on the axes of `TagRecoveries`."""
 
     placed: Placed

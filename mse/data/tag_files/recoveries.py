@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mse.core.arrays import Bools, Floats, Ints
-from mse.data.byte_cells import words_of
+from mse.data.byte_cells import as_integers
 from mse.data.cells import MISSING
 from mse.data.columns import Column, Columns, Header, group_rows
 from mse.data.tag_files.fishery_map import FisheryMap
@@ -104,7 +104,7 @@ class Recoveries:
 
         An id alone will not do, for a spreadsheet turns different ones into the same date.
         """
-        ids, _ = group_rows(words_of(self.recovery_id))
+        ids, _ = group_rows(as_integers(self.recovery_id))
         rows = np.flatnonzero((np.bincount(ids)[ids] > 1) & (self.release >= 0))
         keys = (ids, self.date.codes, self.agency.codes, self.release, self.code)
         group, first = group_rows(key[rows] for key in keys)

@@ -14,10 +14,11 @@ from mse.core.files import InputFile
 from mse.core.labelled import Axes
 from mse.core.parameters import Positive, Proportion, Years, format_years, require_span
 from mse.core.plugins import register
-from mse.data.columns import Header, find_header
 from mse.data.folders import unused_note
+from mse.data.spans import Ages
 from mse.data.tag_files import accounts, fishery_map
-from mse.data.tag_files.counts import Counter
+from mse.data.tag_files.counts import Tally
+from mse.data.tag_files.downloads import find_downloads, holds_rmis
 from mse.data.tag_files.fishery_map import ESCAPEMENT, OCEAN, TERMINAL, FisheryMap
 from mse.data.tag_files.options import (
     NEED_CATCH,
@@ -29,13 +30,12 @@ from mse.data.tag_files.options import (
 )
 from mse.data.tag_files.periods import MONTHS, Periods, parse_month
 from mse.data.tag_files.placing import OLDEST_POSSIBLE, Placed, place
-from mse.data.tag_files.recoveries import REQUIRED, Fate, Recoveries, read_recoveries
+from mse.data.tag_files.recoveries import Fate, Recoveries, read_recoveries
 from mse.data.tag_files.releases import CODE, Releases, read_releases
 from mse.data.tags import TagRecoveries, TagSource
 
 # Spring and fall are those of section 3.2.4 of the Committee's report. The others are assumed.
 _LAST_MONTH_AT_SEA = {"spring": 6, "summer": 7, "fall": 9, "upriver bright": 9, "winter": 2}
-_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx", ".xls", ".ods", "")
 _NO_CATCH = "it needs the total catch. Give --catch-file a table of year, period, fishery and catch"
 
 
@@ -44,28 +44,6 @@ def _months_by_name(given: Any) -> dict[str, int]:
         entries = given if isinstance(given, list | tuple) else [given]
         given = dict(str(entry).rpartition(":")[::2] for entry in entries)
     return {name: parse_month(month) for name, month in given.items()}
-
-
-def _headers(path: Path) -> tuple[list[Header], list[Header]]:
-    """Those of releases and of recoveries. A file that is named is the only one of its kind."""
-
-    def is_recoveries(names: list[str]) -> bool:
-        return "tag_code" in names and len({*names} & {*REQUIRED}) > 2 and "outcome" not in names
-
-    folder = path if path.is_dir() else path.parent
-    files = [f for f in sorted(folder.iterdir()) if f.suffix.lower() in _SUFFIXES or f == path]
-    visible = (f for f in files if f.is_file() and not f.name.startswith((".", "~$")))
-    found = [h for f in visible if (h := find_header(f, lambda n: CODE in n or is_recoveries(n)))]
-    kinds = [[h for h in found if (CODE in h.names) == wanted] for wanted in (True, False)]
-    releases, recoveries = ([h for h in kind if h.path == path] or kind for kind in kinds)
-    return releases, recoveries
-
-
-def holds_rmis(path: Path) -> bool:
-    """Whether this is an RMIS download, or a folder with one."""
-    if path.is_file():
-        return bool(find_header(path, lambda names: bool({CODE, "tag_code"} & {*names})))
-    return any(_headers(path))
 
 
 @register("reader", "rmis", matches=holds_rmis)
@@ -79,7 +57,7 @@ class Rmis(TagOptions):
     """Table of tag_code and stock. By default, a stock is a hatchery and a run."""
     catch_file: InputFile | None = None
     """Table of year, period, fishery and catch: all fish landed, which spfi needs."""
-    ages: Years = (2, 3, 4, 5)
+    ages: Ages = (2, 3, 4, 5)
     """The ages at return. Every fish matures by the oldest."""
     years: Years | None = None
     """The years whose recoveries are complete. By default, all in the files."""
@@ -94,7 +72,7 @@ class Rmis(TagOptions):
 
     def __call__(self, path: Path) -> TagRecoveries:
         self._check()
-        release_files, recovery_files = _headers(path)
+        release_files, recovery_files = find_downloads(path)
         for what, column, files in (
             ("releases", CODE, release_files),
             ("recoveries", "tag_code", recovery_files),
@@ -112,11 +90,11 @@ class Rmis(TagOptions):
         placed = place(found, releases, mapping, matures, self.ages, self.years, self.if_blank)
         accounts.require_usable(placed, path)
         accounts.require_runs_in_step(found, placed, releases.stocks, mapping.periods, months)
-        counter = Counter(placed, np.unique(placed.stock[placed.used]), self.ages)
+        tally = Tally(placed, np.unique(placed.stock[placed.used]), self.ages)
 
-        data, source = self._count(counter, releases, mapping, found, matures[counter.stocks])
+        data, source = self._count(tally, releases, mapping, found, matures[tally.stocks])
         fate = placed.fate.copy()
-        fate[np.flatnonzero(placed.used)[~data.tagged[counter.cells(placed.used)]]] = Fate.NO_COHORT
+        fate[np.flatnonzero(placed.used)[~data.tagged[tally.cells(placed.used)]]] = Fate.NO_COHORT
         names = [header.path.name for header in recovery_files]
         files_read = (
             f"The releases are those of {listing((h.path.name for h in release_files), 60)}, "
@@ -131,7 +109,7 @@ class Rmis(TagOptions):
             warnings=(
                 *accounts.warnings(found, placed),
                 *accounts.unexpanded_spawners(found, placed),
-                *accounts.late_maturation(data, mapping.periods, months[counter.stocks]),
+                *accounts.late_maturation(data, mapping.periods, months[tally.stocks]),
                 *source.warnings,
                 *accounts.empty_seasons(data),
             ),
@@ -172,33 +150,33 @@ class Rmis(TagOptions):
 
     def _count(
         self,
-        counter: Counter,
+        tally: Tally,
         releases: Releases,
         mapping: FisheryMap,
         found: Recoveries,
         matures: Ints,
     ) -> tuple[TagRecoveries, TagSource]:
-        fisheries, fishery = self._fisheries(mapping, found, counter.placed)
-        stocks, periods = tuple(releases.stocks[s] for s in counter.stocks), mapping.periods
-        ocean, ocean_seen = counter.ocean(fishery, len(periods.names), len(fisheries))
-        terminal, terminal_seen = counter.river(TERMINAL)
-        escapement, escapement_seen = counter.river(ESCAPEMENT)
-        tagged, released = counter.released(releases)
-        unsupported = counter.unsupported(self.most_blank, tagged)
+        fisheries, fishery = self._fisheries(mapping, found, tally.placed)
+        stocks, periods = tuple(releases.stocks[s] for s in tally.stocks), mapping.periods
+        ocean, ocean_seen = tally.ocean(fishery, len(periods.names), len(fisheries))
+        terminal, terminal_seen = tally.river(TERMINAL)
+        escapement, escapement_seen = tally.river(ESCAPEMENT)
+        tagged, released = tally.released(releases)
+        unsupported = tally.unsupported(self.most_blank, tagged)
         withheld = {why: at & tagged for why, at in unsupported.items()}
 
         where: Axes = {"period": periods.names, "fishery": fisheries}
         rates, on_rates = self.incidental_rates({**where, "stock": stocks, "age": self.ages})
         survival, period_survival, on_survival = self._natural_survival(periods)
-        strata: Axes = {"year": counter.years, **where}
+        strata: Axes = {"year": tally.years, **where}
         catch = (
             read_catch(self.catch_file, strata)
             if self.catch_file
             else np.full(ocean.shape[:3], np.nan)
         )
         data = TagRecoveries(
-            years=counter.years,
-            base=self.base_within(counter.years),
+            years=tally.years,
+            base=self.base_within(tally.years),
             periods=periods.names,
             fisheries=fisheries,
             stocks=stocks,
@@ -212,7 +190,7 @@ class Rmis(TagOptions):
             tagged=tagged & ~np.logical_or.reduce(list(withheld.values())),
             catch=catch,
             maturation_period=matures,
-            mean_maturation=np.full(counter.shape[1:], np.nan),
+            mean_maturation=np.full(tally.shape[1:], np.nan),
             survival=survival,
             period_survival=period_survival,
             legal_share=rates.legal_share,

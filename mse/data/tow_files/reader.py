@@ -15,12 +15,13 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import Name, Names
 from mse.core.plugins import register
 from mse.data.cells import MISSING
-from mse.data.folders import unused_note
-from mse.data.stock_files.holdings import year_span
-from mse.data.tables import Table, column_name, headings_of
+from mse.data.folders import table_files, unused_note
+from mse.data.sniffing import headings_of
+from mse.data.spans import year_span
+from mse.data.tables import Table, column_name
 from mse.data.tow_files import tables as known
 from mse.data.tow_files.catches import Choice, add_up, chosen_rows, distinct_tows, parse_choices
-from mse.data.tow_files.tables import likeliest, named, survey_files, survey_tables
+from mse.data.tow_files.tables import likeliest, named, survey_tables
 from mse.data.tows import Tows, level_key
 
 _NO_EFFORT = "none"
@@ -28,7 +29,7 @@ _NO_EFFORT = "none"
 
 def holds_tows(path: Path) -> bool:
     """Whether some table has a tow's own column, and the tables have catch and effort."""
-    columns = {name for file in survey_files(path) for row in headings_of(file) for name in row}
+    columns = {name for file in table_files(path) for row in headings_of(file) for name in row}
     caught = likeliest(columns, known.CATCH) and likeliest(columns, known.EFFORT)
     return bool(named(columns, known.TOW_ID, *known.SPECIES)) and bool(
         caught or likeliest(columns, known.RATE)

@@ -4,12 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
 from mse.data.cells import Sheet, sheets
-from mse.data.tables import TITLE_LINES, Table, column_name, table_of
-
-_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".ods")
+from mse.data.folders import table_files
+from mse.data.tables import TITLE_LINES, Table, column_name, table_under
 
 
 def _words(choices: str) -> str:
@@ -52,20 +50,9 @@ def likeliest(columns: Iterable[str], patterns: Sequence[str]) -> list[str]:
     return next((found for pattern in patterns if (found := named(names, pattern))), [])
 
 
-def survey_files(path: Path) -> list[Path]:
-    """The file itself, or those in a folder that may hold tables."""
-    if not path.is_dir():
-        return [path]
-    return sorted(
-        file
-        for file in path.iterdir()
-        if file.suffix.lower() in _SUFFIXES and not file.name.startswith((".", "~$"))
-    )
-
-
 def survey_tables(path: Path, given: Sequence[str] = ()) -> list[Table]:
     """Each file or worksheet with a header that speaks of tows. `given` are the user's names."""
-    files = map(InputFile.read, survey_files(path))
+    files = map(InputFile.read, table_files(path))
     return [table for file in files for table in _tables_in(file, given)]
 
 
@@ -73,18 +60,7 @@ def _tables_in(file: InputFile, given: Sequence[str]) -> Iterator[Table]:
     found = [(*_header(sheet, given), sheet) for sheet in sheets(file)]
     if found and found[0][2].delimiter:  # text, read once under each delimiter
         found = [max(found, key=lambda reading: reading[0])]
-    for known, at, sheet in found:
-        if known < 2:
-            continue
-        cells = sheet.rows[at].cells
-        header = [column_name(cell) for cell in cells]
-        if twice := sorted({name for name in header if name and header.count(name) > 1}):
-            raise InputError(
-                f"{file.name}, line {sheet.rows[at].line}: two columns are named "
-                f"{listing(twice)}. Keep one."
-            )
-        columns = {name: n for n, name in enumerate(header) if name}
-        yield table_of(sheet, columns, [r for r in sheet.rows[at + 1 :] if r.cells != cells])
+    yield from (table_under(sheet, at) for known, at, sheet in found if known > 1)
 
 
 def _header(sheet: Sheet, given: Sequence[str]) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
-from mse.data.areas import scored_by_area
+from mse.data.area_scores import scored_by_area
 from mse.data.stock import Conventions
 from mse.dynamics.area_equilibrium import AreaLife, area_reference_points, by_catch, in_proportion
 from mse.dynamics.areas import Grounds, season_at, whole_stock_f

@@ -3,32 +3,19 @@
 import re
 from pathlib import Path
 
+from mse.data.sniffing import first_lines
 from mse.data.stock_files.free_format import Words
 from mse.data.stock_files.lowestoft_files import Opening, opening_of
-from mse.data.text import decode_start
-
-_HEAD_BYTES = 2**14
-_HEAD_LINES = 40
-
-
-def head_of(path: Path) -> str:
-    """The first lines of a text file; empty for any other."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_HEAD_BYTES)
-    except OSError:
-        return ""
-    return "\n".join(decode_start(content).split("\n")[:_HEAD_LINES])
 
 
 def lowestoft_opening(path: Path) -> Opening | None:
     """What kind of Lowestoft file this is, if any."""
-    return opening_of(Words.of(path.name, head_of(path)))
+    return opening_of(Words.of(path.name, first_lines(path)))
 
 
 def text_format(path: Path) -> str | None:
     """The reader of a file in one of the formats that programs define."""
-    head = head_of(path)
+    head = first_lines(path)
     if re.search(r"(?im)^\W*VPA/ADAPT\s+V|^\s*MODEL ID\s*\n.*\n\s*PARAM\s*$", head):
         return "vpa-adapt"
     if re.search(r"(?im)^\s*#\s*ASAP\s+VERSION|^#\s*Number of Years\s*\n.*\n#.*\bYear\b", head):
