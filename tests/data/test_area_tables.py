@@ -4,8 +4,8 @@ import pytest
 
 import mse
 from mse.data.area_files.kinds import holds_area_tables
-from mse.data.area_files.marks import read_mark_recapture
 from mse.data.area_files.reader import AreaTables
+from mse.data.area_files.recapture_counts import read_mark_recapture
 
 TABLES = {
     "landings": "area,year,catch\n"
@@ -107,4 +107,12 @@ def test_a_table_of_marks_and_recaptures(tmp_path):
     )
     path.write_text("marked,examined,recaptured\n50,177,57\n")
     with pytest.raises(mse.InputError, match=r"more recaptures \(57\) than releases \(50\)"):
+        read_mark_recapture(path)
+
+
+@pytest.mark.parametrize("name", ["Total", "Totals", "SUM"])
+def test_a_row_of_sums_does_not_pass_for_an_area_of_marks(tmp_path, name):
+    rows = f"area,marked,examined,recaptured\nN,100,150,50\nS,40,60,10\n{name},140,210,60\n"
+    (path := tmp_path / "pond.csv").write_text(rows)
+    with pytest.raises(mse.InputError, match=f"line 4: '{name}' is not an area"):
         read_mark_recapture(path)

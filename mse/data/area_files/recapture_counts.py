@@ -6,9 +6,9 @@ from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.core.plugins import register
 from mse.data.area_files.frame import ALL, refuse_repeats
-from mse.data.areas import TOTAL, MarkRecapture
+from mse.data.areas import MarkRecapture
 from mse.data.sniffing import headings_of
-from mse.data.tables import read_strict_table
+from mse.data.tables import is_total, read_strict_table
 
 _COUNTS = ("marked", "examined", "recaptured")
 
@@ -25,7 +25,7 @@ def read_mark_recapture(path: Path) -> MarkRecapture:
     refuse_repeats(table, areas)
     marked, examined, recaptured = (table.numbers(column) for column in _COUNTS)
     for row, area, n1, n2, m in zip(table.rows, areas, marked, examined, recaptured, strict=True):
-        if area.casefold() == TOTAL and len(areas) > 1:
+        if is_total(area) and len(areas) > 1:
             raise InputError(f"{table.where(row)}: '{area}' is not an area. Remove such rows.")
         if m > min(n1, n2):
             fewer = f"releases ({n1:g})" if m > n1 else f"fish examined ({n2:g})"
