@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.core.arrays import Floats
 from mse.core.labelled import Labelled, shape_of, tidy
-from mse.metrics.statistics import mean_and_error, percent_error, quantiles
+from mse.metrics.statistics import percent_error, quantiles, summary
 from mse.results.slices import slices
 from mse.results.store import Results
 
@@ -108,5 +108,4 @@ def _scores(estimates: Labelled, truth: Labelled, rows: Sequence[str]) -> Floats
     by_sample = estimates.ordered(*rows, "iteration", "sample").values
     pooled_axes = tuple(range(len(rows) + 2, by_sample.ndim))
     failed = np.isnan(by_sample).all(axis=pooled_axes).sum(axis=(-2, -1))
-    spread = [*quantiles(errors, [0.05, 0.5, 0.95]), *quantiles(np.abs(errors), [0.5])]
-    return np.array([*mean_and_error(errors), *spread, failed])
+    return np.array([*summary(errors), *quantiles(np.abs(errors), [0.5]), failed])

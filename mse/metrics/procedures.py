@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse.core.arrays import Bools, Floats
 from mse.core.labelled import Axes, tidy
-from mse.metrics.statistics import mean_and_error, quantiles
+from mse.metrics.statistics import mean_and_error, summary
 from mse.results.slices import slices, totals
 from mse.results.store import Results
 
@@ -41,8 +41,7 @@ def metric_values(results: Results) -> Iterator[tuple[str, Floats]]:
 def metric_table(results: Results) -> pd.DataFrame:
     """Each metric over the iterations that gave it a value, which `iterations` counts."""
     summaries = [
-        (*mean_and_error(v), *quantiles(v, [0.05, 0.5, 0.95]), np.sum(~np.isnan(v), axis=(1, 2)))
-        for _, v in metric_values(results)
+        (*summary(v), np.sum(~np.isnan(v), axis=(1, 2))) for _, v in metric_values(results)
     ]
     if not summaries:
         return pd.DataFrame(columns=_METRIC_COLUMNS)

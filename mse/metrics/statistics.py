@@ -38,6 +38,17 @@ def quantiles(values: Floats, levels: Sequence[float]) -> Floats:
     return np.moveaxis(between, -1, 0)
 
 
+def summary(values: Floats) -> tuple[Floats, ...]:
+    """What a table gives of a distribution: the mean, its standard error, q05, median and q95."""
+    return (*mean_and_error(values), *quantiles(values, [0.05, 0.5, 0.95]))
+
+
+def root_and_error(mean_square: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """A root mean square and its standard error, from those of the squares."""
+    root = np.sqrt(mean_square)
+    return root, ratio(error, 2 * root, otherwise=0.0)
+
+
 def coefficient_of_variation(values: Floats) -> Floats:
     """The sample standard deviation over the mean."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

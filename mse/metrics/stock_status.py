@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mse.core.arrays import Floats, ratio
-from mse.metrics.statistics import mean_and_error, percent_error, quantiles
+from mse.metrics.statistics import percent_error, summary
 from mse.results.store import Results
 
 _FINAL_YEARS = 10
@@ -42,16 +42,19 @@ def final_status(results: Results, procedure: str) -> tuple[Floats, Floats]:
     return ssb, f
 
 
-def _summary(values: Floats) -> list[float]:
-    return [float(v) for v in (*mean_and_error(values), *quantiles(values, [0.05, 0.5, 0.95]))]
-
-
 def reference_points(results: Results) -> pd.DataFrame:
     """Each reference point over the iterations in which it exists. Procedures share them."""
     rows = []
     for name in _REFERENCE_POINTS:
         values = np.fmax.reduce(results.read(name).values, axis=0)[:, None]
-        rows.append((name, *_summary(values), int(np.sum(~np.isnan(values))), results.units[name]))
+        rows.append(
+            (
+                name,
+                *map(float, summary(values)),
+                int(np.sum(~np.isnan(values))),
+                results.units[name],
+            )
+        )
     return pd.DataFrame(
         rows, columns=["name", "mean", "mc_se", "q05", "median", "q95", "iterations", "units"]
     )
@@ -67,7 +70,7 @@ def assessment_errors(results: Results) -> pd.DataFrame:
                     results.read(n, procedure=procedure).values for n in (f"assessed_{name}", name)
                 )
                 if not np.isnan(errors := percent_error(*both)).all():
-                    rows.append((procedure, name, *_summary(errors)))
+                    rows.append((procedure, name, *map(float, summary(errors))))
     return pd.DataFrame(
         rows,
         columns=["procedure", "quantity", "mean_pct", "mc_se", "q05_pct", "median_pct", "q95_pct"],

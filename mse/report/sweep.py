@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from mse.core.points import Setting, describe_labels
-from mse.report.chinook.design import is_design
+from mse.metrics.chinook.programmes import has_programmes
 from mse.report.chinook.sweep import index_sweep
 from mse.report.document import Document, Figure, Section, Table
 from mse.report.published import Published
@@ -30,7 +30,7 @@ def run_document(results: Results) -> Document:
 
 
 def _sweep_document(results: Results) -> Document:
-    with_family = len(results.points) <= MOST_FAMILY_POINTS and not is_design(results)
+    with_family = len(results.points) <= MOST_FAMILY_POINTS and not has_programmes(results)
     published = [Published(view) for view in results.each_point()]
     by_point = [
         (view.labels, point_sections(view, theirs, with_family)[1])

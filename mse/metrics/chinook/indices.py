@@ -12,6 +12,7 @@ import pandas as pd
 from mse.core.arrays import Floats, Ints, known_mean, ratio
 from mse.core.labelled import Axes, Labelled, tidy
 from mse.metrics.estimators import aligned, by_iteration, series_slices
+from mse.metrics.robustness import written_procedures
 from mse.metrics.statistics import (
     CLEAR_MARGIN,
     bootstrap_error,
@@ -19,6 +20,7 @@ from mse.metrics.statistics import (
     mean_and_error,
     percent_error,
     quantiles,
+    root_and_error,
 )
 from mse.results.slices import slices
 from mse.results.store import Results
@@ -28,7 +30,7 @@ CELL = ("procedure", "fishery", "year")
 
 def keyed(results: Results, axes: Axes, /, **columns: object) -> pd.DataFrame:
     """A tidy table that leads with `scenario` and calls the estimator `index`."""
-    names = [entry["name"] for entry in results.provenance.scenario["procedures"]]
+    names = written_procedures(results)
     table = tidy(axes, **columns).rename(columns={"estimator": "index"})
     table.insert(0, "scenario", [names.index(name) + 1 for name in table.pop("procedure")])
     return table
@@ -158,7 +160,7 @@ def _criteria(results: Results, index: Labelled, truth: Floats, parameters: Floa
     squares = np.where(np.isnan(squares).any(axis=3, keepdims=True), np.nan, squares)
     count = np.sum(~np.isnan(squares), axis=(-2, -1))
     mean_square, square_error = mean_and_error(squares)
-    rmse = np.sqrt(mean_square)
+    rmse, rmse_error = root_and_error(mean_square, square_error)
     with np.errstate(divide="ignore"):
         likelihood = count / 2 * (np.log(2 * np.pi * mean_square) + 1)
     likelihood[np.isinf(likelihood)] = np.nan  # an index with no error has no finite likelihood
@@ -167,7 +169,7 @@ def _criteria(results: Results, index: Labelled, truth: Floats, parameters: Floa
         results,
         _rows(index),
         rmse=rmse,
-        rmse_mc_se=ratio(square_error, 2 * rmse, otherwise=0.0),
+        rmse_mc_se=rmse_error,
         printed_rmse=ratio(rmse, count),
         printed_likelihood=likelihood,
         printed_likelihood_mc_se=likelihood_error,

@@ -11,7 +11,7 @@ from mse.core.labelled import Axes
 from mse.metrics.chinook.broods import distribution
 from mse.metrics.chinook.indices import CELL, keyed
 from mse.metrics.estimators import aligned, series_slices
-from mse.metrics.statistics import mean_and_error, percent_error
+from mse.metrics.statistics import mean_and_error, percent_error, root_and_error
 from mse.results.store import Results
 
 
@@ -19,10 +19,10 @@ def index_scores(results: Results) -> pd.DataFrame:
     """Each estimator's errors, pooled over the scored years, on the samples where it has values."""
     frames = []
     for axes, (index, truth) in _pieces(results, "index", ["index"]):
-        square, square_error = _pooled((index - truth) ** 2)
+        rmse, rmse_error = root_and_error(*_pooled((index - truth) ** 2))
         columns = {
-            "rmse": np.sqrt(square),
-            "rmse_mc_se": ratio(square_error, 2 * np.sqrt(square), otherwise=0.0),
+            "rmse": rmse,
+            "rmse_mc_se": rmse_error,
             **_columns("bias_pct", percent_error(index, truth)),
             **_columns("missing_pct", _share(np.isnan(index), truth)),
         }

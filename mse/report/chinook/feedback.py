@@ -11,6 +11,7 @@ from mse.metrics.chinook.feedback import escapement_by_stock, steering, target_m
 from mse.metrics.chinook.targets import NEEDED, misses
 from mse.metrics.statistics import quantiles
 from mse.report import style
+from mse.report.chinook.figures import dodged, label_places
 from mse.report.document import Figure, Section, Table
 from mse.report.numbers import number, with_error
 from mse.report.procedures import procedure_answer
@@ -98,11 +99,10 @@ def _draw_escapement(escapement: pd.DataFrame, canvas: Canvas) -> None:
     (panel,) = style.panels(canvas, 1, 1, 3.0)
     groups, stocks = escapement.groupby("procedure", sort=False), escapement["stock"].unique()
     for n, (name, rows) in enumerate(groups):
-        places = np.arange(len(stocks)) + 0.6 * ((n + 0.5) / len(groups) - 0.5)
+        places = dodged(len(stocks), n, len(groups), width=0.6)
         change, margin = rows["change_pct"], 2 * rows["change_pct_mc_se"]
         look = style.marker(n)
         panel.errorbar(places, change, margin, fmt=look, ms=4, color=style.colour(n), label=name)
-    panel.set_xticks(range(len(stocks)), stocks, rotation=90 if len(stocks) > 16 else 0)
+    label_places(panel, stocks)
     panel.set(xlabel="Stock", ylabel="Change in escapement (%)")
-    panel.grid(visible=False, axis="x")
     style.legend(canvas)

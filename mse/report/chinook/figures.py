@@ -22,14 +22,14 @@ def rmse(criteria: pd.DataFrame, canvas: Canvas) -> None:
     for panel, rows in _scenario_panels(canvas, criteria):
         groups = rows.groupby("index", sort=False)
         for n, (name, one) in enumerate(groups):
-            places = _dodged(len(one), n, len(groups), width=0.6)
+            places = dodged(len(one), n, len(groups), width=0.6)
             look: dict[str, Any] = {
                 "marker": style.marker(n),
                 "color": style.colour(n),
                 "markersize": 4,
             }
             panel.errorbar(places, one["rmse"], 2 * one["rmse_mc_se"], ls="", label=name, **look)
-        _label_places(panel, rows["year"].unique(), rotation=90)
+        label_places(panel, rows["year"].unique(), rotation=90)
     canvas.axes[0].set_ylim(bottom=0)
     canvas.supylabel("RMSE (base period = 1)", fontsize="medium")
     style.legend(canvas)
@@ -42,7 +42,7 @@ def coverage(frame: pd.DataFrame, canvas: Canvas) -> None:
     for panel, (scenario, rows) in zip(grid, scenarios, strict=True):
         groups = rows.groupby("index", sort=False)
         for n, (name, one) in enumerate(groups):
-            places = _dodged(len(one), n, len(groups), width=0.6)
+            places = dodged(len(one), n, len(groups), width=0.6)
             look: dict[str, Any] = {"marker": style.marker(n), "color": style.colour(n), "ls": ""}
             error = 2 * one["coverage_pct_mc_se"]
             panel.errorbar(places, one["coverage_pct"], error, label=name, **look)
@@ -50,7 +50,7 @@ def coverage(frame: pd.DataFrame, canvas: Canvas) -> None:
         for level in rows["level_pct"].dropna().unique():
             panel.axhline(level, color=style.GREY, linewidth=0.8, zorder=1)
         panel.set(title=f"Scenario {scenario}", xlabel="Fishery", ylim=(-2, 102))
-        _label_places(panel, rows["fishery"].unique())
+        label_places(panel, rows["fishery"].unique())
     canvas.supylabel("Intervals that hold the truth (%)", fontsize="medium")
     style.legend(canvas)
 
@@ -60,9 +60,9 @@ def absolute_errors(frame: pd.DataFrame, canvas: Canvas) -> None:
     for panel, rows in _scenario_panels(canvas, frame):
         groups = rows.groupby("index", sort=False)
         for n, (name, one) in enumerate(groups):
-            _ranges(panel, one, "_pct", _dodged(len(one), n, len(groups), width=0.6), n, str(name))
+            _ranges(panel, one, "_pct", dodged(len(one), n, len(groups), width=0.6), n, str(name))
         panel.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
-        _label_places(panel, rows["year"].unique(), rotation=90)
+        label_places(panel, rows["year"].unique(), rotation=90)
     _cut_axis(canvas.axes[0], 150)
     canvas.supylabel("Error of the harvest rate (%)", fontsize="medium")
     style.legend(canvas)
@@ -82,13 +82,13 @@ def error_boxes(errors: Table, scenario: int, names: Sequence[str], canvas: Canv
         slots, years = sides * len(names), rows["year"].unique()
         for n, name in enumerate(names):
             ours = rows[rows["index"] == name]
-            _boxes(panel, ours, _dodged(len(years), sides * n, slots), 0.65 / slots, n, name)
+            _boxes(panel, ours, dodged(len(years), sides * n, slots), 0.65 / slots, n, name)
             if theirs is not None:
-                places = _dodged(len(years), sides * n + 1, slots)
+                places = dodged(len(years), sides * n + 1, slots)
                 _boxes(panel, theirs.loc[ours.index], places, 0.65 / slots, n, None)
         panel.axhline(0, color=style.GREY, linewidth=0.8, zorder=1)
         panel.set_title(f"Fishery {fishery}")
-        _label_places(panel, years)
+        label_places(panel, years)
     _cut_axis(canvas.axes[0], 2.5 * frame[["q1_pct", "q3_pct"]].abs().max().max())
     if theirs is not None:
         canvas.axes[0].fill([], [], facecolor="white", edgecolor=style.GREY, label="published")
@@ -135,11 +135,11 @@ def early_rates(early: pd.DataFrame, canvas: Canvas) -> None:
     for panel, (age, rows) in zip(style.panels(canvas, len(groups), 1, 1.9), groups, strict=True):
         lags = rows.groupby("lag")
         for n, (lag, one) in enumerate(lags):
-            places = _dodged(len(stocks), n, len(lags), width=0.6)
+            places = dodged(len(stocks), n, len(lags), width=0.6)
             _ranges(panel, one.set_index("stock").reindex(stocks), "_pct", places, n, f"lag {lag}")
         panel.set_title(f"Age {age}")
         _cut_axis(panel, 100)
-        _label_places(panel, stocks)
+        label_places(panel, stocks)
     canvas.supxlabel("Stock", fontsize="medium")
     canvas.supylabel("Difference from the complete estimate (%)", fontsize="medium")
     style.legend(canvas)
@@ -150,8 +150,8 @@ def early_indices(early: pd.DataFrame, canvas: Canvas) -> None:
     for panel, rows in _scenario_panels(canvas, early):
         groups = rows.groupby("index", sort=False)
         for n, (name, one) in enumerate(groups):
-            _ranges(panel, one, "", _dodged(len(one), n, len(groups), width=0.6), n, str(name))
-        _label_places(panel, rows["lag"].unique())
+            _ranges(panel, one, "", dodged(len(one), n, len(groups), width=0.6), n, str(name))
+        label_places(panel, rows["lag"].unique())
     canvas.supxlabel("Lag (years)", fontsize="medium")
     canvas.supylabel("Early minus complete index (base period = 1)", fontsize="medium")
     style.legend(canvas)
@@ -172,12 +172,13 @@ def _cut_axis(panel: Panel, reach: float) -> None:
         panel.set_ylim(max(low, -reach), min(high, reach))
 
 
-def _dodged(count: int, slot: int, slots: int, width: float = 0.84) -> Floats:
+def dodged(count: int, slot: int, slots: int, width: float = 0.84) -> Floats:
     """The places of one of several series that stand side by side at each tick."""
     return np.arange(count, dtype=np.float64) + width * ((slot + 0.5) / slots - 0.5)
 
 
-def _label_places(panel: Panel, labels: Any, rotation: int = 0) -> None:
+def label_places(panel: Panel, labels: Any, rotation: int = 0) -> None:
+    """Name the ticks about which `dodged` sets its series."""
     panel.set_xticks(
         range(len(labels)), map(str, labels), rotation=90 if len(labels) > 16 else rotation
     )

@@ -2,168 +2,31 @@
 
 from functools import partial
 
-import pandas as pd
-
-from mse.metrics.chinook import broods, indices
-from mse.metrics.statistics import CLEAR_MARGIN
+from mse.metrics.chinook import indices
 from mse.report import style
 from mse.report.chinook import figures
+from mse.report.chinook.broods import brood_items
 from mse.report.chinook.feedback import feedback_report, steered
 from mse.report.chinook.methods import compared_methods
+from mse.report.chinook.ranking import ranking_report
 from mse.report.document import Figure, Section, Table
 from mse.report.procedures import procedure_answer, procedure_section
 from mse.report.published import Published
 from mse.results.store import Results
 
-_CELL = ["scenario", "fishery", "year"]
-_BY_INDEX = [*_CELL, "index"]
-_SPREAD = {
-    "min": "Lowest",
-    "q1": "First quartile",
-    "median": "Median",
-    "mean": "Mean",
-    "q3": "Third quartile",
-    "max": "Highest",
-}
-
 
 def chinook_sections(results: Results, published: Published) -> tuple[list[str], list[Section]]:
     """The ranking and errors of the indices, the fisheries behind them, and incomplete broods."""
-    answer: list[str] = []
-    sections: list[Section] = []
-    if steered(results):
-        answer, sections = feedback_report(results)
+    reports = [feedback_report(results)] if steered(results) else []
     if indices.ranked_indices(results):
-        criteria, errors = _criteria_table(results, published), indices.relative_errors(results)
-        answer += [*_ranking_answer(criteria), *_bias_answer(results, errors)]
-        sections += [_ranking_section(criteria), _error_section(results, errors, published)]
-    method_answer, method_sections = compared_methods(results)
-    answer += method_answer
-    sections += method_sections
+        reports.append(ranking_report(results, published))
+    reports.append(compared_methods(results))
+    answer = [line for lines, _ in reports for line in lines]
+    sections = [section for _, some in reports for section in some]
     sections.append(_fishery_section(results, published))
-    if brood_items := _brood_items(results, published):
-        sections.append(Section("Cohort analysis and incomplete broods", brood_items))
+    if items := brood_items(results, published):
+        sections.append(Section("Cohort analysis and incomplete broods", items))
     return answer or procedure_answer(results), [*sections, procedure_section(results, published)]
-
-
-def _criteria_table(results: Results, published: Published) -> Table:
-    shown = {
-        "rmse": "RMSE",
-        "printed_rmse": "RMSE \u00f7 values, as printed",
-        "printed_likelihood": "Negative log-likelihood",
-        "printed_aic": "AIC",
-        "rmse_rank": "RMSE rank",
-        "aic_rank": "AIC rank",
-    }
-    caption = "Fit criteria and ranks (Tables 5-6, 5-11, 5-14 and 5-15)"
-    return published.beside(
-        Table("fit-criteria", caption, indices.fit_criteria(results), _BY_INDEX, shown)
-    )
-
-
-def _wins(criteria: Table) -> pd.DataFrame:
-    """For each index, the cells in which it is best."""
-    frame = criteria.frame
-    best = {
-        "lowest_rmse": frame["rmse_rank"] == 1,
-        "clear_lead": frame["clear_lead"],
-        "lowest_aic": frame["aic_rank"] == 1,
-    }
-    if criteria.published is not None and "printed_likelihood" in criteria.published:
-        # The printed RMSE has too few digits to separate the indices; the likelihood ranks alike.
-        by_cell = criteria.published["printed_likelihood"].groupby([frame[key] for key in _CELL])
-        best["published_lowest_rmse"] = by_cell.rank(method="min") == 1
-    wins = pd.DataFrame(best).fillna(False).astype(int).groupby(frame["index"], sort=False).sum()
-    wins.insert(0, "cells", len(frame.drop_duplicates(_CELL)))
-    return wins.sort_values("lowest_rmse", ascending=False, kind="stable").reset_index()
-
-
-def _ranking_answer(criteria: Table) -> list[str]:
-    leader, *others = wins = _wins(criteria).to_dict("records")
-    if not others or not leader["lowest_rmse"]:
-        return []
-    rest = ", ".join(f"{row['index']} in {row['lowest_rmse']}" for row in others)
-    answer = [
-        f"The index {leader['index']} is closest to the true harvest rate index in "
-        f"{leader['lowest_rmse']} of {leader['cells']} cells (scenario, fishery and year); {rest}. "
-        f"Its lead exceeds Monte Carlo error in {leader['clear_lead']} of them."
-    ]
-    if theirs := [f"{r['index']} in {n}" for r in wins if (n := r.get("published_lowest_rmse"))]:
-        answer.append(f"In the published tables the closest is {', '.join(theirs)}.")
-    return answer
-
-
-def _bias_answer(results: Results, errors: pd.DataFrame) -> list[str]:
-    """Being closest is not being close, so say how far off each index is at its worst."""
-    worst = []
-    errors = errors.dropna(subset="median_pct")
-    for name in indices.ranked_indices(results):
-        rows = errors[errors["index"] == name]
-        if len(rows):
-            row = rows.iloc[int(rows["median_pct"].abs().argmax())]
-            worst.append(
-                f"{name} {row['median_pct']:+.0f}% (fishery {row['fishery']}, {row['year']})"
-            )
-    return [f"The largest median errors: {'; '.join(worst)}."] if worst else []
-
-
-def _ranking_section(criteria: Table) -> Section:
-    shown = {
-        "cells": "Cells",
-        "lowest_rmse": "Lowest RMSE",
-        "clear_lead": "Beyond Monte Carlo error",
-        "lowest_aic": "Lowest AIC",
-        "published_lowest_rmse": "Lowest RMSE, published",
-    }
-    text = (
-        "An index should track the true harvest rate relative to the base period. Its root mean "
-        "squared error (RMSE) is in units of the index, where the base period is 1. A lead is "
-        f"beyond Monte Carlo error when it exceeds {CLEAR_MARGIN:g} standard errors of the "
-        "paired difference. Cells are not independent: errors within the base period cancel by "
-        "construction, and the scenarios share their random numbers."
-    )
-    caption = "RMSE of each index, with two standard errors either side. Lower is better."
-    return Section(
-        "Which index is closest to the truth",
-        [
-            text,
-            Figure("index-rmse", caption, partial(figures.rmse, criteria.frame)),
-            Table(
-                "index-wins", "Cells in which each index is best", _wins(criteria), ["index"], shown
-            ),
-            criteria,
-        ],
-    )
-
-
-def _error_section(results: Results, frame: pd.DataFrame, published: Published) -> Section:
-    shown = {f"{name}_pct": f"{heading} (%)" for name, heading in _SPREAD.items()}
-    caption = "Relative errors (Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12)"
-    errors = published.beside(Table("relative-errors", caption, frame, _BY_INDEX, shown))
-    means = Table(
-        "index-means",
-        "Mean indices (Table 4-4)",
-        indices.index_means(results),
-        _BY_INDEX,
-        {"mean": "Mean index", "true_mean": "Mean true index"},
-    )
-    boxes = [
-        Figure(
-            f"relative-errors-{scenario}",
-            f"Relative error of each index in scenario {scenario} ({procedure}). A box holds the "
-            "middle half of the values, and its whiskers run to the extremes or the edge."
-            + (
-                " Each open box is the published counterpart of the box to its left."
-                if errors.source
-                else ""
-            ),
-            partial(figures.error_boxes, errors, scenario, indices.ranked_indices(results)),
-        )
-        for scenario, procedure in zip(
-            errors.frame["scenario"].unique(), results.axes["procedure"], strict=True
-        )
-    ]
-    return Section("Errors of the indices", [*boxes, errors, published.beside(means)])
 
 
 def _fishery_section(results: Results, published: Published) -> Section:
@@ -180,7 +43,7 @@ def _fishery_section(results: Results, published: Published) -> Section:
             "true-catch-and-harvest-rate",
             caption,
             indices.true_catch_and_harvest_rate(results),
-            _CELL,
+            ["scenario", "fishery", "year"],
             shown,
         )
     )
@@ -199,64 +62,9 @@ def _fishery_section(results: Results, published: Published) -> Section:
         name = results.axes["included_estimator"][0]
         caption = f"Stocks and stock-ages that contribute to the index {name} (Table 4-6)"
         frame = indices.contributing_stock_ages(results, name)
-        items.append(published.beside(Table("contributing-stock-ages", caption, frame, _CELL[:2])))
-    return Section("The simulated fisheries", items)
-
-
-def _brood_items(results: Results, published: Published) -> list[str | Figure | Table]:
-    items: list[str | Figure | Table] = []
-    if "estimated_early_exploitation_rate" in results.variables:
-        keys = ["scenario", "stock", "age", "lag"]
-        shown = {
-            "mean_pct": "Mean (%)",
-            "median_pct": "Median (%)",
-            "nonzero_mean_pct": "Mean, no empty samples (%)",
-            "nonzero_median_pct": "Median, no empty samples (%)",
-        }
-        caption = "Relative error of exploitation rates (Table 3-4)"
-        errors = Table(
-            "exploitation-rate-errors",
-            caption,
-            broods.exploitation_rate_errors(results),
-            keys,
-            shown,
-        )
-        caption = "Early exploitation rates against the complete ones (eq. 3-17)"
-        early = Table(
-            "incomplete-brood-rates", caption, broods.incomplete_brood_rates(results), keys
-        )
-        items += [
-            "Until a brood reaches its oldest age, mean maturation rates stand in for its later "
-            "recoveries. The lag is the number of later years of data behind an estimate. Leaving "
-            "out samples that found no tag biases an error upward; the last two columns of the "
-            "first table show by how much.",
-            published.beside(errors),
-            published.beside(early),
-        ]
-        if len(early.frame):
-            caption = (
-                "Early exploitation rates against the complete ones, in the first scenario: the "
-                "median, the middle half (thick) and the middle 90% (thin), cut at 100%. Where few "
-                "fish mature young, a first estimate often rests on no spawner and is far too high."
-            )
-            items.insert(
-                1,
-                Figure(
-                    "incomplete-brood-rates", caption, partial(figures.early_rates, early.frame)
-                ),
-            )
-    if "estimated_early_index" in results.variables and len(results.axes["lag"]) > 1:
-        caption = "Early indices minus the complete ones (Figures 4-20 and 4-21)"
-        frame = broods.incomplete_brood_indices(results)
-        items += [
-            Figure(
-                "incomplete-brood-indices",
-                "Early indices minus the complete ones: the median, the middle half (thick) and "
-                "the middle 90% (thin). The base period is taken as complete.",
-                partial(figures.early_indices, frame),
-            ),
+        items.append(
             published.beside(
-                Table("incomplete-brood-indices", caption, frame, [*_CELL[:2], "index", "lag"])
-            ),
-        ]
-    return items
+                Table("contributing-stock-ages", caption, frame, ["scenario", "fishery"])
+            )
+        )
+    return Section("The simulated fisheries", items)

@@ -9,9 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure as Canvas
 
 from mse.core.points import setting_text
+from mse.metrics.chinook.programmes import has_programmes
 from mse.metrics.robustness import design_keys
 from mse.report import style
-from mse.report.chinook.design import design_report, is_design
+from mse.report.chinook.programmes import programme_report
 from mse.report.document import Figure, Section, Table
 from mse.report.sweep_figures import lay_values
 from mse.results.store import Results
@@ -24,8 +25,8 @@ def index_sweep(
 ) -> tuple[list[str], list[Section]]:
     """For each value of each swept key, how often each index is the closest to the truth; or,
     where the tagging programme has prices, which is the cheapest."""
-    if is_design(results):
-        return design_report(results)
+    if has_programmes(results):
+        return programme_report(results)
     if "fit-criteria" not in tables:
         return [], []
     criteria = tables["fit-criteria"].dropna(subset="rmse_rank")

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mse.core.arrays import known_mean, ratio
+from mse.core.arrays import known_mean
 from mse.core.labelled import tidy
 from mse.metrics.chinook.indices import ranked_indices
 from mse.metrics.estimators import aligned, by_iteration, series_slices
-from mse.metrics.statistics import mean_and_error, percent_error
+from mse.metrics.statistics import mean_and_error, percent_error, root_and_error
 from mse.results.store import Results
 
 TARGETS_PCT = (2, 3, 5, 7.5, 10, 15, 20, 30, 50)
@@ -18,12 +18,17 @@ MOST_MISSING_PCT = 5
 _TAGGING = ("operating.tag_rate_scale", "operating.stocks")
 
 
+def has_programmes(results: Results) -> bool:
+    """Whether a run scores indices under tagging programmes that have prices."""
+    return {"observed_programme", "estimated_index"} <= results.variables.keys()
+
+
 def programme_errors(results: Results) -> pd.DataFrame:
     """A row for each point, procedure, fishery and ranked index."""
     frames = [
         frame.assign(point=n, **view.labels)
         for n, view in enumerate(results.each_point(), 1)
-        if {"observed_programme", "estimated_index"} <= view.variables.keys()
+        if has_programmes(view)
         for frame in _errors(view)
     ]
     keys = ["point", *results.points[0].labels]
@@ -41,15 +46,15 @@ def _errors(view: Results) -> Iterator[pd.DataFrame]:
         true = aligned(truth.select(year=years), index)
         estimated, true = (by_iteration(values, *cell, "estimator") for values in (index, true))
         errors = percent_error(estimated.values, true.values)
-        mean_square, square_error = mean_and_error(errors**2)
+        rmse, rmse_error = root_and_error(*mean_and_error(errors**2))
         bias, bias_error = mean_and_error(errors)
         lacking = np.where(true.values > 0, np.isnan(errors), np.nan)
         programme = view.read("observed_programme", procedure=index.axes["procedure"][0])
         sizes, size_errors = mean_and_error(programme.ordered("item", "iteration").values)
         yield tidy(
             {axis: index.axes[axis] for axis in (*cell, "estimator")},
-            rmse_pct=np.sqrt(mean_square),
-            rmse_pct_mc_se=ratio(square_error, 2 * np.sqrt(mean_square), otherwise=0.0),
+            rmse_pct=rmse,
+            rmse_pct_mc_se=rmse_error,
             bias_pct=bias,
             bias_pct_mc_se=bias_error,
             missing_pct=100 * known_mean(lacking, axis=(-2, -1)),

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator
 
 from mse.core.errors import listing
 from mse.core.points import describe_labels
-from mse.metrics.chinook.design import (
+from mse.metrics.chinook.programmes import (
     MOST_MISSING_PCT,
     cheapest,
     other_differences,
@@ -32,12 +32,7 @@ _SHOWN = {
 }
 
 
-def is_design(results: Results) -> bool:
-    """Whether a run scores indices under tagging programmes that have prices."""
-    return {"observed_programme", "estimated_index"} <= results.variables.keys()
-
-
-def design_report(results: Results) -> tuple[list[str], list[Section]]:
+def programme_report(results: Results) -> tuple[list[str], list[Section]]:
     """The cheapest programme for each precision, and the errors of them all."""
     errors, keys = programme_errors(results), list(results.points[0].labels)
     if errors.empty:
