@@ -21,9 +21,10 @@ from mse.report.chinook.sample_files import sample_files
 from mse.results.atomic import replacing
 from mse.results.folder import OutputFolder
 from mse.results.store import Results, is_run
+from mse.scenario.changes import change_keys
 from mse.scenario.plan import build_plan
 from mse.scenario.scenario import NO_PROCEDURE
-from mse.scenario.source import Source, change_keys, read_source
+from mse.scenario.source import Source, read_source
 
 _MANAGED = {
     "assessed_": "estimated_",

@@ -69,6 +69,20 @@ def lay_over(keys: Any, changes: Mapping[str, Any], at: Place = ()) -> list[Plac
     return places
 
 
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a table with changes laid over it, and over the tables inside it."""
+    found = dict(base)
+    for key, value in changes.items():
+        inside = isinstance(value, dict) and isinstance(base.get(key), dict)
+        found[key] = merged(base[key], value) if inside and not _is_by_year(value, key) else value
+    return found
+
+
+def _is_by_year(table: Mapping[str, Any], step: str | int) -> bool:
+    """The keys under `series` are names, even if they are digits."""
+    return step != "series" and any(str(key).isdecimal() for key in table)
+
+
 def _shown(step: str | int) -> str:
     return str(step + 1) if isinstance(step, int) else step
 
@@ -86,7 +100,7 @@ def _merges(old: Any, new: Mapping[str, Any], step: str | int) -> bool:
         return step not in _CLEARABLE
     if isinstance(old, list):
         return any(isinstance(entry, dict) for entry in old)
-    if step != "series" and any(key.isdecimal() for key in new):
+    if _is_by_year(new, step):
         return False
     kind = "model" if "model" in new else "name"
     return isinstance(step, int) or kind not in new or new[kind] == old.get(kind, new[kind])

@@ -10,6 +10,7 @@ from mse.core.models import ObservationModel, OperatingModel
 from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
 from mse.scenario.catalogue import Catalogue, describe
+from mse.scenario.keys import merged
 from mse.scenario.schema import MetricKeys, ProcedureKeys, ScenarioKeys
 from mse.scenario.source import Source
 
@@ -185,7 +186,7 @@ class _Builder:
     ) -> Procedure:
         where = f"procedures.{keys.name}"
         _, programme = self._observation(
-            _merged(observing, keys.observation), f"{where}.observation", model
+            merged(observing, keys.observation), f"{where}.observation", model
         )
         kinds = programme.yearly_data
         assessment, data = self._assessment(keys.assessment, f"{where}.assessment", kinds)
@@ -239,16 +240,6 @@ class _Builder:
             )
         require_within(f"{where}.years", keys.years or (), model.years, "the years of the run")
         return Metric(keys.name, configured, keys.years)
-
-
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Changes laid over a table, and over the tables inside it."""
-    merged = dict(base)
-    for key, value in changes.items():
-        inside = isinstance(value, dict) and isinstance(base.get(key), dict)
-        is_schedule = inside and any(str(name).isdecimal() for name in value) and key != "series"
-        merged[key] = _merged(base[key], value) if inside and not is_schedule else value
-    return merged
 
 
 def _defined_by_program(plugin: Plugin) -> bool:
