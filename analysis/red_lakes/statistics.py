@@ -11,11 +11,9 @@ SWAPPED = {"DDM1": "DDM2", "DDM2": "DDM1"}
 """Table 4 has these two the other way round from Tables A.5.4-5."""
 
 
-def against_landings(
-    predicted: "pd.Series[float]", factor: "pd.Series[float] | float" = 1
-) -> dict[str, float]:
+def against_landings(predicted: "pd.Series[float]") -> dict[str, float]:
     """r and CSS of a catch by year."""
-    landings = pd.read_csv(DATA / "catch-effort.csv").set_index("year")["catch_kg"] * factor
+    landings = pd.read_csv(DATA / "catch-effort.csv").set_index("year")["catch_kg"]
     both = (
         mse.Labelled(np.array(s, dtype=np.float64), {"year": s.index.tolist()})
         for s in (predicted, landings)

@@ -9,6 +9,7 @@ import mse
 from mse.assessment.tags.absolute_rates import LeastSquaresRates
 from mse.assessment.tags.resampling import Resampling
 from tests.support.salmon import edit, live, load
+from tests.support.tags import exact_tags
 
 SHARES = np.array(
     [
@@ -26,39 +27,6 @@ TWINS = SHARES[:, [0, 1, 2, 2]] * [1, 1, 0.5, 0.5]
 def harvest_rates(fisheries):
     """[year, period, fishery]"""
     return np.random.default_rng(0).uniform(0.05, 0.3, (4, 2, fisheries))
-
-
-def exact_tags(rates, shares, released=1e6):
-    """Stocks of one age, fished forward with no chance in it."""
-    (years, periods, fisheries), stocks = rates.shape, len(shares)
-    legal = np.linspace(0.5, 1, periods * fisheries * stocks).reshape(periods, fisheries, stocks)
-    ocean, spawners = np.zeros((*rates.shape, stocks)), np.zeros((years, stocks))
-    for y, s in np.ndindex(spawners.shape):
-        fish = released * (1 + s + y)
-        for p in range(periods):
-            hooked = fish * shares[s] * rates[y, p]
-            ocean[y, p, :, s] = landed = hooked * legal[p, :, s]
-            fish -= (landed + 0.25 * (hooked - landed) + 0.02 * hooked).sum()
-        spawners[y, s] = fish
-    return mse.TagRecoveries(
-        years=tuple(range(1, years + 1)),
-        base=(1,),
-        fisheries=tuple("abcd"[:fisheries]),
-        stocks=tuple("UVWXYZ"[:stocks]),
-        ages=(3,),
-        ocean=ocean[..., None],
-        terminal=np.zeros((years, stocks, 1)),
-        escapement=spawners[..., None],
-        tagged=np.ones((years, stocks, 1), dtype=bool),
-        catch=10 * ocean.sum(axis=3),
-        maturation_period=np.full(stocks, periods - 1),
-        mean_maturation=np.ones((stocks, 1)),
-        survival=np.ones(1),
-        legal_share=legal[..., None],
-        release_mortality=np.full(fisheries, 0.25),
-        drop_off_deaths=np.full(fisheries, 0.02),
-        terminal_drop_off_deaths=0,
-    )
 
 
 def estimated(data, **options):

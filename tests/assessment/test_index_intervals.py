@@ -7,8 +7,7 @@ from scipy import stats
 import mse
 from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
 from mse.assessment.tags.spfi import Spfi
-from tests.assessment.test_absolute_rates import exact_tags
-from tests.assessment.test_indices import tables
+from tests.support.tags import exact_tags, tables
 
 
 def spread(method, data):

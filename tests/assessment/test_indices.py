@@ -6,42 +6,8 @@ import pytest
 import mse
 from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
 from mse.assessment.tags.spfi import Spfi
-from mse.data.tags import StratumRates
 from tests.support import ctc_files
-
-
-def tables(landed, base=(1,)):
-    """Cohorts of 1,000 in one stratum, from recoveries [year, stock]; NaN is an untagged brood."""
-    given = np.array(landed, dtype=float)[:, None, None, :, None]
-    landed = np.nan_to_num(given)
-    return mse.CohortTables(
-        years=tuple(range(1, len(given) + 1)),
-        base=base,
-        strata=("all",),
-        fisheries=("troll",),
-        stocks=tuple("ABC"[: given.shape[3]]),
-        ages=(3,),
-        cohort=given * 0 + 1000,
-        landed=landed,
-        total=landed + 10,
-        aeq_landed=landed * 0.5,
-        aeq_total=landed * 0.5 + 20,
-        complete=np.ones(given[:, :, 0].shape, dtype=bool),
-        catch=np.full((len(given), 1, 1), 5000.0),
-    )
-
-
-def index(method, data):
-    return method(data).series["index"].values[:, 0]
-
-
-def strata(catch, rate, base=(1,)):
-    catch, rate = np.array(catch, dtype=float), np.array(rate, dtype=float)
-    names = tuple("xyz"[: catch.shape[1]])
-    years = tuple(range(1, len(catch) + 1))
-    return StratumRates(
-        years=years, base=base, strata=names, catch=catch, aeq_catch=catch, harvest_rate=rate
-    )
+from tests.support.tags import index, strata, tables
 
 
 def test_average_and_ratio_by_hand():

@@ -4,7 +4,7 @@ import pytest
 import mse
 from mse.assessment.tags.missing_strata import by_log_linear_fit
 from mse.assessment.tags.spfi import Spfi
-from tests.assessment.test_indices import index, strata
+from tests.support.tags import index, strata
 
 
 def test_the_log_linear_fit_is_a_regression_on_year_and_stratum():
