@@ -114,7 +114,7 @@ def sensitivities(base: dict[str, float]) -> dict[str, dict[str, Any]]:
     def biomass(moving: bool, weight: float) -> dict[str, Any]:
         weights = {"1984-85": 0, "1993-94": 0, "tag-estimates": weight, "bop-1984": weight}
         held = {name: value for name, value in base.items() if name.startswith("move_")}
-        return {"weights": weights, **({"fix": held} if moving else {"movement": "none"})}
+        return {"data_weights": weights, **({"fix": held} if moving else {"movement": "none"})}
 
     routes = ["move_HG_to_BoP", "move_BoP_to_HG", "move_HG_to_EN", "move_EN_to_HG"]
     return {
@@ -122,9 +122,9 @@ def sensitivities(base: dict[str, float]) -> dict[str, dict[str, Any]]:
         "f_at_minimum": initial_f(1),
         "f_half_minimum": initial_f(0.5),
         "f_twice_minimum": initial_f(2),
-        "age_comp_tenth": {"weights": {"ages": 0.1}},
-        "tag85_full_weight": {"weights": {"1984-85": 1}},
-        "bop84_unit_weight": {"weights": {"bop-1984": 1}},
+        "age_comp_tenth": {"data_weights": {"ages": 0.1}},
+        "tag85_full_weight": {"data_weights": {"1984-85": 1}},
+        "bop84_unit_weight": {"data_weights": {"bop-1984": 1}},
         # A smaller searched catch and a lower reporting rate are one and the same to the model.
         "no_20pct_unreported": {"fix": {"reporting_1984-85": base["reporting_1984-85"] / 1.2}},
         "biomass_no_movement": biomass(False, 1),

@@ -57,7 +57,7 @@ def _scenarios(scratch: Path) -> Iterator[Seed]:
     yield Seed("cod", cod, "cod.toml")
     sweep = written(scratch / "sweep", {"cod.toml": stock.TOML, "sweep.toml": _SWEEP})
     yield Seed("sweep", sweep, "sweep.toml")
-    wrappers = [{"name": "interval", "years": 2}, {"name": "limit-change", "most": 0.2}]
+    wrappers = [{"name": "interval", "every": 2}, {"name": "limit-change", "most": 0.2}]
     procedures = [
         {"name": f"p{n}", "assessment": method, "rule": rule, "wrappers": wrappers}
         for n, (method, rule) in enumerate(_PROCEDURES)

@@ -33,7 +33,7 @@ AGE_MODELS: dict[str, dict[str, Any]] = {
         "method": "separable-vpa",
         "reference_age": 4,
         "terminal_f": 1,
-        "terminal_selection": 1,
+        "oldest_selectivity": 1,
     },
     "SCAA": {
         "method": "sca",

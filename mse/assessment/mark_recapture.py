@@ -34,7 +34,7 @@ class Search(Parameters):
     """The tagging programmes to use. By default, all."""
     mixing: Annotated[int, Field(ge=0)] = 0
     """Seasons after a release whose recaptures are left out, while the tags mix."""
-    window: Annotated[int, Field(ge=1)] | None = None
+    search_seasons: Annotated[int, Field(ge=1)] | None = None
     """The seasons after those whose recaptures count. By default, a year's."""
     pooled: bool = False
     """Treat all areas as one. Otherwise, only recaptures in the area of release count."""
@@ -93,7 +93,7 @@ def _count(
     The catch examined is reduced for tags shed or not reported, and for strata with no table.
     """
     step, area, seasons = groups[0].step, groups[0].area, len(data.seasons)
-    stop = min(search.mixing + (search.window or seasons), *(len(g.recaptured) for g in groups))
+    stop = min(search.mixing + (search.search_seasons or seasons), *(len(g.recaptured) for g in groups))
     elapsed = np.arange(search.mixing, stop)
     here = np.array([fleet.area == area for fleet in data.fleets])
     searched = (data.catch * programme.searched)[step + elapsed] * programme.reporting * here

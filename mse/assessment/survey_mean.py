@@ -24,7 +24,7 @@ class SurveyMean(Parameters):
 
     surveys: Names = ()
     """Those to use; by default, all."""
-    years: Annotated[int, Field(ge=1)] = 1
+    recent_years: Annotated[int, Field(ge=1)] = 1
     """The status is the mean of this many of the latest surveyed years."""
 
     def __call__(self, data: StockData | SurveyTotals) -> Estimate:
@@ -35,7 +35,7 @@ class SurveyMean(Parameters):
         _mean_of_latest(
             np.array(index, np.float64, order="C", ndmin=3), by_year.reshape(-1, len(data.years))
         )
-        recent = known_years(by_year)[-self.years :].tolist()
+        recent = known_years(by_year)[-self.recent_years :].tolist()
         if not recent:
             raise FitError("a survey has no value yet")
         status: dict[str, Any] = {"index": sum(by_year.T[y] for y in recent) / len(recent)}

@@ -33,17 +33,17 @@ class IndexTarget(Parameters):
 class IndexSlope(Parameters):
     """The quota is the last one, moved in step with the index's recent trend."""
 
-    years: Annotated[int, Field(ge=2)] = 5
+    recent_years: Annotated[int, Field(ge=2)] = 5
     """How many of the latest surveyed years."""
     gain: NonNegative = 1
     """quota = last x (1 + gain x slope), with the slope as a share of the mean index a year."""
     start: NonNegative | None = None
     """The quota before the first. By default, the one that matches the latest reported catch."""
-    lowest: NonNegative = 0
+    lowest_catch: NonNegative = 0
     """A floor on the quota. Without one, a quota that reaches 0 stays there."""
 
     def __call__(self, estimate: Estimate) -> Advice:
-        surveyed = known_years(estimate.indices)[-self.years :]
+        surveyed = known_years(estimate.indices)[-self.recent_years :]
         recent, time = estimate.indices[..., surveyed], surveyed - surveyed.mean()
         # A line through the values themselves, as a zero has no log.
         slope = ratio(total(time * recent) * time.size, (time @ time) * total(recent), otherwise=0)
@@ -51,4 +51,4 @@ class IndexSlope(Parameters):
             last: Any = estimate.previous.catch
         else:
             last = estimate.last_quota if self.start is None else self.start
-        return Advice(catch=np.maximum(last * (1 + self.gain * slope), self.lowest))
+        return Advice(catch=np.maximum(last * (1 + self.gain * slope), self.lowest_catch))

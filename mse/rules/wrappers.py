@@ -11,7 +11,6 @@ from mse.core.parameters import NonNegative
 from mse.core.plugins import in_blocks, wrapper
 
 _On = Annotated[Literal["catch", "f"], Field(description="Work on the quota, or on F.")]
-_Years = Annotated[int, Field(ge=1)]
 
 
 @in_blocks
@@ -41,14 +40,14 @@ class LimitChange:
 class MovingAverage:
     """The mean of what the rule advised in its latest years, or in as many as there have been."""
 
-    years: _Years
+    recent_years: Annotated[int, Field(ge=1, description="How many years of advice it averages.")]
     on: _On = "catch"
 
     def __post_init__(self) -> None:
         self._recent: list[Any] = []
 
     def __call__(self, step: Step) -> Advice:
-        self._recent = [*self._recent, step.express(step.advise(), self.on)][-self.years :]
+        self._recent = [*self._recent, step.express(step.advise(), self.on)][-self.recent_years :]
         return Advice(**{self.on: sum(self._recent) / len(self._recent)})
 
 
@@ -59,7 +58,7 @@ class Interval:
     """Assess and advise every few years, and hold the quota or F between. A failed assessment
     is tried again the next year."""
 
-    years: _Years
+    every: Annotated[int, Field(ge=1, description="Years from one assessment to the next.")]
     hold: Annotated[
         Literal["catch", "f"],
         Field(
@@ -74,7 +73,7 @@ class Interval:
 
     def __call__(self, step: Step) -> Advice:
         self._first_year = step.year if self._first_year is None else self._first_year
-        if self._held is None or (step.year - self._first_year) % self.years == 0:
+        if self._held is None or (step.year - self._first_year) % self.every == 0:
             self._held = None  # so that a failure below is tried again next year
             self._held = Advice(**{self.hold: step.express(step.advise(), self.hold)})
         return self._held

@@ -64,7 +64,7 @@ def test_every_slope_matches_differences(r0, leaving, plus_group):
 @pytest.mark.parametrize("ages", [False, True])
 def test_exact_data_return_the_truth(ages):
     world, observer = started(WARM | {"spawning_time": 0.5}, EXACT)
-    found = Integrated(first_moving_age=2, ages=ages, estimate="reporting_dart")(observer.sample(1))
+    found = Integrated(first_moving_age=2, fit_ages=ages, estimate="reporting_dart")(observer.sample(1))
     for name, series in found.series.items():
         true = world.truth()[name].values
         assert series.values == pytest.approx(true, rel=2e-3, nan_ok=True), name
@@ -82,7 +82,7 @@ def test_a_missing_stratum_is_not_a_zero():
         for group in groups[::2]:
             group.recaptured[:, 1] = value
         by_area = replace(data.by_area, programmes=(replace(programme, groups=tuple(groups)),))
-        found = Integrated(first_moving_age=2, ages=False)(replace(data, by_area=by_area))
+        found = Integrated(first_moving_age=2, fit_ages=False)(replace(data, by_area=by_area))
         return found.fit["move_north_to_south"]
 
     assert leaving_north(np.nan) == pytest.approx(0.3, rel=1e-3)
@@ -133,9 +133,9 @@ def test_petersen_and_the_two_step_method_are_exact_in_a_closed_area():
     world, observer = started(closed, EXACT)
     data = observer.sample(1)
     each = world.fishing.selectivity[10] * world.values["weight"][10]
-    sizes = Petersen(window=1)(data).series["size"].values[0]
+    sizes = Petersen(search_seasons=1)(data).series["size"].values[0]
     assert sizes[:2] == pytest.approx((world.moved[10, 0] * each).sum(axis=1))
-    found = TwoStep(window=1, ages=False, weights={"trawl": 0})(data)
+    found = TwoStep(search_seasons=1, fit_ages=False, data_weights={"trawl": 0})(data)
     assert found.series["r0"].values == pytest.approx([7.5e5, 2.5e5, 1e6], rel=1e-4)
 
 
@@ -149,7 +149,7 @@ def test_catches_beyond_the_stock_fail_the_fit(noisy):
     [
         ({"fix": {"stepness": 0.5}}, "Did you mean 'steepness'"),
         ({"fix": {"steepness": 2}}, "must be from 0.201 to 1"),
-        ({"weights": {"darts": 1}}, "Did you mean 'dart'"),
+        ({"data_weights": {"darts": 1}}, "Did you mean 'dart'"),
         ({"movement": "known"}, "these data have none"),
         ({"estimate": "move_span_north_to_south"}, "one side of 0"),
         ({"project_to": 2011}, "give a year after 2011"),

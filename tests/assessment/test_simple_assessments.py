@@ -25,13 +25,13 @@ def test_a_gap_in_one_survey_does_not_move_the_mean(cod):
     surveys = (data.surveys[0], replace(data.surveys[0], name="spring"))
     data = replace(data, years=range(1997, 2000), totals=totals, surveys=surveys)
     np.testing.assert_equal(SurveyMean()(data).indices, [np.nan, 510, 500])
-    assert SurveyMean(surveys="autumn", years=2)(data).index == 10
+    assert SurveyMean(surveys="autumn", recent_years=2)(data).index == 10
 
 
 def test_the_shortcut_forgets_by_the_year_and_not_by_the_call(cod):
     changes = {
         "operating.years": "2000-3899",
-        "procedures.it.wrappers": [{"name": "interval", "years": 3}],
+        "procedures.it.wrappers": [{"name": "interval", "every": 3}],
     }
     changes["procedures.it.assessment"] = {"name": "shortcut", "sd": 0.1, "autocorrelation": 0.7}
     runs = [history(cod, changes, n) for n in range(1, 7)]

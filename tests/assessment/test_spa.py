@@ -8,7 +8,7 @@ from tests.support.simulated import LAST_F, simulated
 from tests.support.stock import SELECTIVITY
 
 FLAT_SURVEY = {"operating.surveys.autumn.selectivity": 1}
-TRUE_SHAPE = {"equation": "baranov", "full_ages": "4", "plus_ratio": 0.8, "settled": 1e-9}
+TRUE_SHAPE = {"equation": "baranov", "full_ages": "4", "plus_ratio": 0.8, "tolerance": 1e-9}
 KNOWN = TRUE_SHAPE | {"partial_recruitment": SELECTIVITY.tolist()}
 
 
@@ -54,7 +54,7 @@ def test_the_historical_pattern_and_its_change_of_gears(cod):
     )
     gears = {"fine": [1, 1, 1, 1, 1], "coarse": [0.2, 0.5, 1, 1, 1]}
     shares = {"past_gears": {"fine": 1}, "present_gears": {"fine": 1, "coarse": 3}}
-    changed = SequentialAnalysis(**options, gear_selection=gears, **shares)(data)
+    changed = SequentialAnalysis(**options, gear_selectivity=gears, **shares)(data)
     np.testing.assert_allclose(pattern_of(changed), SELECTIVITY[:5] * [0.4, 0.625, 1, 1, 1], 2e-3)
 
 

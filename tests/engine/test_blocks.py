@@ -28,11 +28,11 @@ def own_rule(estimate):
     return mse.Advice(catch=min(2e5, 1e3 * estimate.index))
 """
 RULES = [
-    {"name": "index-slope", "years": 9},
+    {"name": "index-slope", "recent_years": 9},
     {"name": "index-target", "target": 100, "catch": 9e5},
     {"name": "constant-catch", "catch": 3e5},
 ]
-WRAPPERS = [[], [{"name": "interval", "years": 3}], [{"name": "limit-change", "most": 0.1}]]
+WRAPPERS = [[], [{"name": "interval", "every": 3}], [{"name": "limit-change", "most": 0.1}]]
 VARIED = NOISY | {
     "plugins": ["own.py"],
     "detail": "age",

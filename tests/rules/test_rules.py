@@ -52,11 +52,11 @@ def test_index_target():
 def test_index_slope():
     indices = np.array([np.nan, 99, 8, 10, 12])
     assert advise(
-        "index-slope", {"years": 3}, indices=indices, last_quota=50
+        "index-slope", {"recent_years": 3}, indices=indices, last_quota=50
     ).catch == pytest.approx(60)
     previous = mse.Advice(catch=10)
     assert advise(
-        "index-slope", {"years": 3, "gain": 0.5}, previous, indices=indices
+        "index-slope", {"recent_years": 3, "gain": 0.5}, previous, indices=indices
     ).catch == pytest.approx(11)
     assert advise("index-slope", {}, previous, indices=np.zeros(5)).catch == 10
 
@@ -78,13 +78,13 @@ def test_limit_on_change(cod, on):
 
 
 def test_moving_average(cod):
-    h = wrapped(cod, {"name": "moving-average", "years": 3, "on": "f"})
+    h = wrapped(cod, {"name": "moving-average", "recent_years": 3, "on": "f"})
     expected = [h["rule_f"][max(y - 2, 0) : y + 1].mean() for y in range(12)]
     np.testing.assert_allclose(h["mean_f"], expected)
 
 
 def test_an_interval_skips_the_assessment_and_holds_the_quota(cod):
-    h = wrapped(cod, {"name": "interval", "years": 3}, assessment="sca")
+    h = wrapped(cod, {"name": "interval", "every": 3}, assessment="sca")
     assert h["fits"] == 4 and np.flatnonzero(~np.isnan(h["assessed_ssb"])).tolist() == [0, 3, 6, 9]
     assert (h["quota"] == np.repeat(h["quota"][::3], 3)).all() and len(set(h["quota"])) == 4
 
@@ -92,7 +92,7 @@ def test_an_interval_skips_the_assessment_and_holds_the_quota(cod):
 def test_a_held_f_becomes_a_quota_by_the_interim_assessment(cod):
     h = wrapped(
         cod,
-        {"name": "interval", "years": 3, "hold": "f"},
+        {"name": "interval", "every": 3, "hold": "f"},
         assessment="sca",
         interim_assessment="perfect",
     )
@@ -113,7 +113,7 @@ def test_an_f_needs_numbers_at_age(cod):
 
 def test_index_slope_uses_real_years_and_survives_a_late_first_survey(cod):
     gaps = np.array([8, np.nan, np.nan, np.nan, 12, np.nan])
-    assert advise("index-slope", {"years": 2, "start": 100}, indices=gaps).catch == pytest.approx(
+    assert advise("index-slope", {"recent_years": 2, "start": 100}, indices=gaps).catch == pytest.approx(
         110
     )
     changes = {

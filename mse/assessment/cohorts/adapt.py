@@ -47,7 +47,7 @@ class Adapt(OldestAgeOptions):
     """Unless they are fitted, the next year's recruits are the geometric mean of these years'."""
     indices: Names = ()
     """Surveys, and fleets whose catch per effort to use. By default the surveys, or else those."""
-    index_weights: ByName[Positive] = Field(default_factory=dict)
+    data_weights: ByName[Positive] = Field(default_factory=dict)
     """Multiplies a series' squared residuals."""
     trend: ByName[Years] = Field(default_factory=dict)
     """By series, the ages whose log catchability changes in a straight line over the years."""
@@ -113,7 +113,7 @@ class Adapt(OldestAgeOptions):
         start = np.clip(start, low, high)
         known = catches.traced(*last_year(start, catches.cohorts, survivors)).numbers > 0
         indices = indices_of(
-            catches, known, self.zeros, self.indices, self.trend, self.index_weights
+            catches, known, self.zeros, self.indices, self.trend, self.data_weights
         )
         catches.notes.extend(indices.notes)
         catches.notes.append(

@@ -106,7 +106,7 @@ def indices_of(
         hint = suggest(name, [names[s] for s in usable])
         raise InputError(f"indices: there is no survey, or fleet with effort, '{name}'. {hint}")
     used = [s for s in usable if (names[s] in chosen if chosen else s >= fleets)] or usable
-    for key, given in {"trend": trends, "index_weights": weights}.items():
+    for key, given in {"trend": trends, "data_weights": weights}.items():
         for name in set(given) - {names[s] for s in used}:
             hint = suggest(name, [names[s] for s in used])
             raise InputError(f"{key}: '{name}' is not among the indices in use. {hint}")

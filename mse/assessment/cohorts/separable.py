@@ -32,7 +32,7 @@ class Separable(CohortOptions):
     """Selection is 1 here. By default, the age after that of the largest catch."""
     terminal_f: Positive | None = None
     """Last year's F at the reference age. By default, the mean of the `recent_years` before."""
-    terminal_selection: Positive = 1
+    oldest_selectivity: Positive = 1
     """At the oldest true age."""
     recent_years: Annotated[int, Field(ge=1)] = 3
 
@@ -45,8 +45,8 @@ class Separable(CohortOptions):
         if age not in true_ages[:-1]:
             raise InputError(f"reference_age must be from {true_ages[0]} to {true_ages[-2]}.")
         catches.notes.append(
-            f"Selection at age {true_ages[-1]} is taken to be {self.terminal_selection:g} times "
-            f"that at age {age} (terminal_selection, reference_age)."
+            f"Selection at age {true_ages[-1]} is taken to be {self.oldest_selectivity:g} times "
+            f"that at age {age} (oldest_selectivity, reference_age)."
         )
         observed = ratio(catch[1:, 1:], catch[:-1, :-1])
         if zeros := int((~(observed > 0)).sum()):
@@ -65,7 +65,7 @@ class Separable(CohortOptions):
             level, selection = np.zeros(len(catch)), caught.astype(np.float64)
             level[free_years], selection[free_ages] = np.split(np.exp(x), [free_years.size])
             level[-1] = self.terminal_f or level[:-1][-self.recent_years :].mean()
-            selection[-1] = self.terminal_selection
+            selection[-1] = self.oldest_selectivity
             return level, selection
 
         start = np.zeros(free_years.size + free_ages.size)

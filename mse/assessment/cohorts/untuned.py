@@ -30,14 +30,14 @@ class VirtualPopulation(OldestAgeOptions):
     recent_years: Annotated[int, Field(ge=1)] = 3
     last_recruits: Positive | None = None
     """Known numbers at the youngest age in the last year, in place of their F."""
-    start: Literal["baranov", "pope", "complete"] | None = None
+    last_catch_equation: Literal["baranov", "pope", "complete"] | None = None
     """The equation that sizes a cohort from its last catch; "complete" where the catch at the
     oldest age holds all that the cohort ever gave. By default, Baranov's."""
 
     def __call__(self, data: StockData) -> Estimate:
         catches = self.close(catches_of(data, self, self.equation), self.partial_recruitment)
-        if self.start:
-            catches = catches.changed(start=backward.EQUATIONS[self.start])
+        if self.last_catch_equation:
+            catches = catches.changed(start=backward.EQUATIONS[self.last_catch_equation])
         if self.partial_recruitment:
             if not self.terminal_f:
                 raise InputError("partial_recruitment needs a terminal_f to multiply.")

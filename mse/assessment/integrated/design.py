@@ -211,7 +211,7 @@ class _Builder:
 
 
 def build_design(
-    data: AreaData, options: Options, movement: Movement, raise_recaptures: bool = False
+    data: AreaData, options: Options, movement: Movement, first_moving_age: int = 0, raise_recaptures: bool = False
 ) -> Design:
     """The objective, with its parameters at their first values."""
     b = _Builder(data, options)
@@ -223,7 +223,7 @@ def build_design(
     deviations, sd = b.deviations(bool(seen.samples))
     wiring = Wiring(
         ages=b.ages,
-        first_moving_age=float(options.first_moving_age),
+        first_moving_age=float(first_moving_age),
         known_movement=b.known_movement(movement),
         routes=routes,
         curves=curves,

@@ -98,13 +98,15 @@ class Integrated(_Model):
 
     movement: Movement | None = None
     """By default, "known" if the data give rates, or else "estimated"."""
+    first_moving_age: int = 0
+    """Younger fish stay where they are, where movement is estimated."""
     raise_recaptures: bool = False
     """Raise the counts for unreported tags, as Maunder did, and not lower those expected."""
 
     def __call__(self, given: AreaData | StockByArea) -> Estimate:
         data = given if isinstance(given, AreaData) else given.by_area
         movement = self.movement or ("estimated" if data.movement is None else "known")
-        design = build_design(data, self, movement, self.raise_recaptures)
+        design = build_design(data, self, movement, self.first_moving_age, self.raise_recaptures)
         return self._assess(design, for_report=given is data)
 
 
@@ -115,7 +117,7 @@ class TwoStep(_Model, Search):
 
     def __call__(self, given: AreaData | StockByArea) -> Estimate:
         data = given if isinstance(given, AreaData) else given.by_area
-        weights, lost = {**data.weights, **self.weights}, []
+        weights, lost = {**data.weights, **self.data_weights}, []
         if self.pooled:
             apart, data = data, data.pooled()
             gone = {a.series for a in apart.abundances} - {a.series for a in data.abundances}
@@ -133,7 +135,7 @@ class TwoStep(_Model, Search):
         weights = {name: weight for name, weight in weights.items() if name not in spent}
         data = replace(data, abundances=data.abundances + estimates, programmes=(), weights=weights)
         design = build_design(
-            data, self.model_copy(update={"programmes": (), "weights": {}}), "none"
+            data, self.model_copy(update={"programmes": (), "data_weights": {}}), "none"
         )
         estimate = self._assess(design, for_report=isinstance(given, AreaData))
         if lost:

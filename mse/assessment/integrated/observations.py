@@ -26,12 +26,12 @@ class Observations:
         add: Callable[[Parameter], int],
         raise_recaptures: bool,
     ) -> None:
-        self._data, self._add, self._weights = data, add, {**data.weights, **options.weights}
+        self._data, self._add, self._weights = data, add, {**data.weights, **options.data_weights}
         self.notes: list[str] = []
         sources = ["ages", *(p.name for p in data.programmes), *(a.series for a in data.abundances)]
         for name in self._weights.keys() - sources:
-            raise InputError(f"weights: there are no data named '{name}'. {suggest(name, sources)}")
-        self.samples = [s for s in data.age_samples if options.ages and self._weight("ages")]
+            raise InputError(f"data_weights: there are no data named '{name}'. {suggest(name, sources)}")
+        self.samples = [s for s in data.age_samples if options.fit_ages and self._weight("ages")]
         self.abundances = [a for a in data.abundances if a.value > 0 and self._weight(a.series)]
         if zeros := sum(a.value == 0 for a in data.abundances):
             self.notes.append(f"Indices of 0 have no log, and are left out: {zeros}.")

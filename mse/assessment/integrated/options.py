@@ -11,13 +11,13 @@ from mse.core.parameters import ByName, Names, NonNegative, Years
 class Options(Sampling):
     """What the model estimates, which data it fits, and what it reports."""
 
-    ages: bool = True
+    fit_ages: bool = True
     """Fit the age samples."""
     programmes: Names = ()
     """The tagging programmes to use. By default, all."""
     mixing: Annotated[int, Field(ge=0)] = 0
     """Seasons after a release whose recaptures are left out, while the tags mix."""
-    weights: ByName[NonNegative] = Field(default_factory=dict)
+    data_weights: ByName[NonNegative] = Field(default_factory=dict)
     """NAME:WEIGHT for "ages", a programme or a series, in place of the data's; 0 leaves it out."""
     fix: ByName[float] = Field(default_factory=dict)
     """NAME:VALUE holds a parameter. Here and below, a * in a name stands for any text."""
@@ -27,8 +27,6 @@ class Options(Sampling):
     """NAME:VALUE estimates a parameter above a bound. The prior is uniform between the bounds."""
     high: ByName[float] = Field(default_factory=dict)
     """Likewise, below a bound."""
-    first_moving_age: int = 0
-    """Younger fish stay where they are, where movement is estimated."""
     deviations: Literal["all", "none"] | Years | None = None
     """The years whose recruits deviate freely: "all" after the first if ages are fitted, or else
     "none". Earlier years free the ages of the first year."""

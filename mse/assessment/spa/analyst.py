@@ -66,7 +66,7 @@ class Analyst:
             self.oldest_f[-1] = self.pattern[self._top] * terminal_f
             self.iterations.append(self.oldest_f)
             history = self.run(terminal_f)
-            if done and np.abs(self.oldest_f - earlier).max() < self._options.settled:
+            if done and np.abs(self.oldest_f - earlier).max() < self._options.tolerance:
                 return history
         raise FitError("the F of the oldest age does not settle")
 

@@ -69,7 +69,7 @@ class SequentialAnalysis(Options):
         unused = [] if method == "cohort" else ["length_samples", "mean_length", "length_cv"]
         unused += [] if "recruit" in method else ["recruit_ages"]
         unused += (
-            ["gear_selection", "oldest_pattern", "pattern_years"] if method == "a list" else []
+            ["gear_selectivity", "oldest_pattern", "pattern_years"] if method == "a list" else []
         )
         notes = self.idle(f"the partial recruitment is {method}", *unused)
         if self.tuning_rule == "r-squared" and "recruit" not in method:

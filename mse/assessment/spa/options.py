@@ -17,7 +17,7 @@ class Options(CohortOptions):
     """The fully recruited ages. By default, three from the age after that of the largest catch."""
     z_ages: Years | None = None
     """Those whose total mortality gives the first guesses. By default, `full_ages`."""
-    settled: Positive = 0.01
+    tolerance: Positive = 0.01
     """The iteration of the oldest age's F stops when no year's moves by this much."""
     terminal_f: Positives | None = None
     """Last year's fully recruited F, in place of tuning. Several are tried in turn, and the last
@@ -47,8 +47,8 @@ class Options(CohortOptions):
     oldest_pattern: Positives | None = None
     """Partial recruitment at the oldest true ages, where the analysis only echoes its input. By
     default, the last two are as the age before them."""
-    gear_selection: dict[Name, Positives] = Field(default_factory=dict)
-    """By gear, its selection at each age, to adjust the pattern for a change of gears."""
+    gear_selectivity: dict[Name, Positives] = Field(default_factory=dict)
+    """By gear, its selectivity at each age, to adjust the pattern for a change of gears."""
     past_gears: ByName[Positive] = Field(default_factory=dict)
     """Each gear's share of the catch in `pattern_years`."""
     present_gears: ByName[Positive] = Field(default_factory=dict)

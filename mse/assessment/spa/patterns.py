@@ -21,18 +21,18 @@ def yearly_patterns(history: StockHistory, years: Bools, trusted: int) -> Floats
 
 def gear_change(catches: Catches, options: Options) -> Floats:
     """The present gears' selection over the past gears' [age]."""
-    if not (options.gear_selection or options.past_gears or options.present_gears):
+    if not (options.gear_selectivity or options.past_gears or options.present_gears):
         return np.ones(len(catches.ages))
 
     def combined(key: str, shares: Mapping[str, float]) -> Floats:
         if not shares:
             raise InputError(
-                f"gear_selection, past_gears and present_gears go together. Add {key}."
+                f"gear_selectivity, past_gears and present_gears go together. Add {key}."
             )
-        for gear in shares.keys() - options.gear_selection:
-            hint = suggest(gear, options.gear_selection)
-            raise InputError(f"{key}: gear_selection has no '{gear}'. {hint}")
-        curves = [catches.by_age("gear_selection", options.gear_selection[gear]) for gear in shares]
+        for gear in shares.keys() - options.gear_selectivity:
+            hint = suggest(gear, options.gear_selectivity)
+            raise InputError(f"{key}: gear_selectivity has no '{gear}'. {hint}")
+        curves = [catches.by_age("gear_selectivity", options.gear_selectivity[gear]) for gear in shares]
         total: Floats = np.array(list(shares.values())) @ np.array(curves)
         return total
 
