@@ -19,8 +19,7 @@ def _scaled(data: Census, factor: float) -> Estimate:
     status = stock_status(
         data.conventions, data.numbers * factor, data.last_f, life, data.selectivity
     )
-    known = {name: value for name, value in data.reference_points.items() if not math.isnan(value)}
-    return Estimate(**status, **known)  # type: ignore[arg-type]
+    return Estimate(**status, **data.reference_points)  # type: ignore[arg-type]
 
 
 @assessment("perfect")
@@ -38,7 +37,7 @@ class Shortcut:
     autocorrelation: Annotated[
         float, Field(gt=-1, lt=1, description="From one year to the next.")
     ] = 0
-    bias: Positive = 1
+    bias: Annotated[Positive, Field(description="The median of estimated over true.")] = 1
 
     def __post_init__(self) -> None:
         self._error, self._year = 0.0, -math.inf

@@ -1,7 +1,7 @@
 """From numbers and fishing mortality at age to an estimate, alike for every age-based method."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,10 @@ from mse.core.parameters import format_years
 from mse.core.schedule import Schedule
 from mse.data.stock import StockData
 from mse.dynamics.fishable import fishable_biomass
-from mse.dynamics.mortality import age_one_year, mean_f
+from mse.dynamics.mortality import age_one_year, mean_f, mean_over_year
 
+PLAUSIBLE_F = 1e-3, 10.0
+"""Outside these F's a stock is of no size or of any size: the data do not scale it."""
 _RECENT_YEARS = 10
 _FILLED_AGES = 3
 """Advice can do without an estimate of only this many of the youngest ages."""
@@ -72,7 +74,7 @@ class StockHistory:
     def catch_at(self, f: Floats) -> Floats:
         """Baranov's catch from these numbers at some F [year, age]."""
         z = f + self.natural_mortality[self.rows]
-        return self.numbers[:-1] * f * -np.expm1(-z) / z
+        return mean_over_year(self.numbers[:-1] * f, z)
 
     def yearly(self) -> dict[str, Floats]:
         """The summaries by year."""
@@ -152,6 +154,6 @@ class StockHistory:
         return np.vstack([self.f[: -self.uncaught], np.nan * self.f[-self.uncaught :]])
 
 
-def stack_draws(records: Iterable[dict[str, Labelled]]) -> dict[str, Labelled]:
+def stack_draws(records: Iterable[Mapping[str, Labelled]]) -> dict[str, Labelled]:
     """The series of several draws, on a first axis that numbers them from 1."""
     return stack("draw", dict(enumerate(records, 1)))

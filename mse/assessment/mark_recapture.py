@@ -27,13 +27,18 @@ _FEW = 7
 """With fewer recaptures, even Chapman's estimate may be biased low."""
 
 
-class Search(Parameters):
-    """Which recaptures make an estimate."""
+class TagChoice(Parameters):
+    """Which tags a method uses."""
 
     programmes: Names = ()
     """The tagging programmes to use. By default, all."""
     mixing: Annotated[int, Field(ge=0)] = 0
     """Seasons after a release whose recaptures are left out, while the tags mix."""
+
+
+class Search(TagChoice):
+    """Which recaptures make an estimate."""
+
     search_seasons: Annotated[int, Field(ge=1)] | None = None
     """The seasons after those whose recaptures count. By default, a year's."""
     pooled: bool = False
@@ -93,7 +98,9 @@ def _count(
     The catch examined is reduced for tags shed or not reported, and for strata with no table.
     """
     step, area, seasons = groups[0].step, groups[0].area, len(data.seasons)
-    stop = min(search.mixing + (search.search_seasons or seasons), *(len(g.recaptured) for g in groups))
+    stop = min(
+        search.mixing + (search.search_seasons or seasons), *(len(g.recaptured) for g in groups)
+    )
     elapsed = np.arange(search.mixing, stop)
     here = np.array([fleet.area == area for fleet in data.fleets])
     searched = (data.catch * programme.searched)[step + elapsed] * programme.reporting * here

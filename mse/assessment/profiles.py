@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mse.core.arrays import Floats
+from mse.core.estimate import Estimate
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -87,8 +88,14 @@ def trace(
     return Profile(quantity, estimate, below, above)
 
 
-def profile_tables(profiles: Sequence[Profile]) -> dict[str, "pd.DataFrame"]:
-    """For `Estimate.tables`. Each `delta` is measured from the estimate."""
+def report_profiles(profiles: Sequence[Profile], estimate: Estimate) -> None:
+    """Add their tables and warnings."""
+    estimate.tables |= _tables(profiles)
+    estimate.warnings += [warning for profile in profiles for warning in profile.warnings()]
+
+
+def _tables(profiles: Sequence[Profile]) -> dict[str, "pd.DataFrame"]:
+    """Each `delta` is measured from the estimate."""
     import pandas as pd
 
     rows = []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mse.core.errors import FitError, InputError
-from mse.core.estimate import Estimate
+from mse.core.estimate import Estimate, require_converged
 from mse.data.stock import StockData
 
 QUANTITIES = ("ssb", "biomass", "recruits", "mean_f")
@@ -61,11 +61,7 @@ def retrospective(
     for back in range(1, count + 1):
         year = usable[-1] - back
         try:
-            peel = assess(peeled(data, usable[-1], back))
-            if peel.converged:
-                peels[year] = peel
-            else:
-                failures[year] = peel.notes[0] if peel.notes else "it did not converge"
+            peels[year] = require_converged(assess(peeled(data, usable[-1], back)))
         except (FitError, InputError) as error:
             failures[year] = str(error)
     return Retrospective(

@@ -1,6 +1,5 @@
 """From numbers at age to the status that rules read, and from an advised F to a quota."""
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -84,7 +83,7 @@ def per_recruit_points(
     mean_recruits: float,
     spr: float,
 ) -> dict[str, float]:
-    """The reference points that need no stock-recruit curve, where they exist."""
+    """The reference points that need no stock-recruit curve; NaN where one does not exist."""
     pattern = selectivity / mean_f(selectivity, conventions.mean_f_ages)
     mature = life.spawning_weight * life.maturity
     timing = float(conventions.spawning_time)
@@ -99,4 +98,4 @@ def per_recruit_points(
     )
     points = dict(zip(("f_01", "f_spr"), per_recruit_f(table, spr), strict=True))
     points["ssb_unfished"] = mean_recruits * per_recruit(table, 0.0)[1]
-    return {name: value for name, value in points.items() if not math.isnan(value)}
+    return points

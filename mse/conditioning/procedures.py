@@ -1,5 +1,6 @@
 """A first set of procedures, with their levels taken from the assessed past."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -45,7 +46,8 @@ def starter_procedures(
         float(mean_f(pattern, c.mean_f_ages)),
         past.landings()[-recent:].sum(axis=1).mean(),
     )
-    target = per_recruit_points(c, life, pattern, 1.0, 0.4).get("f_spr", status_quo / 2)
+    target = per_recruit_points(c, life, pattern, 1.0, 0.4)["f_spr"]
+    target = status_quo / 2 if math.isnan(target) else target
     ramp = {"name": "hockey-stick", "f": target, "trigger": _TRIGGER * lowest_ssb(past)}
 
     assessment: dict[str, Any] = _SHORTCUT

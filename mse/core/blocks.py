@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mse.core.arrays import Floats, Ints, inner_kernel, kernel
+from mse.core.arrays import Bools, Floats, Ints, inner_kernel, kernel
 
 _Table = TypeVar("_Table", bound=tuple[Any, ...])
 
@@ -39,16 +39,21 @@ def side_by_side(arrays: Sequence[Floats], axis: int = -1) -> Floats:
 def known_years(values: Floats) -> Ints:
     """The positions on the last axis that are not missing, which the iterations must agree on."""
     missing = np.isnan(values)
-    if missing.ndim > 1:
-        if (missing != missing[0]).any():
-            raise ValueError("the iterations of a block have values in different years")
-        missing = missing[0]
-    return (~missing).nonzero()[0]
+    return (~(_agreed(missing) if missing.ndim > 1 else missing)).nonzero()[0]
 
 
 def is_missing(value: float | Floats) -> bool:
-    """Whether a value that all iterations have, or none, is missing."""
-    return math.isnan(value if isinstance(value, float) else np.ravel(value)[0])
+    """Whether a value is missing, which the iterations must agree on."""
+    if isinstance(value, float):
+        return math.isnan(value)
+    return bool(_agreed(np.isnan(value)))
+
+
+def _agreed(missing: Bools) -> Any:
+    """That of every iteration. If they differ, the error sends them to run one by one."""
+    if (missing != missing[0]).any():
+        raise ValueError("the iterations of a block differ in what is missing")
+    return missing[0]
 
 
 def for_kernel(table: _Table, dimensions: Sequence[int]) -> _Table:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
+from mse.core.errors import FitError, InputError
 from mse.core.labelled import Labelled
 
 
@@ -19,8 +20,11 @@ class Fitted:
     series: str
     """The name of the fleet or survey."""
     kind: Literal["catch", "index", "effort", "ages"]
+    """What was observed; ages are shares of a sample."""
     observed: Labelled
+    """NaN where there are no data."""
     predicted: Floats
+    """On the axes of `observed`."""
     residual: Floats | None = None
     """NaN where a value is not fitted. By default, log observed minus log predicted."""
 
@@ -32,11 +36,16 @@ class Fitted:
         return np.log(np.where(quotient > 0, quotient, np.nan))
 
 
+class _NotGiven(InputError, AttributeError):
+    """A rule reads what its assessment never gives, so no iteration could run."""
+
+
 class Estimate:
     """What an assessment concluded.
 
     Other keywords, such as `ssb=`, are the present state of the stock, which a rule reads as
-    attributes. Reading one that the assessment did not give is an error, never a NaN.
+    attributes. Reading one that the assessment did not give stops the run. A NaN is one that these
+    data do not give, and reading it fails that iteration alone.
 
     `fitted`, `details` and `draws` are functions, which only a report calls, so that a loop does
     not pay for them; `series` may be one too. Details are further series. Draws are series and
@@ -78,6 +87,9 @@ class Estimate:
         self.details = details
         self.draws = draws
         self.unusable = unusable
+        self._unknown = [n for n, v in status.items() if isinstance(v, float) and math.isnan(v)]
+        for name in self._unknown:
+            del status[name]
         self.status = status
         self.first_read: str | None = None
         """The first status that was read, against which reports draw a rule."""
@@ -90,10 +102,22 @@ class Estimate:
     def __getattr__(self, name: str) -> Any:
         status = self.__dict__.get("status", {})
         if name not in status:
+            if name in self.__dict__.get("_unknown", ()):
+                raise AttributeError(f"the assessment finds no '{name}' for this stock")
             gives = ", ".join(status) or "nothing that a rule can use"
-            raise AttributeError(f"the assessment gives no '{name}'; it gives {gives}")
+            raise _NotGiven(
+                f"the assessment gives no '{name}'; it gives {gives}. Choose a rule that reads "
+                "what it gives, or another assessment."
+            )
         self.first_read = self.first_read or name
         return status[name]
+
+
+def require_converged(estimate: Estimate) -> Estimate:
+    """A fit that did not converge raises `FitError`, as a failed one does."""
+    if not estimate.converged:
+        raise FitError(estimate.notes[0] if estimate.notes else "it did not converge")
+    return estimate
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -101,7 +125,9 @@ class Advice:
     """A year's limit on fishing: a `catch`, or a fishing mortality `f` per year."""
 
     catch: float | Floats | None = None
+    """In the unit of the quota; for salmon, one for each fishery."""
     f: float | None = None
+    """A mean F per year. The assessment's forecast turns it into a quota."""
 
     def __post_init__(self) -> None:
         if (self.catch is None) == (self.f is None):
@@ -121,6 +147,7 @@ class Step:
     """What a wrapper sees in one year."""
 
     year: int
+    """The year that the advice is for."""
     advise: Callable[[], Advice]
     """Runs the assessment, the rule and the wrappers listed earlier. Uncalled, they do not run."""
     express: Callable[[Advice, Literal["catch", "f"]], Any]

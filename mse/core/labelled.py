@@ -21,8 +21,11 @@ class Labelled:
     """Values, the labels along each of their axes in order, and units. NaN means unknown."""
 
     values: Floats
+    """A NumPy array of floats, with a dimension for each axis."""
     axes: Axes
+    """The labels along each axis, by its name, in the order of the dimensions."""
     units: str = ""
+    """In words, for tables and figures."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", np.asarray(self.values, dtype=np.float64))

@@ -129,6 +129,14 @@ Proportion = Annotated[float, Field(ge=0, le=1)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Positives = Annotated[Several[Positive], Field(min_length=1)]
+SprTarget = Annotated[
+    float,
+    Field(
+        gt=0,
+        lt=1,
+        description="The share of unfished spawning output per recruit that defines f_spr.",
+    ),
+]
 PluginKeys = Annotated[
     dict[str, Any],
     BeforeValidator(lambda given: {"name": given} if isinstance(given, str) else given),

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from mse.core.arrays import Floats, Ints
+from mse.dynamics.mortality import mean_over_year
 
 MOST_TAKEN = 0.99
 """The largest share of any age that a pulse can take."""
@@ -69,7 +70,7 @@ class Grounds:
         """The share of its area's fish that each fleet lands [..., fleet, age]."""
         if self.pulse is None:
             z = self.natural + self.pressure(rates)
-            exposed = (-np.expm1(-z) / z)[..., self.fleet_area, :]
+            exposed = mean_over_year(1.0, z)[..., self.fleet_area, :]
         else:
             exposed = np.exp(-self.pulse * self.natural)
         shares: Floats = rates[..., None] * self.landed * exposed

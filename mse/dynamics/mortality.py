@@ -21,6 +21,11 @@ def mean_alive(z: float, survival: float) -> float:
     return (1 - survival) / z if z > _TINY_Z else 1 - z / 2
 
 
+def mean_over_year(start: float | Floats, z: Floats) -> Floats:
+    """The same for arrays, outside kernels: the year's mean of what starts at `start`."""
+    return start * -np.expm1(-z) / z
+
+
 @kernel
 def age_one_year(numbers: Floats, survival: Floats, plus_group: bool, older: Floats) -> None:
     """Fill all but the first age of `older` [age] with the survivors (eqs. 4.2.7 and 4.2.8)."""

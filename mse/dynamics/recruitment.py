@@ -10,6 +10,7 @@ BEVERTON_HOLT = 1
 """a S / (1 + b S)"""
 HOCKEY_STICK = 2
 """a min(1, S / b)"""
+CURVES = {"ricker": RICKER, "beverton-holt": BEVERTON_HOLT, "hockey-stick": HOCKEY_STICK}
 
 
 @kernel

@@ -4,6 +4,7 @@ import errno
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -124,6 +125,8 @@ class Iteration:
             self.record["metric_value"] = Labelled(values, axes)
 
     def _value(self, metric: Metric, history: History) -> Any:
+        if not metric.metric.plugin.in_blocks:  # a user's metric may sort or scale in place
+            history = History({n: replace(v, values=v.values.copy()) for n, v in history.items()})
         value = metric.metric.build()(history)
         number = None if np.ndim(value) else np.asarray(value).item()
         if not isinstance(number, Real) or math.isinf(number):

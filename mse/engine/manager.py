@@ -9,19 +9,17 @@ from typing import Any, Literal
 import numpy as np
 
 from mse.core.errors import FitError, InputError
-from mse.core.estimate import Advice, Estimate, Step
+from mse.core.estimate import Advice, Estimate, Step, require_converged
 from mse.core.labelled import Axes, Labelled, shape_of
 from mse.scenario.scenario import Procedure
 
 
 def fit(assess: Callable[[Any], Any], data: Any) -> Estimate:
-    """Run an assessment. A fit that did not converge raises `FitError`, as a failed one does."""
+    """Run an assessment to an estimate that has converged, or else raise `FitError`."""
     estimate = assess(data)
     if not isinstance(estimate, Estimate):
         raise TypeError(f"an assessment must return mse.Estimate, not {type(estimate).__name__}")
-    if not estimate.converged:
-        raise FitError(estimate.notes[0] if estimate.notes else "it did not converge")
-    return estimate
+    return require_converged(estimate)
 
 
 class Manager:

@@ -13,9 +13,9 @@ import cloudpickle
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
 from mse.core.errors import InputError
+from mse.engine.backlog import Backlog
 from mse.engine.cluster import Cluster, WorkersLost, dask_cluster
 from mse.engine.progress import say
-from mse.engine.schedule import Schedule
 from mse.engine.stopping import check_for_stop
 from mse.engine.workers import Task, run_task, run_timed, start_local_worker
 from mse.results.block import Block
@@ -60,19 +60,19 @@ class Pool:
 
     def blocks(self, plan: Plan, work: Sequence[tuple[int, range]]) -> Generator[Block, None, None]:
         """Blocks that cover some iterations of some points, as they finish."""
-        schedule, losses = Schedule(work), 0
-        while schedule.left:
+        backlog, losses = Backlog(work), 0
+        while backlog.left:
             try:
-                with closing(self._attempt(plan, schedule)) as finished:
+                with closing(self._attempt(plan, backlog)) as finished:
                     for block, seconds in finished:
                         check_for_stop()
-                        schedule.finished(block, seconds)
+                        backlog.finished(block, seconds)
                         yield block
                 return
             except (BrokenProcessPool, WorkersLost):
                 check_for_stop()
-                rest = schedule.without_finished()
-                losses = losses + 1 if rest.first == schedule.first else 1
+                rest = backlog.without_finished()
+                losses = losses + 1 if rest.first == backlog.first else 1
                 if losses == _MOST_LOSSES:
                     raise InputError(
                         f"A worker died {_MOST_LOSSES} times before iteration {rest.first[1]} was "
@@ -80,21 +80,21 @@ class Pool:
                         "are kept, and the same command resumes, as does one with fewer --jobs."
                     ) from None
                 say("A worker died. Its iterations start again.", self.quiet)
-                schedule = rest
+                backlog = rest
 
-    def _attempt(self, plan: Plan, schedule: Schedule) -> Generator[_Timed, None, None]:
+    def _attempt(self, plan: Plan, backlog: Backlog) -> Generator[_Timed, None, None]:
         if self.scheduler:
             with dask_cluster(self.scheduler, self.quiet) as cluster:
-                while schedule.left:
-                    yield from _until_outgrown(plan, schedule, cluster)
+                while backlog.left:
+                    yield from _until_outgrown(plan, backlog, cluster)
             return
-        schedule.workers = min(self.local_workers(), schedule.left)
-        if schedule.workers == 1 and not schedule.is_retry:
+        backlog.workers = min(self.local_workers(), backlog.left)
+        if backlog.workers == 1 and not backlog.is_retry:
             scenario_at = lru_cache(maxsize=1)(plan.scenario_at)
-            yield from (run_timed(scenario_at(point), point, span) for point, span in schedule)
+            yield from (run_timed(scenario_at(point), point, span) for point, span in backlog)
             return
         with _local_workers():
-            yield from _in_parallel(plan, iter(schedule), max(schedule.workers, 2))
+            yield from _in_parallel(plan, iter(backlog), max(backlog.workers, 2))
 
 
 @contextmanager
@@ -104,17 +104,17 @@ def _local_workers() -> Iterator[None]:
         yield
 
 
-def _until_outgrown(plan: Plan, schedule: Schedule, cluster: Cluster) -> Iterator[_Timed]:
+def _until_outgrown(plan: Plan, backlog: Backlog, cluster: Cluster) -> Iterator[_Timed]:
     """joblib fixes the number of tasks in flight, so it starts afresh when the cluster grows."""
-    schedule.workers = latest = max(cluster.workers(), 1)
+    backlog.workers = latest = max(cluster.workers(), 1)
 
     def work() -> Iterator[tuple[int, range]]:
-        for entry in schedule:
+        for entry in backlog:
             yield entry
-            if latest > _NOTABLE_GROWTH * schedule.workers:
+            if latest > _NOTABLE_GROWTH * backlog.workers:
                 return
 
-    with closing(_in_parallel(plan, work(), schedule.workers)) as finished:
+    with closing(_in_parallel(plan, work(), backlog.workers)) as finished:
         for result in finished:
             yield result
             latest = cluster.workers()

@@ -5,9 +5,9 @@ from contextlib import closing
 
 from mse.core.errors import InputError
 from mse.core.points import describe_labels
+from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import progress, say
-from mse.engine.schedule import gaps
 from mse.results.block import Part, Piece, save_part
 from mse.results.folder import OutputFolder
 from mse.results.provenance import Provenance, Shard

@@ -17,8 +17,11 @@ class ConditionalCatch(Parameters):
     """A constant quota, unless the stock's status is below a trigger."""
 
     catch: NonNegative
+    """The quota at or above the trigger."""
     on: Status
+    """The part of the assessment's estimate that is the stock's status."""
     trigger: NonNegative
+    """The status below which the fallback applies."""
     fallback_f: NonNegative | None = None
     """The F below the trigger."""
     fallback_slope: NonNegative | None = None

@@ -1,13 +1,18 @@
 """Rules that hold fishing mortality or catch constant."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative
 from mse.core.plugins import in_blocks, rule
 
-TargetF = NonNegative | Literal["f_msy", "f_01", "f_spr"]
-"""A mean F, or a reference point that the assessment gives."""
+TargetF = Annotated[
+    NonNegative | Literal["f_msy", "f_01", "f_spr"],
+    Field(description="A mean F, or a reference point that the assessment gives."),
+]
+_Quota = Annotated[NonNegative, Field(description="In the unit of the quota.")]
 
 
 def target_f(estimate: Estimate, f: float | str) -> float:
@@ -23,6 +28,6 @@ def constant_f(estimate: Estimate, *, f: TargetF) -> Advice:
 
 @in_blocks
 @rule("constant-catch")
-def constant_catch(estimate: Estimate, *, catch: NonNegative) -> Advice:
+def constant_catch(estimate: Estimate, *, catch: _Quota) -> Advice:
     """The same quota every year."""
     return Advice(catch=catch)

@@ -26,7 +26,9 @@ class Feedback(Parameters):
     """F or the quota is a straight line in the stock's status, with a line for each range."""
 
     on: Status
+    """The part of the assessment's estimate that is the stock's status."""
     gives: Literal["f", "catch"]
+    """Whether the lines give an F or a quota."""
     segments: Annotated[_Segments, Field(min_length=1)]
     """Each is [from, slope, intercept], and holds until the next. Advice stops at 0."""
 

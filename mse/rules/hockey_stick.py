@@ -17,13 +17,17 @@ class HockeyStick(Parameters):
 
     f: TargetF
     trigger: NonNegative
+    """The status from which the whole of f applies."""
     limit: NonNegative = 0
+    """The status at which the line reaches 0."""
     on: Status = "ssb"
+    """The part of the assessment's estimate that is the stock's status."""
     relative_to: Literal["ssb_unfished", "ssb_msy"] | None = None
     """Read the trigger, limit and close_below as shares of this reference point."""
     ramp: Literal["f", "catch"] = "f"
     """Which is the straight line. The ICES rule ramps F; the 40-10 rule ramps the catch."""
     lowest_f: NonNegative = 0
+    """A floor on F below the trigger, down to `close_below`."""
     close_below: NonNegative = 0
     """No fishing below this, whatever the line gives."""
 

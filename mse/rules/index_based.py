@@ -18,6 +18,7 @@ class IndexTarget(Parameters):
     """The quota is a reference catch, moved in step with the index's distance from its target."""
 
     target: Positive
+    """The index to aim at."""
     catch: NonNegative
     """The quota when the index is on target."""
     gain: NonNegative = 1

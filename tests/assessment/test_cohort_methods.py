@@ -58,7 +58,9 @@ def test_pope_obeys_his_equation_and_is_within_two_percent_inside_its_limits(cod
 
 def test_a_complete_cohort_is_sized_by_equation_9(cod):
     data, _ = simulated(cod, NO_PLUS)
-    estimate = VirtualPopulation(oldest_f=0.5, last_catch_equation="complete", **TRUE_LAST_YEAR)(data)
+    estimate = VirtualPopulation(oldest_f=0.5, last_catch_equation="complete", **TRUE_LAST_YEAR)(
+        data
+    )
     expected = data.catch_at_age()[:-1, -1] * 0.7 / 0.5
     np.testing.assert_allclose(estimate.series["numbers"].values[:-1, -1], expected)
 

@@ -64,7 +64,9 @@ def test_every_slope_matches_differences(r0, leaving, plus_group):
 @pytest.mark.parametrize("ages", [False, True])
 def test_exact_data_return_the_truth(ages):
     world, observer = started(WARM | {"spawning_time": 0.5}, EXACT)
-    found = Integrated(first_moving_age=2, fit_ages=ages, estimate="reporting_dart")(observer.sample(1))
+    found = Integrated(first_moving_age=2, fit_ages=ages, estimate="reporting_dart")(
+        observer.sample(1)
+    )
     for name, series in found.series.items():
         true = world.truth()[name].values
         assert series.values == pytest.approx(true, rel=2e-3, nan_ok=True), name

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mse
+from mse.core.blocks import is_missing
 from mse.core.streams import BlockStreams
 from mse.engine import workers
 from mse.engine.together import run_together
@@ -22,6 +23,11 @@ def own(history):
 @mse.metric("picky")
 def picky(history):
     return 1 / int(history["recruits"].values[0] > history["recruits"].values[1])
+
+@mse.metric("careless")
+def careless(history):
+    history["ssb"].values[:] = history["on_quota"].values[:] = 0
+    return 0
 
 @mse.rule("own")
 def own_rule(estimate):
@@ -107,6 +113,22 @@ def test_a_given_history_and_resampled_recruits(cod):
         "procedures": VARIED["procedures"],
     }
     assert_same_both_ways(load(cod, changes))
+
+
+def test_a_metric_that_writes_to_its_history_changes_no_result(varied):
+    metrics = [{"name": name, "metric": {"name": name}} for name in ("careless", "b-over-bmsy")]
+    scenario = varied(metrics=metrics, only=["index-slope"])
+    assert_same_both_ways(scenario)
+    found = alone(scenario, [1]).variables
+    assert found["ssb"].values.all() and found["on_quota"].values.all()
+    assert found["metric_value"].select(metric="b-over-bmsy").values.all()
+
+
+def test_the_first_iteration_does_not_say_what_the_others_lack():
+    assert is_missing(np.full(2, np.nan)) and not is_missing(np.ones(2))
+    for differing in ([np.nan, 1], [1, np.nan]):
+        with pytest.raises(ValueError, match="differ"):
+            is_missing(np.array(differing))
 
 
 def test_what_fails_or_cannot_join_a_block_runs_alone(varied):

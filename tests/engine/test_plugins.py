@@ -114,7 +114,7 @@ def test_mistakes_in_plugins_stop_the_run_before_it_starts(small, code, rule, me
         ("1 / 0", r"ZeroDivisionError.*mine.py, line 6"),
         ("mse.Advice(catch=-estimate.expected_catch)", "finite and not negative"),
         ("mse.Advice(catch=np.nan)", "finite and not negative"),
-        ("estimate.ssb", "gives no 'ssb'; it gives expected_catch"),
+        ("mse.Estimate(ssb=np.nan).ssb", "finds no 'ssb' for this stock"),
         ("1000", "must return mse.Advice"),
     ],
 )
@@ -132,6 +132,14 @@ def bad(estimate):
         "light": 6,
     }
     assert "Failures: 4" in kept.warnings[0]
+
+
+def test_a_rule_whose_assessment_lacks_its_input_stops_the_run_at_once(small):
+    rule = {"name": "hockey-stick", "f": 0.2, "trigger": 1}
+    message = r"iteration 1, year \d+, rule: the assessment gives no 'ssb'; it gives expected_catch"
+    with pytest.raises(mse.InputError, match=message):
+        run(small, "", {"procedures.heavy.rule": rule})
+    assert not (small.parent / "out" / "results.h5").exists()
 
 
 def test_a_run_in_which_everything_fails_still_reports(small):

@@ -3,7 +3,9 @@ import pytest
 
 import mse
 from mse.assessment.status import CatchForecast
+from mse.engine.iteration import Iteration
 from mse.scenario.catalogue import Catalogue
+from tests.support.salmon import load
 from tests.support.stock import NOISY, history
 
 FORECAST = CatchForecast(np.array([1000.0]), np.ones(1), np.array([0.2]))
@@ -111,11 +113,22 @@ def test_an_f_needs_numbers_at_age(cod):
         history(cod, {"procedures.it.assessment": "survey-mean"})
 
 
+def test_a_reference_point_that_one_stock_lacks_fails_only_that_iteration(cod):
+    changes = {
+        "operating.recruitment": {"model": "resampled", "values": [1e6]},
+        "operating.weight": 1,  # with no growth, yield rises with F for ever
+        "procedures.it.rule.f": "f_msy",
+    }
+    scenario = load(cod, changes)
+    (incident,) = Iteration(scenario, scenario.procedures[0], 1).run().incidents
+    assert "finds no 'f_msy'" in incident.message
+
+
 def test_index_slope_uses_real_years_and_survives_a_late_first_survey(cod):
     gaps = np.array([8, np.nan, np.nan, np.nan, 12, np.nan])
-    assert advise("index-slope", {"recent_years": 2, "start": 100}, indices=gaps).catch == pytest.approx(
-        110
-    )
+    assert advise(
+        "index-slope", {"recent_years": 2, "start": 100}, indices=gaps
+    ).catch == pytest.approx(110)
     changes = {
         "procedures.it.assessment": "survey-mean",
         "observation.series.autumn.years": "2000-2011",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mse.assessment.biomass.delay import Course, Growth, f_for, project, share_caught
-from mse.assessment.biomass.delay_settings import DelayOptions
+from mse.assessment.biomass.delay_options import DelayOptions
 from mse.assessment.biomass.inputs import BiomassData, biomass_data
 from mse.assessment.least_squares import minimise_squares_above_zero, normal_deviance
 from mse.assessment.status import CatchForecast
@@ -16,21 +16,16 @@ from mse.core.estimate import Estimate, Fitted
 from mse.core.labelled import Labelled
 from mse.core.plugins import assessment
 from mse.data.stock import StockData
-from mse.dynamics.recruitment import (
-    BEVERTON_HOLT,
-    RICKER,
-    equilibrium_recruits,
-    from_steepness,
-    recruits_from,
-)
+from mse.dynamics.mortality import mean_over_year
+from mse.dynamics.recruitment import CURVES, equilibrium_recruits, from_steepness, recruits_from
 
-_CURVES = {"beverton-holt": BEVERTON_HOLT, "ricker": RICKER}
 _PENALTY = 100.0
 _GUESSED_SIZES = 4, 12, 40
 """Of the unfished biomass, over the largest catch."""
 _GUESSED_Q = 0.1, 0.3
 _LARGEST_SIZE = 1e3
 _F_GRID = np.linspace(0, 3, 1501)
+_NO_PEAK: dict[str, Any] = dict.fromkeys(("f_msy", "biomass_msy", "msy"), np.nan)
 
 
 @dataclass(frozen=True)
@@ -88,7 +83,7 @@ class DelayDifference(DelayOptions):
         before = max(lags.size - 1, 2)
         padded = (np.pad(values, (before, 0), "edge") for values in (mortality, multiplier))
         return _Stock(
-            given, self.growth(given, age), _CURVES[self.recruitment], lags, before, *padded
+            given, self.growth(given, age), CURVES[self.recruitment], lags, before, *padded
         )
 
     def _curve(self, stock: _Stock, size: float) -> tuple[float, float, float]:
@@ -128,7 +123,7 @@ class DelayDifference(DelayOptions):
 
         def met(path: Course) -> Floats:
             biomass, z = path.biomass[first:], (path.f + path.natural_mortality)[first:]
-            return given.met(biomass, biomass * -np.expm1(-z) / z)
+            return given.met(biomass, mean_over_year(biomass, z))
 
         def residuals(x: Floats, sd: Floats) -> Floats:
             path, excess, _ = lived(x)
@@ -241,14 +236,14 @@ def _estimate(
         forecast=CatchForecast(np.array([now / given.per_quota_unit()]), np.ones(1), np.array([m])),
         biomass=now,
         last_f=last_f,
-        **points | keywords,
+        **_NO_PEAK | points | keywords,
     )
 
 
 def _msy_points(stock: _Stock, a: float, b: float, m: float) -> dict[str, float]:
     per_recruit = (stock.growth.per_recruit(survival) for survival in np.exp(-m - _F_GRID).tolist())
     biomass = np.array([equilibrium_recruits(stock.curve, a, b, one) * one for one in per_recruit])
-    landed = biomass * _F_GRID * -np.expm1(-m - _F_GRID) / (m + _F_GRID)
+    landed = mean_over_year(biomass * _F_GRID, m + _F_GRID)
     if (best := int(landed.argmax())) in (0, _F_GRID.size - 1):
         return {}
     return {"f_msy": _F_GRID[best], "biomass_msy": biomass[best], "msy": landed[best]}

@@ -49,6 +49,7 @@ class Production(BiomassOptions):
     biomass at the start of the year."""
 
     model: Literal["schaefer", "fox", "pella-tomlinson"] = "schaefer"
+    """Production peaks at half of K, at 37% of it, or where `shape` puts it."""
     shape: Positive | None = None
     """Pella and Tomlinson's p in r B (1 - (B/K)^p) / p. By default, it is estimated."""
     first_depletion: Positive | None = None

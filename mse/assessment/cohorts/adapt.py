@@ -35,6 +35,7 @@ class Adapt(OldestAgeOptions):
     """ADAPT: a cohort analysis whose survivors are fitted to the logs of the indices."""
 
     equation: Equation = "baranov"
+    """Baranov's catch equation, or Pope's, which takes each year's catch at mid-year."""
     estimated_ages: Years | None = None
     """The ages, at the start of the year after the last catch, whose numbers are fitted. By
     default, those whose cohorts an index saw lately."""
@@ -48,7 +49,7 @@ class Adapt(OldestAgeOptions):
     indices: Names = ()
     """Surveys, and fleets whose catch per effort to use. By default the surveys, or else those."""
     data_weights: ByName[Positive] = Field(default_factory=dict)
-    """Multiplies a series' squared residuals."""
+    """By series, a number that multiplies its squared residuals."""
     trend: ByName[Years] = Field(default_factory=dict)
     """By series, the ages whose log catchability changes in a straight line over the years."""
     first_guess: Positives | None = None
@@ -58,6 +59,7 @@ class Adapt(OldestAgeOptions):
     bootstrap: Annotated[int, Field(ge=0, le=100_000)] = 500
     """Refits to resampled residuals, for a report's intervals and for conditioning."""
     seed: Annotated[int, Field(ge=0)] = 1
+    """The same seed gives the same resamples."""
 
     def __call__(self, data: StockData) -> Estimate:
         tuning = self.set_up(data)

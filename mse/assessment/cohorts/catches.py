@@ -1,10 +1,9 @@
 """The catch at age that a cohort method works on, and the options that such methods share."""
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
 
 from mse.assessment.cohorts import backward
 from mse.assessment.cohorts.backward import Cohorts, trace
@@ -12,7 +11,7 @@ from mse.assessment.history import StockHistory, natural_mortality_of
 from mse.assessment.zeros import Zeros
 from mse.core.arrays import Bools, Floats
 from mse.core.errors import FitError, InputError, listing
-from mse.core.parameters import Parameters, format_years, require_within
+from mse.core.parameters import Parameters, SprTarget, format_years, require_within
 from mse.core.schedule import Schedule
 from mse.data.stock import StockData
 
@@ -33,8 +32,7 @@ class CohortOptions(Parameters):
     plus_method: Literal["backward", "forward"] = "backward"
     """The plus group is sized from its catch and F, or carried on from the first year."""
     zeros: Zeros = "omit"
-    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
-    """The share of unfished spawning biomass per recruit that defines f_spr."""
+    spr_target: SprTarget = 0.4
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ import numpy as np
 
 from mse.assessment.cohorts import backward
 from mse.assessment.cohorts.catches import Catches
+from mse.assessment.history import PLAUSIBLE_F
 from mse.core.arrays import Floats, kernel, known_mean, ratio
 from mse.core.errors import FitError
 
 _MOST_PASSES = 5000
 _SETTLED = 1e-11
 _FIRST_F = 0.3
-_PLAUSIBLE_F = 1e-3, 10.0
 _PLAUSIBLE_SHARE = 0.1, 5.0
 """Of the mean F, at the ages that it covers and above. The iteration can collapse beyond them."""
 _PATTERN_YEARS = slice(-8, -2)
@@ -47,7 +47,7 @@ def recent_f(catches: Catches, years: int, level: float) -> Floats:
         )
         pattern = flat_topped(catches)
         return np.asarray(level * pattern / pattern[covered].mean())
-    if not (sound and _PLAUSIBLE_F[0] < found < _PLAUSIBLE_F[1]):
+    if not (sound and PLAUSIBLE_F[0] < found < PLAUSIBLE_F[1]):
         raise FitError("no F in the last year equals the mean of those before. Give --terminal-f")
     return last_f
 

@@ -8,6 +8,7 @@ from pydantic import Field
 from mse.assessment.cohorts import backward
 from mse.assessment.cohorts.catches import CohortOptions, Equation, catches_of
 from mse.assessment.cohorts.outcome import estimate_of
+from mse.assessment.history import PLAUSIBLE_F
 from mse.assessment.least_squares import minimise_squares
 from mse.core.arrays import Floats, kernel, ratio
 from mse.core.errors import FitError, InputError
@@ -19,7 +20,6 @@ from mse.data.stock import StockData
 from mse.dynamics.mortality import mean_alive
 
 _FIRST_F = 0.4
-_PLAUSIBLE_F = 1e-3, 10.0
 
 
 @assessment("separable-vpa")
@@ -28,13 +28,15 @@ class Separable(CohortOptions):
     and closes a cohort analysis with the F that this gives."""
 
     equation: Equation = "baranov"
+    """Baranov's catch equation, or Pope's, which takes each year's catch at mid-year."""
     reference_age: int | None = None
     """Selection is 1 here. By default, the age after that of the largest catch."""
     terminal_f: Positive | None = None
     """Last year's F at the reference age. By default, the mean of the `recent_years` before."""
     oldest_selectivity: Positive = 1
-    """At the oldest true age."""
+    """At the oldest true age, over that at the reference age."""
     recent_years: Annotated[int, Field(ge=1)] = 3
+    """How many years before the last give its F, unless `terminal_f` does."""
 
     def __call__(self, data: StockData) -> Estimate:
         catches = catches_of(data, self, self.equation)
@@ -73,7 +75,7 @@ class Separable(CohortOptions):
         best = minimise_squares(lambda x: _ratio_residuals(*effects(x), m, observed), start)
         level, selection = effects(best.x)
         fit = {"objective": best.squares, "terminal_f": float(level[-1]), "reference_age": age}
-        if not (best.converged and _PLAUSIBLE_F[0] < level[-1] < _PLAUSIBLE_F[1]):
+        if not (best.converged and PLAUSIBLE_F[0] < level[-1] < PLAUSIBLE_F[1]):
             why = "it did not converge" if self.terminal_f else "the catches do not tell the last F"
             return Estimate(fit=fit, converged=False, notes=[why])
 

@@ -28,6 +28,7 @@ class VirtualPopulation(OldestAgeOptions):
     partial_recruitment: Positives | None = None
     """Last year's F by age, over `terminal_f`. By default, the pattern of the `recent_years`."""
     recent_years: Annotated[int, Field(ge=1)] = 3
+    """How many years before the last give its F, or its pattern."""
     last_recruits: Positive | None = None
     """Known numbers at the youngest age in the last year, in place of their F."""
     last_catch_equation: Literal["baranov", "pope", "complete"] | None = None

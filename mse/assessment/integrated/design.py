@@ -211,7 +211,11 @@ class _Builder:
 
 
 def build_design(
-    data: AreaData, options: Options, movement: Movement, first_moving_age: int = 0, raise_recaptures: bool = False
+    data: AreaData,
+    options: Options,
+    movement: Movement,
+    first_moving_age: int = 0,
+    raise_recaptures: bool = False,
 ) -> Design:
     """The objective, with its parameters at their first values."""
     b = _Builder(data, options)

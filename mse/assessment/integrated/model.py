@@ -21,7 +21,7 @@ from mse.assessment.integrated.projection import Projection
 from mse.assessment.integrated.search import fault, search
 from mse.assessment.integrated.solution import Solution
 from mse.assessment.mark_recapture import Search, tag_abundances
-from mse.assessment.profiles import profile_tables
+from mse.assessment.profiles import report_profiles
 from mse.assessment.sampling.posterior import intervals
 from mse.core.errors import FitError, listing
 from mse.core.estimate import Estimate
@@ -175,8 +175,7 @@ def _add_tables(estimate: Estimate, design: Design, found: Optimum, options: Opt
         estimate.tables["tag-fit"] = diagnostics.tag_table(design, found.x)
     if options.profile:
         profiles = [trace_profile(design, found.x, name) for name in options.profile]
-        estimate.tables |= profile_tables(profiles)
-        estimate.warnings += [warning for profile in profiles for warning in profile.warnings()]
+        report_profiles(profiles, estimate)
 
 
 def _add_posterior(

@@ -30,7 +30,9 @@ class Observations:
         self.notes: list[str] = []
         sources = ["ages", *(p.name for p in data.programmes), *(a.series for a in data.abundances)]
         for name in self._weights.keys() - sources:
-            raise InputError(f"data_weights: there are no data named '{name}'. {suggest(name, sources)}")
+            raise InputError(
+                f"data_weights: there are no data named '{name}'. {suggest(name, sources)}"
+            )
         self.samples = [s for s in data.age_samples if options.fit_ages and self._weight("ages")]
         self.abundances = [a for a in data.abundances if a.value > 0 and self._weight(a.series)]
         if zeros := sum(a.value == 0 for a in data.abundances):

@@ -4,19 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from mse.assessment.mark_recapture import TagChoice
 from mse.assessment.sampling.sampler import Sampling
-from mse.core.parameters import ByName, Names, NonNegative, Years
+from mse.core.parameters import ByName, Names, NonNegative, SprTarget, Years
 
 
-class Options(Sampling):
+class Options(TagChoice, Sampling):
     """What the model estimates, which data it fits, and what it reports."""
 
     fit_ages: bool = True
     """Fit the age samples."""
-    programmes: Names = ()
-    """The tagging programmes to use. By default, all."""
-    mixing: Annotated[int, Field(ge=0)] = 0
-    """Seasons after a release whose recaptures are left out, while the tags mix."""
     data_weights: ByName[NonNegative] = Field(default_factory=dict)
     """NAME:WEIGHT for "ages", a programme or a series, in place of the data's; 0 leaves it out."""
     fix: ByName[float] = Field(default_factory=dict)
@@ -38,8 +35,7 @@ class Options(Sampling):
     """The first year whose recruits follow the covariate. By default, any that has a value."""
     initial_f_ages: Literal["all", "counted"] = "all"
     """The fish on which the F before the first year acts."""
-    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
-    """The share of unfished spawning output per recruit that defines f_spr."""
+    spr_target: SprTarget = 0.4
     reference_points: bool = True
     """Find MSY and the other reference points, under the last year's pattern of fishing."""
     starts: Annotated[int, Field(ge=1, le=1000)] | None = None

@@ -171,8 +171,7 @@ class Solution:
         status["biomass"] = float(self.biomass[-1].sum())
         if spr is not None:
             life = replace(self.life, spawning_time=data.conventions.spawning_time)
-            points = area_reference_points(life, self.pattern, spr)
-            status |= {name: value for name, value in points.items() if not math.isnan(value)}
+            status |= area_reference_points(life, self.pattern, spr)
         return status
 
     def whole_stock(self) -> StockData:

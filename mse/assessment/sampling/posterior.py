@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mse.assessment.history import stack_draws
 from mse.core.arrays import Floats, Ints
 from mse.core.estimate import Estimate
 from mse.core.extras import optional
@@ -145,14 +146,7 @@ class Posterior:
         self, quantities: Callable[[Floats], Mapping[str, Labelled]], most: int | None = None
     ) -> dict[str, Labelled]:
         """Functions of the parameters at each pooled draw, along a new first axis, `draw`."""
-        pooled = self.pooled(most)
-        first = quantities(pooled[0])
-        values = {name: np.empty((len(pooled), *v.values.shape)) for name, v in first.items()}
-        for k, x in enumerate(pooled):
-            for name, value in quantities(x).items():
-                values[name][k] = value.values
-        draw = {"draw": range(1, len(pooled) + 1)}
-        return {n: Labelled(values[n], {**draw, **v.axes}, v.units) for n, v in first.items()}
+        return stack_draws(map(quantities, self.pooled(most)))
 
     def _diagnose(self, statistic: str, method: str) -> Floats:
         function = getattr(library("arviz"), statistic)

@@ -25,11 +25,10 @@ _STEP = 1e-2
 
 @dataclass(frozen=True)
 class Score:
-    """A model's DIC. A normal approximation has no Monte Carlo error."""
+    """A model's DIC."""
 
     dic: float
     effective_parameters: float
-    mc_se: float = math.nan
 
 
 class _Criterion:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from mse.assessment.history import PLAUSIBLE_F
 from mse.assessment.sca.curvature import new_factors
 from mse.assessment.sca.design import Design, build_design, series_weights
 from mse.assessment.sca.lognormal_ages import reweigh
@@ -17,8 +18,6 @@ from mse.dynamics.mortality import mean_f
 _MOST_STEPS = 400
 _MOST_REWEIGHTINGS = 50
 _GUESSES_OF_F = (0.3, 0.05)
-PLAUSIBLE_F = (1e-3, 10.0)
-"""Outside these mean F's a stock is of no size or of any size: the data do not scale it."""
 
 
 @dataclass(frozen=True, slots=True)

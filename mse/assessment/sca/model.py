@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from pydantic import PrivateAttr
 
-from mse.assessment.history import stack_draws
-from mse.assessment.profiles import profile_tables
+from mse.assessment.history import PLAUSIBLE_F, stack_draws
+from mse.assessment.profiles import report_profiles
 from mse.assessment.sampling.posterior import Posterior
 from mse.assessment.sca.bayes import posterior_of
 from mse.assessment.sca.design import Design
-from mse.assessment.sca.fitting import PLAUSIBLE_F, Fit, fit_model
+from mse.assessment.sca.fitting import Fit, fit_model
 from mse.assessment.sca.options import Options
 from mse.assessment.sca.problem import split
 from mse.assessment.sca.profiles import profile_of
@@ -98,8 +98,7 @@ def estimate_of(
         estimate.warnings += tuning.warnings
     if options.profile:
         profiles = [profile_of(wanted, fit, options) for wanted in dict.fromkeys(options.profile)]
-        estimate.tables |= profile_tables(profiles)
-        estimate.warnings += [warning for profile in profiles for warning in profile.warnings()]
+        report_profiles(profiles, estimate)
         if (normal := normal_at(x, design.problem)) and normal.inflation > _NOTABLE_INFLATION:
             estimate.notes.append(
                 "A profile takes the error scale at its optimum, which is too low here. Its "

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from mse.assessment.sampling.sampler import FEWEST_DRAWS, Sampling
 from mse.assessment.zeros import Zeros
 from mse.core.errors import suggest
-from mse.core.parameters import ByName, Name, Names, NonNegative, Positive, Years
+from mse.core.parameters import ByName, Name, Names, NonNegative, Positive, SprTarget, Years
 from mse.core.schedule import Schedule
 
 _Form = Literal["free", "logistic", "gamma"]
@@ -65,8 +65,7 @@ class Options(Sampling):
     zeros: Zeros = "omit"
     window: Annotated[int, Field(ge=3)] | None = None
     """Fit only this many of the latest years."""
-    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
-    """The share of unfished spawning biomass per recruit that defines f_spr."""
+    spr_target: SprTarget = 0.4
     tolerance: Positive = 1e-4
     """A fit has converged when no gradient is larger."""
     warm_start: bool = True

@@ -168,7 +168,7 @@ def _sampled(entry: _Entry, case: str) -> _Entry:
         return entry
     print(f"Sampling {entry.variant.name}{case}", file=sys.stderr)
     posterior = posterior_of(entry.fit.design, entry.fit.x, entry.options)
-    score = Score(posterior.dic, posterior.effective_parameters, posterior.dic_se)
+    score = Score(posterior.dic, posterior.effective_parameters)
     return replace(entry, score=score, posterior=posterior)
 
 

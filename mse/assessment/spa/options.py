@@ -13,6 +13,7 @@ class Options(CohortOptions):
     """Every choice that the analyst makes."""
 
     equation: Equation = "pope"
+    """Baranov's catch equation, or Pope's, which takes each year's catch at mid-year."""
     full_ages: Years | None = None
     """The fully recruited ages. By default, three from the age after that of the largest catch."""
     z_ages: Years | None = None
@@ -58,5 +59,6 @@ class Options(CohortOptions):
     mean_length: Positives | None = None
     """In its place, length by age; the catch at each age then has a normal spread of lengths."""
     length_cv: Annotated[float, Field(gt=0, le=1)] = 0.1
+    """Of that spread."""
     recruit_ages: Years | None = None
     """The survey's ages that show the strength of a year class. By default, its first two."""

@@ -32,7 +32,9 @@ def gear_change(catches: Catches, options: Options) -> Floats:
         for gear in shares.keys() - options.gear_selectivity:
             hint = suggest(gear, options.gear_selectivity)
             raise InputError(f"{key}: gear_selectivity has no '{gear}'. {hint}")
-        curves = [catches.by_age("gear_selectivity", options.gear_selectivity[gear]) for gear in shares]
+        curves = [
+            catches.by_age("gear_selectivity", options.gear_selectivity[gear]) for gear in shares
+        ]
         total: Floats = np.array(list(shares.values())) @ np.array(curves)
         return total
 

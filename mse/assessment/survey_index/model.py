@@ -7,10 +7,11 @@ import numpy as np
 
 from mse.assessment.survey_index import remarks, terms
 from mse.assessment.survey_index.mixed import Design, Part
+from mse.assessment.survey_index.options import Options
 from mse.assessment.survey_index.prediction import Counts, predict
 from mse.assessment.survey_index.selection import Selection, select
 from mse.assessment.survey_index.tables import model_tables
-from mse.assessment.survey_index.terms import YEAR, Columns, Factor, Options
+from mse.assessment.survey_index.terms import YEAR, Columns, Factor
 from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import FitError, InputError, listing
 from mse.core.estimate import Estimate

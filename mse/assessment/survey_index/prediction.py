@@ -5,8 +5,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from mse.assessment.survey_index.options import Options
 from mse.assessment.survey_index.selection import Selection
-from mse.assessment.survey_index.terms import Options
 from mse.core.arrays import LARGEST_INPUT, Floats, ratio
 from mse.core.errors import FitError
 

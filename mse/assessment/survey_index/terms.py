@@ -5,14 +5,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Annotated, Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from pydantic import Field
 
+from mse.assessment.survey_index.options import Options
 from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing, suggest
-from mse.core.parameters import Names, NonNegative, Parameters
 from mse.data.tables import column_name
 from mse.data.tow_files.tables import likeliest, named
 from mse.data.tows import Tows, level_key
@@ -29,33 +28,6 @@ _COVARIATE = r"(.*_)?(depth|secchi|temp|temperature|oxygen|salinity|turbidity)(_
 _LEAST_FILLED = 0.8
 """A column that nobody asked for may cost the other share of the tows, and no more."""
 _MISSING_CODES = (-9, -99, -999, -9999, 999, 9999)
-
-
-class Options(Parameters):
-    """Options of the survey index. Unless a list is given, columns are recognised by name."""
-
-    model: Literal["delta-lognormal", "log-plus-one"] = "delta-lognormal"
-    """Presence times positive catch rate, or ln(CPE + 1) for a survey with few zeros."""
-    by: Names | None = None
-    """The column of areas that each get an index, or none."""
-    area_weights: Names = ()
-    """AREA:WEIGHT for each area's part in the yearly index. By default they are equal."""
-    factors: Names | None = None
-    """Columns of levels that may have a fixed effect, or none."""
-    covariates: Names | None = None
-    """Columns of numbers that may have a slope, or none."""
-    random: Names | None = None
-    """Candidate random terms such as year:week, or none. a*b*c is all their interactions."""
-    reference: Names = ()
-    """COLUMN:VALUE at which to predict. By default, the commonest level or the mean."""
-    select: bool = True
-    """Choose terms by AICc. If false, keep them all."""
-    drop_margin: NonNegative = 0
-    """How far AICc must fall for a random term to be dropped."""
-    back_transform: Literal["mean", "standard-error"] = "mean"
-    """Add half the residual variance, or, as Berger does, half the squared standard error."""
-    interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
-    """The confidence level of the intervals."""
 
 
 @dataclass(frozen=True)

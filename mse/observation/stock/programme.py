@@ -33,6 +33,7 @@ class SeriesKeys(Parameters):
     effort_sd: _Sd | None = None
     """Of a fleet's log effort. Without it, effort is not recorded."""
     effort_bias: Schedule = Schedule(1.0)
+    """Reported effort over true."""
     effort_lag: _Lag | None = None
     """By default, `lag`."""
     ages: Literal["multinomial", "logistic-normal", "age-length-key"] | None = None
@@ -50,14 +51,18 @@ class SeriesKeys(Parameters):
     catchability_blocks: tuple[int, ...] = ()
     """The years from which assessments are told that catchability changed."""
     selectivity_blocks: tuple[int, ...] = ()
+    """Likewise for selectivity."""
 
 
 class StatedTags(Parameters):
     """What assessments are told of a tagging programme. By default, the truth."""
 
     deaths: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """The share said to die of tagging. By default, the true one."""
     loss: NonNegative | None = None
+    """The stated rate of shedding, likewise."""
     reporting: Proportion | None = None
+    """The stated share of tags reported by each fleet that reports any, likewise."""
 
 
 class MonitoringKeys(Parameters):
@@ -77,7 +82,7 @@ class MonitoringKeys(Parameters):
     )
     """What data by area state as known. Of recruitment, that is its SD and steepness."""
     tags: dict[Name, StatedTags] = Field(default_factory=dict)
-    """By programme."""
+    """By programme, what assessments are told of it."""
 
 
 @dataclass(frozen=True, kw_only=True)

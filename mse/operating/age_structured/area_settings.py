@@ -12,6 +12,7 @@ class Area(Parameters):
     """A part of the stock's range."""
 
     name: Name
+    """How fleets, surveys and tags refer to it."""
     recruits: NonNegative = 1
     """Its unfished recruits, relative to the other areas'."""
     covariate_slope: float | None = None
@@ -35,6 +36,7 @@ class Covariate(Parameters):
     values: Schedule
     """By the year of the recruits that they act on."""
     slope: float
+    """Of log recruits on the covariate."""
     sd: NonNegative = 0
     """Of normal variation about those values. Managers see what it comes to."""
 
@@ -43,7 +45,9 @@ class Tagging(Parameters):
     """A tagging programme. Each of its years and areas makes a release group."""
 
     name: Name
+    """How assessments and [observation] refer to the programme."""
     years: Years
+    """The years of release."""
     season: Name | None = None
     """By default, the first."""
     areas: Names = ()

@@ -12,13 +12,12 @@ from mse.core.arrays import Floats, kernel
 from mse.core.blocks import side_by_side
 from mse.core.errors import InputError
 from mse.core.streams import Streams
-from mse.dynamics.recruitment import BEVERTON_HOLT, HOCKEY_STICK, RICKER, from_steepness
+from mse.dynamics.recruitment import CURVES, HOCKEY_STICK, from_steepness
 from mse.dynamics.reference_points import Curve, LifeTable, per_recruit
 from mse.operating.age_structured.settings import Settings
 from mse.operating.age_structured.year import Biology, Fishing
 
 Values = Mapping[str, Floats]
-_CURVES = {"ricker": RICKER, "beverton-holt": BEVERTON_HOLT}
 
 
 def life_tables(s: Settings, values: Values, y: int, block: tuple[int, ...]) -> list[LifeTable]:
@@ -64,7 +63,7 @@ def draw_biology(s: Settings, values: Values, streams: Streams) -> Biology:
     shocks = streams.generator("recruitment").standard_normal(years)
     deviations = log_deviations(values, shocks)
     factor = np.exp(deviations - r.bias_correction * sd**2 / 2)
-    curve = _CURVES.get(r.model, HOCKEY_STICK)
+    curve = HOCKEY_STICK if r.model == "resampled" else CURVES[r.model]
     if r.values:
         picks = streams.generator("resampled recruitment").random(years) * len(r.values)
         a, b = np.full(years, np.mean(r.values)), values.get("recruitment.breakpoint", 0 * sd)
@@ -97,7 +96,7 @@ def draw_biology(s: Settings, values: Values, streams: Streams) -> Biology:
         curve=curve,
         curve_a=a,
         curve_b=b,
-        lag=s.youngest_age if r.lag is None else r.lag,
+        lag=s.recruitment_lag,
         recruit_factor=factor,
         deviations=deviations,
         known_numbers=known,

@@ -116,8 +116,7 @@ class AgeStructured(Settings):
                     f"operating.{key}.past_f has {given[f'{key}.past_f'].max():g}, but under pulse "
                     "harvest it is a share of the fish. Give 1 - exp(-F) in place of an F."
                 )
-        lag = self.youngest_age if self.recruitment.lag is None else self.recruitment.lag
-        if lag == 0 and (self.spawning_time > 0 or given["maturity"][:, 0].any()):
+        if self.recruitment_lag == 0 and (self.spawning_time > 0 or given["maturity"][:, 0].any()):
             raise InputError(
                 "With a recruitment lag of 0, recruits come from the same year's spawning, so "
                 "operating.spawning_time and the youngest age's maturity must be 0."

@@ -5,7 +5,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from mse.core.files import InputFile
-from mse.core.parameters import Name, Names, NonNegative, Parameters, Positive, Proportion, Years
+from mse.core.parameters import (
+    Name,
+    Names,
+    NonNegative,
+    Parameters,
+    Positive,
+    Proportion,
+    SprTarget,
+    Years,
+)
 from mse.core.schedule import Schedule
 from mse.data.stock import Unit
 from mse.operating.age_structured.area_settings import Area, Covariate, Movement, Tagging
@@ -25,12 +34,15 @@ class Recruitment(Parameters):
     """Fish of the youngest age, from spawning output S."""
 
     model: Literal["ricker", "beverton-holt", "hockey-stick", "resampled"]
+    """The stock-recruit curve, or recruits drawn from `values`."""
     alpha: Schedule | None = None
     """Ricker: alpha S exp(-beta S). Beverton-Holt: alpha S / (1 + beta S)."""
     beta: Schedule | None = None
+    """With alpha, the strength of density dependence."""
     unfished: Schedule | None = None
     """Recruits with no fishing: with steepness, in place of alpha and beta."""
     steepness: Schedule | None = None
+    """The share of the unfished recruits that 20% of the unfished S gives."""
     breakpoint: Schedule | None = None
     """The S below which hockey-stick or resampled recruitment falls in proportion."""
     values: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
@@ -40,6 +52,7 @@ class Recruitment(Parameters):
     sd: Schedule = _ZERO
     """Of the log deviations in any one year."""
     autocorrelation: Schedule = _ZERO
+    """Of the log deviations, from one year to the next."""
     bias_correction: bool = True
     """If true the curve is the mean of recruitment, and if false its median."""
     cap: Positive | None = None
@@ -51,6 +64,7 @@ class Recruitment(Parameters):
     in_first_ages: bool = False
     """Let the first year's ages, below any plus group, vary as recruitment does."""
     covariate: Covariate | None = None
+    """Multiplies recruits by exp(slope x value), scaled to average 1 over the history."""
     local: bool = True
     """Each area's recruits come from its own spawners; if false, from the whole stock's."""
     area_correlation: Proportion = 0
@@ -69,21 +83,28 @@ class Effort(Parameters):
     """Effort that ignores the quota: base + per_fish x abundance + a normal error, at least 0."""
 
     base: Schedule = _ZERO
+    """The effort with no fish."""
     per_fish: Schedule = _ZERO
+    """The effort that each fish in the stock, or in the fleet's area, adds."""
     sd: Schedule = _ZERO
+    """Of a normal error in each year's effort."""
 
 
 class Fleet(Parameters):
     """A fleet, run by a share of the quota or by effort."""
 
     name: Name
+    """Names it in dotted keys, under [observation] and in the results."""
     selectivity: Schedule
     """By age. Fishing mortality is catchability x effort x selectivity."""
     catchability: Schedule = _ONE
+    """The F of a unit of effort, where selectivity is 1."""
     quota_share: Proportion | None = None
+    """Its share of the quota. Give this or `effort`."""
     quota_use: Schedule = _ONE
     """The catch that it aims at over its share; above 1 for catch beyond the quota."""
     effort: Effort | None = None
+    """Effort that ignores the quota: base + per_fish x abundance + an error, at least 0."""
     past_f: Schedule | None = None
     """Catchability x effort in the years before management. A quota fleet needs it."""
     area: Name | None = None
@@ -102,11 +123,15 @@ class Survey(Parameters):
     """A survey. Its errors are under [observation]."""
 
     name: Name
+    """Names it in dotted keys, under [observation] and in the results."""
     selectivity: Schedule
+    """By age. The index sums catchability x selectivity x the fish alive."""
     catchability: Schedule = _ONE
+    """The index of one fish, or one unit of weight, where selectivity is 1."""
     timing: Proportion = 0
     """The share of the year gone by."""
     unit: Unit = "numbers"
+    """Whether the index counts fish or weighs them."""
     areas: Names = ()
     """Those that it covers. By default, all."""
 
@@ -131,8 +156,11 @@ class Draw(Parameters):
     """Lognormal multiplies the given value and normal adds to it, both cut off at its bounds.
     Uniform replaces it."""
     sd: NonNegative | None = None
+    """Of the normal, or of the log of the lognormal."""
     low: float | None = None
+    """The least value of the uniform."""
     high: float | None = None
+    """Its greatest value."""
 
     @model_validator(mode="after")
     def _keys_fit_the_distribution(self) -> Self:
@@ -154,8 +182,11 @@ class Settings(Parameters):
     history_from: int
     """The first year of the stock, and of its data. It comes before the managed years."""
     youngest_age: Annotated[int, Field(ge=0, le=100)]
+    """The age of recruits."""
     oldest_age: Annotated[int, Field(ge=1, le=300)]
+    """The last age that is followed."""
     plus_group: bool = True
+    """Whether the oldest age holds all older fish. If not, they die."""
     natural_mortality: Schedule
     """Per year."""
     weight: Schedule
@@ -167,28 +198,35 @@ class Settings(Parameters):
     weight_units: Name = "kg"
     """Of numbers times weight."""
     number_units: Name = "fish"
+    """What numbers are counted in, such as thousands. It is only a label."""
     maturity: Schedule
+    """The share that spawns."""
     fecundity: Schedule | None = None
     """Spawning output of a mature female. By default, her spawning weight."""
     spawn_units: Name | None = None
+    """Of spawning output. By default, `weight_units`, or eggs if there is a fecundity."""
     female_fraction: Annotated[float, Field(gt=0, le=1)] = 1
     """Scales spawning output, but not spawning biomass."""
     spawning_time: Proportion = 0
     """The share of the year gone by at spawning."""
     mean_f_ages: Years | None = None
     """The ages that mean F covers, such as "3-6". By default, all."""
-    spr_target: Annotated[float, Field(gt=0, lt=1)] = 0.4
-    """The share of unfished spawning output per recruit that defines f_spr."""
+    spr_target: SprTarget = 0.4
     first_numbers: Schedule | None = None
     """Fish by age in the first year. By default, the unfished equilibrium."""
     history: InputFile | None = None
     """The past as a table of year, age, numbers and f, and optionally fleet and draw. It takes the
     place of `first_numbers` and `past_f`."""
     recruitment: Recruitment
+    """Fish of the youngest age, from spawning output S."""
     fleets: Annotated[tuple[Fleet, ...], Field(min_length=1)]
+    """Each is run by a share of the quota or by effort."""
     surveys: tuple[Survey, ...] = ()
+    """What each one catches. Their errors are under [observation]."""
     quota: Quota = Quota()
+    """How advice becomes fishing."""
     areas: tuple[Area, ...] = ()
+    """The parts of the stock's range. By default there is one."""
     seasons: Names = ()
     """Of equal length, in the order of the year."""
     movement: tuple[Movement, ...] = ()
@@ -198,7 +236,13 @@ class Settings(Parameters):
     pulse_timing: Proportion = 0
     """The share of each season gone by at its pulse."""
     tags: tuple[Tagging, ...] = ()
+    """Tagging programmes. Each of their years and areas makes a release group."""
     draws: dict[str, Draw] = Field(default_factory=dict)
     """By dotted key in quotes, such as "recruitment.alpha" or "fleets.trawl.catchability"."""
     draw_table: InputFile | None = None
     """Each iteration takes one row at random. Columns are dotted keys, with .AGE for one age."""
+
+    @property
+    def recruitment_lag(self) -> int:
+        """Years from spawning to recruitment."""
+        return self.youngest_age if self.recruitment.lag is None else self.recruitment.lag

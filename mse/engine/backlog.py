@@ -24,7 +24,7 @@ def gaps(wanted: range, done: Iterable[range]) -> Iterator[range]:
         yield range(start, wanted.stop)
 
 
-class Schedule:
+class Backlog:
     """Hands out blocks of about a second. They start small, until the cost of an iteration is
     known, and shrink as the work runs out, so that no worker is left waiting at the end."""
 
@@ -58,7 +58,7 @@ class Schedule:
         scale = min(aim / max(seconds, 1e-6), _BLOCK_BYTES / size, _GROWTH)
         self._size = int(len(block.iterations) * scale)
 
-    def without_finished(self) -> "Schedule":
-        """A fresh schedule of all that has not come back, after the workers were lost."""
+    def without_finished(self) -> "Backlog":
+        """A fresh backlog of all that has not come back, after the workers were lost."""
         work = [*self._started, *self._waiting]
-        return Schedule(sorted(work, key=lambda entry: (entry[0], entry[1].start)), is_retry=True)
+        return Backlog(sorted(work, key=lambda entry: (entry[0], entry[1].start)), is_retry=True)

@@ -36,11 +36,13 @@ class DelayOptions(BiomassOptions):
     growth_multiplier: Schedule = Schedule(1.0)
     """Scales each year's growth."""
     recruitment: Literal["beverton-holt", "ricker"] = "beverton-holt"
+    """The stock-recruit curve."""
     steepness: Annotated[float, Field(gt=0.2, le=1)] = 0.75
     """With it, the unfished biomass is estimated."""
     alpha: Positive | None = None
     """With beta, a known curve in place of that."""
     beta: Positive | None = None
+    """Ricker: alpha B exp(-beta B). Beverton-Holt: alpha B / (1 + beta B)."""
     recruit_lags: ByName[Positive] = Field(default_factory=dict)
     """By years since spawning, the share of recruits. By default, all at `recruit_age`."""
     recruitment_sd: NonNegative = 0
