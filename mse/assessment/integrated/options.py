@@ -39,7 +39,7 @@ class Options(TagChoice, Sampling):
     reference_points: bool = True
     """Find MSY and the other reference points, under the last year's pattern of fishing."""
     starts: Annotated[int, Field(ge=1, le=1000)] | None = None
-    """Searches from scattered values, to keep the best: 12 on files, and 1 in a simulation."""
+    """Searches from scattered values, to keep the best: 24 on files, and 1 in a simulation."""
     warm_start: bool = True
     """Inside the loop, start from the last fit."""
     profile: Names = ()
