@@ -16,6 +16,7 @@ from mse.core.version import __version__
 from mse.data.areas import AreaData
 from mse.data.stock import StockData
 from mse.data.tags import TagRecoveries
+from mse.data.unused import NOT_READ
 from mse.report.assessment.broods import cohort_document
 from mse.report.assessment.cohort_files import cohort_files
 from mse.report.assessment.comparison import comparison_document
@@ -57,14 +58,13 @@ def assess(
         document = cohort_document(f"{method}: {name}", observed, tags, _facts(request, data))
         document = with_tag_records(document, observed, tags)
         files = cohort_files(tags.replicates) if tags.replicates and out is not None else {}
-        return _write(document, out, overwrite, page, None, files)
+        return _write(request, document, out, overwrite, page, None, files)
     try:
         estimate = chosen.fit(observed)
         details, draws = estimate.details(), estimate.draws()
     except (FitError, InputError) as error:
-        raise InputError(
-            f"{plugin.name} on {data}: {str(error).rstrip('.')}.".replace("?.", "?")
-        ) from None
+        reason = f"{plugin.name} on {data}: {str(error).rstrip('.')}.".replace("?.", "?")
+        raise InputError(reason + _unread(observed)) from None
     retro, options = None, chosen.configured.resolved("method")
     if stock and chosen.reporting.retro and estimate.converged:
         retro = retrospective(chosen.fit, stock, estimate, chosen.reporting.retro, options)
@@ -80,7 +80,7 @@ def assess(
     if isinstance(observed, AreaData) and (stock := estimate.status.get("whole_stock")):
         warnings.append("The areas, seasons and gears of the assessment are merged into one.")
     stored = StoredAssessment(options.pop("method"), name, options, warnings, stock, series, draws)
-    return _write(document, out, overwrite, page, stored)
+    return _write(request, document, out, overwrite, page, stored)
 
 
 def compare(
@@ -122,10 +122,17 @@ def compare(
             failures[label] = str(error)
     if not estimates:
         reasons = " ".join(f"{label}: {why.rstrip('.')}." for label, why in failures.items())
-        raise InputError(f"No method gives an estimate from {data}. {reasons}")
+        raise InputError(
+            f"No method gives an estimate from {data}. {reasons}{_unread(request.data)}"
+        )
     title = f"{', '.join(labels)}: {Path(data).resolve().name}"
     document = comparison_document(title, request.data, estimates, failures, _facts(request, data))
-    return _write(document, out, overwrite, page, None)
+    return _write(request, document, out, overwrite, page, None)
+
+
+def _unread(data: object) -> str:
+    """What a method lacks is often in a file or sheet that was passed over."""
+    return "".join(f" {note}" for note in getattr(data, "notes", ()) if note.startswith(NOT_READ))
 
 
 def _facts(request: Request, data: str | Path) -> Mapping[str, str]:
@@ -148,6 +155,7 @@ def _require_free(out: str | Path | None, overwrite: bool) -> None:
 
 
 def _write(
+    request: Request,
     document: Document,
     out: str | Path | None,
     overwrite: bool,
@@ -155,6 +163,7 @@ def _write(
     stored: StoredAssessment | None,
     more_tables: Mapping[str, bytes] | None = None,
 ) -> Outcome:
+    document = replace(document, notes=[*request.notes, *document.notes])
     if out is None:
         return Outcome(document, None)
     folder = OutputFolder(out)

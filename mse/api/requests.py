@@ -15,6 +15,7 @@ from mse.core.parameters import Parameters, validate
 from mse.core.plugins import Configured, Plugin
 from mse.data.stock import StockData
 from mse.data.tags import TagRecoveries
+from mse.data.text import guessed_encodings
 from mse.scenario.catalogue import Catalogue, describe
 
 Paths = str | Path | Sequence[str | Path] | None
@@ -79,7 +80,13 @@ class Request:
 
         read = {key: value for key, value in options.shared.items() if key in _fields(reader)}
         self.reading = self._configured(reader, read)
-        self.data = self.reading.build()(path)
+        with guessed_encodings() as guessed:
+            self.data = self.reading.build()(path)
+        self.notes = [
+            f"{name} is not UTF-8, and is read as {code_page}. If names look wrong, save it as "
+            "UTF-8."
+            for name, code_page in guessed.items()
+        ]
         applied = set(read) if isinstance(self.data, StockData) else set()
         if applied and not self.data.conventions.ages:  # it then has no place for a mortality
             applied.discard("natural_mortality")

@@ -86,7 +86,9 @@ def condition(
     written = conditioning.condition(
         folder, path, years=years, draws=draws, recruitment=recruitment, recent_years=recent_years
     )
-    print(f"Wrote {written}. Read it, then: mse run {written}")
+    taken = Path("runs", written.stem).resolve() == folder.resolve()
+    out = f" --out {Path('runs', f'{written.stem}-mse')}" if taken else ""
+    print(f"Wrote {written}. Read it, then: mse run {written}{out}")
 
 
 def _options(context: Context, *arguments: str) -> dict[str, Any]:

@@ -16,11 +16,15 @@ _RESUME = "Finished iterations are kept; the same command resumes."
 
 
 def announce(outcome: "Outcome") -> None:
-    """Print the warnings and notes, the answer, and where the page is."""
-    for label, texts in (("Warning", outcome.warnings), ("Note", outcome.notes)):
-        for text in texts:
-            print(f"{label}: {text}", file=sys.stderr)
-    print(*outcome.answer, *[f"Report: {outcome.page}"] * bool(outcome.page), sep="\n")
+    """Print the warnings and the answer, then the notes, and where the page is."""
+    for text in outcome.warnings:
+        print(f"Warning: {text}", file=sys.stderr)
+    for text in outcome.answer:
+        print(text, flush=True)
+    if outcome.notes:
+        print("", *(f"Note: {text}" for text in outcome.notes), "", sep="\n", file=sys.stderr)
+    if outcome.page:
+        print(f"Report: {outcome.page}")
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from pathlib import Path
 from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
 
+NOT_READ = "Not read:"
 _NOT_DATA = re.compile(
     r"(?i)^(readme|licen[cs]e|makefile$|thumbs\.db$|desktop\.ini$)"
     r"|\.(toml|md|rst|pdf|docx?|html?|png|jpe?g|svg|py|r|rmd|rproj|ipynb|sh|bat|exe|log)$"
@@ -48,7 +49,7 @@ def unused_note(path: Path, used: Collection[tuple[str, str]], advice: str = "")
         elif tabs := {tab for name, tab in used if name == file.name and tab}:
             names += [f"sheet {tab} of {file.name}" for tab in _other_tabs(file, tabs)]
     names += _folders_of_tables(path) if path.is_dir() else []
-    return [f"Not read: {listing(names, _MOST_NAMED)}. {advice}".strip()] if names else []
+    return [f"{NOT_READ} {listing(names, _MOST_NAMED)}. {advice}".strip()] if names else []
 
 
 def _other_tabs(file: Path, tabs: Collection[str]) -> list[str]:

@@ -9,6 +9,8 @@ import numpy as np
 from mse.core.arrays import Bools, Floats, ratio
 
 Unit = Literal["numbers", "weight"]
+UNDATED = "{} is taken at the start of the year (survey_timing)."
+"""Stands in `assumed` for a survey whose time of year is not given."""
 
 _BY_YEAR = ("totals", "effort", "compositions", "sample_size", "reported_at_age", "yearly_sd")
 _BIOLOGY = (

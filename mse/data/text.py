@@ -3,6 +3,9 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from mse.core.errors import InputError
 from mse.core.files import InputFile
@@ -14,6 +17,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GUESSED: ContextVar[dict[str, str]] = ContextVar("guessed")
+
+
+@contextmanager
+def guessed_encodings() -> Iterator[dict[str, str]]:
+    """Collects the code page that is guessed for each file that is not Unicode, by its name."""
+    token = _GUESSED.set({})
+    try:
+        yield _GUESSED.get()
+    finally:
+        _GUESSED.reset(token)
 
 
 def decode(file: InputFile) -> str:
@@ -27,7 +41,8 @@ def decode(file: InputFile) -> str:
                 f"{file.name}, line {line} has a byte that is not in the encoding of the lines "
                 "above. Retype it, and save the file as UTF-8."
             ) from None
-        text = _decode_legacy(file.content)
+        _GUESSED.get({})[file.name] = code_page = _legacy_encoding(file.content)
+        text = file.content.decode(code_page, errors="replace")
     if "\0" in text:
         raise InputError(f"{file.name} is not a text file. Save it as UTF-8 text.")
     text = re.sub("\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
@@ -60,7 +75,7 @@ def _encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def _decode_legacy(content: bytes) -> str:
+def _legacy_encoding(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     matches = from_bytes(content)
@@ -69,5 +84,5 @@ def _decode_legacy(content: bytes) -> str:
     if best is None or any(
         "cp1252" in m.could_be_from_charset and m.chaos <= best.chaos + 0.1 for m in matches
     ):
-        return content.decode("cp1252", errors="replace")
-    return str(best)
+        return "cp1252"
+    return best.encoding

@@ -8,6 +8,7 @@ from mse.core.points import describe_labels
 from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import progress, say
+from mse.results import assessed
 from mse.results.block import Part, Piece, save_part
 from mse.results.folder import OutputFolder
 from mse.results.provenance import Provenance, Shard
@@ -90,6 +91,8 @@ def _compute(
 def earlier_run(provenance: Provenance, folder: OutputFolder) -> Results | None:
     """The finished run that this one repeats or extends. Any other is refused."""
     if not folder.holds_results():
+        if (folder.path / assessed.FILE_NAME).exists():
+            raise InputError(f"{folder.path} holds an assessment. Choose another --out.")
         if folder.holds_report():
             raise folder.refusal("a report, tables or figures")
         return None

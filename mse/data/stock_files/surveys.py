@@ -7,6 +7,7 @@ import numpy as np
 
 from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import format_years
+from mse.data.stock import UNDATED
 from mse.data.stock_files.frame import Frame
 from mse.data.stock_files.holdings import Grid, Holdings, Record
 from mse.data.stock_files.options import EVERY, StockOptions, named
@@ -80,7 +81,7 @@ def _under_options(survey: Record, held: Holdings, options: StockOptions) -> Rec
     if timing is None:
         timing = (duration or 0) / 2
         if not duration:
-            held.assumed.append(f"{name} is taken at the start of the year (survey_timing).")
+            held.assumed.append(UNDATED.format(name))
     longest = 2 * min(timing, 1 - timing)
     if duration is not None and duration > longest + 1e-9:
         raise InputError(

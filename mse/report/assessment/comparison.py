@@ -11,7 +11,7 @@ from mse.data.stock import StockData
 from mse.metrics.concordance import agreement, method_scores
 from mse.report.assessment.overlay import draw_overlay, overlaid
 from mse.report.assessment.series import table_of, words
-from mse.report.assessment.single import assumed_section, warnings_of
+from mse.report.assessment.single import assumed_section, stock_notes, timing_warnings, warnings_of
 from mse.report.document import Document, Figure, Section, Table
 from mse.report.numbers import number
 
@@ -62,10 +62,13 @@ def comparison_document(
     ]
     warnings = [f"{name} gives no estimate: {why.rstrip('.')}." for name, why in failures.items()]
     warnings += [f"{name}: {text}" for name, e in estimates.items() for text in warnings_of(e)]
-    notes = [*data.notes, *(f"{name}: {text}" for name, e in estimates.items() for text in e.notes)]
+    warnings += timing_warnings(data, estimates.values())
+    notes = [f"{name}: {text}" for name, e in estimates.items() for text in e.notes]
     answer = [line for name, values in series.items() for line in _spread(name, values)]
     description = "The same files, assessed by each method."
-    return Document(title, description, answer, sections, warnings, facts, notes)
+    return Document(
+        title, description, answer, sections, warnings, facts, [*stock_notes(data), *notes]
+    )
 
 
 def _spread(name: str, values: Labelled) -> list[str]:

@@ -1,6 +1,6 @@
 """The report of one assessment of a user's data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mse.assessment.retrospective import Retrospective
+from mse.core.errors import listing
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
 from mse.core.parameters import format_years
-from mse.data.stock import StockData
+from mse.data.stock import UNDATED, StockData
 from mse.data.tags import CohortTables, TagRecoveries
 from mse.report.assessment.overlay import WORRYING_RHO, retrospective_section
 from mse.report.assessment.residuals import residual_section
@@ -86,7 +87,7 @@ def assessment_document(
     if isinstance(data, StockData) and "f" in series:
         covered = np.array(data.conventions.ages)[data.conventions.mean_f_ages].tolist()
         notes.append(f"Mean F is the plain mean over ages {format_years(covered)}.")
-    warnings = warnings_of(estimate)
+    warnings = [*warnings_of(estimate), *timing_warnings(data, [estimate])]
     fit_frame = pd.DataFrame({"name": list(fit), "value": list(fit.values())})
     tables = [*map(table_of, groups.values()), Table("fit", "The fit", fit_frame, ["name"])]
     tables += [Table(name, words(name.replace("-", "_")), t) for name, t in estimate.tables.items()]
@@ -103,8 +104,30 @@ def assessment_document(
 
 
 def stock_notes(data: object) -> Sequence[str]:
-    """What the reader has to say of a stock's files."""
-    return data.notes if isinstance(data, StockData) else ()
+    """What the reader has to say of a stock's files, with any guess at the unit of numbers."""
+    if not isinstance(data, StockData):
+        return ()
+    unit = [text for text in data.assumed if text.startswith("Numbers are single fish")]
+    advice = "No unit is stated, so numbers are taken as single fish (--number-units thousands)."
+    return [*data.notes, *[advice] * len(unit)]
+
+
+def timing_warnings(data: object, estimates: Iterable[Estimate]) -> list[str]:
+    """A fitted survey whose date is unknown. Of all defaults, that moves the estimates most."""
+    if not isinstance(data, StockData):
+        return []
+    fitted = {one.series for estimate in estimates for one in estimate.fitted()}
+    undated = [
+        survey.name
+        for survey in data.surveys
+        if UNDATED.format(survey.name) in data.assumed
+        if any(name == survey.name or name.startswith(f"{survey.name} ") for name in fitted)
+    ]
+    text = (
+        f"No time of year is given for: {listing(undated)}. The start of the year is assumed, "
+        "which biases any fit to a later survey. Give --survey-timing, such as 0.75 for 1 October."
+    )
+    return [text] if undated else []
 
 
 def assumed_section(data: object) -> Section:
