@@ -191,9 +191,13 @@ def _metric_sections(best: Past) -> Iterator[str]:
     metrics: dict[str, Any] = {name: name for name in ("yield", "risk", "catch-variation")}
     metrics["new-low"] = low
     metrics |= {name: name for name in ("b-over-bmsy", "f-over-fmsy", "closures")}
+    meanings = {
+        "risk": "Share of years with spawning biomass under 20% of the unfished level.",
+        "new-low": "Share of years with spawning biomass under the lowest of the past.",
+    }
     for name, metric in metrics.items():
-        remark = "The limit is the lowest spawning biomass of the past." * (name == "new-low")
-        yield section("[[metrics]]", {"name": name, "metric": metric}, remark)
+        keys = {"name": name, "metric": metric, "description": meanings.get(name)}
+        yield section("[[metrics]]", keys)
 
 
 def _history_table(pasts: list[Past]) -> pd.DataFrame:

@@ -93,13 +93,13 @@ def is_risk(results: Results, metric: str) -> bool:
     return any(entry["name"] == metric and entry["metric"]["name"] == "risk" for entry in entries)
 
 
-def best_within_risk(results: Results, pair: tuple[str, str]) -> list[int]:
-    """Of the procedures whose mean risk, the pair's second metric, is at most `USUAL_RISK_PCT`: the
+def best_within_risk(results: Results, pair: tuple[str, str], among: Bools) -> list[int]:
+    """Of those `among` whose mean risk, the pair's second metric, is at most `USUAL_RISK_PCT`: the
     one that is best on the first metric, and then those that it does not clearly beat."""
     values = {name: v for name, v in metric_values(results) if name in pair}
     gain, risk = direction(results, pair[0]) * values[pair[0]], values[pair[1]]
     means, safe = mean_and_error(gain)[0], mean_and_error(risk)[0] <= USUAL_RISK_PCT
-    usable = np.flatnonzero(safe & ~lost_iterations(results) & ~np.isnan(means))
+    usable = np.flatnonzero(among & safe & ~lost_iterations(results) & ~np.isnan(means))
     order = usable[np.argsort(-means[usable], kind="stable")]
     lead, error = mean_and_error(gain[order[:1]] - gain[order]) if order.size else (means[:0],) * 2
     return [int(at) for at in order[~(lead > CLEAR_MARGIN * error)]]

@@ -70,6 +70,8 @@ def by_point(rows: pd.DataFrame, estimators: list[str], canvas: Canvas) -> None:
         panel.set_xticks(range(len(points)), names, fontsize=8, rotation=90 * (len(points) > 8))
         panel.set(title=place, xlim=(-0.5, len(points) - 0.5))
         panel.grid(axis="x", visible=False)
+    if all(point.startswith("case ") for point in points):
+        canvas.supxlabel("Case", fontsize="medium")
     _finish(canvas, grid, rows)
 
 
@@ -84,7 +86,8 @@ def _finish(canvas: Canvas, grid: Sequence[Panel], rows: pd.DataFrame) -> None:
 def _within_reach(limits: tuple[float, float], rows: pd.DataFrame) -> list[float]:
     """One wild estimator would flatten the others; its median always stays in view."""
     reach = max(_WIDEST_ERROR, 1.05 * rows["median_pct"].abs().max())
-    return [min(max(limit, -reach), reach) for limit in limits]
+    floor = max(-reach, min(-100, rows["q05_pct"].min()))  # an estimate of nothing is -100%
+    return [min(max(limit, floor), reach) for limit in limits]
 
 
 def _title(names: Sequence[object]) -> str:

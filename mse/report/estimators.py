@@ -1,11 +1,13 @@
 """How far off the estimators are: in a sentence, a short table, and a figure for each quantity."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from mse.core.errors import listing
 from mse.core.points import describe_labels
 from mse.report import estimator_figures as figures
 from mse.report.document import Figure, Table
@@ -15,6 +17,7 @@ _POOLED_OVER_AGES = ("numbers", "f")
 _PLACES = ("fishery", "area")
 _MOST_ANSWERS = 6
 _MOST_FIGURES = 8
+_FIRST_CALENDAR_YEAR = 1000
 _FEW_ESTIMATORS = 4
 """More would make the answer too long, and their bands would hide each other."""
 
@@ -31,7 +34,7 @@ def estimator_report(
     quantity = _quantities(rows)[0]
     chosen = _headline_labels(rows[rows["quantity"] == quantity], (*_PLACES, "year"))
     where = quantity + "".join(
-        f" in {label}" if axis == "year" else f" ({axis}: {label})"
+        f" in {_year(label)}" if axis == "year" else f" ({axis}: {label})"
         for axis, label in chosen.items()
     )
     # Taken from the whole table, so that an estimator that always failed is still there.
@@ -50,8 +53,8 @@ def _answer(headline: pd.DataFrame, swept: Sequence[str], where: str) -> list[st
     for row in headline.to_dict("records"):
         by_point.setdefault(describe_labels({key: row[key] for key in swept}), []).append(row)
     answer = [
-        f"Mean error in {where}, with the middle 90% of errors in brackets. Estimators are ranked "
-        "by their median absolute error."
+        _closest(by_point.values()) + f"Mean error in {where}, with the middle 90% of errors in "
+        "brackets. Estimators are ranked by their median absolute error."
     ]
     for point, rows in list(by_point.items())[:_MOST_ANSWERS]:
         scored = [row for row in rows if pd.notna(row["mean_pct"])]
@@ -72,6 +75,24 @@ def _answer(headline: pd.DataFrame, swept: Sequence[str], where: str) -> list[st
     return answer if by_point else []
 
 
+def _closest(points: Collection[list[dict[Any, Any]]]) -> str:
+    """Which estimators have the least median absolute error, and at how many points."""
+    contests = [[row for row in rows if pd.notna(row["median_abs_pct"])] for rows in points]
+    wins = Counter(
+        row["estimator"]
+        for rows in contests
+        for row in rows
+        if len(rows) > 1 and row["median_abs_pct"] == min(r["median_abs_pct"] for r in rows)
+    )
+    where = f" at {{}} of {len(points):,} points" * (len(points) > 1)
+    names = [name + where.format(count) for name, count in wins.most_common()]
+    return f"Closest to the truth: {listing(names, 3)}. " if names else ""
+
+
+def _year(label: int) -> str:
+    return f"year {label}" if label < _FIRST_CALENDAR_YEAR else str(label)
+
+
 def _error_of(row: dict[Any, Any]) -> str:
     margin = "" if pd.isna(row["mc_se"]) else f" \u00b1 {row['mc_se']:.1f}"
     spread = f"{row['q05_pct']:+z.0f} to {row['q95_pct']:+z.0f}"
@@ -90,7 +111,7 @@ def _figures(rows: pd.DataFrame, names_procedure: bool) -> list[Figure]:
         if some["estimator"].nunique() > _FEW_ESTIMATORS:
             draw = figures.by_estimator
             for year in _headline_labels(some, ["year"]).values():
-                some, what = some[some["year"] == year], f"{quantity} in {year}"
+                some, what = some[some["year"] == year], f"{quantity} in {_year(year)}"
         mark, spread = ("line", "band") if draw is figures.by_year else ("dot", "line")
         caption = f"Percent error in {what}: the median ({mark}) and the middle 90% ({spread})."
         if names_procedure:

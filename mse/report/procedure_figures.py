@@ -9,21 +9,29 @@ from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure as Canvas
 
 from mse.core.arrays import Floats, ratio
-from mse.metrics.comparisons import direction, frontier, pair_means
+from mse.metrics.comparisons import USUAL_RISK_PCT, direction, frontier, pair_means
 from mse.metrics.procedures import metric_units
 from mse.report import style
+from mse.report.advice import risk_pair
 from mse.report.numbers import compact
 from mse.results.store import Results
 
+_FEW_LABELS = 6
 _LABEL_RINGS = (10, 20, 32, 46)
 _LABEL_ANGLES = np.radians([45, -45, 135, -135, 90, -90, 0, 180])
 
 
 def tradeoff(results: Results, pair: tuple[str, str], canvas: Canvas) -> None:
-    """Each procedure's mean on two metrics. Names such as scheme/policy share a scheme's colour."""
-    schemes, _, endings = zip(*(n.rpartition("/") for n in results.axes["procedure"]), strict=True)
-    labels = endings if len(set(schemes)) > 1 else results.axes["procedure"]
+    """Each procedure's mean on two metrics."""
+    schemes, labels = schemes_of(results.axes["procedure"])
     draw_tradeoff(results, pair, *pair_means(results, pair), schemes, labels, canvas)
+
+
+def schemes_of(names: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Names such as scheme/policy share a scheme's colour. Where they are many, the label is the
+    policy alone."""
+    schemes, _, endings = zip(*(name.rpartition("/") for name in names), strict=True)
+    return schemes, endings if len(set(schemes)) > 1 and len(names) > _FEW_LABELS else names
 
 
 def draw_tradeoff(
@@ -52,6 +60,9 @@ def draw_tradeoff(
         panel.plot(*means[:, np.array(schemes) == scheme], color=style.colour(group), lw=1.2)
     edge = means[:, on_frontier]
     panel.plot(*edge[:, np.argsort(edge[0])], "--", color=style.GREY, lw=1, zorder=1)
+    if pair == risk_pair(results):
+        limit = f"{USUAL_RISK_PCT}%, the usual limit of risk"
+        panel.axhline(USUAL_RISK_PCT, color="black", ls=":", lw=1, label=limit)
     panel.margins(0.06)
     colours = [style.colour(groups.index(scheme)) for scheme in schemes]
     for axis, metric in zip((panel.xaxis, panel.yaxis), pair, strict=True):
@@ -140,5 +151,4 @@ def spreads(metrics: pd.DataFrame, canvas: Canvas) -> None:
             xlabel=rows["units"].iloc[0],
             ylim=(len(rows) - 0.5, -0.5),
         )
-        panel.xaxis.set_major_formatter(style.plain_numbers())
-        panel.locator_params(axis="x", nbins=3)
+        style.few_ticks(panel, 3)

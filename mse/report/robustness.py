@@ -9,10 +9,11 @@ import pandas as pd
 from mse.core.arrays import Floats
 from mse.core.errors import listing
 from mse.core.points import CASE
-from mse.metrics.comparisons import direction, frontier, tradeoff_pairs
+from mse.metrics.comparisons import USUAL_RISK_PCT, direction, frontier, tradeoff_pairs
 from mse.metrics.robustness import Contest, design_keys, effects, robustness
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import sweep_figures as figures
+from mse.report.advice import TOO_CLOSE, benchmarks, is_near_limit, risk_pair, terms, valued
 from mse.report.document import Figure, Section, Table
 from mse.report.numbers import with_error
 from mse.results.store import Results
@@ -32,10 +33,18 @@ def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str
     ranked = [metric for metric in contest.metrics if direction(results, metric)]
     chosen = [metric for pair in pairs for metric in pair if metric in ranked]
     headlines = list(dict.fromkeys(chosen or ranked))[:_MOST_HEADLINES]
-    answer = [line for metric in headlines for line in _metric_answer(contest, scores, metric)]
-    sections = [Section("Which procedure is robust", _robust_items(contest, scores, headlines))]
-    if pairs and len(contest.candidates) > 1:
-        answer += _frontier_answer(contest, scores, pairs[0])
+    leading = [line for metric in headlines for line in _metric_answer(contest, scores, metric)]
+    several, items = len(contest.candidates) > 1, _robust_items(contest, scores, headlines)
+    if pairs and several:
+        leading += _frontier_answer(contest, scores, pairs[0])
+    answer = leading
+    if pair := risk_pair(results):
+        lines = [_advice(contest, scores, group, pair) for group in contest.groups]
+        answer = [*lines, terms(results, pair[1])]
+        items[-1:-1] = leading
+    heading = "Which procedure is robust" if several else "How robust the procedure is"
+    sections = [Section(heading, items)]
+    if pairs and several:
         sections.append(Section("Trade-offs", _tradeoff_items(contest, scores, pairs)))
     sections.append(Section("Each metric against each swept key", _effect_items(contest, metrics)))
     return answer, sections
@@ -47,6 +56,38 @@ def _column(scores: pd.DataFrame, group: str, pair: tuple[str, str], name: str) 
     return np.array([rows.loc[rows["metric"] == metric, name] for metric in pair], dtype=float)
 
 
+def _advice(contest: Contest, scores: pd.DataFrame, group: str, pair: tuple[str, str]) -> str:
+    """The best weighted mean among the candidates whose risk is acceptable in their worst state."""
+    results, rows = contest.results, scores[scores["group"] == group]
+    gain, risk = (rows[rows["metric"] == metric].set_index("candidate") for metric in pair)
+    knowing = set(compress(results.axes["procedure"], benchmarks(results)))
+    usable = contest.whole & [c.procedure not in knowing for c in contest.candidates]
+    usable &= (gain["weighted_mean"].notna() & risk["worst"].notna()).to_numpy()
+    if not usable.any():
+        return f"No procedure has whole results in the {group} set."
+    safe = gain[usable & (risk["worst"] <= USUAL_RISK_PCT)]
+    merit = direction(results, pair[0]) * safe["weighted_mean"]
+    best = int((merit if len(safe) else -risk["worst"][usable]).idxmax())
+    name, won, worst = contest.candidates[best], gain.iloc[best], risk.iloc[best]
+    limit = f"risk at or under {USUAL_RISK_PCT}% in every state"
+    limit += f" of the {group} set" if len(contest.groups) > 1 else " of the sweep"
+    if len(contest.candidates) == 1:
+        text = f"{name} {'keeps' if len(safe) else 'does not keep'} {limit}."
+    elif len(safe):
+        text = f"{name} has the best {pair[0]} of the procedures that keep {limit}."
+    else:
+        text = f"No procedure keeps {limit}; {name} comes closest."
+    mean = valued(results, pair[0], won["weighted_mean"], won["weighted_mean_mc_se"])
+    text += f" Its mean {pair[0]} is {mean}, and its highest risk is "
+    text += f"{with_error(worst['worst'], worst['worst_mc_se'])}%"
+    text += f" ({worst['worst_at']})." if worst["worst_at"] else "."
+    if len(safe) and is_near_limit(worst["worst"], worst["worst_mc_se"]):
+        text += TOO_CLOSE
+    if len(safe) > 1 and (level := _level_with(contest, group, pair[0], safe.reset_index())):
+        text += f" Level with it within Monte Carlo error: {listing(level, 4)}."
+    return text
+
+
 def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[str]:
     sign, lines = direction(contest.results, metric), []
     for group in contest.groups:
@@ -54,7 +95,6 @@ def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[
         rows = rows[contest.whole].dropna(subset=["weighted_mean", "worst", "max_regret"])
         if rows.empty:
             continue
-        units = rows["units"].iloc[0].removeprefix("ratio")
         several = len(contest.members(group)) > 1
         parts = []
         for column, way, words in [
@@ -63,7 +103,7 @@ def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[
             *[("max_regret", -1, "least regret")] * (several and len(rows) > 1),
         ]:
             row = rows.iloc[int((way * rows[column]).argmax())]
-            value = f"{with_error(row[column], row[f'{column}_mc_se'])} {units}".strip()
+            value = valued(contest.results, metric, row[column], row[f"{column}_mc_se"])
             if len(contest.candidates) == 1:
                 parts.append(
                     f"{words.capitalize()}: {value}" + f" ({row['worst_at']})" * (column == "worst")

@@ -20,6 +20,7 @@ _COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#
 _MARKERS = "os^Dv<>"
 GREY = "#555555"
 _MOST_DRAWN = 2000
+_LEAST_SPREAD = 0.02
 _WIDTH_INCHES = 9.5
 _SETTINGS: dict[Any, Any] = {
     "axes.grid": True,
@@ -78,6 +79,16 @@ def legend(canvas: Canvas, columns: int = 5) -> None:
 def plain_numbers() -> FuncFormatter:
     """Ticks with no offset or exponent: 500, 20k, 1.5M."""
     return FuncFormatter(lambda value, _: "{:.6g}{}".format(*scaled(value)))
+
+
+def few_ticks(panel: Panel, count: int) -> None:
+    """Horizontal ticks with room between them, even where the values barely differ."""
+    low, high = panel.get_xlim()
+    middle = (low + high) / 2
+    half = max((high - low) / 2, _LEAST_SPREAD * abs(middle))
+    panel.set_xlim(middle - half, middle + half)
+    panel.locator_params(axis="x", nbins=count)
+    panel.xaxis.set_major_formatter(plain_numbers())
 
 
 def png(figure: Figure) -> bytes:

@@ -53,10 +53,9 @@ def _point_section(results: Results, with_family: bool) -> Section:
     ]
     text = (
         "Every point meets the same futures. The tables below hold all the points, and the figures "
-        "show the first. For the whole report of another: mse report DIR --point N"
+        "show the first. The command mse report DIR --point N writes the whole report of any point"
+        + ("." if with_family else ", with the model's own tables and figures.")
     )
-    if not with_family:
-        text += " Only that has the model's own tables and figures."
     keys = ["point", *results.points[0].labels]
     return Section("The points", [text, Table("points", "Each point", pd.DataFrame(rows), keys)])
 

@@ -14,7 +14,7 @@ from mse.core.points import Setting, setting_text
 from mse.metrics.procedures import metric_units
 from mse.metrics.robustness import Contest
 from mse.report import style
-from mse.report.procedure_figures import draw_tradeoff, metric_heading
+from mse.report.procedure_figures import draw_tradeoff, metric_heading, schemes_of
 from mse.results.store import Results
 
 _MOST_NAMED_ROWS = 60
@@ -44,7 +44,7 @@ def ranges(contest: Contest, scores: pd.DataFrame, metrics: Sequence[str], canva
         _name_places(panel.yaxis, [str(candidate) for candidate in contest.candidates])
         panel.set_xlabel(textwrap.fill(metric_heading(contest.results, metric), 50))
         panel.set_ylim(count - 0.5, -0.5)
-        panel.xaxis.set_major_formatter(style.plain_numbers())
+        style.few_ticks(panel, 5)
         panel.grid(axis="y", visible=False)
     style.legend(canvas)
 
@@ -60,6 +60,7 @@ def regrets(contest: Contest, metrics: Sequence[str], canvas: Canvas) -> None:
         image = panel.imshow(values, cmap="Oranges", vmin=0, aspect="auto", interpolation="none")
         label = f"Regret in {metric} ({metric_units(contest.results, metric)})".removesuffix(" ()")
         scale = canvas.colorbar(image, ax=panel, location="top", format=style.plain_numbers())
+        scale.ax.locator_params(axis="x", nbins=5)
         scale.set_label(textwrap.fill(label, 40))
         _name_places(panel.xaxis, [str(candidate) for candidate in contest.candidates])
         _name_places(panel.yaxis, names)
@@ -73,13 +74,11 @@ def frontier(
 ) -> None:
     """The weighted means of two metrics, along any swept parameter of a procedure."""
     names = [candidate.procedure for candidate in contest.candidates]
+    schemes, labels = schemes_of(names)
     if contest.choices:
         step = len(names) // _MOST_LABELS + 1
         labels = [c.tuning * (n % step == 0) for n, c in enumerate(contest.candidates)]
         schemes = names
-    else:
-        schemes = [name.rpartition("/")[0] for name in names]
-        labels = [name.rpartition("/")[2] for name in names] if len(set(schemes)) > 1 else names
     joined = len(contest.choices) == 1
     draw_tradeoff(contest.results, pair, means, errors, schemes, labels, canvas, joined)
 

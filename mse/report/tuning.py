@@ -12,7 +12,7 @@ from mse.metrics.search import Search, Trial
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import style
 from mse.report.document import Document, Figure, Section, Table
-from mse.report.numbers import with_error
+from mse.report.numbers import number, with_error
 from mse.report.warnings import run_warnings
 from mse.results.store import Results
 
@@ -65,7 +65,7 @@ def tuning_document(
     sections, warnings = [Section("The search", items)], []
     if results:
         sections.append(Section("The tuned procedure", [_metrics(results)]))
-        warnings = [*run_warnings(results), *_doubts(goal, found, holds)]
+        warnings = [*run_warnings(results), *_doubts(goal, found, holds, allowed)]
     answer = _answer(goal, found, fresh, holds) if found.met else [_refusal(goal, found)]
     facts = {
         "Design": f"Iterations of each trial: {goal.iterations}. Seed of the search: {goal.seed}."
@@ -84,15 +84,16 @@ def _metrics(results: Results) -> Table:
 
 def _answer(goal: Goal, found: Search, fresh: Trial, holds: bool) -> list[str]:
     best = found.best
+    units = f" {goal.units.removeprefix('ratio')}".rstrip().replace(" %", "%")
     verdict = "confirms" if holds else "does not confirm"
     return [
         f"{goal.key} = {best.value:.6g} meets the target of {goal.target:g} for {goal.metric}, "
-        f"with a mean of {with_error(best.mean, best.error)}.",
+        f"with a mean of {with_error(best.mean, best.error)}{units}.",
         f"On fresh seeds it gives {with_error(fresh.mean, fresh.error)}, which {verdict} it.",
     ]
 
 
-def _doubts(goal: Goal, found: Search, holds: bool) -> list[str]:
+def _doubts(goal: Goal, found: Search, holds: bool, allowed: float) -> list[str]:
     doubts = [
         f"{goal.metric} also passes the target between {left.value:.6g} and {right.value:.6g}. "
         "To find that value, narrow --between."
@@ -101,6 +102,11 @@ def _doubts(goal: Goal, found: Search, holds: bool) -> list[str]:
     if not holds:
         doubts.append(
             "Fresh seeds miss the target by more than Monte Carlo error. Raise --iterations."
+        )
+    elif allowed > abs(goal.target) > 0:
+        doubts.append(
+            f"Fresh seeds could miss the target of {goal.target:g} by {number(allowed)} and still "
+            "confirm it, so the value is rough. Raise --iterations."
         )
     return doubts
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mse.core.differences import patched
 from mse.core.errors import listing
 from mse.core.points import describe_labels
 from mse.results.slices import totals
@@ -24,7 +25,7 @@ def run_warnings(results: Results) -> list[str]:
             f"Failures: {len(results.incidents)}. The first: {first_failure(results)}. The figures "
             "below leave out what failed, so they may be biased."
         )
-    warnings += [*_shortfalls(results), *_missing_indices(results)]
+    warnings += [*_shortfalls(results), *_missing_indices(results), *_unfitted_past(results)]
     counts = totals(results, "failed_fits_by_reason", "reason")
     if tally := sorted(((int(n), reason) for reason, n in counts.items() if n), reverse=True):
         reasons = "; ".join(f"{reason.rstrip('.')} ({count:,})" for count, reason in tally[:3])
@@ -51,6 +52,20 @@ def _shortfalls(results: Results) -> list[str]:
     where = ", at one point or more," if results.provenance.is_sweep else ""
     text = f"Over {_NOTABLE_SHORTFALL:.0%} of the quota could not be caught{where} under"
     return [f"{text}: {listing(short_of)}."] if short_of else []
+
+
+def _unfitted_past(results: Results) -> list[str]:
+    """A table of history holds one assessment's numbers, whatever the mortality beside it."""
+    provenance = results.provenance
+    stocks = [patched(provenance.scenario, some)["operating"] for some in provenance.differences]
+    pairs = {(s["history"], repr(s["natural_mortality"])) for s in stocks if s.get("history")}
+    if len(pairs) == len({history for history, _ in pairs}):
+        return []
+    return [
+        "Natural mortality varies here, but the past stock is one assessment's, and is not fitted "
+        "again. So this tests a change in mortality. To test a wrong value in the assessment, "
+        "assess and condition with each value."
+    ]
 
 
 def _missing_indices(results: Results) -> list[str]:

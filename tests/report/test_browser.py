@@ -23,7 +23,10 @@ addEventListener("load", () => setTimeout(() => {{
   found.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(frame => {{
     const page = frame.contentDocument;
     page.querySelectorAll("details").forEach(table => table.open = true);
+    const hidden = [...page.images].filter(image => image.width > page.body.clientWidth).length;
+    [...page.images].forEach(image => image.click());
     return {{
+      hidden,
       overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
       images: [...page.images].map(image => [image.naturalWidth, image.width, image.alt]),
       answer: page.querySelector(".answer").innerText,
@@ -62,6 +65,7 @@ def test_a_report_fits_a_desktop_and_a_phone_and_asks_for_nothing(small, tmp_pat
     *views, control = laid_out([*((width, page) for width in WIDTHS), (360, faulty)], tmp_path)
     for view in views:
         assert (view["overflow"], view["lostLinks"], view["requests"]) == (0, 0, [])
+        assert view["hidden"] == 0, "a figure is seen whole, until a tap enlarges it"
         assert len(view["images"]) == len(list((outcome.folder / "figures").iterdir()))
         assert all(0.45 * drawn <= shown and caption for drawn, shown, caption in view["images"])
         assert all(drawn > 0 for drawn, _, _ in view["images"])
