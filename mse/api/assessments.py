@@ -14,9 +14,9 @@ from mse.core.errors import FitError, InputError
 from mse.core.parameters import require_unique
 from mse.core.version import __version__
 from mse.data.areas import AreaData
+from mse.data.folders import NOT_READ
 from mse.data.stock import StockData
 from mse.data.tags import TagRecoveries
-from mse.data.unused import NOT_READ
 from mse.report.assessment.broods import cohort_document
 from mse.report.assessment.cohort_files import cohort_files
 from mse.report.assessment.comparison import comparison_document
