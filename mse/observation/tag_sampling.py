@@ -65,7 +65,7 @@ class TagSampling(Parameters):
     """Of the lognormal error that a year's forecasts of all stocks share. It may change by year."""
     stock_forecast_cv: Schedule = Schedule(0.0)
     """Of a further error in each stock's forecast."""
-    delay: Annotated[int, Field(ge=1)] = 1
+    lag: Annotated[int, Field(ge=1)] = 1
     """The years until a season's catch and tags inform a quota. At 1, last year's do."""
     costs: TagCosts | None = None
     """Prices, in any one currency. A sweep that has them reports its cheapest programmes."""
@@ -151,7 +151,7 @@ class TagSampler:
         )
         if kind is Preseason:
             return forecast
-        count = max(y + 1 - self._programme.delay, 0)
+        count = max(y + 1 - self._programme.lag, 0)
         cohorts = ledger.cohort[:count, 0].sum(axis=-1).astype(np.float64)
         seasons: dict[str, Any] = {
             "years": settings.years[:count],

@@ -47,7 +47,7 @@ def test_with_no_error_every_index_holds_its_target(small):
 
 
 def test_managers_meet_the_same_tags_each_year_and_none_of_the_future(small):
-    scenario = load(small, LOOP | {"observation.delay": 2})
+    scenario = load(small, LOOP | {"observation.lag": 2})
     world, observer = live(scenario, lambda year, world: [9000, 9000])
     late, early = (observer.observe(year, TagsToDate) for year in (2010, 2007))
     assert early.years == early.tags.years == tuple(range(2000, 2006))

@@ -75,7 +75,7 @@ class DelayDifference(DelayOptions):
         if multiplier.min() < 0:
             raise InputError(f"growth_multiplier has {multiplier.min():g}; it cannot be negative.")
         unused = {
-            "standard": ("fleet", "effort_scale"),
+            "standard": ("fleet", "effort_unit"),
             "published": ("indices", "first_depletion", "recruitment_sd", "zeros"),
         }
         given.notes.extend(self.idle(f"the form is {self.form}", *unused[self.form]))
@@ -159,7 +159,7 @@ class DelayDifference(DelayOptions):
             a, b, _ = curve = self._curve(stock, x[-1])
             path, (q, last, earlier, recruits) = stock.blank_path(), x[:4]
             path.biomass[:], path.biomass[first - 1], path.recruits[:] = earlier, last, recruits
-            path.f[:-1] = q * np.pad(effort, (first, 0), "edge") / self.effort_scale  # eq. 2
+            path.f[:-1] = q * np.pad(effort, (first, 0), "edge") / self.effort_unit  # eq. 2
             return path, project(first, stock.growth, stock.curve, a, b, stock.lags, path), curve
 
         def residuals(x: Floats) -> Floats:

@@ -21,7 +21,7 @@ class DelayOptions(BiomassOptions):
 
     form: Literal["standard", "published"] = "standard"
     """Standard: the catch sets F, and an index is q B with lognormal error; for a catch rate, B is
-    the year's mean. Published (Takade 2010): F is q E / `effort_scale`, the catch is q B, and catch
+    the year's mean. Published (Takade 2010): F is q E / `effort_unit`, the catch is q B, and catch
     per effort has normal error."""
     natural_mortality: Schedule | None = None
     """By default, the mean of the data's over the recruited ages."""
@@ -49,7 +49,7 @@ class DelayOptions(BiomassOptions):
     """Above 0, each year's log deviation from the curve is estimated, with this prior SD."""
     first_depletion: Positive | None = None
     """The first year's biomass over the unfished. By default, it is estimated."""
-    effort_scale: Positive = 1000
+    effort_unit: Positive = 1000
     """Of the published form."""
     fleet: Name | None = None
     """Whose effort the published form uses. By default, the first that has any."""
