@@ -86,7 +86,8 @@ def few_ticks(panel: Panel, count: int) -> None:
     low, high = panel.get_xlim()
     middle = (low + high) / 2
     half = max((high - low) / 2, _LEAST_SPREAD * abs(middle))
-    panel.set_xlim(middle - half, middle + half)
+    is_zero = not panel.dataLim.intervalx.any()  # such as a risk, which cannot be negative
+    panel.set_xlim((-0.05, 1) if is_zero else (middle - half, middle + half))
     panel.locator_params(axis="x", nbins=count)
     panel.xaxis.set_major_formatter(plain_numbers())
 

@@ -14,7 +14,6 @@ from mse.report import style
 from mse.report.chinook.figures import dodged, label_places
 from mse.report.document import Figure, Section, Table
 from mse.report.numbers import number, with_error
-from mse.report.procedures import procedure_answer
 from mse.results.slices import totals
 from mse.results.store import Results
 
@@ -74,7 +73,7 @@ def feedback_report(results: Results) -> tuple[list[str], list[Section]]:
         for worst in [rows.iloc[int(rows["bias_pct"].abs().argmax())]]
     ]
     section = Section("How well the ceilings hold their targets", items)
-    return [*answer, *procedure_answer(results)], [section]
+    return answer, [section]
 
 
 def _draw_misses(results: Results, missed: pd.DataFrame, years: list[int], canvas: Canvas) -> None:

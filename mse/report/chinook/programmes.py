@@ -133,7 +133,7 @@ def _panels(
 
 
 def _draw_costs(errors: pd.DataFrame, canvas: Canvas) -> None:
-    for panel, rows in _panels(canvas, errors, "Cost a year"):
+    for panel, rows in _panels(canvas, errors, "Cost a year (in the currency of the prices)"):
         for n, (name, some) in enumerate(rows.groupby("index", sort=False)):
             some, colour = usable(some), style.colour(n)
             panel.plot(
