@@ -50,7 +50,7 @@ def _scenarios(scratch: Path) -> Iterator[Seed]:
     feedback = load_plan("chinook-feedback", None).first.resolved
     for procedure in feedback["procedures"]:
         procedure["rule"] = {"name": "catch-ceiling", "targets": [0.7, 0.3], "opening": [1, 1]}
-    changes = {"procedures": feedback["procedures"][1:3], "estimators": [], "observation.delay": 1}
+    changes = {"procedures": feedback["procedures"][1:3], "estimators": [], "observation.lag": 1}
     path.write_text(tomlkit.dumps(load_plan(path, test_stk.FROM_STK | changes).first.resolved))
     yield Seed("stk-feedback", path.parent, path.name)
     cod = written(scratch / "cod", {"cod.toml": stock.TOML})

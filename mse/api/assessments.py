@@ -11,6 +11,7 @@ from mse.api.requests import Paths, Request
 from mse.assessment.retrospective import retrospective
 from mse.assessment.tags.cohort import cohort_analysis
 from mse.core.errors import FitError, InputError
+from mse.core.estimate import require_converged
 from mse.core.parameters import require_unique
 from mse.core.version import __version__
 from mse.data.areas import AreaData
@@ -113,9 +114,7 @@ def compare(
     estimates, failures = {}, {}
     for label, method in request.methods.items():
         try:
-            estimate = method.fit(request.data)
-            if not estimate.converged:
-                raise FitError(estimate.notes[0] if estimate.notes else "it did not converge")
+            estimate = require_converged(method.fit(request.data))
             estimate.warnings += method.warnings
             estimates[label] = estimate
         except (FitError, InputError) as error:
