@@ -7,6 +7,7 @@ import scipy.linalg  # noqa: F401 (loads its BLAS, so that the limit below reach
 from threadpoolctl import threadpool_limits
 
 from mse.cli.main import main
+from mse.core import plugins
 from tests.support import ctc_files, salmon, stock
 
 # Test workers already fill the cores, and spinning BLAS threads would starve them.
@@ -18,6 +19,17 @@ def _frozen_heap():
     """Each figure ends with a collection of garbage, which would walk every compiled kernel."""
     yield
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _no_leftover_plugins():
+    """One that a test defines would otherwise stay listed for the tests that follow."""
+    yield
+    registry = plugins._scopes[0]
+    for key in [
+        k for k, plugin in registry.items() if not plugin.target.__module__.startswith("mse.")
+    ]:
+        del registry[key]
 
 
 @pytest.fixture
