@@ -12,6 +12,7 @@ import mse
 from docs.write_reference import PAGE, reference
 from mse.api import studies
 from mse.api.studies import load_plan
+from mse.metrics import statistics
 from mse.report import files
 from mse.scenario.source import read_source
 from tests.support import stock
@@ -55,6 +56,16 @@ def write_users_files(cod):
     errors = {"observation.series.autumn": {"sd": 0.2, "ages": "logistic-normal", "age_sd": 0.3}}
     write_tables(simulated(cod, errors | {"operating.spawning_time": 0})[0], Path("my-stock"))
     cod.unlink()
+    sheets = {name: pd.read_csv(f"my-stock/{name}.csv") for name in ("catch", "survey")}
+    weight, maturity = (
+        pd.read_csv(f"my-stock/{n}.csv").iloc[0, 1:] for n in ("weight", "maturity")
+    )
+    sheets["biology"] = pd.DataFrame(
+        {"age": weight.index, "weight_kg": weight, "maturity": maturity}
+    )
+    with pd.ExcelWriter("cod.xlsx") as book:
+        for name, sheet in sheets.items():
+            sheet.to_excel(book, sheet_name=name, index=False)
     Path("troll.csv").write_text("year,catch,harvest_rate_index,abundance_index\n2009,,,1.5\n")
     Path("strata.csv").symlink_to(ROOT / "tests/published/tables/wcvi-strata.csv")
     Path("new.csv").write_text("year,us-survey-west\n2010,5\n")
@@ -70,6 +81,7 @@ def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, re
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("NCPUS", "1")
     monkeypatch.setattr(studies, "read_source", shortened)
+    monkeypatch.setattr(statistics, "_RESAMPLES", 3)
     if page.name != "own-stock.md":
         monkeypatch.setattr(files, "png", lambda figure: b"")
     write_users_files(cod)
