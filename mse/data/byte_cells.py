@@ -1,10 +1,10 @@
-"""Split a large text table into arrays of bytes, with no Python object for a cell."""
+"""Read a large text table into arrays of bytes, with no Python object for a cell."""
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,52 +12,25 @@ from numpy.typing import NDArray
 from mse.core.arrays import Ints
 from mse.core.errors import InputError
 from mse.core.files import InputFile
-from mse.data.cells import Row
+from mse.data.cells import COMMENT, Row
 from mse.data.text import decode
 
-_CHUNK_ROWS = 25_000
+_BLOCK_BYTES = 2**22
+_CHUNK_ROWS = 4096
 _LONGEST = 40
 _WORD = 8
+_COMMENT = re.compile(rf"{COMMENT}[^\r\n]*".encode())
 
 
 def cells_of(
     path: Path, header: Row, delimiter: str, wanted: Sequence[int]
-) -> dict[int, NDArray[np.bytes_]]:
-    """The wanted columns of every line below the header, cut at 40 bytes a cell."""
-    import pandas as pd
-
-    # One column more than the header has shows the rows with a stray delimiter.
-    width = len(header.cells)
-    heading = delimiter.join(map(str, range(width + 1))) + "\n"
-    parts: dict[int, list[NDArray[np.bytes_]]] = {at: [] for at in (*wanted, width)}
-    try:
-        with _body(path, header.line) as body:
-            for chunk in pd.read_csv(
-                io.BufferedReader(_Prefixed(heading.encode(), body)),
-                sep=delimiter,
-                usecols=list(parts),
-                dtype=f"S{_LONGEST}",
-                index_col=False,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                encoding_errors="replace",
-                low_memory=False,
-                chunksize=_CHUNK_ROWS,
-            ):
-                for at, part in parts.items():
-                    part.append(_narrowed(np.ascontiguousarray(chunk[str(at)], f"S{_LONGEST}")))
-    except pd.errors.ParserError as error:
-        problem = str(error).strip().rpartition("error: ")[2]
-        raise InputError(f"{path}: {problem}. Look for a stray quote.") from None
-    cells = {at: np.concatenate(part) for at, part in parts.items()}
-    for n in np.flatnonzero(cells.pop(width) != b"").tolist():
-        if not cells[0][n].startswith(b"#"):
-            raise InputError(
-                f"{path}, line {header.line + 1 + n} has more cells than the {width} columns. "
-                "Look for a stray delimiter, or a comma inside a number."
-            )
-    return cells
+) -> tuple[Ints, dict[int, NDArray[np.bytes_]]]:
+    """The line of each row below the header, and the wanted columns, cut at 40 bytes a cell."""
+    slots = np.full(len(header.cells), -1)
+    slots[list(wanted)] = range(len(wanted))
+    chunks = _chunks(path, header.line, delimiter, slots)
+    lines, *columns = map(np.concatenate, zip(*chunks, strict=True))
+    return lines, dict(zip(wanted, columns, strict=True))
 
 
 def as_integers(cells: NDArray[np.bytes_]) -> list[Ints]:
@@ -68,33 +41,66 @@ def as_integers(cells: NDArray[np.bytes_]) -> list[Ints]:
     )
 
 
-def _narrowed(cells: NDArray[np.bytes_]) -> NDArray[np.bytes_]:
-    words = as_integers(cells)
-    count = next((n for n in range(1, len(words)) if not words[n].any()), len(words))
-    return cells.astype(f"S{count * _WORD}")
+def _chunks(
+    path: Path, lines_above: int, delimiter: str, slots: Ints
+) -> Iterator[list[NDArray[Any]]]:
+    """The lines of some rows, and then the cells of each slot."""
+    from mse.data.splitting import EXTRA_CELL, FINE, OPEN_QUOTE, split_rows
+
+    text, line, count = bytearray(), lines_above + 1, slots.max() + 1
+    with _body(path, lines_above) as body:
+        while True:
+            # What is left of the last block is a row whose quote is still open.
+            text += body.read(max(_BLOCK_BYTES, len(text))) + body.readline()
+            if last := not body.peek(1):
+                text += b"\n"
+            _blank_comments(text)
+            at, fault = 0, FINE
+            while at < len(text) and fault == FINE:
+                cells = np.zeros((count, _CHUNK_ROWS, _LONGEST), dtype=np.uint8)
+                longest, lines = np.ones(count, np.int64), np.empty(_CHUNK_ROWS, np.int64)
+                rows, at, line, fault = split_rows(
+                    np.frombuffer(text, np.uint8),
+                    at,
+                    line,
+                    ord(delimiter),
+                    slots,
+                    cells,
+                    longest,
+                    lines,
+                )
+                yield [lines[:rows], *map(_narrowed, cells[:, :rows], longest)]
+            if fault == EXTRA_CELL:
+                raise InputError(
+                    f"{path}, line {line} has more cells than the {len(slots)} columns. "
+                    "Look for a stray delimiter, or a comma inside a number."
+                )
+            if last and fault == OPEN_QUOTE:
+                raise InputError(f"{path}, line {line} opens a quote that is never closed.")
+            if last:
+                return
+            text = text[at:]
 
 
-def _body(path: Path, lines_above: int) -> BinaryIO:
+def _narrowed(cells: NDArray[np.uint8], longest: int) -> NDArray[np.bytes_]:
+    words = cells.view(np.int64)[:, : -(-longest // _WORD)].copy()
+    return words.view(f"S{words.shape[1] * _WORD}")[:, 0]
+
+
+def _blank_comments(text: bytearray) -> None:
+    """A stray quote in one would swallow the lines below it."""
+    for mark in _COMMENT.finditer(text) if b"#" in text else ():
+        start = text.rfind(b"\n", 0, mark.start()) + 1
+        if bytes(text[start : mark.start()]).lstrip(b" \t") in (b"", b'"'):
+            text[start : mark.end()] = b" " * (mark.end() - start)
+
+
+def _body(path: Path, lines_above: int) -> "io.BufferedReader[Any]":
     with path.open("rb") as opened:
         start = opened.read(2**16)
     unusual = b"\0" in start or re.search(rb"\r(?!\n|$)", start)
     text = decode(InputFile.read(path)) if unusual else None
-    body: BinaryIO = path.open("rb") if text is None else io.BytesIO(text.encode())
+    body = path.open("rb") if text is None else io.BufferedReader(io.BytesIO(text.encode()))
     for _ in range(lines_above):
         body.readline()
     return body
-
-
-class _Prefixed(io.RawIOBase):
-    """Some bytes, and then a file's."""
-
-    def __init__(self, start: bytes, rest: BinaryIO) -> None:
-        self._start, self._rest = io.BytesIO(start), rest
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        content = self._start.read(len(buffer)) or self._rest.read(len(buffer))
-        buffer[: len(content)] = content
-        return len(content)

@@ -16,7 +16,7 @@ from mse.data.text import decode
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-"})
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # A spreadsheet's error values also start with #, and must not pass for comments.
-_COMMENT = r"#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])"
+COMMENT = r"#(?!N/A|[A-Z/0]+[!?]|##+[,;\t])"
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("9") + 1)}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -111,7 +111,7 @@ def sheets(file: InputFile) -> Iterator[Sheet]:
         yield from _workbook_sheets(file)
         return
     # Comments go first, for a stray quote in one would swallow the lines below it.
-    text = re.sub(rf'(?m)^[ \t]*"?{_COMMENT}.*$', "", decode(file))
+    text = re.sub(rf'(?m)^[ \t]*"?{COMMENT}.*$', "", decode(file))
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -131,7 +131,7 @@ def _workbook_sheets(file: InputFile) -> Iterator[Sheet]:
         raise InputError(f"{file.name} cannot be opened as a workbook: {error}.") from None
     for tab, grid in grids.items():
         rows = [Row(n, [_cell_text(cell) for cell in cells]) for n, cells in enumerate(grid, 1)]
-        kept = [row for row in rows if any(row.cells) and not re.match(_COMMENT, row.cells[0])]
+        kept = [row for row in rows if any(row.cells) and not re.match(COMMENT, row.cells[0])]
         yield Sheet(file.name, kept, "", tab)
 
 

@@ -6,6 +6,7 @@ Each column is kept as its distinct cells and a code for each row, so that a cel
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -137,8 +138,7 @@ class Header:
         """The columns at these positions, without blank rows, comments and repeated headers."""
         wanted, uncoded = sorted({0, *places.values()}), {places[n] for n in ids if n in places}
         if self.sheet.delimiter:
-            cells = cells_of(self.path, self.row, self.sheet.delimiter, wanted)
-            lines = self.row.line + 1 + np.arange(len(cells[0]))
+            lines, cells = cells_of(self.path, self.row, self.sheet.delimiter, wanted)
             found = {
                 at: Column(raw, np.arange(len(raw)))
                 if at in uncoded - {0}
@@ -149,16 +149,17 @@ class Header:
             rows = [row for row in self.sheet.rows if row.line > self.row.line]
             lines = np.array([row.line for row in rows], dtype=np.int64)
             found = {at: Column.of([row.cells[at] for row in rows]) for at in wanted}
-        idle = found[0].each(lambda cell: cell.startswith("#")).astype(np.bool_)
+        idle = np.zeros(len(lines), dtype=np.bool_)
         for like in ([""] * len(self.row.cells), self.row.cells):
-            same = [
-                np.equal(found[at].cells, like[at])[found[at].codes] for at in {*wanted} - uncoded
-            ]
-            idle |= np.logical_and.reduce(same)
+            same = np.arange(len(lines))
+            for at in sorted({*wanted} - uncoded):
+                same = same[np.equal(found[at].cells, like[at])[found[at].codes[same]]]
+            idle[same] = True
         if idle.all():
             raise InputError(f"{self.path} has no rows of data.")
-        kept = {n: Column(found[at].cells, found[at].codes[~idle]) for n, at in places.items()}
-        return Columns(str(self.path), self.sheet.delimiter, lines[~idle], kept)
+        busy = ~idle if idle.any() else slice(None)
+        kept = {n: Column(found[at].cells, found[at].codes[busy]) for n, at in places.items()}
+        return Columns(str(self.path), self.sheet.delimiter, lines[busy], kept)
 
 
 def find_header(path: Path, fits: Callable[[list[str]], bool]) -> Header | None:
@@ -177,10 +178,11 @@ def group_rows(columns: Iterable[Ints]) -> tuple[Ints, Ints]:
     row of each group."""
     import pandas as pd
 
+    number = partial(pd.factorize, size_hint=1024)  # or it makes room for every row to differ
     group: Any = None
     for values in columns:
-        codes, distinct = pd.factorize(values)
-        group = codes if group is None else pd.factorize(group * len(distinct) + codes)[0]
-    first = np.empty(group.max(initial=-1) + 1, dtype=np.int64)
-    first[group[::-1]] = np.arange(len(group))[::-1]
-    return group, first
+        codes, distinct = number(values)
+        group = codes if group is None else number(group * len(distinct) + codes)[0]
+    # Groups are numbered as they first appear.
+    highest = np.maximum.accumulate(group)
+    return group, np.searchsorted(highest, np.arange(group.max(initial=-1) + 1))

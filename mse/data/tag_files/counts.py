@@ -38,11 +38,12 @@ class Tally:
 
     def cells(self, rows: Bools) -> tuple[Ints, Ints, Ints]:
         """The year of age, stock and age of some recoveries, as positions."""
-        placed = self.placed
+        placed, at = self.placed, np.flatnonzero(rows)
+        position = np.searchsorted(self.stocks, np.arange(self.stocks[-1] + 1))
         return (
-            placed.year_of_age[rows] - placed.first_year,
-            np.searchsorted(self.stocks, placed.stock[rows]),
-            placed.age[rows] - self.ages[0],
+            placed.year_of_age[at] - placed.first_year,
+            position[placed.stock[at]],
+            placed.age[at] - self.ages[0],
         )
 
     def river(self, kind: int) -> tuple[Floats, Ints]:
@@ -74,9 +75,14 @@ class Tally:
     def unsupported(self, most_blank: float, tagged: Bools) -> dict[str, Bools]:
         """The cohorts that would come out too small, and so with rates too high, by reason."""
         placed = self.placed
-        lost = np.isin(placed.fate, [Fate.NO_ESTIMATE, Fate.NO_MONTH])
-        lost &= np.isin(placed.stock, self.stocks) & np.isin(placed.age, self.ages)
-        lost &= np.isin(placed.year_of_age, self.years)
+        lost = (placed.fate == Fate.NO_ESTIMATE) | (placed.fate == Fate.NO_MONTH)
+        axes = (
+            (placed.year_of_age, self.years),
+            (placed.stock, self.stocks),
+            (placed.age, self.ages),
+        )
+        for values, axis in axes:
+            lost[lost] = np.isin(values[lost], axis)
         gaps, known, river = (
             _count(self.cells(rows), self.shape)
             for rows in (lost, placed.used, placed.used & (placed.kind != OCEAN))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from enum import IntEnum
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -104,12 +105,15 @@ class Recoveries:
 
         An id alone will not do, for a spreadsheet turns different ones into the same date.
         """
-        ids, _ = group_rows(as_integers(self.recovery_id))
-        rows = np.flatnonzero((np.bincount(ids)[ids] > 1) & (self.release >= 0))
-        keys = (ids, self.date.codes, self.agency.codes, self.release, self.code)
+        ids = as_integers(self.recovery_id)
+        digest = reduce(lambda a, b: a * 1_000_003 + b, ids)  # quickly rules out most rows
+        rising = np.sort(digest)
+        twice = rising[1:][rising[1:] == rising[:-1]]
+        rows = np.flatnonzero(np.isin(digest, twice) & (self.release >= 0))
+        keys = (*ids, self.date.codes, self.agency.codes, self.release, self.code)
         group, first = group_rows(key[rows] for key in keys)
         rows = rows[first[group] != np.arange(len(rows))]
-        again = np.zeros(len(ids), dtype=np.bool_)
+        again = np.zeros(len(digest), dtype=np.bool_)
         again[rows] = Column.of_bytes(self.recovery_id[rows]).each(_is_whole_id)
         return again
 

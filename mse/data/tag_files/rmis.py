@@ -46,6 +46,10 @@ def _months_by_name(given: Any) -> dict[str, int]:
     return {name: parse_month(month) for name, month in given.items()}
 
 
+def _distinct(positions: Ints) -> Ints:
+    return np.flatnonzero(np.bincount(positions))
+
+
 @register("reader", "rmis", matches=holds_rmis)
 class Rmis(TagOptions):
     """A folder of RMIS releases and recoveries, in PSC format 4.1."""
@@ -90,7 +94,7 @@ class Rmis(TagOptions):
         placed = place(found, releases, mapping, matures, self.ages, self.years, self.if_blank)
         accounts.require_usable(placed, path)
         accounts.require_runs_in_step(found, placed, releases.stocks, mapping.periods, months)
-        tally = Tally(placed, np.unique(placed.stock[placed.used]), self.ages)
+        tally = Tally(placed, _distinct(placed.stock[placed.used]), self.ages)
 
         data, source = self._count(tally, releases, mapping, found, matures[tally.stocks])
         fate = placed.fate.copy()
@@ -136,7 +140,7 @@ class Rmis(TagOptions):
         for name in self.matures_after.keys() - known:
             hint = suggest(name, filter(None, known))
             raise InputError(f"--matures-after: there is no stock or run '{name}'. {hint}")
-        recovered = set(np.unique(releases.stock[found.release[found.release >= 0]]).tolist())
+        recovered = set(releases.stock[_distinct(found.release[found.release >= 0])].tolist())
         months = []
         for s, (stock, run) in enumerate(zip(releases.stocks, releases.runs, strict=True)):
             given = [self.matures_after[k] for k in (stock, run, "") if k in self.matures_after]
@@ -213,7 +217,7 @@ class Rmis(TagOptions):
     ) -> tuple[tuple[str, ...], Ints]:
         """The ocean fisheries, and each recovery's position among them. Of the standard map's,
         only those with recoveries are kept."""
-        met = set(np.unique(found.rule[placed.used]).tolist())
+        met = set(_distinct(found.rule[placed.used]).tolist())
         at_sea = [(n, rule.fishery) for n, rule in enumerate(mapping.rules) if rule.kind == OCEAN]
         names = tuple(dict.fromkeys(name for n, name in at_sea if self.map or n in met))
         position = [names.index(r.fishery) if r.fishery in names else 0 for r in mapping.rules]

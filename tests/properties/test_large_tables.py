@@ -1,0 +1,65 @@
+"""The compiled splitter of large tables, against the csv module."""
+
+import csv
+import io
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mse.core.errors import InputError
+from mse.data import byte_cells
+from mse.data.cells import Row
+from mse.data.columns import find_header
+from tests.support.properties import examples, scratch
+
+_CELL = st.text('ab1é ,;"\n', max_size=12)
+_ROWS = st.lists(st.lists(_CELL, max_size=3), max_size=12)
+
+
+def split(text, delimiter=","):
+    with scratch() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(byte_cells, "_BLOCK_BYTES", 16)
+        patch.setattr(byte_cells, "_CHUNK_ROWS", 2)
+        (folder / "t.csv").write_bytes(b"title\nx,y,z\n" + text.encode())
+        lines, cells = byte_cells.cells_of(folder / "t.csv", Row(2, [*"xyz"]), delimiter, [0, 2])
+    rows = zip(lines.tolist(), cells[0].tolist(), cells[2].tolist(), strict=True)
+    return [(line, x.decode(), z.decode()) for line, x, z in rows if x or z]
+
+
+@examples(200)
+@given(_ROWS, st.sampled_from(",;\t"), st.sampled_from(["\n", "\r\n"]), st.booleans())
+def test_cells_and_lines_are_those_of_the_csv_module(rows, delimiter, end, ended):
+    file = io.StringIO()
+    csv.writer(file, delimiter=delimiter, lineterminator=end).writerows(rows)
+    text = file.getvalue() if ended else file.getvalue().removesuffix(end)
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    expected, line = [], 3
+    for row in reader:
+        x, _, z, *_ = *row, "", "", ""
+        expected += [(line, x, z)] if x or z else []
+        line = 3 + reader.line_num
+    assert split(text, delimiter) == expected
+
+
+def test_a_quote_in_a_comment_swallows_no_row():
+    assert split('1,2,3\n # a 5,"gap,,,,x\n4,5,"#6"\n"# b"\n') == [(3, "1", "3"), (5, "4", "#6")]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('1,2,3\n4,"5,6\n' + "7,8,9\n" * 20, "line 4 opens a quote"),
+        ('1,"2\n2",3\n4,5,6,,7\n', "line 5 has more cells than the 3 columns"),
+    ],
+)
+def test_a_broken_row_is_named(text, words):
+    with pytest.raises(InputError, match=words):
+        split(text)
+
+
+@pytest.mark.parametrize("mark", ["#N/A", "#NAME?", "####"])
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(mark, tmp_path):
+    (tmp_path / "t.csv").write_text(f"id,fish\n{mark},2\n# checked,3\nb,4\n")
+    header = find_header(tmp_path / "t.csv", lambda names: "fish" in names)
+    assert header.read_named(["fish"]).numbers("fish").tolist() == [2, 4]
