@@ -13,6 +13,7 @@ from mse.assessment.tags.cohort import cohort_analysis
 from mse.core.errors import FitError, InputError
 from mse.core.estimate import require_converged
 from mse.core.parameters import require_unique
+from mse.core.threads import one_thread
 from mse.core.version import __version__
 from mse.data.areas import AreaData
 from mse.data.folders import NOT_READ
@@ -30,6 +31,7 @@ from mse.results.atomic import replacing
 from mse.results.folder import OutputFolder
 
 
+@one_thread()
 def assess(
     method: str,
     data: str | Path,
@@ -84,6 +86,7 @@ def assess(
     return _write(request, document, out, overwrite, page, stored)
 
 
+@one_thread()
 def compare(
     methods: str | Sequence[str],
     data: str | Path,

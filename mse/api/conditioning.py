@@ -6,10 +6,12 @@ from pathlib import Path
 from mse.api.places import tables_folder
 from mse.conditioning.scenario import Choices, conditioned
 from mse.core.parameters import validate
+from mse.core.threads import one_thread
 from mse.results.assessed import StoredAssessment
 from mse.results.atomic import replacing
 
 
+@one_thread()
 def condition(
     folder: str | Path,
     path: str | Path,

@@ -6,23 +6,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled, stack
+from mse.core.threads import one_thread
 from mse.core.version import __version__
 from mse.engine.iteration import Iteration
 from mse.engine.together import run_together
 from mse.results.block import Block, Incident
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario, build_scenario
 
-_THREAD_SETTINGS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
 _PARENT_CHECK_SECONDS = 0.2
 _one_at_a_time = threading.Lock()
 
@@ -42,7 +38,7 @@ def run_block(scenario: Scenario, iterations: Sequence[int]) -> Block:
     """Every procedure on some consecutive iterations."""
     records = {}
     incidents: list[Incident] = []
-    with _one_thread():
+    with one_thread():
         for procedure in scenario.procedures or [None]:
             name = procedure.name if procedure else NO_PROCEDURE
             records[name] = _run_procedure(scenario, procedure, iterations, incidents)
@@ -99,24 +95,3 @@ def start_local_worker(parent: int) -> None:
 @lru_cache(maxsize=2)
 def _scenario_of(source: bytes) -> Scenario:
     return build_scenario(pickle.loads(source))
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """Threaded sums differ in their last digits, and would compete with the other workers."""
-    before = {name: os.environ.get(name) for name in _THREAD_SETTINGS}
-    os.environ.update(dict.fromkeys(_THREAD_SETTINGS, "1"))  # for a library that a fit loads
-    try:
-        with _thread_pools(len(sys.modules)).limit(limits=1):
-            yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                del os.environ[name]
-            else:
-                os.environ[name] = value
-
-
-@lru_cache(maxsize=1)
-def _thread_pools(modules_loaded: int) -> Any:
-    return ThreadpoolController()

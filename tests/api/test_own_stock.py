@@ -4,8 +4,10 @@ import h5py
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mse
+from mse.api import assessments
 from mse.assessment.retrospective import peeled
 from mse.conditioning.stock_recruit import fit_curve
 from tests.support.simulated import simulated, write_tables
@@ -34,6 +36,20 @@ def test_mohns_rho_is_that_of_separate_fits(tables):
     assert found["mohns-rho"].set_index("quantity")["rho"]["ssb"] == pytest.approx(np.mean(misses))
     with pytest.raises(mse.InputError, match="--retro 18 would leave"):
         mse.assess("vpa", tables, terminal_f=0.2, retro=18)
+
+
+def test_an_assessment_has_one_blas_thread_on_any_machine(tables, monkeypatch):
+    seen, request = [], assessments.Request
+
+    def watched(*given):
+        seen.append({pool["num_threads"] for pool in threadpool_info()})
+        return request(*given)
+
+    monkeypatch.setattr(assessments, "Request", watched)
+    with threadpool_limits(2):
+        mse.assess("vpa", tables, terminal_f=0.2)
+        mse.compare("vpa,pope", tables, terminal_f=0.2)
+    assert seen == [{1}, {1}]
 
 
 def test_a_peel_keeps_the_survey_that_runs_a_year_ahead(cod):

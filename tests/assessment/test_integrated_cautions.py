@@ -1,7 +1,10 @@
 """What the models by area leave out or cannot know is said."""
 
+from dataclasses import replace
+
 import pytest
 
+from mse.assessment.integrated import model
 from mse.assessment.integrated.design import build_design
 from mse.assessment.integrated.model import Integrated, TwoStep
 from mse.assessment.integrated.options import Options
@@ -28,6 +31,19 @@ def read(tmp_path):
         return AreaTables(natural_mortality=0.2)(tmp_path)
 
     return read
+
+
+@pytest.mark.parametrize(("agreeing", "warned"), [(1, True), (5, True), (13, False)])
+def test_a_fit_that_most_searches_miss_is_doubted(read, monkeypatch, agreeing, warned):
+    search = model.search
+
+    def with_rivals(*given):
+        (best,) = search(*given)
+        return [best] * agreeing + [replace(best, value=best.value + 1)] * (24 - agreeing)
+
+    monkeypatch.setattr(model, "search", with_rivals)
+    warnings = TwoStep(starts=1)(read(biomass=BOTH)).warnings
+    assert any(f"Only {agreeing} of 24 searches" in text for text in warnings) == warned
 
 
 def test_a_closed_area_with_no_data_has_no_estimate(read):

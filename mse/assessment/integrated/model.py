@@ -153,7 +153,8 @@ def _add_searches(
         return
     same = sum(abs(other.value - found.value) < _SAME_FIT for other in others)
     remark = f"{same + 1} of {len(others) + 1} searches ended at this fit."
-    if same:
+    # Half of the searches start near the best so far, so a few that return to it prove little.
+    if 2 * same >= len(others):
         estimate.notes.append(remark)
     else:
         estimate.warnings.append(f"Only {remark} A better may exist; raise starts.")

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from mse.assessment.sampling.coordinates import Objective, Unbounded, Whitened
 from mse.assessment.sampling.posterior import Posterior, library
@@ -15,6 +14,7 @@ from mse.core.arrays import Floats
 from mse.core.errors import FitError
 from mse.core.parameters import Parameters
 from mse.core.streams import Streams
+from mse.core.threads import one_thread
 
 FEWEST_DRAWS = 20
 _MOST_DOUBLINGS = 10
@@ -63,7 +63,7 @@ def sample(
     scratch = np.zeros(mode.size)
     deviance = deviance or (lambda x: 2 * objective(x, scratch))
     # Threads would change the order of sums, and a chain magnifies any rounding difference.
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with one_thread(), np.errstate(all="ignore"):
         along = None if scale is None else np.asarray(scale, np.float64)[density.free]
         log_density = Whitened(density, along)
         traces = [
