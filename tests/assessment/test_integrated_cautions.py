@@ -1,7 +1,5 @@
 """What the models by area leave out or cannot know is said."""
 
-from dataclasses import replace
-
 import pytest
 
 from mse.assessment.integrated import model
@@ -39,7 +37,7 @@ def test_a_fit_that_most_searches_miss_is_doubted(read, monkeypatch, agreeing, w
 
     def with_rivals(*given):
         (best,) = search(*given)
-        return [best] * agreeing + [replace(best, value=best.value + 1)] * (24 - agreeing)
+        return [best] * agreeing + [best._replace(value=best.value + 1)] * (24 - agreeing)
 
     monkeypatch.setattr(model, "search", with_rivals)
     warnings = TwoStep(starts=1)(read(biomass=BOTH)).warnings
