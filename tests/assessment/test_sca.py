@@ -9,6 +9,7 @@ from mse.assessment.sca.design import build_design
 from mse.assessment.sca.model import CatchAtAge
 from mse.assessment.sca.objective import objective
 from mse.assessment.sca.problem import new_state
+from mse.assessment.sca.solution import details_of
 from mse.assessment.sca.start import cold_start
 from tests.support.plain_sca import plain_objective
 from tests.support.stock import NOISY, TRAWL, history, started
@@ -217,6 +218,16 @@ def test_per_recruit_points_are_the_true_ones_on_error_free_data(cod):
     assert [estimate.f_01, estimate.f_spr] == pytest.approx([true["f_01"], true["f_spr"]], rel=1e-3)
     unfished = world.stock.numbers[:20, 0].mean() * true["spawn_per_recruit"]
     assert estimate.ssb_unfished == pytest.approx(unfished, rel=1e-3)
+
+
+def test_a_curve_that_underflows_at_every_age_has_no_share_of_its_peak(cod):
+    design = build_design(first_data(cod, NOISY)[1], CatchAtAge())
+    problem, state = design.problem, new_state(design.problem)
+    x = cold_start(problem, state)
+    objective(x, problem, state, np.empty_like(x))
+    state.selectivity[problem.curve[-1, 1]] = 0
+    trawl, survey = details_of(design, state)["selectivity"].values
+    assert trawl.max() == 1 and np.isnan(survey).all()
 
 
 def test_a_failing_fit_says_why_and_the_latest_catch_stands(cod):

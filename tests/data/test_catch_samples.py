@@ -74,6 +74,7 @@ def test_the_files_give_the_simulators_own_estimates(small, exported):
         (lambda lines: [*lines, lines[1]], "repeats line 2"),
         (lambda lines: lines[1:], "needs a line of headings"),
         (lambda lines: [x.replace(",0.2,", ",20,") for x in lines], "line 2: rate is '20'"),
+        (lambda lines: [lines[0], lines[1].rpartition(",")[0] + ",1e19"], "line 2.*too many fish"),
     ],
 )
 def test_damaged_samples_are_refused(exported, change, message):

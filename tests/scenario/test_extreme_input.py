@@ -19,6 +19,7 @@ DIGITS = "9" * 5000
     ("setting", "message"),
     [
         (f"operating.weight={10**400}", "operating.weight = 1.* too large"),
+        ("operating.weight=1e300", r"operating.weight.*it should be below 1e\+30"),
         ("procedures.it.rule.f=1e300", r"rule.f = 1e\+300: it should be below 1e\+30"),
         ("procedures.it.rule.f=5e-324", "it should be 0, or above 1e-30"),
         (f"observation.survey_interval={2**63}", "too large for a whole number"),
@@ -30,6 +31,7 @@ DIGITS = "9" * 5000
         ('operating.draws.weight={ distribution = "lognormal", sd = 1e6 }', "must not exceed 5"),
         ("operating.weight_units=''", "it needs a name, on one line"),
         pytest.param(f"seed={DIGITS}", r"seed = '9+\.\.\.9+': ", id="long value"),
+        pytest.param("seed=" + "[" * 5000, r"seed = '\[+", id="brackets"),
         pytest.param(f"procedures.{DIGITS}.name=x", "the list has no entry", id="long position"),
     ],
 )
