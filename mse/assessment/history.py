@@ -126,7 +126,7 @@ class StockHistory:
         if np.isnan(life).any():
             return {"unusable": "the data lack weight or maturity at age"}
         if np.isnan(self.numbers[-1, _FILLED_AGES:]).any() or not (recruits.size and fished.size):
-            return {"unusable": "a zero catch in the last year leaves a cohort unknown"}
+            return {"unusable": "the catch of the last year leaves a cohort unknown"}
 
         # A young cohort that is not yet known is of recent mean size, and was not caught.
         typical, last_f = (

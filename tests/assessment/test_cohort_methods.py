@@ -217,3 +217,39 @@ def test_years_before_the_first_catch_are_left_out(cod):
     data, truth = simulated(cod, {"operating.fleets.trawl.past_f": {"1980": 0, "1982": LAST_F}})
     estimate = VirtualPopulation(**TRUE_RULE, **TRUE_LAST_YEAR)(data)
     np.testing.assert_allclose(estimate.series["ssb"].values, truth["ssb"][2:], rtol=1e-6)
+
+
+def test_an_estimated_age_that_no_index_holds_is_missing_and_the_rest_stands(cod):
+    data, truth = simulated(cod)
+    estimate = Adapt(**TUNED, estimated_ages="1-5", first_guess=[1e5] * 5)(data)
+    assert_true(estimate, truth, 1e-4)
+    assert np.isnan(estimate.details()["survivors"].values[0]) and not estimate.warnings
+    assert "No index holds age 1 in 2000, so that number is not fitted." in estimate.notes
+
+
+def test_an_older_cohort_that_no_index_holds_follows_the_partial_recruitment(cod):
+    data, truth = simulated(cod)
+    estimate = Adapt(**TUNED, estimated_ages="2-5")(with_values(data, (-1, 1, 0), np.nan))
+    assert_true(estimate, truth, 1e-4)
+    assert estimate.warnings[0].startswith("estimated_ages has 2, but no index holds")
+
+
+def test_a_partial_recruitment_of_0_does_no_harm_where_it_is_not_needed(cod):
+    (data, truth), zero = simulated(cod), TRUE_RULE | {"partial_recruitment": [0, *SELECTIVITY[1:]]}
+    known = VirtualPopulation(**zero, terminal_f=LAST_F, last_recruits=truth["numbers"][-1, 0])
+    for estimate in (Adapt(**zero)(data), known(data)):
+        assert_true(estimate, truth, 1e-4)
+        assert not estimate.warnings
+
+
+def test_a_partial_recruitment_of_0_cannot_size_a_cohort_that_was_caught(cod):
+    (data, truth), zero = simulated(cod), TRUE_RULE | {"partial_recruitment": [0, *SELECTIVITY[1:]]}
+    for method in (Adapt(**zero, estimated_ages="3-5"), VirtualPopulation(**zero, terminal_f=0.2)):
+        estimate = method(data)
+        assert np.isnan(estimate.series["recruits"].values[-1])
+        np.testing.assert_allclose(estimate.series["ssb"].values, truth["ssb"], rtol=1e-4)
+        assert estimate.warnings[0].startswith("partial_recruitment is 0 at age 1, which has")
+    with pytest.raises(mse.InputError, match="0 for every fitted cohort"):
+        Adapt(**zero, estimated_ages="2")(data)
+    with pytest.raises(mse.InputError, match="above 0 at age 5"):
+        Adapt(partial_recruitment=[1, 1, 1, 1, 0])(data)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.assessment.cohorts.catches import Catches, Equation, catches_of
+from mse.assessment.cohorts.catches import Catches, Equation, PartialRecruitment, catches_of
 from mse.assessment.cohorts.indices import Indices, indices_of, log_residuals
 from mse.assessment.cohorts.oldest import OldestAgeOptions
 from mse.assessment.cohorts.outcome import estimate_of
@@ -20,7 +20,7 @@ from mse.core.errors import FitError, InputError, listing
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
 from mse.core.parameters import ByName, Names, Positive, Positives, Years, format_years
-from mse.core.plugins import assessment
+from mse.core.plugins import register
 from mse.data.stock import StockData
 
 _GUESSED_F = 0.3
@@ -30,7 +30,7 @@ _REACH = np.log(1e4)
 """By default, survivors stay within this log factor of a cohort analysis at the guessed F."""
 
 
-@assessment("adapt")
+@register("assessment", "adapt", follows={"first_guess": "estimated_ages"})
 class Adapt(OldestAgeOptions):
     """ADAPT: a cohort analysis whose survivors are fitted to the logs of the indices."""
 
@@ -39,7 +39,7 @@ class Adapt(OldestAgeOptions):
     estimated_ages: Years | None = None
     """The ages, at the start of the year after the last catch, whose numbers are fitted. By
     default, those whose cohorts an index saw lately."""
-    partial_recruitment: Positives | None = None
+    partial_recruitment: PartialRecruitment | None = None
     """By age. It gives last year's F to the cohorts that are not fitted, from those at its peak.
     By default, that of recent years, with a flat top."""
     last_oldest_f: Literal["partial", "rule"] = "partial"
@@ -63,8 +63,11 @@ class Adapt(OldestAgeOptions):
 
     def __call__(self, data: StockData) -> Estimate:
         tuning = self.set_up(data)
-        catches, indices = tuning.catches, tuning.indices
         best = tuning.fitted_from(tuning.start)
+        if best.undetermined.any() and (unseen := tuning.unseen(best)).any():
+            tuning = self.set_up(data, unseen)
+            best = tuning.fitted_from(tuning.start)
+        catches, indices = tuning.catches, tuning.indices
         if why := tuning.fault(best):
             return Estimate(fit={"objective": best.squares}, converged=False, notes=[why])
         estimated = np.append(tuning.survivors.estimated[1:], False)
@@ -86,17 +89,17 @@ class Adapt(OldestAgeOptions):
         estimate.draws = lambda: stack_draws(self._resampled(tuning, best, estimate.notes))
         return estimate
 
-    def set_up(self, data: StockData) -> "Tuning":
-        """The problem, and where its search starts."""
+    def set_up(self, data: StockData, unseen: Bools | None = None) -> "Tuning":
+        """The problem, and where its search starts. `unseen` marks ages not to fit."""
         catches = self.close(catches_of(data, self, self.equation), self.partial_recruitment)
         catches = catches.changed(rule_to_the_end=self.last_oldest_f == "rule")
         top, ages = catches.cohorts.top, np.array(catches.ages)
         if self.partial_recruitment:
-            pattern = catches.by_age("partial_recruitment", self.partial_recruitment)
+            pattern = catches.partial_recruitment(self.partial_recruitment)
         else:
             pattern = flat_topped(catches)
             pattern[top:] *= self.oldest_f_ratio or 1
-        pattern /= pattern[: top + 1].max()
+        pattern /= np.fmax.reduce(pattern[: top + 1])
         estimated = self._estimated(catches, pattern)
         guess = catches.traced(_GUESSED_F * pattern).numbers
         typical = np.nanmean(guess[:-1], axis=0) + catches.cohorts.catch.mean() * 1e-3
@@ -106,11 +109,25 @@ class Adapt(OldestAgeOptions):
             low[:], high[:] = np.log(sorted(self.bounds))
         if self.first_guess:
             if len(self.first_guess) != start.size:
-                raise InputError(f"first_guess needs {start.size} values, one for each fitted age.")
+                raise InputError(
+                    f"first_guess has {len(self.first_guess)} values. Give one for each fitted "
+                    f"age: {format_years(ages[estimated].tolist())}."
+                )
             start = np.log(self.first_guess)
+        if unseen is not None:
+            start, low, high = (values[~unseen[estimated]] for values in (start, low, high))
+            estimated &= ~unseen
+            _tell_of_unseen(catches, unseen)
 
         fitted_cohorts = np.append(estimated[1:], False)
-        peak = pattern[fitted_cohorts].max() * (1 if self.partial_recruitment else _NEARLY_FULL)
+        peak = np.fmax.reduce(pattern[fitted_cohorts])
+        if np.isnan(peak):
+            raise InputError(
+                "partial_recruitment is 0 for every fitted cohort, so none can give its F to the "
+                "others. Add an older age to estimated_ages."
+            )
+        peak *= 1 if self.partial_recruitment else _NEARLY_FULL
+        catches.warn_if_unsized(np.isnan(pattern) & ~fitted_cohorts)
         survivors = Survivors(estimated, fitted_cohorts & (pattern >= peak), pattern, low, high)
         start = np.clip(start, low, high)
         known = catches.traced(*last_year(start, catches.cohorts, survivors)).numbers > 0
@@ -121,7 +138,7 @@ class Adapt(OldestAgeOptions):
         catches.notes.append(
             f"Fitted: the numbers at age {format_years(ages[estimated].tolist())} at the start of "
             f"{catches.years[-1] + 1}. The other cohorts' last F follows the partial recruitment "
-            f"{listing((f'{value:.2g}' for value in pattern[: top + 1]), 30)}."
+            f"{listing((f'{value:.2g}' for value in np.nan_to_num(pattern[: top + 1])), 30)}."
         )
         return Tuning(catches, indices, survivors, start)
 
@@ -145,7 +162,8 @@ class Adapt(OldestAgeOptions):
         lately = indices.by_age & (o.year >= len(catches.years) - _RECENT_YEARS)
         estimated = np.isin(np.arange(len(catches.ages)), age_next[lately & (age_next <= top)])
         if not estimated[1:].any():  # totals alone can tell only the level of F
-            estimated[1 + np.argmax(pattern[:top] * (catches.cohorts.catch[-1, :top] > 0))] = True
+            caught = catches.cohorts.catch[-1, :top] > 0
+            estimated[1 + np.argmax(np.nan_to_num(pattern[:top]) * caught)] = True
         return estimated
 
     def _resampled(
@@ -194,16 +212,39 @@ class Tuning:
         """The stock at some parameters."""
         return self.catches.traced(*last_year(x, self.catches.cohorts, self.survivors))
 
+    def unseen(self, found: Minimum) -> Bools:
+        """The fitted ages whose cohorts are in no index, so long as some other is left."""
+        estimated = self.survivors.estimated
+        unseen = estimated & ~self.indices.sees(len(self.catches.years))
+        unseen[estimated] &= found.undetermined
+        return unseen & (estimated & ~unseen)[1:].any()
+
     def fault(self, found: Minimum) -> str:
         """Why a minimum is no estimate, if it is not."""
         if not found.converged:
             return "it did not converge"
         if found.undetermined.any():
-            ages = np.array(self.catches.ages)[self.survivors.estimated]
-            return (
-                f"the indices do not tell the survivors at age {listing(ages[found.undetermined])}"
+            s = self.survivors
+            ages = listing(np.array(self.catches.ages)[s.estimated][found.undetermined])
+            bounded = ((found.x <= s.low) | (found.x >= s.high)).any()
+            return f"the indices do not tell the survivors at age {ages}" + (
+                ": the search ends on a bound" if bounded else ""
             )
         return ""
+
+
+def _tell_of_unseen(catches: Catches, unseen: Bools) -> None:
+    """The youngest age has no catch yet, so to leave it out changes no other number."""
+    year = catches.years[-1] + 1
+    if unseen[0]:
+        catches.notes.append(
+            f"No index holds age {catches.ages[0]} in {year}, so that number is not fitted."
+        )
+    if older := np.array(catches.ages[1:])[unseen[1:]].tolist():
+        catches.warnings.append(
+            f"estimated_ages has {format_years(older)}, but no index holds any such cohort of "
+            f"{year}. It is not fitted, and its last F follows the partial recruitment."
+        )
 
 
 def _parameters(tuning: Tuning, best: Minimum) -> dict[str, Labelled]:

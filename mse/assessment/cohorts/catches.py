@@ -1,9 +1,11 @@
 """The catch at age that a cohort method works on, and the options that such methods share."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from itertools import compress
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from pydantic import Field
 
 from mse.assessment.cohorts import backward
 from mse.assessment.cohorts.backward import Cohorts, trace
@@ -11,11 +13,19 @@ from mse.assessment.history import StockHistory, natural_mortality_of
 from mse.assessment.zeros import Zeros
 from mse.core.arrays import Bools, Floats
 from mse.core.errors import FitError, InputError, listing
-from mse.core.parameters import Parameters, SprTarget, format_years, require_within
+from mse.core.parameters import (
+    NonNegative,
+    Parameters,
+    Several,
+    SprTarget,
+    format_years,
+    require_within,
+)
 from mse.core.schedule import Schedule
 from mse.data.stock import StockData
 
 Equation = Literal["baranov", "pope"]
+PartialRecruitment = Annotated[Several[NonNegative], Field(min_length=1)]
 _FEWEST_YEARS = 3
 _STALE_YEARS = 3
 _SUSPECT_F = 5
@@ -89,6 +99,27 @@ class Catches:
                 f"{self.ages[self.cohorts.top]}."
             )
         return np.array((*values, values[-1])[: len(self.ages)], dtype=np.float64)
+
+    def partial_recruitment(self, values: tuple[float, ...]) -> Floats:
+        """That option for every age. A 0 cannot size a cohort from its catch, so it is NaN."""
+        pattern = self.by_age("partial_recruitment", values)
+        if not (pattern[self.cohorts.top] > 0 and pattern[self.cohorts.oldest_ages].any()):
+            raise InputError(
+                f"partial_recruitment is 0 at age {listing(np.array(self.ages)[pattern == 0])}. "
+                f"Give a value above 0 at age {self.ages[self.cohorts.top]}, and at the ages that "
+                "its F follows."
+            )
+        return np.where(pattern > 0, pattern, np.nan)
+
+    def warn_if_unsized(self, unsized: Bools) -> None:
+        """`unsized` marks the ages whose last F is left to a partial recruitment of 0."""
+        top = self.cohorts.top
+        if ages := list(compress(self.ages[:top], unsized & (self.cohorts.catch[-1] > 0))):
+            self.warnings.append(
+                f"partial_recruitment is 0 at age {listing(ages)}, which has a catch in "
+                f"{self.years[-1]}. Such a cohort is missing in every year, and so are the totals "
+                "that hold it. Give a value above 0."
+            )
 
     def traced(self, last_f: Floats, survivors: Floats | None = None) -> StockHistory:
         """The stock, from last year's F by age or, where they are given, the survivors."""

@@ -60,6 +60,12 @@ class Indices:
             labels.append(label + (f" from {catches.years[0] + o.year[i]}" * (label in labels)))
         return labels
 
+    def sees(self, years: int) -> Bools:
+        """By age at the start of the year after `years` of catch, the cohorts that it holds."""
+        o = self.observations
+        value, age = np.nonzero(o.per_fish)
+        return np.isin(np.arange(o.per_fish.shape[1]), age + years - o.year[value])
+
     def fitted(self, catches: Catches, history: StockHistory) -> list[Fitted]:
         """Each series beside its prediction."""
         o, fitted = self.observations, []

@@ -48,8 +48,8 @@ class OldestAgeOptions(CohortOptions):
                 raise InputError(f"oldest_f_ages needs an age below {catches.ages[top]}.")
         ratio = self.oldest_f_ratio or 1.0
         if pattern and not self.oldest_f_ratio:
-            by_age = catches.by_age("partial_recruitment", pattern)
-            ratio = float(by_age[top] / by_age[chosen].mean())
+            by_age = catches.changed(oldest_ages=chosen).partial_recruitment(pattern)
+            ratio = float(by_age[top] / np.nan_to_num(by_age[chosen]).mean())
         catches.notes.append(
             f"F at age {catches.ages[top]} is {ratio:.3g} times that at age "
             f"{format_years(np.array(catches.ages)[chosen].tolist())} (rule: {self.oldest_f_rule})."

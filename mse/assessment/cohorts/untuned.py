@@ -2,16 +2,17 @@
 
 from typing import Annotated, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from mse.assessment.cohorts import backward
-from mse.assessment.cohorts.catches import Equation, catches_of
+from mse.assessment.cohorts.catches import Equation, PartialRecruitment, catches_of
 from mse.assessment.cohorts.oldest import OldestAgeOptions
 from mse.assessment.cohorts.outcome import estimate_of
 from mse.assessment.cohorts.pattern import recent_f
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
-from mse.core.parameters import Positive, Positives
+from mse.core.parameters import Positive
 from mse.core.plugins import assessment
 from mse.data.stock import StockData
 
@@ -25,7 +26,7 @@ class VirtualPopulation(OldestAgeOptions):
     terminal_f: Positive | None = None
     """Last year's F: that of `partial_recruitment` 1, or else the mean F. By default, F at each
     age is the mean of the `recent_years` before."""
-    partial_recruitment: Positives | None = None
+    partial_recruitment: PartialRecruitment | None = None
     """Last year's F by age, over `terminal_f`. By default, the pattern of the `recent_years`."""
     recent_years: Annotated[int, Field(ge=1)] = 3
     """How many years before the last give its F, or its pattern."""
@@ -42,9 +43,7 @@ class VirtualPopulation(OldestAgeOptions):
         if self.partial_recruitment:
             if not self.terminal_f:
                 raise InputError("partial_recruitment needs a terminal_f to multiply.")
-            last_f = self.terminal_f * catches.by_age(
-                "partial_recruitment", self.partial_recruitment
-            )
+            last_f = self.terminal_f * catches.partial_recruitment(self.partial_recruitment)
         else:
             last_f = recent_f(catches, self.recent_years, self.terminal_f or 0)
         if not self.terminal_f:
@@ -56,6 +55,7 @@ class VirtualPopulation(OldestAgeOptions):
             equation = backward.POPE if c.start == backward.POPE else backward.BARANOV
             m = c.natural_mortality[-1, 0]
             last_f[0] = backward.f_from(c.catch[-1, 0], self.last_recruits, m, equation)
+        catches.warn_if_unsized(np.isnan(last_f))
         history = catches.reviewed(catches.traced(last_f))
         return estimate_of(catches, history, self, {})
 
