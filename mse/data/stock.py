@@ -24,6 +24,11 @@ _BIOLOGY = (
 )
 
 
+def spawner_timing(spawning_time: float, f_before_spawning: Floats | None) -> float:
+    """The time of an index of SSB: the usual share of F before spawning."""
+    return spawning_time if f_before_spawning is None else float(np.median(f_before_spawning))
+
+
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Series:
     """What is known of a fleet's or a survey's data."""
@@ -40,6 +45,8 @@ class Series:
     """The share of the year that a survey lasts; 1 for the year's mean numbers."""
     ages: tuple[int, int] | None = None
     """The first and last age that it counts. By default, all."""
+    spawning: bool = False
+    """Whether an index is of the spawners alone: of SSB, if it is in weight."""
     catchability_blocks: tuple[int, ...] = ()
     """The years from which catchability is known to have changed."""
     selectivity_blocks: tuple[int, ...] = ()
@@ -121,6 +128,8 @@ class StockData:
     unsupported: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """By assessment, the file's settings that it cannot follow: each under the option that a user
     can give in its place, or under a name of its own if there is none."""
+    warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By assessment, or under `all`, what the reader warns of though a fit can go on."""
 
     @property
     def catch(self) -> Floats:
@@ -146,9 +155,20 @@ class StockData:
         """What one fish adds to each total [year, series, age]."""
         weights = np.ones(self.compositions.shape)
         for s, series in enumerate(self.fleets + self.surveys):
-            if series.unit == "weight":
+            if series.spawning:
+                weights[:, s] = self._per_spawner(series.unit)[:-1]
+            elif series.unit == "weight":
                 weights[:, s] = (self.weight_in_catch if s < len(self.fleets) else self.weight)[:-1]
         return weights
+
+    def _per_spawner(self, unit: Unit) -> Floats:
+        """An index has one time for F and M, which is that of F. Any more of M is taken here."""
+        each = self.maturity * (self.weight_at_spawning if unit == "weight" else 1)
+        time = self.conventions.spawning_time
+        m_share = time if self.m_before_spawning is None else self.m_before_spawning
+        more = m_share - spawner_timing(time, self.f_before_spawning)
+        each = each * np.exp(-np.where(more == 0, 0, more * self.natural_mortality))
+        return np.where(self.maturity == 0, 0, each)
 
     def counted(self) -> Bools:
         """The ages that each total covers [year, series, age]."""
