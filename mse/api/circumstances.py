@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mse.api.outcome import Outcome, publish
+from mse.api.outcome import Outcome
 from mse.api.studies import point_position
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
@@ -15,7 +15,8 @@ from mse.data.observations import read_observations
 from mse.metrics.circumstances import compare, futures_of, simulated_series
 from mse.metrics.robustness import written_procedures
 from mse.report.circumstances import circumstances_document
-from mse.results.folder import OutputFolder
+from mse.report.files import report_files
+from mse.results.folder import EXCEPTIONAL, OutputFolder
 from mse.results.store import Results
 
 
@@ -56,16 +57,14 @@ def exceptional(
             f"{format_years(set(given['year']))}, and the run's are "
             f"{format_years(results.axes['year'])}."
         )
-    folder = OutputFolder(results.path.parent / "exceptional" if out is None else out)
+    folder = OutputFolder(results.path.parent / EXCEPTIONAL if out is None else out)
     with folder.claimed():
-        if folder.holds_results():
-            raise InputError(f"{folder.path} holds a run. Give --out a folder of its own.")
-        if not overwrite and folder.holds_report():
-            raise folder.refusal("a report, tables or figures")
+        folder.require_free(overwrite)
         document = circumstances_document(
             procedure, table, futures, level, chance, len(results.iterations)
         )
-        return publish(document, folder, page)
+        folder.replace_work(report_files(document, page))
+    return Outcome(document, folder, page)
 
 
 def _adopted(results: Results, procedure: str | None) -> str:

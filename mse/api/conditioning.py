@@ -8,7 +8,7 @@ from mse.conditioning.scenario import Choices, conditioned
 from mse.core.parameters import validate
 from mse.core.threads import one_thread
 from mse.results.assessed import StoredAssessment
-from mse.results.atomic import replacing
+from mse.results.atomic import write_new
 
 
 @one_thread()
@@ -37,11 +37,11 @@ def condition(
     choices, target = validate(Choices, given), Path(path)
     tables = tables_folder(target)
     scenario = conditioned(StoredAssessment.read(folder), choices, tables.name)
-    for name, table in scenario.tables.items():
-        with replacing(target.parent / name) as draft:
-            table.to_csv(draft, index=False, float_format="%.8g", lineterminator="\n")
-    with replacing(target) as draft:
-        draft.write_text(scenario.text, encoding="utf-8")
+    texts = {
+        target.parent / name: table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
+        for name, table in scenario.tables.items()
+    }
+    write_new({place: text.encode() for place, text in (texts | {target: scenario.text}).items()})
     for text in () if quiet else scenario.warnings:
         print(f"Warning: {text}", file=sys.stderr)
     return target

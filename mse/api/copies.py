@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 from collections.abc import Iterator, Mapping, MutableMapping, MutableSequence
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ import tomlkit
 from mse.api.places import require_new, tables_folder
 from mse.core.files import InputFile
 from mse.data.text import decode
-from mse.results.atomic import replacing
+from mse.results.atomic import write_new
 from mse.results.store import Results, is_run
 from mse.scenario.bundled import bundled_studies, example_data
 from mse.scenario.plan import build_plan
@@ -28,7 +27,10 @@ def new(study: str | Path, path: str | Path) -> Path:
     target = Path(path)
     if study in (examples := example_data()):
         require_new(target)
-        return Path(shutil.copytree(examples[study][0], target, copy_function=shutil.copyfile))
+        source = examples[study][0]
+        found = filter(Path.is_file, source.rglob("*"))
+        write_new({target / file.relative_to(source): file.read_bytes() for file in found})
+        return target
     folder = tables_folder(target)
     document, files = _original(study)
     if "extends" in document:
@@ -37,9 +39,7 @@ def new(study: str | Path, path: str | Path) -> Path:
     names = _plain_names(files)
     _rename_files(document, {old: f"{folder.name}/{name}" for old, name in names.items()})
     contents = {folder / names[old]: content for old, content in files.items()}
-    for place, content in {**contents, target: tomlkit.dumps(document).encode()}.items():
-        with replacing(place) as draft:
-            draft.write_bytes(content)
+    write_new({**contents, target: tomlkit.dumps(document).encode()})
     return target
 
 

@@ -18,7 +18,7 @@ from mse.engine.iteration import Iteration
 from mse.observation.tag_sampling import TagSampler
 from mse.operating.chinook.world import ChinookWorld
 from mse.report.chinook.sample_files import sample_files
-from mse.results.atomic import replacing
+from mse.results.atomic import write_new
 from mse.results.folder import OutputFolder
 from mse.results.store import Results, is_run
 from mse.scenario.changes import change_keys
@@ -87,9 +87,7 @@ def _export(
     with folder.claimed():
         for name in (name for name in files if (folder.path / name).exists()):
             raise InputError(f"{folder.path} already holds {name}. Give --export another folder.")
-        for name, content in files.items():
-            with replacing(folder.path / name) as draft:
-                draft.write_bytes(content)
+        write_new({folder.path / name: content for name, content in files.items()})
 
 
 def _stored_source(run: str | Path) -> Source:

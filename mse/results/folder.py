@@ -1,6 +1,7 @@
 """An output folder: who may write there, and which of its files are ours to replace."""
 
 import json
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,12 +9,16 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from mse.core.errors import InputError
-from mse.results.atomic import replacing
+from mse.results import assessed
+from mse.results.atomic import replacing, swap, undo_swap
 from mse.results.block import PART_SUFFIX, Part, Piece, open_part
 from mse.results.provenance import FILE_NAME, SHARD_FILE_NAME, Provenance
 from mse.results.writer import write_results
 
 PAGE_NAME = "report.html"
+CONFIRMATION = "confirmation"
+EXCEPTIONAL = "exceptional"
+_STORES = (FILE_NAME, SHARD_FILE_NAME, assessed.FILE_NAME)
 _REPORT_FOLDERS = ("tables", "figures")
 _MANIFEST = ".report-files.json"
 _LOCK = ".lock"
@@ -44,6 +49,7 @@ class OutputFolder:
                 f"Another run is writing to {self.path}. Wait for it, or choose another --out."
             ) from None
         try:
+            undo_swap(self.path)
             yield
         finally:
             unused = is_new and {entry.name for entry in self.path.iterdir()} <= {_LOCK}
@@ -61,6 +67,19 @@ class OutputFolder:
         """Whether writing a report here could replace something."""
         folders = [self.path / name for name in _REPORT_FOLDERS]
         return self.page.exists() or any(f.is_dir() and any(f.iterdir()) for f in folders)
+
+    def holds_assessment(self) -> bool:
+        """Whether a stored fit is here."""
+        return (self.path / assessed.FILE_NAME).exists()
+
+    def require_free(self, overwrite: bool) -> None:
+        """For the verbs that make no run: they never replace one, and other work only if asked."""
+        if self.holds_results():
+            raise InputError(f"{self.path} holds a run. Choose another --out.")
+        if not overwrite and self.holds_report():
+            raise self.refusal("a report, tables or figures")
+        if not overwrite and self.holds_assessment():
+            raise self.refusal("an assessment")
 
     def refusal(self, what: str) -> InputError:
         """The error for a folder that is already in use."""
@@ -82,23 +101,89 @@ class OutputFolder:
                 self.parts.rmdir()
 
     def replace_results(self, provenance: Provenance, pieces: Sequence[Piece]) -> None:
-        """Write a run or a shard. An earlier one's tables must not stand beside it."""
-        ours, other = (self.shard, self.results) if provenance.shard else (self.results, self.shard)
-        write_results(ours, provenance, pieces)
-        other.unlink(missing_ok=True)
-        self.replace_report({})
+        """Write a run or a shard. The reports of an earlier one must not stand beside it."""
+        name = SHARD_FILE_NAME if provenance.shard else FILE_NAME
+        points = [path for folder in self._reports("point-[0-9]*") for path in folder._report()]
+        with self._staged([self.results, self.shard, *self._report(), *points]) as stage:
+            write_results(stage / name, provenance, pieces)
 
     def replace_report(self, files: Mapping[str, bytes]) -> None:
-        """Write report files by relative path, and delete those that an earlier report left."""
+        """Put files, by relative path, in the place of the earlier report: all of them or none."""
+        self._replace(self._report(), files)
+
+    def replace_work(self, files: Mapping[str, bytes]) -> None:
+        """The same, in the place of all that we have written here."""
+        self._replace(self._work(), files)
+
+    @contextmanager
+    def successor(self) -> Iterator["OutputFolder"]:
+        """A hidden folder, whose work takes the place of this one's if the block succeeds.
+
+        Otherwise both stay as they are, so that the new work can resume.
+        """
+        hidden = OutputFolder(self.path / ".next")
+        try:
+            undo_swap(hidden.path)
+            yield hidden
+        except BaseException:
+            with suppress(OSError):
+                hidden.path.rmdir()
+            raise
+        self._swap(self._work(), hidden.path, hidden._work())
+        shutil.rmtree(hidden.path)
+
+    def _replace(self, old: Sequence[Path], files: Mapping[str, bytes]) -> None:
+        with self._staged(old) as stage:
+            for name, content in {**files, _MANIFEST: json.dumps(list(files)).encode()}.items():
+                with replacing(stage / name) as draft:
+                    draft.write_bytes(content)
+
+    @contextmanager
+    def _staged(self, old: Sequence[Path]) -> Iterator[Path]:
+        """A place for new files, which replace the old only once they are all whole."""
+        stage = self.path / ".staged"
+        shutil.rmtree(stage, ignore_errors=True)
+        try:
+            yield stage
+            self._swap(old, stage, [path for path in stage.rglob("*") if path.is_file()])
+        except OSError as error:
+            if error.filename and (path := Path(error.filename)).is_relative_to(stage):
+                error.filename = str(self.path / path.relative_to(stage))
+            raise
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+
+    def _swap(self, old: Sequence[Path], source: Path, new: Sequence[Path]) -> None:
+        leaving = [path.relative_to(self.path) for path in old]
+        try:
+            swap(self.path, leaving, source, [path.relative_to(source) for path in new])
+        except PermissionError as error:  # as on Windows, for a file that is open
+            raise InputError(
+                f"Cannot replace {error.filename}: permission denied. Close any program that has "
+                "it open, and run the command again. The earlier work is as it was."
+            ) from None
+
+    def _report(self) -> list[Path]:
+        """The files of the last report, by its own list. Any others are the user's."""
         manifest = self.path / _MANIFEST
         try:
-            earlier = set(json.loads(manifest.read_bytes()))
+            listed = set(json.loads(manifest.read_bytes()))
         except (OSError, ValueError, TypeError):
-            earlier = set()
+            listed = set()
         present = [self.page, *(p for f in _REPORT_FOLDERS for p in (self.path / f).glob("*"))]
-        for path in present:
-            if path.relative_to(self.path).as_posix() in earlier:
-                path.unlink(missing_ok=True)
-        for name, content in {_MANIFEST: json.dumps(list(files)).encode(), **files}.items():
-            with replacing(self.path / name) as draft:
-                draft.write_bytes(content)
+        ours = [path for path in present if path.relative_to(self.path).as_posix() in listed]
+        return [path for path in (*ours, manifest) if path.is_file()]
+
+    def _reports(self, pattern: str) -> list["OutputFolder"]:
+        """The folders inside that report on this one's work, and hold none of their own."""
+        inside = [OutputFolder(path) for path in self.path.glob(pattern) if not path.is_symlink()]
+        return [f for f in inside if not (f.holds_results() or f.holds_assessment())]
+
+    def _work(self) -> list[Path]:
+        """Every finished file of ours."""
+        found = [*self._report(), *(self.path / name for name in _STORES)]
+        inside = [*self._reports("point-[0-9]*"), *self._reports(EXCEPTIONAL)]
+        if self.path / "tables" / "tuning.csv" in found:
+            inside.append(OutputFolder(self.path / CONFIRMATION))
+        found += [path for folder in inside for path in (*folder._work(), folder.path / _LOCK)]
+        return [path for path in found if path.is_file()]

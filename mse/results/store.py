@@ -3,7 +3,7 @@
 import base64
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from mse.core.errors import InputError, suggest
 from mse.core.labelled import Label, Labelled
 from mse.core.points import Point, Setting
 from mse.results.block import Incident, Layout
+from mse.results.hdf5 import reading
 from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
 
 
@@ -36,12 +37,9 @@ class Results:
         self.labels: dict[str, Setting] = {}
         """The case and swept values, in the view of one point."""
         self._point: int | None = None
-        try:
-            with self._opened() as file:
-                self._read_provenance(file)
-                self._read_layout(file)
-        except (KeyError, ValueError, TypeError, IndexError):
-            raise self._damaged() from None
+        with self._opened() as file:
+            self._read_provenance(file)
+            self._read_layout(file)
         if self.provenance.shard and not allow_shard:
             raise InputError(
                 f"{place} holds only shard {self.provenance.shard} of a run. Join the shards "
@@ -127,15 +125,8 @@ class Results:
         narrower = {axis: self.axes[axis] for axis in axes if self.axes[axis] != axes[axis]}
         return Labelled(values, axes, self.units[name]).select(**narrower)
 
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        try:
-            with h5py.File(self.path, "r", locking=False, rdcc_nbytes=0) as file:
-                yield file
-        except PermissionError:
-            raise InputError(f"Cannot read {self.path}: permission denied.") from None
-        except (OSError, RuntimeError):
-            raise self._damaged() from None
+    def _opened(self) -> AbstractContextManager[Any]:
+        return reading(self.path, f"{self.path} is damaged, or is not a results file of mse.")
 
     def _read_provenance(self, file: Any) -> None:
         if (found := file.attrs["format_version"]) > FORMAT_VERSION:
@@ -185,9 +176,6 @@ class Results:
             name: [dimension[0].name.lstrip("/") for dimension in datasets[name].dims]
             for name in self.units
         }
-
-    def _damaged(self) -> InputError:
-        return InputError(f"{self.path} is damaged, or is not a results file of mse.")
 
 
 @dataclass(frozen=True)
