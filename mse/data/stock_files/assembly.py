@@ -17,12 +17,13 @@ from mse.data.stock_files.holdings import Holdings, Record
 from mse.data.stock_files.landings import weight_factor, with_number_units
 from mse.data.stock_files.options import StockOptions
 from mse.data.stock_files.series import lay_series
-from mse.data.stock_files.surveys import choose_surveys, fit_survey
+from mse.data.stock_files.surveys import choose_surveys, fit_survey, time_spawners
 from mse.data.stock_files.units import convert_units
 
 _MOST_UNREPORTED = 5
 _MEAN_F_SHARE = 0.8
 _SETTINGS_BY_AGE = ("estimated_ages", "first_guess", "partial_recruitment", "oldest_f_ages")
+_SETTINGS_BY_SERIES = ("selectivity_of", "stated")
 
 
 def assemble(held: Holdings, options: StockOptions) -> StockData:
@@ -38,6 +39,7 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
     for name in ("natural_mortality", "weight", "maturity"):
         arrays.setdefault(name, np.full((len(frame.years) + 1, len(frame.ages)), np.nan))
     spawning_time = _spawning_time(arrays, held, frame, options)
+    time_spawners(held, options, spawning_time, arrays.get("f_before_spawning"))
 
     in_stock, in_catch = arrays["weight"][:-1], arrays.get("catch_weight", arrays["weight"])[:-1]
     fleets = [
@@ -92,6 +94,7 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
         notes=tuple(dict.fromkeys(held.notes)),
         settings=settings,
         unsupported={method: named for method, named in held.unsupported.items() if named},
+        warnings={method: tuple(texts) for method, texts in held.warnings.items() if texts},
         **arrays,  # type: ignore[arg-type]
     )
 
@@ -201,7 +204,6 @@ def _settings(held: Holdings, frame: Frame, names: list[str]) -> dict[str, dict[
                 )
         if years := [year for year in settings.pop("recruit_years", ()) if year in frame.years]:
             settings["recruit_years"] = tuple(years)
-        if "selectivity_of" in settings:
-            forms = settings["selectivity_of"]
-            settings["selectivity_of"] = {name: forms[name] for name in names if name in forms}
+        for key in settings.keys() & _SETTINGS_BY_SERIES:
+            settings[key] = {name: settings[key][name] for name in names if name in settings[key]}
     return kept

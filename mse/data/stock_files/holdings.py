@@ -65,6 +65,8 @@ class Record:
     duration: float = 0
     ages: range | None = None
     """That a total covers, where there is nothing by age."""
+    spawning: bool = False
+    """Whether a total is of the spawners alone."""
     selectivity_blocks: tuple[int, ...] = ()
 
     def grids(self) -> list[Grid]:
@@ -88,6 +90,7 @@ class Holdings:
     notes: list[str] = field(default_factory=list)
     settings: dict[str, dict[str, Any]] = field(default_factory=dict)
     unsupported: dict[str, dict[str, str]] = field(default_factory=dict)
+    warnings: dict[str, list[str]] = field(default_factory=dict)
 
 
 def read_file(path: Path) -> InputFile:

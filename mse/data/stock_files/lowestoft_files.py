@@ -171,7 +171,8 @@ def _tuning_fleet(words: Words, at: int, notes: list[str]) -> tuple[Record, int]
     first, last = words.integers(head[1], 2, f"the years of {name}")
     years = year_span(first, last, words.where(head[1]))
     start, end = words.numbers(head[2], 4, f"the codes and timing of {name}")[2:]
-    first, last = np.nan_to_num(words.numbers(head[3], 2, f"the ages of {name}"), nan=-1)
+    stated = words.numbers(head[3], 2, f"the ages of {name}")
+    first, last = np.nan_to_num(stated, nan=-1)
     ages = None if first < 0 else age_span(int(first), int(last), words.where(head[3]))
     if not (0 <= start <= end <= 1 or np.isnan([start, end]).all()):
         raise InputError(
@@ -198,6 +199,7 @@ def _tuning_fleet(words: Words, at: int, notes: list[str]) -> tuple[Record, int]
         at_age=None if is_total else grid,
         total=grid if is_total else None,
         ages=ages if is_total else None,
+        spawning=bool(stated[0] < 0),  # as SAM reads it; NA stands for all ages
         timing=None if np.isnan(start) else (start + end) / 2,
         duration=0 if np.isnan(start) else end - start,
     )

@@ -1,9 +1,9 @@
 """The options that every reader of stock files shares."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, WrapValidator
 
 from mse.core.parameters import ByName, Name, Names, Parameters, Positive, Proportion
 from mse.core.schedule import Schedule
@@ -12,6 +12,8 @@ from mse.data.stock import Unit
 
 EVERY = "all"
 """Stands for every series in a table by name."""
+SPAWNERS = (-1,)
+"""Stands in `survey_ages` for ssb, as it does in a Lowestoft file."""
 _Value = TypeVar("_Value")
 
 
@@ -21,6 +23,10 @@ def _or_every(given: Any) -> Any:
     if isinstance(given, Mapping) or not all(isinstance(entry, str) for entry in entries):
         return given if isinstance(given, Mapping) else {EVERY: given}
     return [entry if ":" in entry else f"{EVERY}:{entry}" for entry in entries]
+
+
+def _or_spawners(given: Any, validate: Callable[[Any], Any]) -> Any:
+    return SPAWNERS if str(given).strip().casefold() == "ssb" else validate(given)
 
 
 def _pair(given: Any) -> Any:
@@ -65,8 +71,9 @@ class StockOptions(Parameters):
     """The share of the year that it lasts; 1 for the year's mean."""
     survey_unit: Each[Unit] | None = None
     """Whether an index with no ages is in numbers or weight."""
-    survey_ages: Each[AgeSpan] | None = None
-    """The ages of a survey to use, or those that an index with no ages covers."""
+    survey_ages: Each[Annotated[AgeSpan, WrapValidator(_or_spawners)]] | None = None
+    """The ages of a survey to use, or those that an index with no ages covers; ssb for an index of
+    spawning biomass."""
     catch_sd: Each[Positive] | None = None
     """Of log catch. By default the file's, or 0.1."""
     effort_sd: Each[Positive] | None = None

@@ -106,6 +106,7 @@ def lay_series(
         timing=record.timing or 0,
         duration=record.duration,
         ages=(int(covered[0]), int(covered[-1])) if record.ages else None,
+        spawning=record.spawning,
         selectivity_blocks=record.selectivity_blocks,
     )
     effort = record.effort.over(years)[:, 0] if record.effort else np.full(len(years), np.nan)

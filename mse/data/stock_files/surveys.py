@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import format_years
-from mse.data.stock import UNDATED
+from mse.data.stock import UNDATED, spawner_timing
 from mse.data.stock_files.frame import Frame
 from mse.data.stock_files.holdings import Grid, Holdings, Record
-from mse.data.stock_files.options import EVERY, StockOptions, named
+from mse.data.stock_files.options import EVERY, SPAWNERS, StockOptions, named
 
 _OF_SURVEYS = ("survey_timing", "survey_duration", "survey_unit", "survey_ages")
 _BY_NAME = {
@@ -33,6 +34,33 @@ def choose_surveys(held: Holdings, options: StockOptions) -> None:
         if left := [s.name for s in held.surveys if not named(wanted, s.name)]:
             held.notes.append(f"Surveys left out by the options: {listing(left)}.")
         held.surveys = [s for s in held.surveys if s.name not in left]
+
+
+def time_spawners(
+    held: Holdings, options: StockOptions, time: float, f_share: Floats | None
+) -> None:
+    """Mark the indices of SSB, and put them at spawning unless an option names their time."""
+    for n, survey in enumerate(held.surveys):
+        name, ages = survey.name, named(options.survey_ages, survey.name)
+        if not (ages == SPAWNERS if ages else survey.spawning):
+            held.surveys[n] = replace(survey, spawning=False)
+            continue
+        total = survey.total
+        if (grid := survey.at_age) and grid.values.shape[1] > 1:
+            raise InputError(
+                f"survey_ages: {name} has several ages, so it is no index of SSB. Name the index "
+                "that is, as in eggs:ssb."
+            )
+        if grid and not total:
+            total = replace(grid, ages=None)
+        timing = spawner_timing(time, f_share)
+        survey = replace(survey, spawning=True, at_age=None, total=total, ages=None, duration=0)
+        held.surveys[n] = replace(survey, unit=survey.unit or "weight", timing=timing)
+        if f_share is not None and (f_share != timing).any():
+            held.warnings.setdefault("all", []).append(
+                f"The share of F before spawning varies, and {name}, an index of SSB, is fitted "
+                f"at its median, {timing:g}."
+            )
 
 
 def fit_survey(survey: Record, held: Holdings, frame: Frame, options: StockOptions) -> list[Record]:
@@ -76,6 +104,8 @@ def fit_survey(survey: Record, held: Holdings, frame: Frame, options: StockOptio
 def _under_options(survey: Record, held: Holdings, options: StockOptions) -> Record:
     name = survey.name
     timing, duration = named(options.survey_timing, name), named(options.survey_duration, name)
+    if survey.spawning and name.casefold() not in map(str.casefold, options.survey_timing or ()):
+        timing = duration = None
     if timing is None:
         timing = survey.timing
     if timing is None:
@@ -103,12 +133,18 @@ def _under_options(survey: Record, held: Holdings, options: StockOptions) -> Rec
     if not (unit := unit or survey.unit):
         unit = "numbers" if survey.at_age else "weight"
         held.assumed.append(f"{name} is an index of {unit} (survey_unit).")
-    ages = named(options.survey_ages, name)
+    ages = None if survey.spawning else named(options.survey_ages, name)
     return replace(survey, unit=unit, ages=range(ages[0], ages[-1] + 1) if ages else survey.ages)
 
 
 def _inside(survey: Record, held: Holdings, frame: Frame) -> list[Record]:
     """An index with a total only, over those of its ages that the stock has."""
+    if survey.spawning:
+        what = "SSB" if survey.unit == "weight" else "the number of spawners"
+        held.assumed.append(
+            f"{survey.name} is an index of {what}, at {survey.timing:g} of the year (survey_ages)."
+        )
+        return [survey]
     if survey.ages is None:
         held.assumed.append(f"{survey.name} covers all ages (survey_ages).")
         return [survey]
