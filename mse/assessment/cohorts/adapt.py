@@ -12,6 +12,7 @@ from mse.assessment.cohorts.indices import Indices, indices_of, log_residuals
 from mse.assessment.cohorts.oldest import OldestAgeOptions
 from mse.assessment.cohorts.outcome import estimate_of
 from mse.assessment.cohorts.pattern import flat_topped
+from mse.assessment.cohorts.resampling import CatchErrors, IndexErrors, catch_errors, index_errors
 from mse.assessment.cohorts.survivors import Survivors, last_year, search
 from mse.assessment.history import StockHistory, stack_draws
 from mse.assessment.least_squares import Minimum, normal_deviance
@@ -19,8 +20,9 @@ from mse.core.arrays import Bools, Floats
 from mse.core.errors import FitError, InputError, listing
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
-from mse.core.parameters import ByName, Names, Positive, Positives, Years, format_years
+from mse.core.parameters import ByName, Names, Positives, Years, format_years
 from mse.core.plugins import register
+from mse.core.schedule import Schedule
 from mse.data.stock import StockData
 
 _GUESSED_F = 0.3
@@ -48,8 +50,9 @@ class Adapt(OldestAgeOptions):
     """Unless they are fitted, the next year's recruits are the geometric mean of these years'."""
     indices: Names = ()
     """Surveys, and fleets whose catch per effort to use. By default the surveys, or else those."""
-    data_weights: ByName[Positive] = Field(default_factory=dict)
-    """By series, a number that multiplies its squared residuals."""
+    data_weights: ByName[Schedule] = Field(default_factory=dict)
+    """By series, what multiplies its squared residuals: a number, a list by age, or a table of
+    either by year."""
     trend: ByName[Years] = Field(default_factory=dict)
     """By series, the ages whose log catchability changes in a straight line over the years."""
     first_guess: Positives | None = None
@@ -57,7 +60,9 @@ class Adapt(OldestAgeOptions):
     bounds: Annotated[Positives, Field(min_length=2, max_length=2)] | None = None
     """The lowest and highest survivors."""
     bootstrap: Annotated[int, Field(ge=0, le=100_000)] = 500
-    """Refits to resampled residuals, for a report's intervals and for conditioning."""
+    """Refits with errors in the indices and the catch, for intervals and for conditioning."""
+    catch_at_age_sd: Annotated[float, Field(ge=0, le=2)] | None = None
+    """Of each log catch at age, in those refits. By default, as the catches themselves show."""
     seed: Annotated[int, Field(ge=0)] = 1
     """The same seed gives the same resamples."""
 
@@ -77,7 +82,6 @@ class Adapt(OldestAgeOptions):
             if not (recruits > 0).any():
                 raise InputError("recruit_years holds no year whose recruits are estimated.")
             reported.numbers[-1, 0] = np.exp(np.log(recruits[recruits > 0]).mean())
-        catches.warn_if_stale(catches.years[0] + int(indices.observations.year.max()))
         estimate = estimate_of(
             catches,
             reported,
@@ -169,21 +173,25 @@ class Adapt(OldestAgeOptions):
     def _resampled(
         self, tuning: "Tuning", best: Minimum, notes: list[str]
     ) -> Iterator[dict[str, Labelled]]:
-        """Refits, each index's residuals drawn from its own and widened for its catchability."""
-        o, rng = tuning.indices.observations, np.random.default_rng(self.seed)
-        sizes = np.diff(o.groups)
-        first, size = np.repeat(o.groups[:-1], sizes), np.repeat(sizes, sizes)
-        errors = best.residuals / o.root_weight
-        widened, failed = errors * np.sqrt(size / np.maximum(size - 1, 1)), 0
+        """Refits to the fitted indices and the catch at age, each with fresh errors."""
+        o, catches = tuning.indices.observations, tuning.catches
+        residuals, rng = best.residuals / o.root_weight, np.random.default_rng(self.seed)
+        on_indices, failed = index_errors(tuning.indices, residuals, best.x.size), 0
+        on_catch = catch_errors(catches, tuning.history(best.x).f, self.catch_at_age_sd)
         for _ in range(self.bootstrap):
-            values = o.log_value - errors + widened[first + rng.integers(size)]
-            indices = replace(tuning.indices, observations=o._replace(log_value=values))
-            refit = replace(tuning, indices=indices).fitted_from(best.x)
-            if tuning.fault(refit):
+            values = o.log_value - residuals + on_indices.draw(rng)
+            drawn = replace(
+                tuning,
+                indices=replace(tuning.indices, observations=o._replace(log_value=values)),
+                catches=catches.changed(catch=catches.cohorts.catch * on_catch.draw(rng)),
+            )
+            if drawn.fault(refit := drawn.fitted_from(best.x)):
                 failed += 1
             else:
-                history = tuning.history(refit.x)
+                history = drawn.history(refit.x)
                 yield history.series() | history.details()
+        if self.bootstrap:
+            notes.append(_what_intervals_hold(on_indices, on_catch, self.catch_at_age_sd is None))
         if failed:
             notes.append(
                 f"Bootstrap fits that failed, and are not in the intervals: {failed} of "
@@ -231,6 +239,23 @@ class Tuning:
                 ": the search ends on a bound" if bounded else ""
             )
         return ""
+
+
+def _what_intervals_hold(on_indices: IndexErrors, on_catch: CatchErrors, measured: bool) -> str:
+    def span(sd: Floats) -> str:
+        return " to ".join(dict.fromkeys(f"{end:.2f}" for end in (sd.min(), sd.max())))
+
+    source = ", as the catches themselves show" if measured else ""
+    total = f"error in each year's total catch (SD {span(on_catch.total)}); and "
+    stated = on_catch.total.any()
+    return (
+        f"The intervals hold the indices' errors, with year effects of SD "
+        f"{span(on_indices.year_sd)}; {total if stated else 'and '}error in the catch at age (SD "
+        f"{span(on_catch.at_age)}{source}; --catch-at-age-sd). They leave out "
+        f"{'' if stated else 'error in the total catch (--catch-sd), '}lasting misreporting, "
+        "changes of catchability, and error in natural mortality, weights, maturity, the partial "
+        "recruitment and the oldest age's F."
+    )
 
 
 def _tell_of_unseen(catches: Catches, unseen: Bools) -> None:

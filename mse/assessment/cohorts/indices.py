@@ -13,6 +13,7 @@ from mse.core.arrays import Bools, Floats, Ints, kernel
 from mse.core.errors import InputError, suggest
 from mse.core.estimate import Fitted
 from mse.core.labelled import Labelled
+from mse.core.schedule import Schedule
 from mse.dynamics.mortality import mean_alive
 
 
@@ -94,7 +95,7 @@ def indices_of(
     zeros: Zeros,
     chosen: Sequence[str] = (),
     trends: Mapping[str, tuple[int, ...]] | None = None,
-    weights: Mapping[str, float] | None = None,
+    weights: Mapping[str, Schedule] | None = None,
 ) -> Indices:
     """The chosen surveys and fleets' catch rates; by default the surveys, or else those rates.
 
@@ -132,7 +133,10 @@ def indices_of(
         amounts = np.where(data.counted(), data.series_weights(), 0)[rows]
         per_fish[whole] = amounts[year[whole], series[column[whole]]]
         if np.isnan(per_fish).any():
-            raise InputError("an index is in weight, and there is no weight at age. Give --weight.")
+            raise InputError(
+                "an index is in weight or of SSB, and the data lack weight or maturity at age. "
+                "Give --weight or --maturity."
+            )
     predictable = ~((per_fish > 0) & ~known[year]).any(axis=1)
     if count := int((~predictable).sum()):
         notes.append(
@@ -153,6 +157,10 @@ def indices_of(
     )
     lasts = np.array([1.0 if s < fleets else one.duration for s, one in enumerate(every)])
     middle = np.array([0.5 if s < fleets else one.timing for s, one in enumerate(every)])
+    root_weight = np.ones(year.size)
+    for name, weight in weights.items():
+        if (its := own == names.index(name)).any():
+            root_weight[its] = _root_weights(name, weight, catches, year[its], age[column[its]])
     observations = Observations(
         log_value=np.log(values[year, column]),
         year=np.ascontiguousarray(year),
@@ -162,13 +170,23 @@ def indices_of(
         begins=(middle - lasts / 2)[own],
         lasts=lasts[own],
         trend=trending[column] * (year - (np.bincount(group, year) / np.maximum(sizes, 1))[group]),
-        root_weight=np.sqrt([weights.get(name, 1.0) for name in names])[own],
+        root_weight=root_weight,
         groups=np.concatenate([[0], np.cumsum(sizes)]),
         natural_mortality=np.array(
             catches.natural_mortality[rows.start :][: len(known)], order="C"
         ),
     )
     return Indices(observations, own, age[column] >= 0, names, notes)
+
+
+def _root_weights(name: str, weight: Schedule, catches: Catches, year: Ints, age: Ints) -> Floats:
+    """Of one series' observations. An `age` of -1 is its total."""
+    years = range(catches.years[0] + year.min(), catches.years[0] + year.max() + 1)
+    key, count = f"data_weights.{name}", len(catches.ages) if age.min() >= 0 else None
+    values = weight.by_year(years, count, key).reshape(len(years), -1)[year - year.min(), age]
+    if values.min() <= 0:
+        raise InputError(f"{key} has {values.min():g}; it must be above 0.")
+    return np.asarray(np.sqrt(values))
 
 
 @kernel
