@@ -8,6 +8,7 @@ from typing import Any
 from mse.api.options import described
 from mse.api.outcome import Outcome
 from mse.api.requests import Paths, Request
+from mse.assessment.plausibility import doubts
 from mse.assessment.retrospective import retrospective
 from mse.assessment.tags.cohort import cohort_analysis
 from mse.core.errors import FitError, InputError
@@ -27,7 +28,6 @@ from mse.report.assessment.tag_records import with_tag_records
 from mse.report.document import Document
 from mse.report.files import report_files
 from mse.results.assessed import FILE_NAME, StoredAssessment
-from mse.results.atomic import replacing
 from mse.results.folder import OutputFolder
 
 
@@ -68,6 +68,12 @@ def assess(
     except (FitError, InputError) as error:
         reason = f"{plugin.name} on {data}: {str(error).rstrip('.')}.".replace("?.", "?")
         raise InputError(reason + _unread(observed)) from None
+    if out is not None and not estimate.converged and OutputFolder(out).holds_assessment():
+        raise InputError(
+            f"{plugin.name} on {data} did not converge, so the earlier fit in {out} is kept. "
+            "To see the report of this one, choose another --out."
+        )
+    estimate.warnings[:0] = doubts(estimate, observed, details, draws)
     retro, options = None, chosen.configured.resolved("method")
     if stock and chosen.reporting.retro and estimate.converged:
         retro = retrospective(chosen.fit, stock, estimate, chosen.reporting.retro, options)
@@ -118,6 +124,7 @@ def compare(
     for label, method in request.methods.items():
         try:
             estimate = require_converged(method.fit(request.data))
+            estimate.warnings[:0] = doubts(estimate, request.data, estimate.details(), {})
             estimate.warnings += method.warnings
             estimates[label] = estimate
         except (FitError, InputError) as error:
@@ -148,12 +155,8 @@ def _facts(request: Request, data: str | Path) -> Mapping[str, str]:
 
 
 def _require_free(out: str | Path | None, overwrite: bool) -> None:
-    if out is None:
-        return
-    if (folder := OutputFolder(out)).holds_results():
-        raise InputError(f"{folder.path} holds a run. Choose another --out.")
-    if folder.holds_report() and not overwrite:
-        raise folder.refusal("a report, tables or figures")
+    if out is not None:
+        OutputFolder(out).require_free(overwrite)
 
 
 def _write(
@@ -170,11 +173,8 @@ def _write(
         return Outcome(document, None)
     folder = OutputFolder(out)
     with folder.claimed():
-        _require_free(out, overwrite)
-        (folder.path / FILE_NAME).unlink(missing_ok=True)  # it must not outlive its report
-        more = {f"tables/{name}": content for name, content in (more_tables or {}).items()}
-        folder.replace_report(report_files(document, page) | more)
-        if stored:
-            with replacing(folder.path / FILE_NAME) as draft:
-                draft.write_bytes(stored.to_bytes())
-        return Outcome(document, folder, page)
+        folder.require_free(overwrite)
+        files = report_files(document, page)
+        files |= {f"tables/{name}": content for name, content in (more_tables or {}).items()}
+        folder.replace_work(files | ({FILE_NAME: stored.to_bytes()} if stored else {}))
+    return Outcome(document, folder, page)

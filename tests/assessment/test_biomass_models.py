@@ -1,4 +1,3 @@
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,6 @@ import pytest
 import mse
 from mse.assessment.biomass.delay_difference import DelayDifference
 from mse.assessment.biomass.inputs import BiomassOptions, biomass_data
-from mse.assessment.least_squares import minimise_squares
 from tests.support.simulated import simulated, with_values
 from tests.support.stock import started
 
@@ -113,11 +111,3 @@ def test_a_total_that_lacks_some_ages_is_missing(cod):
     counted = simulated(cod, {"operating.quota.unit": "numbers"})[0]
     with pytest.raises(mse.FitError, match="missing in 1985"):
         biomass_data(with_values(counted, (5, 0, 2), np.nan), BiomassOptions())
-
-
-@pytest.mark.parametrize(("scatter", "warned"), [(1.0, []), (4.0, ["0.94"])])
-def test_a_loosely_known_size_is_warned_of(cod, scatter, warned):
-    """A mean with 18 degrees of freedom has the error scatter / sqrt(18)."""
-    given = biomass_data(simulated(cod)[0], BiomassOptions(indices="autumn"))
-    found = minimise_squares(lambda x: np.resize([scatter, -scatter], 20) - x, np.ones(1))
-    assert re.findall(r"error of (\d\.\d+)", " ".join(given.size_warnings(found, 0))) == warned

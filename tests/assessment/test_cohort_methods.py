@@ -201,12 +201,8 @@ def test_missing_biology_is_asked_for_and_never_taken_as_zero(cod):
     assert np.isnan(estimate.series["ssb"].values).all() and "maturity" in estimate.unusable
 
 
-def test_what_makes_a_fit_doubtful_is_said(cod):
+def test_options_that_do_nothing_are_named(cod):
     data = simulated(cod)[0]
-    stale = Adapt(**TUNED)(with_values(data, (slice(14, None), 1), np.nan))
-    assert "tune this fit end in 1993" in stale.warnings[0]
-    heavy = with_values(data, (10, 0, 5), 1e9)
-    assert "above 5 in 1990" in Adapt(plus_method="forward")(heavy).warnings[0]
     idle = VirtualPopulation(**TRUE_RULE, terminal_f=0.2, oldest_f=0.3)(data)
     assert "Options with no effect, as oldest_f is given: oldest_f_ages." in idle.notes
     with pytest.raises(mse.InputError, match="'trawl' is not among the indices in use"):

@@ -1,13 +1,15 @@
 """The delay-difference model (Deriso 1980, Schnute 1985) as an assessment plug-in."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mse.assessment.biomass.delay import Course, Growth, f_for, project, share_caught
 from mse.assessment.biomass.delay_options import DelayOptions
-from mse.assessment.biomass.inputs import BiomassData, biomass_data
+from mse.assessment.biomass.inputs import LARGEST_SIZE, BiomassData, biomass_data
 from mse.assessment.least_squares import minimise_squares_above_zero, normal_deviance
 from mse.assessment.status import CatchForecast
 from mse.core.arrays import Floats
@@ -23,7 +25,6 @@ _PENALTY = 100.0
 _GUESSED_SIZES = 4, 12, 40
 """Of the unfished biomass, over the largest catch."""
 _GUESSED_Q = 0.1, 0.3
-_LARGEST_SIZE = 1e3
 _F_GRID = np.linspace(0, 3, 1501)
 _NO_PEAK: dict[str, Any] = dict.fromkeys(("f_msy", "biomass_msy", "msy"), np.nan)
 
@@ -64,7 +65,11 @@ class DelayDifference(DelayOptions):
         stock = self.stock(data)
         if not stock.given.catch.max() > 0:
             raise FitError("there is no catch to scale the stock by")
-        return self._standard(stock) if self.form == "standard" else self._published(stock)
+        if self.form == "published":
+            return self._published(stock)
+        if self.first_depletion or (self.alpha and not self.recruitment_sd):
+            return self._standard(stock, self.first_depletion)
+        return stock.given.with_a_start(partial(self._standard, stock))
 
     def stock(self, data: StockData) -> _Stock:
         """The data and the biology. The years before the data are like the first."""
@@ -96,10 +101,10 @@ class DelayDifference(DelayOptions):
         a, b = from_steepness(stock.curve, unfished, steepness, per_recruit)
         return float(a), float(b), size
 
-    def _standard(self, stock: _Stock) -> Estimate:
+    def _standard(self, stock: _Stock, depletion: float | None) -> Estimate:
         """Parameters: the unfished biomass, the first biomass, and any deviations of recruits."""
         given, first = stock.given, stock.before
-        sizes, starting = int(self.alpha is None), int(self.first_depletion is None)
+        sizes, starting = int(self.alpha is None), int(depletion is None)
         deviations = len(given.years) - 1 if self.recruitment_sd else 0
         if not sizes + starting + deviations:
             raise InputError("alpha, beta and first_depletion leave nothing to estimate.")
@@ -107,9 +112,7 @@ class DelayDifference(DelayOptions):
         def lived(x: Floats) -> tuple[Course, float, tuple[float, float, float]]:
             a, b, unfished = curve = self._curve(stock, np.exp(x[0]))
             path = stock.blank_path()
-            path.biomass[:] = (
-                np.exp(x[sizes]) if starting else unfished * (self.first_depletion or 0)
-            )
+            path.biomass[:] = np.exp(x[sizes]) if starting else unfished * (depletion or 0)
             # The years before were steady, at whatever mortality leaves that biomass.
             recruits = recruits_from(stock.curve, a, b, biomass := path.biomass[0])
             path.recruits[:] = min(recruits, biomass / stock.growth.recruit_weight)
@@ -130,6 +133,10 @@ class DelayDifference(DelayOptions):
             priors = x[sizes + starting :] / (self.recruitment_sd or 1)
             return np.hstack([given.residuals(met(path), sd), priors, _PENALTY * excess])
 
+        def biomasses(x: Floats) -> Floats:
+            path, _, (_, _, unfished) = lived(x)
+            return np.append(path.biomass[stock.lived], unfished)
+
         guesses = np.log(np.array(_GUESSED_SIZES) * given.catch.max())
         starts = (np.array([g] * sizes + [g - 0.5] * starting + [0] * deviations) for g in guesses)
         best, sd = given.fit(residuals, starts, reweigh=not deviations)
@@ -138,14 +145,15 @@ class DelayDifference(DelayOptions):
             "it did not converge": not best.converged,
             "the best fit leaves too few fish for some year's catch": excess > 0,
             "the data do not tell the size of the stock": best.undetermined.any()
-            or path.biomass.max() > _LARGEST_SIZE * given.catch.max(),
+            or path.biomass.max() > LARGEST_SIZE * given.catch.max(),
         }
-        if why := next(filter(faults.__getitem__, faults), None):
-            return Estimate(converged=False, notes=[why, *given.notes])
         logs = given.logs(best, sd)
-        fit = given.scores(logs, met(path), best.x.size)
-        keywords = {"fitted": lambda: given.fitted(logs), "warnings": given.size_warnings(best, 0)}
-        return _estimate(stock, path, curve, fit, given.catch, **keywords)
+        fit = given.scores(logs, met(path), best.x.size) if best.converged else {}
+        if why := next(filter(faults.__getitem__, faults), None):
+            return Estimate(fit=fit, converged=False, notes=[why, *given.notes])
+        errors = partial(given.errors, best, sd, biomasses)
+        keywords = {"fitted": partial(given.fitted, logs), "warnings": given.warnings}
+        return _estimate(stock, path, curve, fit, given.catch, errors, **keywords)
 
     def _published(self, stock: _Stock) -> Estimate:
         """Parameters: q, the two biomasses and the recruits before the first year, and the
@@ -208,6 +216,7 @@ def _estimate(
     curve: tuple[float, float, float],
     fit: dict[str, float],
     catch: Floats,
+    errors: Callable[[], dict[str, Labelled]] = dict,
     **keywords: Any,
 ) -> Estimate:
     given, (a, b, unfished), m = stock.given, curve, stock.natural_mortality[-1]
@@ -230,9 +239,9 @@ def _estimate(
     points: dict[str, Any] = {"biomass_unfished": unfished, **_msy_points(stock, a, b, m)}
     return Estimate(
         series=series,
-        fit=fit | {"alpha": a, "beta": b} | stock.growth._asdict() | points,
+        fit=fit | {"alpha": a, "beta": b, "natural_mortality": m} | stock.growth._asdict() | points,
         notes=given.notes,
-        details=lambda: details,
+        details=lambda: details | errors(),
         forecast=CatchForecast(np.array([now / given.per_quota_unit()]), np.ones(1), np.array([m])),
         biomass=now,
         last_f=last_f,

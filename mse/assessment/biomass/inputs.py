@@ -6,18 +6,26 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.least_squares import Minimum, minimise_squares, normal_deviance
+from mse.assessment.plausibility import LIKELY_START, LOOSE
 from mse.assessment.zeros import Zeros, without_zeros
 from mse.core.arrays import Bools, Floats, kernel, ratio
 from mse.core.errors import FitError, InputError, suggest
-from mse.core.estimate import Fitted
+from mse.core.estimate import Estimate, Fitted
 from mse.core.labelled import Labelled
 from mse.core.parameters import Names, Parameters, format_years
 from mse.data.stock import StockData
 
+LARGEST_SIZE = 1e3
+"""Of a stock, over its largest catch. Beyond it, fishing has no effect that the data could show."""
 _FEWEST_VALUES = 3
 _MOST_REWEIGHTINGS = 30
 _SMALLEST_SD = 1e-3
-_LOOSE_SIZE = 0.5
+_NUDGE = 1e-6
+_HIGHEST_CORRELATION = 0.9
+_LATE_INDEX = 5
+"""Years of catch before the first index."""
+_REJECTED = 6.63
+"""Chi-squared with one degree of freedom, at 1%."""
 _SETTLED = 1e-4
 
 
@@ -45,6 +53,7 @@ class BiomassData:
     is_rate: Bools
     """Whether it is a fleet's catch per effort [index]."""
     notes: list[str]
+    warnings: list[str]
 
     def met(self, biomass: Floats, fished: Floats) -> Floats:
         """What each index follows [year + 1, index]. A survey follows the `biomass` between the
@@ -88,16 +97,55 @@ class BiomassData:
             scores[f"{label}sigma"] = float(np.sqrt(np.mean(own[k] ** 2)))
         return scores
 
-    def size_warnings(self, found: Minimum, parameter: int) -> list[str]:
-        """Say so if the parameter that is the log of the stock's size is loosely known."""
+    def errors(
+        self, found: Minimum, sd: Floats, sizes: Callable[[Floats], Floats]
+    ) -> dict[str, Labelled]:
+        """Standard errors, by the delta method, of `sizes`: each year's biomass, then the unfished.
+
+        These models have no error in their dynamics, so a run of good or bad years ends up in the
+        residuals. The variance is raised by (1 + r) / (1 - r) for their autocorrelation r.
+        """
         freedom = max(int(np.count_nonzero(found.residuals)) - found.x.size - len(self.names), 1)
-        spread = np.inf if found.covariance is None else found.covariance[parameter, parameter]
-        if (error := np.sqrt(spread * found.squares / freedom)) <= _LOOSE_SIZE:
-            return []
-        return [
-            f"The data barely tell the size of the stock: its log has a standard error of "
-            f"{error:.2g}. Biomass and F may be several times off."
-        ]
+        own = [r[self.index[:, k] > 0] for k, r in enumerate((self.logs(found, sd) / sd).T)]
+        lagged = ratio(sum(r[1:] @ r[:-1] for r in own), sum(r @ r for r in own), 0)
+        r = float(np.clip(lagged, 0, _HIGHEST_CORRELATION))
+        here = sizes(found.x)
+        errors = np.full(here.size, np.inf)
+        if found.covariance is not None:
+            moved = np.array([sizes(x) for x in found.x + _NUDGE * np.eye(found.x.size)])
+            slopes = (moved - here) / _NUDGE
+            spread = np.maximum((slopes * (found.covariance @ slopes)).sum(axis=0), 0)
+            errors = np.sqrt(spread * found.squares / freedom * (1 + r) / (1 - r))
+        units = self.data.conventions.weight_units
+        return {
+            "biomass_se": Labelled(errors[:-1], {"year": self.years}, units),
+            "biomass_unfished_se": Labelled(errors[-1], {}, units),
+        }
+
+    def with_a_start(self, fit: Callable[[float | None], Estimate]) -> Estimate:
+        """Estimate the first biomass, or take it as unfished if the indices begin too late to tell.
+
+        `fit` takes the first biomass over the unfished, or None to estimate it.
+        """
+        free, late = fit(None), int(np.argmax((self.index > 0).any(axis=1)))
+        if late < _LATE_INDEX:
+            return free
+        if free.converged:
+            first = free.series["biomass"].values[0]
+            likely = LIKELY_START[0] <= first / free.status["biomass_unfished"] <= LIKELY_START[1]
+            if likely and free.details()["biomass_se"].values[0] <= LOOSE * first:
+                return free
+        held = fit(1.0)
+        if not held.converged:
+            return free
+        if 2 * (held.fit["objective"] - free.fit.get("objective", np.inf)) > _REJECTED:
+            return free
+        held.warnings.append(
+            f"No index begins until {self.years[late]}, and the data do not tell the biomass of "
+            f"{self.years[0]}. The stock is taken to have been unfished then; give "
+            "--first-depletion to confirm or change that."
+        )
+        return held
 
     def fitted(self, logs: Floats) -> list[Fitted]:
         """Each index beside its prediction."""
@@ -153,6 +201,13 @@ def biomass_data(data: StockData, options: BiomassOptions) -> BiomassData:
         stated_sd=np.maximum(sds, 0.05)[used],
         is_rate=np.array(used) < fleets,
         notes=notes + zero_notes,
+        warnings=[
+            f"{every[s].name} is an index of SSB, and this model has no spawners, so it is taken "
+            "as an index of the one biomass. Leave it out with --indices if the fishery takes "
+            "many immature fish."
+            for s in used
+            if every[s].spawning
+        ],
     )
 
 

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from typing import Any, Literal
 
 import numpy as np
 
-from mse.assessment.biomass.inputs import BiomassOptions, biomass_data
+from mse.assessment.biomass.inputs import LARGEST_SIZE, BiomassData, BiomassOptions, biomass_data
 from mse.core.arrays import Floats, kernel
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
@@ -23,8 +24,6 @@ _PENALTY = 100.0
 _STARTS = list(product((0.15, 0.6), (6, 25)))
 """Of r, and of K over the largest catch."""
 _PLAUSIBLE_R = 1e-3, 2.5
-_LARGEST_K = 1e3
-"""Over the largest catch. Beyond it, fishing has no effect that the data could show."""
 _FULLEST_START = 3.0
 
 
@@ -59,31 +58,47 @@ class Production(BiomassOptions):
         if self.shape and self.model != "pella-tomlinson":
             raise InputError("shape is for --model pella-tomlinson.")
         given = biomass_data(data, self)
-        shape, largest = _SHAPES.get(self.model, self.shape), given.catch.max()
-        if largest == 0:
+        if given.catch.max() == 0:
             return Estimate(converged=False, notes=["there is no catch to scale the stock by"])
+        if self.first_depletion:
+            return self._fitted(given, self.first_depletion)
+        return given.with_a_start(partial(self._fitted, given))
+
+    def _fitted(self, given: BiomassData, depletion: float | None) -> Estimate:
+        data, shape, largest = given.data, _SHAPES.get(self.model, self.shape), given.catch.max()
 
         def parameters(x: Floats) -> tuple[float, float, float, float]:
             values = np.exp(x)
-            first = self.first_depletion or values[2]
+            first = depletion or values[2]
             return values[0], values[1], first * values[1], values[-1] if shape is None else shape
 
         def residuals(x: Floats, sd: Floats) -> Floats:
             biomass, excess = project(*parameters(x), given.catch)
             return np.append(given.residuals(given.met(biomass, biomass), sd), _PENALTY * excess)
 
-        rest = [0.7] * (self.first_depletion is None) + [1.0] * (shape is None)
+        def sizes(x: Floats) -> Floats:
+            return np.append(project(*parameters(x), given.catch)[0][:-1], parameters(x)[1])
+
+        rest = [0.7] * (depletion is None) + [1.0] * (shape is None)
         starts = (np.log([r, size * largest, *rest]) for r, size in _STARTS)
         best, sd = given.fit(residuals, starts, reweigh=True)
         r, k, first, p = parameters(best.x)
         fit = {"r": r, "K": k, "first_biomass": first, "shape": p}
-        plausible = _PLAUSIBLE_R[0] < r < _PLAUSIBLE_R[1] and k < _LARGEST_K * largest
-        plausible &= first < _FULLEST_START * k and not best.undetermined.any()
-        if not (best.converged and plausible and best.residuals[-1] == 0):
-            why = "the data do not tell r from K" if best.converged else "it did not converge"
+        faults = {
+            "it did not converge": not best.converged,
+            f"the first biomass is over {_FULLEST_START:g} K. Give --first-depletion": (
+                first >= _FULLEST_START * k
+            ),
+            "the data do not tell r from K": best.undetermined.any()
+            or best.residuals[-1] != 0
+            or not (_PLAUSIBLE_R[0] < r < _PLAUSIBLE_R[1] and k < LARGEST_SIZE * largest),
+        }
+        if best.converged:
+            biomass, logs = project(r, k, first, p, given.catch)[0], given.logs(best, sd)
+            fit = given.scores(logs, given.met(biomass, biomass), best.x.size) | fit
+        if why := next(filter(faults.__getitem__, faults), None):
             return Estimate(fit=fit, converged=False, notes=[why, *given.notes])
 
-        biomass, logs = project(r, k, first, p, given.catch)[0], given.logs(best, sd)
         best_biomass = k * ((1 + p) ** (-1 / p) if p else 1 / math.e)
         points: dict[str, Any] = {"f_msy": r / (1 + p), "biomass_msy": best_biomass}
         points["msy"] = points["f_msy"] * best_biomass
@@ -97,11 +112,14 @@ class Production(BiomassOptions):
                 "fishable_biomass": Labelled(biomass[:-1], by_year, units),
                 "mean_f": Labelled(f, by_year, "catch over biomass"),
             },
-            fit=given.scores(logs, given.met(biomass, biomass), best.x.size) | fit | points,
+            fit=fit | points,
             notes=given.notes,
-            warnings=given.size_warnings(best, 1),
+            warnings=given.warnings,
             fitted=lambda: given.fitted(logs),
-            details=lambda: {"predicted_catch": Labelled(given.catch, by_year, units)},
+            details=lambda: (
+                {"predicted_catch": Labelled(given.catch, by_year, units)}
+                | given.errors(best, sd, sizes)
+            ),
             forecast=ShareForecast(now / given.per_quota_unit()),
             biomass=now,
             last_f=f[-1],

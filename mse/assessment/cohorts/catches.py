@@ -28,7 +28,6 @@ Equation = Literal["baranov", "pope"]
 PartialRecruitment = Annotated[Several[NonNegative], Field(min_length=1)]
 _FEWEST_YEARS = 3
 _STALE_YEARS = 3
-_SUSPECT_F = 5
 _POPES_LIMITS = 0.3, 1.2
 
 
@@ -154,11 +153,6 @@ class Catches:
         if never := int((history.numbers[0] == 0).sum()):
             self.notes.append(
                 f"Cohorts of {self.years[0]} that are never caught count as 0: {never}."
-            )
-        if extreme := np.array(self.years)[(history.f > _SUSPECT_F).any(axis=1)].tolist():
-            self.warnings.append(
-                f"F at some age is above {_SUSPECT_F} in {format_years(extreme)}, so the stock can "
-                "barely give those catches. Check the oldest ages' catch and the rules for them."
             )
         m, f = self.cohorts.natural_mortality.max(), np.fmax.reduce(history.f, axis=None)
         if self.cohorts.equation == backward.POPE and (
