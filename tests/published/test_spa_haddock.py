@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from analysis.spa_haddock import HIS_TRIALS, RULES, TABLES, published, table_15, tuned_f
+from analysis.spa_haddock import RULES, TABLES, TRIALS, pattern_miss, published, table_15, tuned_f
 
 
 def test_table_15_from_catch_and_effort_alone():
@@ -11,8 +11,8 @@ def test_table_15_from_catch_and_effort_alone():
     assert (table["f"] - table["f_per_yr"]).abs().max() < 0.0031
 
 
-def test_his_workings():
-    found = mse.assess("spa", TABLES / "data", terminal_f=HIS_TRIALS)
+def test_the_workings():
+    found = mse.assess("spa", TABLES / "data", terminal_f=TRIALS)
     fit = found["fit"].set_index("name")["value"]
     expected = {"first_guess_of_terminal_f": 0.581, "r_squared": 0.744, "intercept": 0.107}
     assert fit[list(expected)].to_dict() == pytest.approx(expected, abs=5e-4)
@@ -26,12 +26,20 @@ def test_his_workings():
 
 
 def test_the_f_that_each_rule_chooses():
-    best, predicted, through_origin = (tuned_f(**options) for options in RULES.values())
+    best, earlier, predicted, through_origin = (tuned_f(**options) for options in RULES.values())
     assert best == pytest.approx(0.30, abs=0.03)
-    assert (predicted, through_origin) == pytest.approx((0.48, 0.38), abs=0.005)
+    assert (earlier, predicted, through_origin) == pytest.approx((0.28, 0.48, 0.38), abs=0.005)
 
 
-def test_the_simulated_stock_is_his_when_it_has_his_recruits(tmp_path):
+def test_the_years_of_a_cumulative_f_above_2_are_those_of_the_true_f():
+    true = published("true-f").pivot(index="year", columns="age", values="f_per_yr").to_numpy()
+    ahead = [min(true[y:, a:].trace() for a in range(7)) for y in range(10)]
+    assert [1979 + y for y in range(10) if ahead[y] > 2] == [1979, 1980, 1981]
+    miss, notes = pattern_miss(pattern_cumulative_f=2)
+    assert miss < pattern_miss()[0] and notes[0].endswith("1979-1981.")
+
+
+def test_the_simulated_stock_is_the_published_one_given_its_recruits(tmp_path):
     true = published("true-numbers")
     recruits = {str(y): n for y, _, n in true.query("age == 1").itertuples(index=False)}
     changes = {"operating.recruitment.known": recruits, "detail": "age"}

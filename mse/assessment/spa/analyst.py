@@ -7,12 +7,19 @@ from mse.assessment.cohorts.catches import Catches
 from mse.assessment.history import StockHistory
 from mse.assessment.spa.lengths import cohort_pattern
 from mse.assessment.spa.options import Options
-from mse.assessment.spa.patterns import gear_change, recruit_f, survey_ratio, yearly_patterns
+from mse.assessment.spa.patterns import (
+    cumulative_f,
+    gear_change,
+    recruit_f,
+    running_median,
+    survey_ratio,
+    yearly_patterns,
+)
 from mse.assessment.spa.total_mortality import catch_curve_z, paloheimo_z
 from mse.assessment.spa.tuning import effort_of, full_f
 from mse.core.arrays import Bools, Floats, known_mean
 from mse.core.errors import FitError, InputError
-from mse.core.parameters import require_within
+from mse.core.parameters import format_years, require_within
 
 _FULL_AGES = 3
 _ECHOING_AGES = 2
@@ -29,7 +36,8 @@ class Analyst:
         self._top = catches.cohorts.top
         self.full = self._full_ages()
         self._trusted = self._trusted_ages()
-        chosen = options.pattern_years or catches.years[: (len(catches.years) + 1) // 2]
+        count = None if options.pattern_cumulative_f else (len(catches.years) + 1) // 2
+        chosen = options.pattern_years or catches.years[:count]
         require_within("pattern_years", chosen, catches.years, "the years of catch at age")
         self._years = np.isin(catches.years, chosen)
 
@@ -76,20 +84,19 @@ class Analyst:
         if not isinstance(method, str):
             self.pattern = catches.by_age("partial_recruitment", method)
             return
-        yearly = yearly_patterns(history, self._years, self._trusted)
-        pattern = self._scaled(known_mean(yearly, axis=0) * gear_change(catches, options))
+        years = self._pattern_years(history, final)
+        mean = known_mean(yearly_patterns(history, years, self._trusted), axis=0)
+        pattern = self._scaled(self._smoothed(mean) * gear_change(catches, options))
         if method == "cohort":
-            found = cohort_pattern(catches, options, history, self._years)
+            found = self._smoothed(cohort_pattern(catches, options, history, years))
             pattern = np.where(found > 0, self._scaled(found), pattern)
         elif method == "survey-ratio":
-            found = survey_ratio(catches, options)
+            found = self._smoothed(survey_ratio(catches, options))
             pattern = np.where(found > 0, self._scaled(found), pattern)
         elif method != "historical" and final:
-            found = recruit_f(catches, options, history, self._years, int(self.full.argmax()))
+            found = recruit_f(catches, options, history, years, int(self.full.argmax()))
             # Section 3.4.4.1 allows no more change than the past has shown.
-            past = yearly_patterns(
-                history, np.arange(self._years.size) < self._years.size - 1, self._trusted
-            )
+            past = yearly_patterns(history, np.arange(years.size) < years.size - 1, self._trusted)
             found = np.clip(found / terminal_f, np.fmin.reduce(past), np.fmax.reduce(past))
             pattern = np.where(found > 0, found, pattern)
         known = pattern[: self._trusted] > 0
@@ -105,6 +112,29 @@ class Analyst:
             if options.oldest_pattern:
                 pattern[self._trusted : self._top + 1] = options.oldest_pattern
         self.pattern = pattern
+
+    def _pattern_years(self, history: StockHistory, final: bool) -> Bools:
+        """Those in which the analysis has corrected itself, if that is asked (section 3.4.2)."""
+        if not (least := self._options.pattern_cumulative_f):
+            return self._years
+        reach = int(np.flatnonzero(self.full)[-1]) + 1
+        lowest = cumulative_f(history.f[:, : self._top + 1])[:, :reach].min(axis=1)
+        years: Bools = self._years & (lowest > least)
+        if not years.any():
+            best = np.fmax.reduce(lowest[self._years], initial=0)
+            raise FitError(
+                f"no year's cohorts all have a cumulative F above {least:g}; the best year reaches "
+                f"{best:.2f}. Lower pattern_cumulative_f, or give pattern_years in its place"
+            )
+        if final:
+            chosen = format_years(np.array(self.catches.years)[years].tolist())
+            self.catches.notes.append(f"By their cumulative F, the pattern's years are {chosen}.")
+        return years
+
+    def _smoothed(self, pattern: Floats) -> Floats:
+        if not self._options.smooth_pattern:
+            return pattern
+        return np.append(running_median(pattern[: self._trusted]), pattern[self._trusted :])
 
     def _scaled(self, pattern: Floats) -> Floats:
         peak = np.fmax.reduce(pattern[: self._trusted])

@@ -67,12 +67,12 @@ class SequentialAnalysis(Options):
     def _idle_options(self) -> list[str]:
         method = self.partial_recruitment if isinstance(self.partial_recruitment, str) else "a list"
         unused = [] if method == "cohort" else ["length_samples", "mean_length", "length_cv"]
-        unused += [] if "recruit" in method else ["recruit_ages"]
-        unused += (
-            ["gear_selectivity", "oldest_pattern", "pattern_years"] if method == "a list" else []
-        )
+        unused += [] if "recruit" in method else ["recruit_ages", "smooth_survey"]
+        if method == "a list":
+            unused += ["gear_selectivity", "oldest_pattern", "pattern_years"]
+            unused += ["pattern_cumulative_f", "smooth_pattern"]
         notes = self.idle(f"the partial recruitment is {method}", *unused)
-        if self.tuning_rule == "r-squared" and "recruit" not in method:
+        if self.tuning_rule != "predict" and "recruit" not in method:
             notes += self.idle("R² does not depend on the line", "through_origin")
         return notes
 

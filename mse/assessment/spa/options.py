@@ -26,8 +26,9 @@ class Options(CohortOptions):
     tuning: Literal["effort", "catch-rate", "survey"] | None = None
     """F on effort, fishable biomass on catch rate, or numbers on a survey. By default, a survey if
     there is one, and else effort."""
-    tuning_rule: Literal["r-squared", "predict"] = "r-squared"
-    """Take the F of the best R², or the F that puts the last year on the other years' line."""
+    tuning_rule: Literal["r-squared", "r-squared-without-last", "predict"] = "r-squared"
+    """Take the F of the best R², with or without the last year, or the F that puts the last year
+    on the other years' line."""
     through_origin: bool = False
     """Of that line."""
     weighted: bool = True
@@ -45,6 +46,11 @@ class Options(CohortOptions):
     """Last year's pattern of F: a method, or a list by age."""
     pattern_years: Years | None = None
     """The years whose F, or whose recruits, the pattern comes from. By default, the first half."""
+    pattern_cumulative_f: Positive | None = None
+    """Take only the years from which every cohort up to the `full_ages` has more cumulative F than
+    this; Pope (1972) gives 2. They are sought among `pattern_years`, or else among all."""
+    smooth_pattern: bool = False
+    """Whether to take the pattern's running median over three ages."""
     oldest_pattern: Positives | None = None
     """Partial recruitment at the oldest true ages, where the analysis only echoes its input. By
     default, the last two are as the age before them."""
@@ -62,3 +68,5 @@ class Options(CohortOptions):
     """Of that spread."""
     recruit_ages: Years | None = None
     """The survey's ages that show the strength of a year class. By default, its first two."""
+    smooth_survey: bool = False
+    """Whether a recruit index takes the running median of each age over three years."""

@@ -19,6 +19,22 @@ def yearly_patterns(history: StockHistory, years: Bools, trusted: int) -> Floats
     return ratio(f, np.fmax.reduce(f[:, :trusted], axis=1)[:, None])
 
 
+def cumulative_f(f: Floats) -> Floats:
+    """The F that each cohort meets from a year and age to its last catch [year, age]."""
+    total = f.copy()
+    for y in range(len(f) - 2, -1, -1):
+        total[y, :-1] += total[y + 1, 1:]
+    return total
+
+
+def running_median(values: Floats) -> Floats:
+    """Of three, along the first axis. A value that lacks a neighbour stays as it is."""
+    smooth = values.copy()
+    middle = np.median([values[:-2], values[1:-1], values[2:]], axis=0)
+    smooth[1:-1] = np.where(np.isnan(middle), values[1:-1], middle)
+    return smooth
+
+
 def gear_change(catches: Catches, options: Options) -> Floats:
     """The present gears' selection over the past gears' [age]."""
     if not (options.gear_selectivity or options.past_gears or options.present_gears):
@@ -60,33 +76,56 @@ def recruit_f(
     chosen = np.flatnonzero((survey > 0).any(axis=0))[:2]
     if options.recruit_ages:
         chosen = np.flatnonzero(catches.covering("recruit_ages", options.recruit_ages))
-    normalised = options.partial_recruitment == "normalised-recruit-index"
-    if normalised:
-        survey = ratio(survey, known_mean(survey[years], axis=0))
-    # A row is a year class, from the one that was at the youngest age in the first year.
-    padded = np.vstack([survey, np.full(survey.shape[1:] * 2, np.nan)])
-    seen = np.column_stack([padded[a : a + last + 1, a] for a in chosen])
-    strength = known_mean(seen, axis=1) if normalised else seen.sum(axis=1)
+    if options.smooth_survey:
+        survey = running_median(survey)
+    numbers = _by_year_class(history.numbers[:-1])
+    # The analysis's measure of a year class is a weighted sum of its numbers at age.
+    weights = np.zeros(numbers.shape)
+    if options.partial_recruitment == "normalised-recruit-index":  # section 3.4.4.2
+        both = years[:, None] & ~np.isnan(survey + history.numbers[:-1])
+        survey_mean, mean = (
+            known_mean(np.where(both, values, np.nan), axis=0)
+            for values in (survey, history.numbers[:-1])
+        )
+        seen = _by_year_class(ratio(survey, survey_mean))[:, chosen]
+        strength, known = known_mean(seen, axis=1), ~np.isnan(seen)
+        weights[:, chosen] = ratio(known, known.sum(axis=1)[:, None] * mean[chosen], 0)
+    else:
+        strength, weights[:, 0] = _by_year_class(survey)[:, chosen].sum(axis=1), 1
+    measure = np.where(weights > 0, weights * numbers, 0).sum(axis=1)
     older = slice(max(last + 1 - young, 0))
-    line = Line.through(strength[older], history.numbers[older, 0], options.through_origin)
+    line = Line.through(strength[older], measure[older], options.through_origin)
     if not line.slope > 0:
         raise FitError("the survey's year classes do not rise with those of the analysis")
 
     c, f = catches.cohorts, np.full(len(catches.ages), np.nan)
     for age in range(min(young, last + 1)):
-        numbers = line.intercept + line.slope * strength[last - age]
+        born = last - age
+        if np.isnan(strength[born]):
+            continue
+        # By eq. 7, its numbers at each age are `alive` times its recruits, less `taken`.
+        alive, taken = np.ones(age + 1), np.zeros(age + 1)
         for a in range(age):
-            half = np.exp(-c.natural_mortality[last - age + a, a] / 2)
-            numbers = (numbers * half - c.catch[last - age + a, a]) * half  # eq. 7
-        if not np.isnan(numbers):
-            m = c.natural_mortality[last, age]
-            f[age] = backward.f_from(c.catch[last, age], numbers, m, backward.BARANOV)
+            half = np.exp(-c.natural_mortality[born + a, a] / 2)
+            alive[a + 1] = alive[a] * half**2
+            taken[a + 1] = (taken[a] * half + c.catch[born + a, a]) * half
+        own, wanted = weights[born, : age + 1], line.intercept + line.slope * strength[born]
+        left = alive[age] * (wanted + own @ taken) / (own @ alive) - taken[age]
+        m = c.natural_mortality[last, age]
+        f[age] = backward.f_from(c.catch[last, age], left, m, backward.BARANOV)
     if unseen := np.array(catches.ages)[:young][np.isnan(f[:young])].tolist():
         catches.notes.append(
             f"The survey gives no index of the year class at age {listing(unseen)} in "
             f"{catches.years[-1]}, which keeps the historical pattern."
         )
     return f
+
+
+def _by_year_class(values: Floats) -> Floats:
+    """From [year, age] to [year at the youngest age, age]; missing after the last year."""
+    years, ages = values.shape
+    padded = np.vstack([values, np.full((ages, ages), np.nan)])
+    return np.column_stack([padded[a : a + years, a] for a in range(ages)])
 
 
 def _survey_at_age(catches: Catches, options: Options) -> Floats:

@@ -52,8 +52,8 @@ class Relation:
     quantity: Callable[[StockHistory], Floats]
 
     def line(self, history: StockHistory, options: Options) -> Line:
-        """Of the quantity on the data. The rule that predicts the last point leaves it out."""
-        stop = self.last() if options.tuning_rule == "predict" else None
+        """Of the quantity on the data. Only the example's rule keeps the last point."""
+        stop = None if options.tuning_rule == "r-squared" else self.last()
         return Line.through(self.data[:stop], self.quantity(history)[:stop], options.through_origin)
 
     def best_f(self, analyse: Callable[[float], StockHistory], options: Options) -> float:
@@ -70,7 +70,7 @@ class Relation:
                 self.quantity(history)[last] - line.intercept - line.slope * self.data[last]
             )
 
-        if options.tuning_rule == "r-squared":
+        if options.tuning_rule != "predict":
             best = int(np.argmin([weakness(f) for f in TRIALS]))
             if best in (0, TRIALS.size - 1) or weakness(TRIALS[best]) >= 0:
                 raise FitError(f"R² has no peak between an F of {TRIALS[0]:g} and {TRIALS[-1]:g}")
