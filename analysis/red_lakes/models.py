@@ -1,4 +1,4 @@
-"""Takade's models as options of `mse.assess`, and her tables."""
+"""The runs of Takade (2010) as calls of `mse.assess`, and the published tables."""
 
 from pathlib import Path
 from typing import Any
@@ -6,48 +6,15 @@ from typing import Any
 import pandas as pd
 
 import mse
+from analysis.red_lakes import delay
 
 TABLES = Path(__file__).parents[2] / "scenarios" / "red-lakes"
 DATA = TABLES / "data"
+PLUGINS = Path(__file__).with_name("plugins.py")
 AGE_PERIODS = ("1949-1957", "1959-1969", "1949-1969")
-
-DELAY_DIFFERENCE: dict[str, Any] = {
-    "form": "published",
-    "rho": 0.6573,  # she gives none for DDM3-6, so they keep DDM1's
-    "recruit_weight": 0.9125,  # pounds, which she read as kg
-    "earlier_weight": 0.5341,
-    "recruitment": "ricker",
-    "alpha": 1.74129847,
-    "beta": 5.2384e-7,
-    "recruit_lags": {2: 0.1, 3: 0.3, 4: 0.6},
-}
-AGE_MODELS: dict[str, dict[str, Any]] = {
-    # The oldest age's rule, the form of the trend, the terminal values and the weights are ours.
-    "ADAPT": {
-        "method": "adapt",
-        "oldest_f_ages": "6-8",
-        "last_oldest_f": "rule",
-        "trend": {"fishery": "2-4, 10"},
-    },
-    "VPA": {
-        "method": "separable-vpa",
-        "reference_age": 4,
-        "terminal_f": 1,
-        "oldest_selectivity": 1,
-    },
-    "SCAA": {
-        "method": "sca",
-        "selectivity": "logistic",
-        "reference_age": 10,
-        "first_year": "unfished",
-        "age_error": "multinomial",
-        "age_weight": 0.2,
-        "error_scale": 1,
-        "recruitment_sd": 1,
-        "f_sd": 1,
-    },
-}
-SURVEY = {"same_selectivity": {"survey": "fishery"}, "catchability": {"survey": 1}}
+AGE_MODELS = {"ADAPT": "takade-adapt", "VPA": "takade-ad-hoc", "SCAA": "takade-spreadsheet"}
+DDM2_RHO = 0.7389
+"""None is given for DDM3-6, so they keep DDM1's."""
 UNREPORTED: dict[str, tuple[dict[int, float], ...]] = {
     **{f"all-{p}": ({1960: p / 100},) * 2 for p in (5, 10, 15, 20, 50, 75, 100)},
     "step-10-20": ({1960: 0.1, 1970: 0.2},) * 2,
@@ -65,50 +32,55 @@ def published(name: str, **equal: str) -> pd.DataFrame:
     return table
 
 
-def delay_options(model: str, period: str) -> dict[str, Any]:
-    """DDM1 to DDM6."""
-    options = DELAY_DIFFERENCE | ({"rho": 0.7389} if model == "DDM2" else {})
+def fishery() -> pd.DataFrame:
+    """Table A.2.1: catch in kg and effort in lifts of five nets, by year."""
+    table = pd.read_csv(DATA / "catch-effort.csv", index_col="year", dtype={"catch_kg": float})
+    return table.rename(columns={"catch_kg": "catch", "effort_5net_lifts": "effort"})
+
+
+def catch_at_age() -> pd.DataFrame:
+    """Table A.3.1, with a row for each year."""
+    table = pd.read_csv(DATA / "catch-at-age.csv")
+    return table.pivot(index="year", columns="age", values="catch_fish").astype(float)
+
+
+def specification(model: str, period: str) -> dict[str, Any]:
+    """The method and options of DDM1 to DDM6, ADAPT, VPA or SCAA."""
+    if model in AGE_MODELS:
+        return {"method": AGE_MODELS[model]}
+    options: dict[str, Any] = {"rho": DDM2_RHO if model == "DDM2" else delay.Model.rho}
     if len(multipliers := published("growth-multipliers", model=model)):
         # DDM6's are labelled from 1947, but were run from 1945.
         shift = 2 if (model, period) == ("DDM6", "1945-1960") else 0
         options["growth_multiplier"] = dict(
             zip(multipliers["year"] - shift, multipliers["c"], strict=True)
         )
-    return options
+    return {"method": "takade-delay-difference", **options}
 
 
-def delay_difference(model: str, period: str, **options: Any) -> mse.Outcome:
-    keys = delay_options(model, period) | options
-    return mse.assess("delay-difference", DATA, years=period, surveys="none", **keys)
+def reading(period: str) -> dict[str, Any]:
+    """Only the first period has the survey."""
+    survey = {} if period == AGE_PERIODS[0] else {"surveys": "none"}
+    return {"years": period, "plugins": PLUGINS, **survey}
 
 
-def age_options(model: str, period: str) -> dict[str, Any]:
-    """Only the first period's SCAA has the survey."""
-    return AGE_MODELS[model] | (SURVEY if (model, period) == ("SCAA", AGE_PERIODS[0]) else {})
-
-
-def surveys_in(period: str) -> dict[str, Any]:
-    return {} if period == AGE_PERIODS[0] else {"surveys": "none"}
-
-
-def age_model(model: str, period: str, **options: Any) -> mse.Outcome:
-    keys = age_options(model, period) | surveys_in(period) | options
-    method = keys.pop("method")
-    no_draws: Any = {"adapt": {"bootstrap": 0}, "sca": {"draws": 20}}.get(method, {})
-    return mse.assess(method, DATA, years=period, **no_draws | keys)
+def refit(model: str, period: str, **options: Any) -> mse.Outcome:
+    """Under the published specification, or with a `method` of the package in its place."""
+    keys = options if "method" in options else specification(model, period) | options
+    return mse.assess(keys.pop("method"), DATA, **reading(period), **keys)
 
 
 def fitted(outcome: mse.Outcome, name: str) -> float:
     return float(outcome["fit"].set_index("name")["value"].get(name, float("nan")))
 
 
-def over_published(outcome: mse.Outcome, model: str, period: str) -> "pd.Series[float]":
-    """Our biomass, or our total abundance, over hers, by year. Empty if either has none."""
+def gaps(outcome: mse.Outcome, model: str, period: str) -> "pd.Series[float]":
+    """Our biomass, or total abundance, over the published, less 1, in the years that have both."""
     if not fitted(outcome, "converged"):
         return pd.Series(dtype=float)
     ours = outcome["by-year"].set_index("year")
     if model in AGE_MODELS:
-        hers = published("age-model-totals", model=model, period=period).set_index("year")
-        return ours["abundance"] / 1000 / hers["abundance_thousand_fish"]
-    hers = published("ddm-predictions", model=model, period=period).set_index("year")
-    return (ours["biomass"] / hers["biomass_kg"]).dropna()
+        totals = published("age-model-totals", model=model, period=period).set_index("year")
+        return ours["abundance"] / 1000 / totals["abundance_thousand_fish"] - 1
+    run = published("ddm-predictions", model=model, period=period).set_index("year")
+    return (ours["biomass"] / run["biomass_kg"] - 1).dropna()

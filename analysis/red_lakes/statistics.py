@@ -1,28 +1,23 @@
-"""Takade's summary statistics, from her own predictions and from ours."""
+"""The summary statistics of Takade (2010), from the published predictions and from ours."""
 
 import numpy as np
 import pandas as pd
 
-import mse
-from analysis.red_lakes.models import DATA, published
-from mse.metrics.concordance import concordance
+from analysis.red_lakes.models import catch_at_age, fishery, published
+from analysis.red_lakes.regressions import delury, leslie
 
 SWAPPED = {"DDM1": "DDM2", "DDM2": "DDM1"}
 """Table 4 has these two the other way round from Tables A.5.4-5."""
 
 
 def against_landings(predicted: "pd.Series[float]") -> dict[str, float]:
-    """r and CSS of a catch by year."""
-    landings = pd.read_csv(DATA / "catch-effort.csv").set_index("year")["catch_kg"]
-    both = (
-        mse.Labelled(np.array(s, dtype=np.float64), {"year": s.index.tolist()})
-        for s in (predicted, landings)
-    )
-    return concordance(*both)
+    """r and CSS (eq. 18) of a catch by year."""
+    landings = fishery()["catch"][predicted.index]
+    return {"r": predicted.corr(landings), "css": ((predicted - landings) ** 2).sum()}
 
 
-def her_concordance() -> pd.DataFrame:
-    """Tables 4 and 8, beside the same from her printed predictions."""
+def published_concordance() -> pd.DataFrame:
+    """Tables 4 and 8, beside the same from the printed predictions."""
     predictions = pd.concat([published("ddm-predictions"), published("age-model-totals")])
     catches = predictions.set_index(["model", "period", "year"])["predicted_catch_kg"].sort_index()
     table = published("model-comparison").dropna(subset="pearson_r").reset_index(drop=True)
@@ -38,7 +33,7 @@ def her_concordance() -> pd.DataFrame:
 
 
 def growth_correlations() -> pd.DataFrame:
-    """Tables 9-11, beside the same from her totals and DDM3's year effects."""
+    """Tables 9-11, beside the same from the printed totals and DDM3's year effects."""
     growth = published("growth-multipliers", model="DDM3").set_index("year")["c"]
     change = growth.pct_change()
     tests = {
@@ -55,3 +50,14 @@ def growth_correlations() -> pd.DataFrame:
         for test, model, period in table[["test", "model", "period"]].to_numpy()
     ]
     return table.assign(ours=ours, miss=np.abs(ours - table["pearson_r"]))
+
+
+def catchabilities() -> pd.DataFrame:
+    """q per 1,000 lifts of each cohort that was fished at ages 5-9, as if it were closed."""
+    catch, effort = catch_at_age(), fishery()["effort"] / 1000
+    rows = []
+    for first in catch.index[:-4]:
+        caught = catch.loc[first:, 5:9].to_numpy().diagonal()
+        spent = effort.loc[first : first + 4].to_numpy()
+        rows.append([leslie(caught, spent)[0], delury(caught, spent)[0]])
+    return pd.DataFrame(rows, columns=["Leslie", "DeLury"])
