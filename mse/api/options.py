@@ -9,11 +9,15 @@ from typing import Any
 
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import FileStore, InputFile
-from mse.core.parameters import format_years
+from mse.core.parameters import ByName, Name, Parameters, format_years, validate
 from mse.core.plugins import Configured
 from mse.data.toml import read_toml
 
 _SETTINGS_NAME = "mse.toml"
+
+
+class _Holds(Parameters):
+    holds: ByName[Name]
 
 
 class Options:
@@ -27,6 +31,17 @@ class Options:
         self._written = read_toml(self.file, str(self.file)) if self.file else {}
         self._labels, self._given = labels, given
         self.shared = {k: v for k, v in {**self._written, **given}.items() if k not in labels}
+        self.shared.pop("holds", None)
+        # Unlike other options, the entries of a command add to those of the file.
+        self.holds: dict[str, str] = {}
+        for where, keys in ((f"{self.file}: ", self._written), ("", given)):
+            try:
+                self.holds |= validate(_Holds, {"holds": keys.get("holds", {})}).holds
+            except InputError as error:
+                raise InputError(
+                    f"{where}{error} Write --holds NAME:WHAT, or in a table [holds] of the "
+                    'settings file, "NAME" = "WHAT" with both in quotes.'
+                ) from None
         self.files: FileStore = _Files(Path(), beside=self.file)
 
     def own(self, label: str) -> dict[str, Any]:
@@ -50,6 +65,7 @@ class Options:
 
     def require_known(self, in_use: Collection[str], of_others: Collection[str]) -> None:
         """A file serves every method, so it may also hold the names and options `of_others`."""
+        in_use = [*in_use, "holds"]
         for key, value in self._written.items():
             is_variant = isinstance(value, dict) and "method" in value
             if not (key in in_use or key in of_others or is_variant):

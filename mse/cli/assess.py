@@ -41,6 +41,7 @@ def assess(
 
     The parameters of the method and of the data's reader follow as options, such as
     --natural-mortality 0.2 --plus-age 8. `mse list METHOD` and `mse list reader` show them.
+    --holds NAME:WHAT says what a file, sheet or column holds, as in --holds ibts.csv:survey.
     --retro N refits without the last 1 to N years, and --interval 0.9 sets the intervals' width.
     """
     from mse.api import assessments

@@ -17,6 +17,7 @@ from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing
 from mse.data.byte_cells import as_integers, cells_of
 from mse.data.cells import Row, Sheet
+from mse.data.naming import how_to_name
 from mse.data.sniffing import top_rows
 from mse.data.tables import column_name, refuse_twin_columns
 
@@ -78,6 +79,8 @@ class Columns:
     delimiter: str
     lines: Ints
     columns: Mapping[str, Column]
+    typed: frozenset[str] = frozenset()
+    """As in `Sheet`."""
 
     def __getitem__(self, name: str) -> Column:
         """An absent column is blank."""
@@ -94,12 +97,16 @@ class Columns:
     def numbers(self, name: str) -> Floats:
         """A column of numbers, missing where it is blank."""
         column = self[name]
-        if self.delimiter == "," and all(map(_PLAIN.fullmatch, column.cells)):
+        is_plain = self.delimiter == "," and all(map(_PLAIN.fullmatch, column.cells))
+        marked = [cell for cell in column.cells if "." in cell] if is_plain else []
+        if is_plain and not (marked and all(cell[-4:-3] == "." for cell in marked)):
             return column.each(lambda cell: float(cell or "nan"))
         first = np.zeros(len(column.cells), dtype=np.int64)
         first[column.codes[::-1]] = self.lines[::-1]
         rows = [Row(int(n), [c if n else ""]) for n, c in zip(first, column.cells, strict=True)]
-        sheet = Sheet(self.name, rows, self.delimiter)
+        typed = self.typed.intersection(column.cells)
+        sheet = Sheet(self.name, rows, self.delimiter, typed=typed)
+        sheet.require_plain_marks(((row, 0) for row in rows), name)
         return np.array([sheet.number(row, 0, name) for row in rows])[column.codes]
 
     def integers(self, name: str, low: int, high: int) -> Ints:
@@ -129,7 +136,8 @@ class Header:
         """The columns of these names. The cells of `ids` seldom repeat, and are left uncoded."""
         names, where = self.names, f"{self.path}, line {self.row.line}"
         if lacking := [name for name in required if name not in names]:
-            raise InputError(f"{where} has no column {listing(lacking)}. Add it.")
+            advice = how_to_name(f"COLUMN:{lacking[0].split()[0]}")
+            raise InputError(f"{where} has no column {listing(lacking)}. Add it. {advice}")
         wanted = [name for name in (*required, *optional, *ids) if name in names]
         refuse_twin_columns(where, [name for name in names if name in wanted])
         return self.read({name: names.index(name) for name in wanted}, ids)
@@ -159,7 +167,7 @@ class Header:
             raise InputError(f"{self.path} has no rows of data.")
         busy = ~idle if idle.any() else slice(None)
         kept = {n: Column(found[at].cells, found[at].codes[busy]) for n, at in places.items()}
-        return Columns(str(self.path), self.sheet.delimiter, lines[busy], kept)
+        return Columns(str(self.path), self.sheet.delimiter, lines[busy], kept, self.sheet.typed)
 
 
 def find_header(path: Path, fits: Callable[[list[str]], bool]) -> Header | None:

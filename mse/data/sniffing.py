@@ -5,8 +5,8 @@ from pathlib import Path
 
 from mse.core.errors import InputError
 from mse.core.files import InputFile
-from mse.data.cells import Row, Sheet, is_workbook, sheets
-from mse.data.tables import TITLE_LINES, column_name
+from mse.data.cells import TITLE_LINES, Row, Sheet, is_workbook, sheets
+from mse.data.tables import column_name
 from mse.data.text import decode_start
 
 _HEAD_BYTES = 2**16

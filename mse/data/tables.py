@@ -12,9 +12,8 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.core.labelled import Axes, Label, shape_of
-from mse.data.cells import Row, Sheet, sheets
+from mse.data.cells import TITLE_LINES, Row, Sheet, sheets
 
-TITLE_LINES = 50
 REMARKS = ("note", "comment", "remark", "source")
 """How the names of columns that hold no data start."""
 
@@ -55,6 +54,8 @@ class Table:
     ) -> Floats:
         """A column of numbers within bounds. A missing one is an error unless `blank` is given."""
         values = np.empty(len(self.rows))
+        if column in self.columns:
+            self.sheet.require_plain_marks(((r, self.columns[column]) for r in self.rows), column)
         for n, row in enumerate(self.rows):
             at = self.columns.get(column, len(row.cells))
             values[n] = value = self.sheet.number(row, at, column)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from mse.core.errors import InputError, listing
 from mse.core.files import InputFile
-from mse.data.cells import Sheet, sheets
+from mse.data.cells import TITLE_LINES, Sheet, sheets
 from mse.data.folders import table_files, unused_note
+from mse.data.naming import how_to_name
 from mse.data.sniffing import headings_of
 from mse.data.tables import (
     REMARKS,
-    TITLE_LINES,
     Table,
     column_name,
     refuse_unknown_columns,
@@ -82,11 +82,11 @@ def find_tables(path: Path) -> tuple[dict[str, Table], list[str]]:
                 if kind in found:
                     raise InputError(
                         f"{found[kind].sheet.name} and {table.sheet.name} both hold a table of "
-                        f"{kind}. Join them, or move one away."
+                        f"{kind}. Join them, or leave one out with --holds {file.name}:nothing."
                     )
                 found[kind] = table
             used.add((file.name, table.sheet.tab))
-    return found, unused_note(path, used, "They hold no table of a kind that mse knows.")
+    return found, unused_note(path, used, "COLUMN:year")
 
 
 def _tables_in(file: InputFile) -> Iterator[tuple[list[str], Table]]:
@@ -105,10 +105,11 @@ def _tables_in(file: InputFile) -> Iterator[tuple[list[str], Table]]:
             return
     for name, header in strange:
         nearest = max(_KINDS.values(), key=lambda kind: _likeness(kind, header))
-        lacking = listing(f"'{c}'" for c in nearest.required.split() if c not in header)
+        lacking = [column for column in nearest.required.split() if column not in header]
         raise InputError(
             f"{name} has the columns {listing(filter(None, header), 12)}, which make no table that "
-            f"mse knows. The nearest also needs {lacking}. Mend the header, or move the file away."
+            f"mse knows. The nearest also needs {listing(map(repr, lacking))}. "
+            + how_to_name(f"COLUMN:{next(iter(lacking), 'NAME')}")
         )
 
 

@@ -1,5 +1,6 @@
 """Read one HRJ file: the Chinook Technical Committee's cohort analysis of one stock."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,6 +70,11 @@ def _parse(cells: list[str], where: str) -> tuple[int, int, range, Floats]:
         year, fishery, oldest = (int(cell) for cell in cells[:3])
         values = np.array(cells[3:], dtype=np.float64)
     except ValueError:
+        if marked := next((cell for cell in cells if re.search(r"\d[,;'\u2019]\d", cell)), None):
+            raise InputError(
+                f"{where} has '{marked}'. Write the file as the Committee's program does, with "
+                "spaces between numbers, decimal points and no grouping."
+            ) from None
         raise InputError(
             f"{where} is not a brood, a fishery and an age followed by numbers. {_CUT_SHORT}"
         ) from None

@@ -12,6 +12,8 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
 from mse.core.parameters import Several, require_unique
+from mse.data.cells import Row
+from mse.data.stock_files.free_format import Words, values_in
 from mse.data.text import decode
 
 YOUNGEST_AGE = 2
@@ -67,16 +69,17 @@ def is_stk(file: InputFile) -> bool:
 def read_stk(file: InputFile) -> BaseStocks:
     """Every stock must have as many lines and ages as the first."""
     blocks: list[tuple[str, list[list[float]]]] = []
-    for line, text in enumerate(decode(file).split("\n"), 1):
-        where = f"{file.name}, line {line}"
-        if not (cells := [cell for cell in re.split(r'[\s,"]+', text) if cell]):
-            continue
+    words = Words.of(
+        file.name, re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "E", decode(file))
+    )  # Fortran's
+    for row in words.rows:
+        where, cells = words.where(row), row.cells
         if len(cells) == 1 and any(map(str.isalpha, cells[0][:2])):
-            blocks.append((cells[0], []))
+            blocks.append((words.text(row), []))
             continue
         if not blocks:
             raise InputError(f"{where} comes before any stock's code. {_LAYOUT}")
-        blocks[-1][1].append(_numbers(cells, where))
+        blocks[-1][1].append(_numbers(words, row))
         if len(cells) != len(first := (blocks[0][1] or blocks[-1][1])[0]):
             raise InputError(f"{where} has {len(cells)} values for {len(first)} ages. {_LAYOUT}")
     if not blocks:
@@ -94,11 +97,11 @@ def read_stk(file: InputFile) -> BaseStocks:
     return BaseStocks(file.name, tuple(code for code, _ in blocks), ages, values)
 
 
-def _numbers(cells: Sequence[str], where: str) -> list[float]:
-    try:
-        numbers = [float(cell.upper().replace("D", "E")) for cell in cells]  # Fortran's exponent
-    except ValueError:
-        raise InputError(f"{where} is neither a stock's code nor numbers. {_LAYOUT}") from None
+def _numbers(words: Words, row: Row) -> list[float]:
+    where = words.where(row)
+    if values_in(row) < len(row.cells):
+        raise InputError(f"{where} is neither a stock's code nor numbers. {_LAYOUT}")
+    numbers = words.numbers(row, len(row.cells), "a value")
     for number in (n for n in numbers if not 0 <= n <= 1e12):
         raise InputError(f"{where} has the value {number:g}; it must be from 0 to 1e12.")
     return numbers

@@ -1,7 +1,7 @@
 """Read an input file of VPA/ADAPT 3, from NOAA's Fisheries Toolbox.
 
 The meanings of its fields come from the toolbox's MSE program, which writes such files, and from
-four stocks' files set beside the results that name their options. docs/data-files.md lists them.
+five stocks' files set beside the results that name their options. docs/data-files.md lists them.
 """
 
 import re
@@ -33,7 +33,7 @@ _UNITS: dict[str, Unit] = {
     "WEIGHT": "weight",
     "BIOMASS": "weight",
 }
-_UNKNOWN_OPTIONS = {1: 1, 2: 0, 3: 0, 8: 1}
+_UNKNOWN_OPTIONS = {1: 1, 3: 0, 8: 1}
 """By position, the values under which NOAA's results are met."""
 _OPTION_COUNT = 10
 
@@ -74,7 +74,8 @@ def read_adapt(path: Path) -> Holdings:
     if "AGES-SUMMARY" in blocks:
         held.mean_f_ages = _ages_within(blocks, "AGES-SUMMARY", ages)
     held.surveys = _surveys(blocks, sizes, held)
-    held.settings["adapt"] = _settings(blocks, sizes, held) | _options(blocks, sizes, held)
+    settings = _settings(blocks, sizes, held) | _options(blocks, sizes, held)
+    held.settings["adapt"] = held.settings.get("adapt", {}) | settings
     for keyword in blocks.rows:
         if keyword not in KEYWORDS:
             held.unsupported["adapt"][keyword] = f"{keyword[:60]} is a block that is not read."
@@ -104,9 +105,14 @@ def _settings(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
     # The list stops short of a plus group.
     held.plus_group = len(partial) < len(ages)
     ratios = blocks.numbers("F-PLUS", len(years)) if "F-PLUS" in blocks else [1.0]
+    estimated = blocks.integers("AGE ESTIMATE", sizes.estimated)
+    if len(set(estimated) & set(ages)) < len(estimated):
+        where = blocks.where("AGE ESTIMATE")
+        raise InputError(f"{where} needs ages within {format_years(ages)}, each once.")
+    guesses = dict(zip(estimated, blocks.numbers("STOCK ESTIMATE", sizes.estimated), strict=True))
     settings: dict[str, Any] = {
-        "estimated_ages": tuple(blocks.integers("AGE ESTIMATE", sizes.estimated)),
-        "first_guess": tuple(blocks.numbers("STOCK ESTIMATE", sizes.estimated)),
+        "estimated_ages": tuple(sorted(guesses)),
+        "first_guess": tuple(guesses[age] for age in sorted(guesses)),
         "partial_recruitment": partial + partial[-1:] * held.plus_group,
         "oldest_f_ages": tuple(_ages_within(blocks, "AGES-F", ages)),
         "plus_ratio": dict(zip(years, ratios, strict=True)) if len(set(ratios)) > 1 else ratios[0],
@@ -121,12 +127,16 @@ def _settings(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
         settings["interval"] = percent / 100
         if others not in ([], [1]):
             unsupported["XPARM"] = (
-                f"XPARM is '{blocks.text('XPARM')}', and only 1 is known after its first field."
+                f"{blocks.where('XPARM')} is '{blocks.text('XPARM')}', and only 1 is known "
+                "after its first field."
             )
     if "CHECKED RETRO" in blocks and any(blocks.numbers("CHECKED RETRO", sizes.indices)):
-        unsupported["CHECKED RETRO"] = (
-            "CHECKED RETRO marks some indices for other treatment in retrospective runs."
+        held.notes.append(
+            f"{blocks.where('CHECKED RETRO')} marks indices for NOAA's retrospective runs. It "
+            "has no bearing on the fit, and --retro treats all indices alike."
         )
+    if "RPARM" in blocks:
+        held.notes.append(f"{blocks.where('RPARM')} tunes NOAA's optimiser, and is not needed.")
     return settings
 
 
@@ -134,15 +144,16 @@ def _options(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
     """Fields 4, 5 and 10 tell how the weights in the file were made, and so change nothing."""
     flags = dict(enumerate(blocks.integers("OPTIONS", *range(_OPTION_COUNT, 20)), 1))
     unsupported = held.unsupported["adapt"]
-    switches = dict.fromkeys((4, 5, 7), (0, 1)) | {10: (flags[10],), 6: (), 9: ()}
+    switches = dict.fromkeys((2, 4, 5, 7), (0, 1)) | {10: (flags[10],), 6: (), 9: ()}
     for place, flag in flags.items():
         known = switches.get(place, (_UNKNOWN_OPTIONS.get(place, 0),))
         if known and flag not in known:
             unsupported[f"OPTIONS {place}"] = (
-                f"Field {place} of OPTIONS is {flag}, and only "
+                f"Field {place} of {blocks.where('OPTIONS')} is {flag}, and only "
                 f"{' or '.join(map(str, known))} is supported."
             )
-    settings: dict[str, Any] = {"equation": "baranov", "plus_method": "backward"}
+    settings: dict[str, Any] = {"equation": "baranov"}
+    settings["plus_method"] = "forward" if flags[2] == 1 else "backward"
     # These two have only been seen to change together, so neither is known alone.
     if (flags[6], flags[9]) == (1, 0):
         settings["oldest_f_rule"] = "heincke"
@@ -151,8 +162,8 @@ def _options(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
         settings["last_oldest_f"] = "rule"
     else:
         unsupported["oldest_f_rule"] = (
-            f"Fields 6 and 9 of OPTIONS, which set the oldest age's F, are {flags[6]} and "
-            f"{flags[9]}. Only 1 and 0 (Heincke) or 0 and 1 (mean) are known."
+            f"Fields 6 and 9 of {blocks.where('OPTIONS')}, which set the oldest age's F, are "
+            f"{flags[6]} and {flags[9]}. Only 1 and 0 (Heincke) or 0 and 1 (mean) are known."
         )
     if flags[7] and "YEAR_RANGE" in blocks:
         span = blocks.span("YEAR_RANGE")
@@ -168,6 +179,11 @@ def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
     count, first = sizes.indices, sizes.years.start
     values = blocks.matrix("SURVEY INDEX", (len(sizes.years), len(sizes.years) + 1), count)
     years, where = range(first, first + len(values)), blocks.where("SURVEY INDEX")
+    factors = np.ones(values.shape)
+    if "SURVEY FACTORS" in blocks:
+        given = blocks.matrix("SURVEY FACTORS", (len(sizes.years), len(sizes.years) + 1), count)
+        factors[: len(given)] = np.nan_to_num(given[: len(values)])
+        values[factors == 0] = np.nan
     names, spans, times, units = (_labels(blocks, row, count) for row in range(4))
     checked = blocks.integers("CHECKED INDEX", sizes.checked)
     if len(set(checked) & set(range(1, count + 1))) < len(checked):
@@ -193,6 +209,7 @@ def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
         columns[span[0]] = n
 
     surveys: list[Record] = []
+    weights: dict[str, dict[str, Any]] = {}
     for (name, time, unit, whole), columns in groups:
         ages = whole or range(min(columns), max(columns) + 1)
         if sum(key[0] == name for key, _ in groups) > 1:
@@ -201,13 +218,28 @@ def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
             name = f"{name} (index {min(columns.values()) + 1})"
         table = _columns(values, columns, ages[:1] if whole else ages)
         grid = Grid(f"{name} of {blocks.name}", table, years, None if whole else ages)
+        if (factors[:, list(columns.values())] != 1).any():
+            weights[name] = _weights(factors, columns, years, None if whole else sizes.ages)
         timing, duration = _TIMES[time]
         parts: dict[str, Any] = {"total": grid, "ages": ages} if whole else {"at_age": grid}
         surveys.append(Record(name=name, unit=unit, timing=timing, duration=duration, **parts))
         if unit == "weight" and duration:
             held.assumed.append(f"{name} is weighed by the BIOMASS block, of 1 January.")
     held.assumed.append("A year in which all of a survey's columns are 0 had no survey.")
+    if weights:
+        held.settings["adapt"] = {"data_weights": weights}
     return surveys
+
+
+def _weights(
+    factors: Floats, columns: dict[int, int], years: range, ages: range | None
+) -> dict[str, Any]:
+    """Of a survey's squared residuals, by year and age. NOAA's factors multiply the residuals."""
+    weights = np.ones((len(years), len(ages or [0])))
+    for age, column in columns.items():
+        weights[:, age - ages.start if ages else 0] = factors[:, column] ** 2
+    weights[weights == 0] = 1  # Those values are left out.
+    return dict(zip(map(str, years), (weights if ages else weights[:, 0]).tolist(), strict=True))
 
 
 def _labels(blocks: Blocks, row: int, count: int) -> list[str]:

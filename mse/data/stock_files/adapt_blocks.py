@@ -20,6 +20,7 @@ KEYWORDS = (
     *("PARAM", "PARTIAL RECRUIT", "AGE ESTIMATE", "STOCK ESTIMATE", "STOCK MIN-MAX", "F-PLUS"),
     *("AGES-F", "AGES-SUMMARY", "MFSPAWN", "CATCH AT AGE", "WEIGHT AT AGE", "BIOMASS", "SSB"),
     *("M MATRIX", "MATURITY", "CHECKED INDEX", "CHECKED RETRO", "OPTIONS", "XPARM", "YEAR_RANGE"),
+    *("SURVEY FACTORS", "RPARM"),
 )
 
 
@@ -71,6 +72,10 @@ class Blocks:
                 if len(values) + float(repeats or 1) > max(counts):
                     raise InputError(f"{self.where(keyword)} has more than {wanted} values.")
                 value = self.words.sheet.number(Row(row.line, [text]), 0, keyword)
+                if value < 0:
+                    raise InputError(
+                        f"{self.words.where(row)} ({keyword}) has {value:g}; it must be 0 or more."
+                    )
                 values += [value] * int(repeats or 1)
         if len(values) not in counts or np.isnan(values).any():
             found = np.count_nonzero(~np.isnan(values))

@@ -23,7 +23,7 @@ from mse.data.stock_files.units import convert_units
 _MOST_UNREPORTED = 5
 _MEAN_F_SHARE = 0.8
 _SETTINGS_BY_AGE = ("estimated_ages", "first_guess", "partial_recruitment", "oldest_f_ages")
-_SETTINGS_BY_SERIES = ("selectivity_of", "stated")
+_SETTINGS_BY_SERIES = ("selectivity_of", "stated", "data_weights")
 
 
 def assemble(held: Holdings, options: StockOptions) -> StockData:
@@ -204,6 +204,13 @@ def _settings(held: Holdings, frame: Frame, names: list[str]) -> dict[str, dict[
                 )
         if years := [year for year in settings.pop("recruit_years", ()) if year in frame.years]:
             settings["recruit_years"] = tuple(years)
+        if frame.ages != frame.file_ages and "data_weights" in settings:
+            first = frame.file_ages.start
+            cut = slice(frame.ages.start - first, frame.ages.stop - first)
+            settings["data_weights"] = {
+                name: {year: w[cut] if isinstance(w, list) else w for year, w in by_year.items()}
+                for name, by_year in settings["data_weights"].items()
+            }
         for key in settings.keys() & _SETTINGS_BY_SERIES:
             settings[key] = {name: settings[key][name] for name in names if name in settings[key]}
     return kept

@@ -15,7 +15,7 @@ from mse.data.stock_files.units import KILOGRAMS, bracketed_unit
 
 CATCHES = ("catch", "landings", "discards")
 _SERIES = (*CATCHES, "index", "effort")
-_UNIT_TAKERS = (*_SERIES, "weight", "catch_weight", "spawning_weight", "sample_weight")
+ERRORS = ("sd", "cv", "sample_size", "timing")
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,13 @@ class Column:
         return f"{self.layout.source} ({words})" if words else self.layout.source
 
     @property
+    def handle(self) -> str:
+        """Its name in the option `holds`."""
+        table = self.layout.sheet.tab or self.layout.source
+        is_alone = self.layout.across or not self.strand.heading
+        return table if is_alone else f"{table}:{self.strand.heading}"
+
+    @property
     def series(self) -> str:
         """The name of its fleet or survey in lower case; empty if it has none."""
         return "" if self.is_part else self.meaning.name.casefold()
@@ -59,6 +66,8 @@ class Column:
         years = year_span(min(labels), max(labels), source) if labels else None
         ages = self._ages() if by_age and self.by_age else None
         require_size(len(years or ()), len(ages or ()), 1, source)
+        places = ((cell.row, cell.column) for cell in cells if cell.column is not None)
+        self.layout.sheet.require_plain_marks(places, self.strand.heading or "a value")
         values = np.full((len(years or [0]), len(ages or [0])), np.nan)
         lines = np.zeros(values.shape, dtype=np.int64)
         for cell in cells:
@@ -116,6 +125,11 @@ def columns_of(layout: Layout) -> list[Column]:
             if (s.cells[0].age is not None) == by_age
         }
         quantity = meaning.quantity
+        if subject.quantity in ERRORS and subject.of and quantity in ("", subject.of):
+            # A table of errors has the headings of the table that it describes.
+            meaning = replace(meaning, quantity=subject.quantity, of=subject.of)
+            columns.append(Column(layout, strand, meaning, False))
+            continue
         if is_survey(subject) and quantity in CATCHES and "index" not in rivals:
             quantity = "index"
         elif subject.quantity.endswith("_weight") and quantity == "weight":
@@ -128,6 +142,9 @@ def columns_of(layout: Layout) -> list[Column]:
         if "length" in layout.keys and quantity != "remark":
             quantity = "sample" if not meaning.name and meaning.measure != "weight" else ""
         meaning = replace(meaning, quantity=quantity, name=strand.name or meaning.name)
+        is_catch = subject.quantity in CATCHES and bool({quantity, meaning.of} & {*CATCHES})
+        if is_catch:
+            meaning = replace(meaning, name=meaning.name or subject.name)
         if subject.quantity and subject.quantity in (quantity, meaning.of):
             meaning = replace(
                 meaning,
@@ -135,7 +152,8 @@ def columns_of(layout: Layout) -> list[Column]:
                 unit=meaning.unit or subject.unit,
                 measure=meaning.measure or subject.measure,
             )
-        if not meaning.unit and quantity in _UNIT_TAKERS and len({m.quantity for m in own}) == 1:
+        takes_unit = quantity in _SERIES or quantity.endswith("weight")
+        if not meaning.unit and takes_unit and len({m.quantity for m in own}) == 1:
             meaning = replace(meaning, unit=bracketed_unit(layout.title))
         if quantity.endswith("weight") and meaning.unit not in KILOGRAMS:
             meaning = replace(meaning, unit="")

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mse.core.arrays import ratio
 from mse.core.errors import InputError
+from mse.data.naming import how_to_name
 from mse.data.spans import year_span
 from mse.data.stock_files.holdings import Grid, Holdings
 from mse.data.stock_files.units import FISH, KILOGRAMS
@@ -21,19 +23,33 @@ def one_of(grids: Sequence[Grid], held: Holdings) -> Grid:
         if other is best:
             continue
         years = best.years or other.years or range(1)
-        scale = _SIZES[other.unit] / _SIZES[best.unit] if other.unit and best.unit else 1
-        ours, theirs = best.over(years), other.over(years) * scale
+        ours, theirs = best.over(years), other.over(years) * _scale(other, best)
         extra = set(other.known_years()) - set(best.known_years()) if best.years else set()
         if other.ages != best.ages or extra or (abs(ours - theirs) > AGREEMENT * ours).any():
             raise InputError(
                 f"{best.source} and {other.source} seem to hold the same thing, but their "
                 f"{'ages' if other.ages != best.ages else 'years' if extra else 'values'} differ. "
-                "Keep one, or name the fleet or survey in each heading."
+                "If they are of two fleets or surveys, name each. "
+                + how_to_name("NAME:survey north")
             )
         held.notes.append(
             f"{other.source} repeats {best.source} within {AGREEMENT:.0%}, and is not used."
         )
     return best
+
+
+def mean_weight(landed: Grid, kept: Grid, discarded: Grid, lost: Grid) -> Grid:
+    """Of a fish in the catch, from the numbers and weights of those landed and those discarded."""
+    years = landed.years or range(1)
+    thrown = discarded.over(years) * _scale(discarded, landed)
+    weight, total = kept.over(years), thrown * lost.over(years) * _scale(lost, kept)
+    total += np.where(landed.values > 0, landed.values * weight, 0)
+    mean = np.where(thrown > 0, ratio(total, landed.values + thrown), weight)
+    return replace(kept, values=mean, years=years, ages=landed.ages)
+
+
+def _scale(grid: Grid, to: Grid) -> float:
+    return _SIZES[grid.unit] / _SIZES[to.unit] if grid.unit and to.unit else 1
 
 
 def summed(grids: Sequence[Grid]) -> Grid:
@@ -51,6 +67,6 @@ def summed(grids: Sequence[Grid]) -> Grid:
                 f"{grid.source} cannot be added to {first.source}. Give both the same ages, and "
                 "state the units of both."
             )
-        total += grid.over(years) * (_SIZES[grid.unit] / _SIZES[first.unit] if grid.unit else 1)
+        total += grid.over(years) * _scale(grid, first)
     source = " + ".join(dict.fromkeys(grid.source for grid in grids))
     return replace(first, source=source, values=total, years=years)

@@ -16,7 +16,7 @@ def lowestoft_opening(path: Path) -> Opening | None:
 def text_format(path: Path) -> str | None:
     """The reader of a file in one of the formats that programs define."""
     head = first_lines(path)
-    if re.search(r"(?im)^\W*VPA/ADAPT\s+V|^\s*MODEL ID\s*\n.*\n\s*PARAM\s*$", head):
+    if re.search(r"(?im)^\W*VPA/ADAPT\s+V|^\W*MODEL ID[^\w\n]*\n.*\n\W*PARAM\W*$", head):
         return "vpa-adapt"
     if re.search(r"(?im)^\s*#\s*ASAP\s+VERSION|^#\s*Number of Years\s*\n.*\n#.*\bYear\b", head):
         return "asap"

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,8 +13,17 @@ from mse.core.errors import InputError
 from mse.data.cells import MISSING, Row, Sheet
 from mse.data.stock_files.holdings import observed
 
-_NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,]*([eE][-+]?\d+)?")
-_COMMA_PARTED = re.compile(r'(?m)^[ \t"]*\d{4}"?[ \t]*,[ \t"]*\d{4}\b|\d, +\d+(\.\d*)?, +\d')
+_THIN = "\u00a0\u2007\u2009\u202f"
+"""The spaces that do not break, with which spreadsheets group thousands."""
+_NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' \u2019]*([eE][-+]?\d+)?")
+_NUMBER = (
+    r"[-+\u2212]?(?:[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?|[1-9]\d{0,2}(?:[.'\0\u2019]\d{3})+(?:[.,]\d*)?"
+    r"|(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eE][-+]?\d+)?)"
+)
+_ONE_NUMBER = re.compile(_NUMBER)
+_SPACED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
+_LEADING_VALUES = re.compile(r"""(?i)(?:[-+\u2212\d\s\0.,;"'\u2019*]|(?<=\d)e|#?n/?an?\b)*+""")
+_YEARS = re.compile(r"(1[89]|2[01])\d\d,(1[89]|2[01])\d\d")
 
 
 def is_value(cell: str) -> bool:
@@ -35,11 +45,15 @@ class Words:
 
     @classmethod
     def of(cls, name: str, text: str) -> "Words":
-        """Split on spaces and semicolons, and on commas where they are not decimal marks."""
-        word = re.compile(r'[^\s;,"]+' if _COMMA_PARTED.search(text) else r'[^\s;"]+')
+        """Split on spaces and semicolons, and on commas, except where they are part of a number."""
         lines = text.split("\n")
+        bare = _with_groups_joined([re.sub(r"#(?!N/A).*", "", line) for line in lines])
+        word = re.compile(r'[^\s;"]+')
+        if "," in text and _commas_part(bare):
+            word = re.compile(rf'(?<="){_NUMBER}(?=")|[^\s;,"]+')
         rows = [
-            Row(n, word.findall(re.sub(r"#(?!N/A).*", "", line))) for n, line in enumerate(lines, 1)
+            Row(n, [cell.replace("\0", " ") for cell in word.findall(line)])
+            for n, line in enumerate(bare, 1)
         ]
         return cls(Sheet(name, [row for row in rows if row.cells], " "), lines)
 
@@ -74,11 +88,100 @@ class Words:
 
     def matrix(self, rows: Sequence[Row], width: int, what: str, skip: int = 0) -> Floats:
         """Observations [row, column], with the codes for missing as NaN."""
+        places = ((row, skip + n) for row in rows for n in range(width))
+        self.sheet.require_plain_marks(places, what)
         values = [
             [observed(x, self.where(row), what) for x in self.numbers(row, width, what, skip)]
             for row in rows
         ]
         return np.array(values, dtype=np.float64).reshape(len(rows), width)
+
+
+def _values_of(line: str) -> str:
+    """A line up to its first word."""
+    found = _LEADING_VALUES.match(line)
+    return found[0] if found else ""
+
+
+def _with_groups_joined(lines: list[str]) -> list[str]:
+    """Put a null in place of each space that groups thousands.
+
+    No-break spaces do if all those between digits can. Plain ones do if all those can that lie
+    between digits in lines whose cells have another delimiter.
+    """
+    if any(space in line for line in lines for space in _THIN):
+        run = re.compile(rf"(?<![\d.,])[\d.,]++(?:[{_THIN}][\d.,]+)+")
+        thin = dict.fromkeys(map(ord, _THIN), " ")
+        found = [m for line in lines for m in run.findall(_values_of(line))]
+        parts = [part for m in found for part in _numbers_in(m.translate(thin))]
+        if all(_SPACED.fullmatch(part) for part in parts if " " in part):
+            nulls = dict.fromkeys(thin, "\0")
+            lines = [run.sub(lambda m: m[0].translate(nulls), line) for line in lines]
+    delimited = {
+        n: [cell.strip(' ",') for cell in cells]
+        for n, line in enumerate(lines)
+        if re.search(r'[\t;]|,"|",', line)
+        and len(cells := re.split(r'[\t;"]', _values_of(line).strip())) > 1
+    }
+    spaced = [(n, cell) for n, cells in delimited.items() for cell in cells if " " in cell]
+    if spaced and all(_SPACED.fullmatch(cell) for _, cell in spaced):
+        lines = list(lines)
+        for n, cell in spaced:
+            lines[n] = lines[n].replace(cell, cell.replace(" ", "\0"), 1)
+    return lines
+
+
+def _numbers_in(run: str) -> list[str]:
+    """A run with one comma is one number. With more, the commas are delimiters."""
+    return [run] if _SPACED.fullmatch(run) else run.split(",")
+
+
+def _commas_part(lines: Sequence[str]) -> bool:
+    """Whether some line can only be a list with commas, and none has them inside spaced numbers."""
+    listed = spaced = False
+    for line in lines:
+        # Below a line of two years, 1963,2015 is a number.
+        spaced = spaced or bool(re.match(r'\W*\d{4}[\s;"]+\d{4}\b', line))
+        values = _values_of(line) if "," in line else ""
+        if "," not in values or not any(map(str.isdigit, values)):
+            continue
+        unquoted = re.sub(f'"{_NUMBER}"', "0", values)
+        cells = re.findall(r'[^\s;"]+', re.sub(r'[\s"]*,[\s"]+|[\s"]+,', ",,", unquoted))
+        if len(cells) > 1 and any("," in cell and _ONE_NUMBER.fullmatch(cell) for cell in cells):
+            return False
+        listed = listed or any("," in c and not _ONE_NUMBER.fullmatch(c) for c in cells)
+        listed = listed or ('"' in values and "," in unquoted)
+        listed = listed or (not spaced and any(map(_YEARS.fullmatch, cells)))
+    return listed
+
+
+def refuse_split_numbers(words: Words, rows: Sequence[Row], width: int) -> None:
+    """Rows may all have spare columns, but not for a reason that would shift their values."""
+    counts = [values_in(row) for row in rows]
+    if max(counts, default=0) <= width:
+        return
+    fewest = max(min(counts), width)
+    usual = fewest if fewest < max(counts) else width
+    long = [(row, count) for row, count in zip(rows, counts, strict=True) if count > usual]
+    is_split = all(_groups_in(row) >= count - usual for row, count in long)
+    if is_split or (fewest == width and 2 * len(long) <= len(rows)):
+        row, count = long[0]
+        raise InputError(
+            f"{words.where(row)} has {count} values, where the ages or other rows call for "
+            f"{usual}. Look for a stray value, or a space or comma inside a number. If the last "
+            "values are spare, remove them."
+        )
+    for row, count in zip(rows, counts, strict=True):
+        if count < max(counts) and re.search(r"(?:^|\d)([,;\t])\1+\d", words.lines[row.line - 1]):
+            raise InputError(f"{words.where(row)} has a blank cell. Write NA or -1 in it.")
+
+
+def _groups_in(row: Row) -> int:
+    """How many of a row's values could be the next three digits of the one before."""
+    return sum(
+        bool(re.fullmatch(r"\d{3}([.,]\d*)?", cell) and re.fullmatch(r"[1-9]\d{0,2}|0\d\d", before))
+        for before, cell in pairwise(row.cells)
+    )
 
 
 def unwrapped(rows: Sequence[Row], width: int) -> Sequence[Row]:

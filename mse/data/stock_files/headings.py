@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Literal
 
-from mse.data.stock_files.units import UNIT_WORDS, unit_in
+from mse.data.stock_files.units import UNIT_WORDS, unit_in, without_areas
 
 
 def _words(text: str) -> frozenset[str]:
@@ -31,7 +31,22 @@ _SHARES = _words("proportion proportions prop share shares percent pct compositi
 _NUMBERS = _words("number numbers num n no count counts abundance frequency")
 _VALUES = _words("value values data obs observed total totals biomass amount mean")
 _FILLERS = _words("at age ages by in of and the year years yr annual unit units table csv stock")
+_BEFORE_SPAWNING = {"f": _words("propf fprop"), "m": _words("propm mprop")}
+_COMPOUNDS = {
+    # The names of ICES's Transparent Assessment Framework (TAF), and then of its older files.
+    "latage": "landings",
+    "datage": "discards",
+    "wcatch": "catch weight",
+    "wstock": "stock weight",
+    "wlandings": "landings weight",
+    "wdiscards": "discards weight",
+    "lanum": "landings",
+    "dinum": "discards",
+    "wela": "landings weight",
+    "wedi": "discards weight",
+}
 _KNOWN = frozenset().union(
+    *_BEFORE_SPAWNING.values(),
     *(_CATCH, _LANDINGS, _DISCARDS, _INDEX, _EFFORT, _WEIGHT, _MATURITY, _MORTALITY, _SAMPLES),
     *(_ERRORS, _SHARES, _NUMBERS, _VALUES, _FILLERS, UNIT_WORDS),
 )
@@ -65,9 +80,9 @@ class Meaning:
 
 
 def words_of(text: str) -> list[str]:
-    """In lower case, also from CamelCase."""
+    """In lower case, also from CamelCase and from cpueHKE."""
     text = unicodedata.normalize("NFKC", text)
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower())
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][A-Za-z])", " ", text).lower())
 
 
 def key_of(heading: str) -> str:
@@ -91,15 +106,17 @@ def _before_per(text: str) -> list[str]:
     return words_of(re.split(r"(?i)(?<![a-z])per(?![a-z])|/", text)[0])
 
 
-def _unnumbered(word: str) -> tuple[str, ...]:
-    """Part a known word from its number, as in index2."""
+def _parts(word: str) -> tuple[str, ...]:
+    """Spell out a compound, and part a known word from its number, as in index2."""
+    if word in _COMPOUNDS:
+        return tuple(_COMPOUNDS[word].split())
     match = re.fullmatch(r"([a-z]{2,})(\d+)", word)
     return match.groups() if match and match[1] in _KNOWN else (word,)
 
 
 def meaning_of(text: str, by_age: bool, is_title: bool = False) -> Meaning:
     """By age, a weight is that of one fish; otherwise it is the measure of a total."""
-    words = [part for word in _before_per(text) for part in _unnumbered(word)]
+    words = [part for word in _before_per(text) for part in _parts(word)]
     has = set(words)
     is_rate = _before_per(text) != words_of(text)
     if is_rate and has & _CATCH and not re.search(r"(?i)(per|/)[\W_]*y", text):
@@ -110,7 +127,7 @@ def meaning_of(text: str, by_age: bool, is_title: bool = False) -> Meaning:
         quantity, of = error, quantity
     if set(words_of(text)) & _REMARKS:
         quantity = "remark"
-    unit = unit_in(" ".join(words))
+    unit = unit_in(" ".join(p for w in _before_per(without_areas(text)) for p in _parts(w)))
     measure: Literal["", "numbers", "weight", "shares"] = ""
     if has & _SHARES or "%" in text:
         measure = "shares"
@@ -118,7 +135,7 @@ def meaning_of(text: str, by_age: bool, is_title: bool = False) -> Meaning:
         measure = "numbers"
     elif has & _WEIGHT or "biomass" in has:
         measure = "weight"
-    name = " ".join(word for word in words if word not in _KNOWN)
+    name = " ".join(w for w in words if w not in _KNOWN or (w in ("pound", "g") and not unit))
     if "index" in (quantity, of) and has & {"cpue", "lpue"} and (not name or name.isdigit()):
         name = f"cpue {name}".strip()
     return Meaning(quantity, name, unit, measure, of)
@@ -128,11 +145,16 @@ def _quantity(has: set[str], by_age: bool, is_title: bool) -> str:
     if has & _SAMPLES and not _error(has):
         return "sample_weight" if has & _WEIGHT and not by_age else "sample"
     if by_age and has & _WEIGHT:
-        if has & (_INDEX | _DISCARDS):
+        if has & _INDEX:
             return "remark"
-        if has & (_CATCH | _LANDINGS | {"weca", "cw"}):
+        if has & (_DISCARDS | _LANDINGS):
+            return "discard_weight" if has & _DISCARDS else "landings_weight"
+        if has & (_CATCH | {"weca", "cw"}):
             return "catch_weight"
         return "spawning_weight" if has & {"spawning", "ssb", "spawners"} else "weight"
+    for letter, words in _BEFORE_SPAWNING.items():
+        if has & words or {letter, "before", "spawning"} <= has:
+            return f"{letter}_before_spawning"
     if has & _MATURITY:
         return "maturity"
     if has & _MORTALITY or has - _FILLERS in ({"m"}, {"mortality"}):

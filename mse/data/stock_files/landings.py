@@ -1,19 +1,20 @@
 """Check that numbers times weights at age come to the landings, and mend their units if not."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
+from mse.data.naming import NOTHING
 from mse.data.stock_files.frame import Frame
 from mse.data.stock_files.holdings import Grid, Holdings
 from mse.data.stock_files.options import StockOptions
 from mse.data.stock_files.series import numbers_at_age
 from mse.data.stock_files.units import FISH, KILOGRAMS
 
-_CLOSE, _PLAUSIBLE, _ABSURD = 1.1, 1.5, 10
+_CLOSE, _PLAUSIBLE, _ABSURD, _MISREAD = 1.1, 1.5, 10, 100
 
 
 def _compare(held: Holdings, frame: Frame, weight: Grid | None) -> tuple[Floats, list[Grid]]:
@@ -84,8 +85,34 @@ def weight_factor(
             f"Numbers times weights at age are {usual:.3g} times the landings, so the weights are "
             f"multiplied by {factor:g} to put them in the same units."
         )
+    if frame.read_ages == frame.file_ages:
+        refuse_far_landings(ratios * factor, frame.years, frame.source, sources, True)
     held.notes += missed_landings(ratios * factor, frame.years, sources)
     return factor
+
+
+def refuse_far_landings(
+    ratios: Floats, years: Sequence[int], catch: str, landings: str, is_unit_known: bool
+) -> None:
+    """A sum of products that is orders of magnitude from the landings is a sign of a misreading."""
+    if not (known := ratios > 0).any():
+        return
+    usual = float(np.median(ratios[known]))
+    fix = f"To go without the landings, give --holds NAME:{NOTHING} for their file or column."
+    if not (is_unit_known or _is_within(usual, _ABSURD)):
+        raise InputError(
+            f"The numbers of {catch} times their weights are {usual:.3g} times the landings of "
+            f"{landings}, taken as thousands of fish, kg and t unless a title says otherwise. "
+            "Check their decimal marks, or state the units with --number-units or "
+            f"--weight-units. {fix}"
+        )
+    for y in np.flatnonzero(known):
+        if not _is_within(ratios[y] / usual, _MISREAD):
+            raise InputError(
+                f"In {years[y]}, the numbers of {catch} times their weights are {ratios[y]:.3g} "
+                f"times the landings of {landings}, against {usual:.3g} in most years. Check that "
+                f"year's values and their decimal marks. {fix}"
+            )
 
 
 def missed_landings(ratios: Floats, years: Iterable[int], sources: str) -> list[str]:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mse.core.files import InputFile
-from mse.data.cells import MISSING, Row, Sheet, sheets
+from mse.data.cells import MISSING, TITLE_LINES, Row, Sheet, sheets
 from mse.data.stock_files.free_format import is_value
 from mse.data.stock_files.headings import key_of, words_of
-from mse.data.tables import TITLE_LINES
 
 YEAR = re.compile(r"(?i)(?:x|y|yr|year)?[ _.]?([12]\d{3})(?:[.,]0+)?")
 _AGE = re.compile(

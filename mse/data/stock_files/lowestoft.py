@@ -1,5 +1,6 @@
 """Gather a stock's Lowestoft files, from an index file or by their names."""
 
+import os
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -8,12 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from mse.core.arrays import ratio
-from mse.core.errors import InputError, listing
+from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import format_years
-from mse.data.folders import files_in, unused_note
+from mse.data.folders import NOT_READ, files_in, unused_note
+from mse.data.naming import NOTHING, given_name, how_to_name
+from mse.data.stock_files.combining import mean_weight
 from mse.data.stock_files.formats import lowestoft_opening
 from mse.data.stock_files.holdings import Grid, Holdings, Record
-from mse.data.stock_files.landings import missed_landings
+from mse.data.stock_files.landings import missed_landings, refuse_far_landings
 from mse.data.stock_files.lowestoft_files import (
     Opening,
     open_file,
@@ -21,7 +24,8 @@ from mse.data.stock_files.lowestoft_files import (
     read_index,
     read_tuning,
 )
-from mse.data.stock_files.units import FISH, KILOGRAMS
+from mse.data.stock_files.options import StockOptions
+from mse.data.stock_files.units import FISH, KILOGRAMS, unit_in
 
 _ROLES = {
     # Its type codes, and its usual names.
@@ -43,9 +47,12 @@ _TWINS = {"catch_weight": "weight", "f_before_spawning": "m_before_spawning"}
 """The second is often a copy of the first, with its type code unchanged."""
 _NOT_BIOLOGY = ("landings", "catch", "discards", "discard_weight")
 _WHOLE_CATCH_CODES = (24, 25, 26)
+_RESULT_PLACES = (9, 10)
+"""Where an index lists its two files of F or N, which start an XSA run or hold its results."""
+_RESULT_NAME = re.compile(r"(?i)(.*[\W_])?(f|n|fo|fn|fatage|natage|harvest|stock\W?n)")
 
 
-def read_lowestoft(path: Path) -> Holdings:
+def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
     """From an index file, a file of catch numbers with its neighbours, or a folder."""
     held = Holdings(usual_units=True)
     folder = path if path.is_dir() else path.parent
@@ -53,8 +60,8 @@ def read_lowestoft(path: Path) -> Holdings:
     start = _starting_file(path, beside)
     opening = open_file(start)[1]
     if opening.kind == "index":
-        listed = [_listed_path(start, name) for name in read_index(start)]
-        files = [(file, open_file(file)[1]) for file in listed]
+        files = _listed_files(start, held)
+        files += [pair for pair in beside.items() if given_name(pair[0].name) and pair not in files]
     elif opening.kind == "table" and _role(start, opening) == "catch":
         files = [(start, opening), *_neighbours(start, beside)]
     else:
@@ -64,7 +71,10 @@ def read_lowestoft(path: Path) -> Holdings:
         )
     roles = _assign([(f, o) for f, o in files if o.kind == "table"], opening.kind == "index")
     if "catch" not in roles:
-        raise InputError(f"{start.name} lists no file of catch numbers (type code 2). Add one.")
+        raise InputError(
+            f"{start.name} lists no file of catch numbers (type code 2). "
+            + how_to_name("FILE:catch")
+        )
     tuning = list(dict.fromkeys(file for file, its in files if its.kind == "tuning"))
     if not tuning and opening.kind == "index":
         tuning = [f for f, its in _neighbours(roles["catch"], beside) if its.kind == "tuning"]
@@ -73,7 +83,7 @@ def read_lowestoft(path: Path) -> Holdings:
                 f"{start.name} lists no surveys, so they are those of "
                 f"{listing(file.name for file in tuning)} beside it (surveys)."
             )
-    if opening.kind != "index" and "discards" in roles:
+    if opening.kind != "index" and "discards" in roles and not _given_role(roles["discards"]):
         # A folder's cn file is by custom the whole catch.
         del roles["discards"]
     if "discards" not in roles or open_file(roles["catch"])[1].code in _WHOLE_CATCH_CODES:
@@ -89,13 +99,15 @@ def read_lowestoft(path: Path) -> Holdings:
         if role not in _NOT_BIOLOGY
     }
     if "landings" in grids and "catch_weight" in grids:
-        held.notes += _compare_landings(catch, held.biology["catch_weight"], grids["landings"])
+        weight = held.biology["catch_weight"]
+        held.notes += _compare_landings(catch, weight, grids["landings"], options)
     used = [*roles.values(), *tuning]
     held.notes.insert(0, f"Read: {', '.join(dict.fromkeys(file.name for file in used))}.")
     if path.is_dir():
-        held.notes += unused_note(path, [(file.name, "") for file in (*used, start)])
+        held.notes += unused_note(path, [(file.name, "") for file in (*used, start)], "maturity")
     elif unused := [file.name for file in dict(files) if file not in (*used, start)]:
-        held.notes.append(f"Not read: {listing(unused, 30)}.")
+        advice = how_to_name("FILE:maturity")
+        held.notes.append(f"{NOT_READ} {listing(unused, 30)}. {advice}")
     return held
 
 
@@ -109,7 +121,8 @@ def _starting_file(path: Path, beside: dict[Path, Opening]) -> Path:
             if _named(file)[0] == "catch" and file not in beside:
                 open_file(file)
         raise InputError(
-            f"{path} has Lowestoft files, but no index file and no catch numbers, such as cn.dat."
+            f"{path} has Lowestoft files, but no index file and no catch numbers, such as cn.dat. "
+            + how_to_name("FILE:catch")
         )
     if len(found) > 1:
         raise InputError(
@@ -121,18 +134,42 @@ def _starting_file(path: Path, beside: dict[Path, Opening]) -> Path:
 
 def _catch_files(beside: dict[Path, Opening]) -> list[Path]:
     found = [f for f, its in beside.items() if its.kind == "table" and _role(f, its) == "catch"]
-    return [file for file in found if _named(file)[0] == "catch"] or found
+    given = [file for file in found if _given_role(file)]
+    return given or [file for file in found if _named(file)[0] == "catch"] or found
 
 
-def _listed_path(index: Path, name: str) -> Path:
+def _listed_files(index: Path, held: Holdings) -> list[tuple[Path, Opening]]:
+    """Those that a fit can do without may be absent."""
+    files, absent = [], []
+    for place, name in read_index(index):
+        written = Path(name.replace("\\", "/"))
+        if given_name(written.name) == NOTHING:
+            continue
+        role, _, exact = _named(written)
+        is_result = not exact and (place in _RESULT_PLACES or _RESULT_NAME.fullmatch(written.stem))
+        is_idle = is_result or role in ("landings", "unused")
+        file = _listed_path(index.parent, written)
+        if file and (not is_result or lowestoft_opening(file)):
+            files.append((file, open_file(file)[1]))
+        elif not is_idle:
+            raise InputError(
+                f"{index.name} lists {name}, which is not in its folder. Check the name, or go "
+                f"without it: --holds {written.name}:{NOTHING}."
+            )
+        elif not file:
+            absent.append(name)
+    if absent:
+        held.notes.append(
+            f"{index.name} lists {listing(absent)}: absent, and not needed for a fit."
+        )
+    return files
+
+
+def _listed_path(folder: Path, written: Path) -> Path | None:
     """Lists are often written on Windows, and keep the folders of another machine."""
-    written = Path(name.replace("\\", "/"))
-    if (index.parent / written).is_file():
-        return index.parent / written
-    for file in files_in(index.parent):
-        if file.name.casefold() == written.name.casefold():
-            return file
-    raise InputError(f"{index.name} lists {name}, which is not in its folder. Check the name.")
+    if os.path.isfile(folder / written):  # noqa: PTH113 - a name may be too long to look up
+        return folder / written
+    return next((f for f in files_in(folder) if f.name.casefold() == written.name.casefold()), None)
 
 
 def _neighbours(catch: Path, beside: dict[Path, Opening]) -> list[tuple[Path, Opening]]:
@@ -143,6 +180,8 @@ def _neighbours(catch: Path, beside: dict[Path, Opening]) -> list[tuple[Path, Op
 
     def belongs(file: Path) -> bool:
         stem = file.stem.lower()
+        if given_name(file.name):
+            return True
         return not prefixes or (stem.startswith(prefix) and not stem.startswith(longer))
 
     for file in files_in(catch.parent):
@@ -157,11 +196,24 @@ def _named(file: Path) -> tuple[str, str, bool]:
     """The role that a file's name suggests, the prefix before it, and whether it ends the name as
     a word of its own."""
     stem = file.stem.lower()
+    if role := _given_role(file):
+        return role, "", True
     for word in reversed(list(re.finditer(r"[a-z]+", stem))):
         if word[0] in _BY_NAME:
             return _BY_NAME[word[0]], stem[: word.start()], word.end() == len(stem)
     name = max((name for name in _BY_NAME if stem.endswith(name)), key=len, default="")
     return _BY_NAME.get(name, ""), stem.removesuffix(name) if name else "", False
+
+
+def _given_role(file: Path) -> str:
+    """The user's word for it may be a role, or one of its usual names."""
+    given = "_".join(given_name(file.name).lower().split())
+    if not given or given in ("survey", "surveys", "tuning", "index", NOTHING):
+        return ""
+    if not (role := given if given in _ROLES else _BY_NAME.get(given, "")):
+        known = [role for role in (*_ROLES, "survey", NOTHING) if role != "unused"]
+        raise InputError(f"holds: {file.name} cannot hold '{given}'. {suggest(given, known)}")
+    return role
 
 
 def _role(file: Path, opening: Opening) -> str:
@@ -179,9 +231,10 @@ def _assign(tables: Iterable[tuple[Path, Opening]], in_order: bool) -> dict[str,
     for file, opening in tables:
         role, (by_name, _, exact) = _role(file, opening), _named(file)
         whole = opening.code in _WHOLE_CATCH_CODES
-        if in_order and role in claims and role in _TWINS and not whole:
+        given = bool(_given_role(file))
+        if in_order and role in claims and role in _TWINS and not (whole or given):
             role = _TWINS[role]
-        claims.setdefault(role, []).append(((by_name == role, exact, whole), file))
+        claims.setdefault(role, []).append(((given, by_name == role, exact, whole), file))
     claims.pop("unused", None)
     roles = {}
     for role, ranked in claims.items():
@@ -189,7 +242,7 @@ def _assign(tables: Iterable[tuple[Path, Opening]], in_order: bool) -> dict[str,
         if len(best) > 1:
             raise InputError(
                 f"{listing(file.name for file in best)} all hold {role.replace('_', ' ')}, by "
-                "their names or type codes. Keep one, or list the right ones in an index file."
+                f"their names or type codes. {how_to_name(f'{next(iter(best)).name}:{role}')}"
             )
         roles[role] = next(iter(best))
     return roles
@@ -211,26 +264,29 @@ def _catch(grids: dict[str, Grid], held: Holdings) -> Grid:
                 f"{grid.source} must have the years and ages of {catch.source} "
                 f"({format_years(years)}; {format_years(ages)}) to add discards."
             )
-    thrown = discards.over(years)
-    numbers = catch.values + thrown
     if len(weights) == 2:
-        kept, lost = (grid.over(years) for grid in weights)
-        mean = ratio(catch.values * kept + np.where(thrown > 0, thrown * lost, 0), numbers)
-        mean = np.where(thrown > 0, mean, kept)
-        grids["catch_weight"] = replace(weights[0], values=mean, years=years, ages=ages)
+        grids["catch_weight"] = mean_weight(catch, weights[0], discards, weights[1])
     grids.pop("landings", None)
     held.notes.append(f"The discards of {discards.source} are added to the catch.")
-    return replace(catch, values=numbers)
+    return replace(catch, values=catch.values + discards.over(years))
 
 
-def _compare_landings(catch: Grid, weight: Grid, landings: Grid) -> list[str]:
+def _compare_landings(
+    catch: Grid, weight: Grid, landings: Grid, options: StockOptions
+) -> list[str]:
     years = catch.years or range(0)
     if weight.ages != catch.ages or landings.values.shape[1] > 1:
         return []
     products = np.where(catch.values == 0, 0, catch.values * weight.over(years)).sum(axis=1)
-    size = FISH[catch.unit or "thousands"] * KILOGRAMS[weight.unit or "kg"]
+    counted = catch.unit or unit_in(options.number_units or "")
+    size = FISH.get(counted, FISH["thousands"]) * KILOGRAMS[weight.unit or "kg"]
     landed = landings.over(years)[:, 0] * KILOGRAMS.get(landings.unit, KILOGRAMS["t"])
-    notes = missed_landings(ratio(products * size, landed), years, landings.source)
+    ratios = np.where(
+        np.isin(years, options.years or years), ratio(products * size, landed), np.nan
+    )
+    is_unit_given = bool(options.number_units or options.weight_units)
+    refuse_far_landings(ratios, years, catch.source, landings.source, is_unit_given)
+    notes = missed_landings(ratios, years, landings.source)
     if landings.years not in (None, years):
         notes.append(
             f"{landings.source} has the years {format_years(landings.years or ())}, but "

@@ -8,11 +8,17 @@ from typing import Literal
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
-from mse.core.errors import InputError
+from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
 from mse.data.cells import Row
 from mse.data.spans import age_span, year_span
-from mse.data.stock_files.free_format import Words, is_value, unwrapped, values_in
+from mse.data.stock_files.free_format import (
+    Words,
+    is_value,
+    refuse_split_numbers,
+    unwrapped,
+    values_in,
+)
 from mse.data.stock_files.holdings import Grid, Record, read_file
 from mse.data.stock_files.units import bracketed_unit
 from mse.data.text import decode
@@ -41,9 +47,8 @@ def opening_of(words: Words) -> Opening | None:
         first, second, third, fourth = shape[at : at + 4]
         if len(first) == len(second) == len(third) == 2 and len(fourth) == 1 and first[0] < 10:
             return Opening("table", at, first[1])
-        if len(first) == 1 and first[0] > _FLEET_COUNT_BASE and len(third) == 2:
-            timed = at + 3 < len(rows) and values_in(rows[at + 3]) == 4
-            return Opening("tuning", at) if timed else None
+        if len(first) == 1 and len(third) == 2 and at + 3 < len(rows):
+            return Opening("tuning", at) if values_in(rows[at + 3]) == 4 else None
         if first in ([1], [2]) and len(rows) > at + 2 and not (second or third):
             named = any(re.search(r"[^\W\d].*\.\w+$", words.text(row)) for row in rows[at + 1 :])
             return Opening("index", at) if named else None
@@ -69,13 +74,14 @@ def open_file(path: Path) -> tuple[Words, Opening]:
     return words, opening
 
 
-def read_index(path: Path) -> list[str]:
-    """The names of the files that an index lists, without its placeholders."""
+def read_index(path: Path) -> list[tuple[int, str]]:
+    """The files that an index lists, each with its place from 1. Placeholders only take a place."""
     words, opening = open_file(path)
     if _whole_numbers(words.rows[opening.start]) != [1]:
         raise InputError(f"{path.name} is for two sexes. Combine them, and set its sex code to 1.")
     names = [words.text(row).strip("'") for row in words.rows[opening.start + 1 :]]
-    return [name for name in names if re.search(r"[^\W_]", name) and not is_value(name)]
+    listed = enumerate(names, 1)
+    return [(n, name) for n, name in listed if re.search(r"[^\W_]", name) and not is_value(name)]
 
 
 def read_grid(path: Path, notes: list[str], exact: bool = False) -> Grid:
@@ -128,6 +134,7 @@ def _body(words: Words, rows: list[Row], years: range, width: int, notes: list[s
     labelled = bool(years) and all(r.cells[0] == str(y) for r, y in zip(rows, years, strict=False))
     skip = int(labelled and min(counts) > width)
     values = words.matrix(rows, width, "the ages" if width > 1 else "the value", skip)
+    refuse_split_numbers(words, [Row(row.line, row.cells[skip:]) for row in rows], width)
     if min(counts) > width + skip:
         notes.append(f"{words.sheet.name} has more columns than ages. The first {width} are used.")
     elif max(counts) > width + skip:
@@ -149,14 +156,13 @@ def read_tuning(path: Path, notes: list[str]) -> list[Record]:
             break
         survey, at = _tuning_fleet(words, at, notes)
         surveys.append(survey)
-    declared = words.integers(rows[opening.start], 1, "the count")[0] - _FLEET_COUNT_BASE
-    if declared > len(surveys):
-        raise InputError(
-            f"{path.name} declares {declared} surveys, but holds {len(surveys)}. If none is lost, "
-            f"write {_FLEET_COUNT_BASE + len(surveys)} on line {rows[opening.start].line}."
+    code = words.integers(rows[opening.start], 1, "the count")[0]
+    if code != _FLEET_COUNT_BASE + len(surveys):
+        notes.append(
+            f"{words.where(rows[opening.start])} has {code}, which should be {_FLEET_COUNT_BASE} "
+            f"plus the number of surveys. Check that the {len(surveys)} in the file are all: "
+            f"{listing((survey.name for survey in surveys), 30)}."
         )
-    if declared < len(surveys):
-        notes.append(f"{path.name} declares {declared} surveys, but all {len(surveys)} are read.")
     return surveys
 
 
@@ -189,10 +195,15 @@ def _tuning_fleet(words: Words, at: int, notes: list[str]) -> tuple[Record, int]
     # One value for a range of ages, or for none, is an index of them all.
     is_total = not ages or (len(ages) > 1 and all(values_in(row) == 2 for row in rows))
     width = 1 + (len(ages) if ages and not is_total else 1)
-    values = words.matrix(rows, width, f"the effort and ages of {name}")
+    what = f"the effort and ages of {name}"
+    words.numbers(min(rows, key=lambda row: len(row.cells)), width, what)
+    effort, values = words.matrix(rows, 1, what), words.matrix(rows, width - 1, what, skip=1)
+    # An effort of 1 is no first digit of the index beside it.
+    skip = int(len({row.cells[0] for row in rows}) == 1)
+    refuse_split_numbers(words, [Row(row.line, row.cells[skip:]) for row in rows], width - skip)
     if any(values_in(row) > width for row in rows):
         notes.append(f"{name} has more columns than the ages that it declares; they are not used.")
-    index = ratio(values[:, 1:], values[:, :1])
+    index = ratio(values, effort)
     grid = Grid(f"{words.sheet.name} ({name})", index, years, None if is_total else ages)
     survey = Record(
         name=name,

@@ -62,7 +62,7 @@ class Lowestoft(StockOptions):
     files."""
 
     def __call__(self, path: Path) -> StockData:
-        held = read_lowestoft(path)
+        held = read_lowestoft(path, self)
         if others := _whole_files(path):
             held.notes.append(
                 f"The folder also holds {listing(file.name for file in others)}. To use such a "

@@ -8,9 +8,8 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.core.parameters import format_years
-from mse.data.stock_files.columns import CATCHES, Column
+from mse.data.stock_files.columns import CATCHES, ERRORS, Column, subject_of
 
-ERRORS = ("sd", "cv", "sample_size", "timing")
 _LARGEST_SD = 3
 
 
@@ -44,6 +43,11 @@ def described(error: Column, every: Sequence[Column]) -> Column | None:
     """The column that an SD, sample size or timing is of: by its words, or the nearest before."""
     of = error.meaning.of
     wanted = {"": (*CATCHES, "index"), "index": ("index",), **dict.fromkeys(CATCHES, CATCHES)}
+    if subject_of(error.layout).quantity in ERRORS:
+        heading = error.strand.heading.casefold()
+        named = (c for c in every if c.strand.heading.casefold() == heading)
+        if found := next((c for c in named if c.meaning.quantity in wanted.get(of, ())), None):
+            return found
     fitting = [
         column
         for column in every

@@ -1,6 +1,6 @@
 """Read a stock from CSV or Excel tables: one file, the sheets of a workbook, or a folder."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,16 +8,25 @@ import numpy as np
 
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
-from mse.data.folders import table_files, unused_note
+from mse.data.folders import NOT_READ, table_files, unused_note
+from mse.data.naming import given_name, how_to_name, is_given, is_naming
 from mse.data.sniffing import head_of_table, headings_of
-from mse.data.stock_files.columns import CATCHES, Column, columns_of, is_survey, subject_of
+from mse.data.stock_files.columns import (
+    CATCHES,
+    ERRORS,
+    Column,
+    columns_of,
+    is_survey,
+    subject_of,
+)
 from mse.data.stock_files.combining import one_of, summed
+from mse.data.stock_files.companions import is_timing_table, survey_times, usual_name
 from mse.data.stock_files.headings import is_biology, is_foreign, key_of, meaning_of
 from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.layouts import Layout, layouts_of
 from mse.data.stock_files.length_samples import Sample, raise_to_landings, samples_at_age
 from mse.data.stock_files.options import TableOptions
-from mse.data.stock_files.table_errors import ERRORS, described
+from mse.data.stock_files.table_errors import described
 from mse.data.stock_files.table_series import (
     biology_of,
     fleets_of,
@@ -26,9 +35,7 @@ from mse.data.stock_files.table_series import (
 from mse.data.stock_files.units import KILOGRAMS, unit_in
 
 _SAMPLES = ("sample", "sample_weight")
-_INDEX_RESULT = {"year", "index", "raw_mean"}
 _UNNAMED = ("", "remark")
-_NAMING = "To have a table read, name it for what it holds, such as catch, survey or biology."
 _LAYOUTS = (
     "a header with year or age and the names of its columns, such as year, age, catch; or years or "
     "ages across the top; and rows of data below it"
@@ -41,7 +48,7 @@ def is_stock_table(path: Path, claims_faulty: bool = False) -> bool:
     With `claims_faulty`, so has an empty or damaged table, which no other reader can explain.
     """
     if path.is_dir():
-        files = [f for f in table_files(path) if meaning_of(f.stem, False).quantity != "sample"]
+        files = [f for f in table_files(path) if meaning_of(_label(f), False).quantity != "sample"]
         return any(map(is_stock_table, files))
     file = head_of_table(path)
     try:
@@ -50,6 +57,8 @@ def is_stock_table(path: Path, claims_faulty: bool = False) -> bool:
         file = None
     if not (file and file.content.strip()):
         return claims_faulty and path.suffix.lower() in (".csv", ".xlsx", ".xls")
+    if given_name(path.name) and layouts:
+        return True
     if any(layout.across for layout in layouts):
         return not any(is_foreign(cell) for layout in layouts for cell in layout.header)
     for header in [layout.header for layout in layouts] or map(list, headings_of(path)):
@@ -63,7 +72,8 @@ def is_stock_table(path: Path, claims_faulty: bool = False) -> bool:
 def read_tables(path: Path, options: TableOptions) -> Holdings:
     """Tables are chosen by their names if one is named for the catch, and else by content."""
     held = Holdings()
-    layouts = _chosen(path, held)
+    times = survey_times(path)
+    layouts = _chosen(path, held, times)
     columns = [
         column for layout in layouts if not _is_sample(layout) for column in columns_of(layout)
     ]
@@ -84,14 +94,17 @@ def read_tables(path: Path, options: TableOptions) -> Holdings:
     _refuse_survey_effort(columns)
     held.fleets = fleets_of(columns, held)
     held.surveys = surveys_of(columns, held.fleets, held)
+    for n, survey in enumerate(held.surveys):
+        if time := times.get(survey.name):
+            held.surveys[n] = replace(survey, timing=sum(time) / 2, duration=time[1] - time[0])
     held.biology = biology_of(columns, held)
     if raising and sampled:
         _raise_samples(columns, options, held)
     if not held.fleets + held.surveys:
         found = listing(dict.fromkeys(cell for layout in layouts for cell in layout.header if cell))
         raise InputError(
-            f"{path} has no column of catch, effort or an index; it has {found}. Name such a "
-            "column, or give the folder that also holds the catch."
+            f"{path} has no column of catch, effort or an index; it has {found}. Give the folder "
+            f"that also holds the catch. {how_to_name('COLUMN:catch')}"
         )
     if not any(fleet.at_age or fleet.total for fleet in held.fleets):
         held.notes.append("No table gives the catch.")
@@ -100,30 +113,45 @@ def read_tables(path: Path, options: TableOptions) -> Holdings:
     return held
 
 
-def _label(file: Path) -> str:
-    """A file's name, but for a table of results from `survey-index`, which is a survey."""
-    is_result = file.stem == "by-year" and any(
-        names >= _INDEX_RESULT for names in headings_of(file)
-    )
-    return "survey" if is_result else file.stem
+def _label(file: Path, tab: str = "") -> str:
+    """The name that a file or its worksheet goes by."""
+    if not (given := given_name(tab, file.name) if tab else given_name(file.name)):
+        return tab or usual_name(file)
+    meaning = meaning_of(given, True, is_title=True)
+    if meaning.quantity in _UNNAMED and not is_biology(given):
+        raise InputError(
+            f"holds: {tab or file.name} cannot hold '{given}'. Use words such as catch, landings, "
+            "discards, effort, survey, weight, catch_weight, maturity, natural_mortality or "
+            "biology."
+        )
+    if meaning.quantity == "index" and not meaning.name:  # Each survey needs a name.
+        return f"{given} {meaning_of(tab or file.stem, True).name}"
+    return given
 
 
-def _chosen(path: Path, held: Holdings) -> list[Layout]:
+def _chosen(path: Path, held: Holdings, surveys: Collection[str]) -> list[Layout]:
+    """`surveys` are the names of those that a table of timings lists."""
     files = table_files(path)
     labels = {file: _label(file) for file in files}
+    for file, label in labels.items():
+        if meaning_of(label, True).name in surveys and not meaning_of(label, True).quantity:
+            labels[file] = f"survey {label}"
     subjects = {file: meaning_of(labels[file], True, is_title=True).quantity for file in files}
     by_name = path.is_dir() and any(s in CATCHES for s in subjects.values())
     layouts, used = [], []
     for file, subject in subjects.items():
         is_workbook = file.suffix.lower().startswith((".xl", ".ods"))
-        wanted = not path.is_dir() or subject not in _UNNAMED
+        wanted = not path.is_dir() or subject not in _UNNAMED or given_name(file.name)
         by_content = subject != "remark" and (is_workbook or is_biology(file.stem) or not by_name)
         found = []
         if wanted or (by_content and is_stock_table(file)):
             found = layouts_of(read_file(file))
+        elif is_naming() and subject != "remark":
+            found = [t for t in layouts_of(read_file(file)) if any(map(is_given, t.header))]
         if wanted and not found:
-            raise InputError(f"{file.name} needs {_LAYOUTS}.")
-        if len(found) == 1 and subject_of(found[0]).quantity == "":
+            raise InputError(f"{file.name} needs {_LAYOUTS}. {how_to_name('COLUMN:year')}")
+        found = [replace(t, label=_label(file, t.sheet.tab)) if t.sheet.tab else t for t in found]
+        if len(found) == 1 and not (found[0].sheet.tab and subject_of(found[0]).quantity):
             # A workbook's only table goes by the name of the file.
             found = [replace(found[0], label=labels[file])]
         layouts += found
@@ -137,9 +165,10 @@ def _chosen(path: Path, held: Holdings) -> list[Layout]:
         place: layout
         for place, layout in zip(used, layouts, strict=True)
         if (subject := subject_of(layout).quantity) not in unwanted
-        or (not subject and is_biology(layout.label))
+        or (not subject and (is_biology(layout.label) or any(map(is_given, layout.header))))
     }
-    held.notes += unused_note(path, kept, _NAMING) + _neighbours_note(path)
+    timed = [(file.name, "") for file in files if surveys and is_timing_table(file)]
+    held.notes += unused_note(path, [*kept, *timed], "survey") + _neighbours_note(path)
     return list(kept.values())
 
 
@@ -155,7 +184,7 @@ def _neighbours_note(path: Path) -> list[str]:
         if file.name != path.name
         and (is_biology(file.stem) or meaning_of(file.stem, True, True).quantity not in _UNNAMED)
     ]
-    note = f"Not read: {listing(names)}. To use the tables beside {path.name}, give the folder."
+    note = f"{NOT_READ} {listing(names)}. To use the tables beside {path.name}, give the folder."
     return [note] if names else []
 
 
@@ -225,17 +254,28 @@ def _raise_samples(columns: Sequence[Column], options: TableOptions, held: Holdi
 
 
 def _note_use(layouts: Sequence[Layout], columns: Sequence[Column], held: Holdings) -> None:
-    read, unused = [], []
+    read, unused = [], {}
     for column in columns:
         quantity = column.meaning.quantity
         if quantity in _UNNAMED or (quantity in ERRORS and not described(column, columns)):
-            unused += [f"{column.strand.heading or 'the values'} of {column.layout.source}"]
+            if is_given(column.strand.heading):
+                raise InputError(
+                    f"holds: a column of {column.layout.source} cannot hold "
+                    f"'{column.strand.heading}'. Use words such as year, age, catch, effort, index "
+                    "or weight, and put a CV to the right of what it describes."
+                )
+            if not column.strand.heading.startswith("note "):
+                unused[f"{column.strand.heading or 'the values'} of {column.layout.source}"] = (
+                    column.handle
+                )
         elif column.strand.cells[0].column is not None:
             what = quantity.replace("_", " ") + " at age" * column.by_age
             read.append(f"{what} from {column.layout.source}")
     for layout in layouts:
         if layout.across == "year":
-            unused += [f"{layout.header[n]} of {layout.source}" for n in layout.value_columns()]
+            for heading in (layout.header[n] for n in layout.value_columns()):
+                unused[f"{heading} of {layout.source}"] = heading
     held.notes.insert(0, f"Read: {'; '.join(dict.fromkeys(read))}.")
     if unused:
-        held.notes.append(f"Columns that are not used: {listing(dict.fromkeys(unused), 30)}.")
+        advice = how_to_name(f"{next(iter(unused.values()))}:index")
+        held.notes.append(f"Columns that are not used: {listing(unused, 30)}. {advice}")

@@ -8,32 +8,64 @@ import numpy as np
 
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
+from mse.core.parameters import format_years
+from mse.data.naming import NOTHING, how_to_name
 from mse.data.stock import Unit
+from mse.data.stock_files.biology import BEFORE_SPAWNING, WEIGHTS
 from mse.data.stock_files.columns import CATCHES, Column
-from mse.data.stock_files.combining import AGREEMENT, one_of, summed
+from mse.data.stock_files.combining import AGREEMENT, mean_weight, one_of, summed
 from mse.data.stock_files.holdings import Grid, Holdings, Record
 from mse.data.stock_files.table_errors import stated_errors
 from mse.data.stock_files.units import FISH, KILOGRAMS
 
-BIOLOGY = ("weight", "catch_weight", "spawning_weight", "maturity", "natural_mortality")
+_WEIGHTS_OF_PARTS = ("landings_weight", "discard_weight")
+_BIOLOGY = (*WEIGHTS, *BEFORE_SPAWNING, "maturity", "natural_mortality", *_WEIGHTS_OF_PARTS)
 
 
 def biology_of(columns: Sequence[Column], held: Holdings) -> dict[str, Grid]:
     """By the name of the field of `StockData`."""
     found = defaultdict(list)
     for column in columns:
-        if column.meaning.quantity in BIOLOGY:
+        if column.meaning.quantity in _BIOLOGY:
             grid, heading = column.grid(repeats=True), column.strand.heading.lower()
             if ("percent" in heading or "%" in heading) and (grid.values > 1).any():
                 grid = replace(grid, values=grid.values / 100)
             found[column.meaning.quantity].append(grid)
-    return {name: one_of(grids, held) for name, grids in found.items()}
+    biology = {name: one_of(grids, held) for name, grids in found.items()}
+    kept, lost = (biology.pop(name, None) for name in _WEIGHTS_OF_PARTS)
+    if kept and "catch_weight" not in biology:
+        biology["catch_weight"] = _catch_weight(kept, lost, columns, held)
+    elif idle := [grid.source for grid in (kept, lost) if grid]:
+        held.notes.append(f"Not used, for landings and discards are one catch: {listing(idle)}.")
+    return biology
+
+
+def _catch_weight(kept: Grid, lost: Grid | None, columns: Sequence[Column], held: Holdings) -> Grid:
+    """The weights of the landings, with those of any discards averaged in."""
+    landed, thrown = (
+        [c.grid() for c in columns if c.by_age and c.meaning.quantity == part]
+        for part in ("landings", "discards")
+    )
+    if lost and landed and thrown:
+        numbers = summed(landed), summed(thrown)
+        if all(grid.ages == numbers[0].ages for grid in (kept, lost, numbers[1])):
+            held.notes.append(
+                f"Weights in the catch are the mean of {kept.source} and {lost.source}, by numbers."
+            )
+            return mean_weight(numbers[0], kept, numbers[1], lost)
+    if thrown or lost:
+        unused = f", and {lost.source} is not used" if lost else ""
+        held.assumed.append(f"Weights in the catch are those of {kept.source}{unused}.")
+    return kept
 
 
 def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
     """Catches and effort go together by name; where there is one of each, whatever their names."""
     catches = _without_double_counts([c for c in columns if c.meaning.quantity in CATCHES], held)
     efforts = [c for c in columns if c.meaning.quantity == "effort"]
+    if not any(c.series for c in catches) and "" in (parts := _by_name(efforts)) and len(parts) > 1:
+        efforts = parts.pop("")
+        held.notes.append(f"The effort is {efforts[0].source}, and not that of {listing(parts)}.")
     kinds = [[c for c in catches if c.by_age], [c for c in catches if not c.by_age], efforts]
     groups = _by_name(catches or efforts)
     named = {c.series: c.strand.name for c in catches + efforts if c.series and c.strand.name}
@@ -47,7 +79,8 @@ def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
         raise InputError(
             f"The catch at age is of {listing(n or 'no named fleet' for n in aged)}, but the "
             f"totals are of {listing(n or 'no named fleet' for n in totalled)}, so some may count "
-            "twice. Use the same names in both, or name each in a column headed fleet."
+            "twice. Use the same names in both, or name each in a column headed fleet. "
+            + how_to_name(f"{kinds[1][0].handle}:catch {next(iter(aged))}".strip())
         )
     if groups.keys() - named.keys():
         held.assumed.append(f"{listing(groups)} are separate fleets, whose catches add up.")
@@ -55,14 +88,15 @@ def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
         raise InputError(
             f"{groups[''][0].source} names no fleet, but others name "
             f"{listing(filter(None, _by_name(catches + efforts)))}. Name its fleet, or remove it "
-            "if it is their sum."
+            f"if it is their sum. {how_to_name(groups[''][0].handle + ':catch trawl')}"
         )
     for effort in efforts if catches else ():
         words = f" {effort.series} "
         owner = max((name for name in groups if f" {name} " in words), key=len, default=None)
         if owner is None:
             raise InputError(
-                f"{effort.source} is the effort of none of the fleets, {listing(groups)}. Name one."
+                f"{effort.source} is the effort of none of the fleets, {listing(groups)}. "
+                + how_to_name(f"{effort.handle}:effort {next(iter(groups))}")
             )
         groups[owner].append(effort)
     return [_record(own[0].meaning.name, own, columns, held) for own in groups.values()]
@@ -184,6 +218,16 @@ def _whole(columns: list[Column], by_age: bool, held: Holdings) -> Grid | None:
         return grids["catch"]
     if list(grids) == ["discards"]:
         raise InputError(f"{grids['discards'].source} has no landings of its kind to be added to.")
+    if "discards" in grids:
+        kept, lost = grids["landings"], grids["discards"]
+        held.notes.append(f"The catch is the sum of {kept.source} and {lost.source}.")
+        if unknown := set(kept.known_years()) - set(lost.known_years()):
+            handle = next(c.handle for c in columns if c.meaning.quantity == "discards")
+            held.warnings.setdefault("all", []).append(
+                f"{lost.source} has no discards for {format_years(unknown)}, so the catch of those "
+                "years is unknown. Write 0 where there were none, or assess the landings alone "
+                f"with --holds {handle}:{NOTHING}."
+            )
     return summed(list(grids.values())) if grids else None
 
 

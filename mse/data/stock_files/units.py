@@ -26,20 +26,48 @@ _SPELLINGS = {
     "billions": "billion billions",
 }
 UNIT_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_ALSO_WORDS = frozenset(["g", "t", "mt", "fish", "individuals", "pound", "ton", "000", "1000"])
+"""Spellings that a title's brackets may hold for other reasons."""
+_BESIDE_A_UNIT = re.compile(
+    r"units?|in|of|per|x|metric|live|wet|round|whole|mean|total|numbers?|nos?|n|weights?|wt|catch"
+    r"|landings|at|age|year"
+)
+_AREA = re.compile(
+    r"(?i)(?<![^\W_])(?:(?:\d{1,2}|[ivx]+)\.?[a-z]|(?:div(?:ision)?|(?:sub)?area)s?[ ._]*[a-z])"
+    r"(?:(?:[-\u2013,&/+_. ]|and)+(?:\d{1,2}\.?)?[a-k])*(?![^\W_])"
+    r"|(?<![^\W_])(?:\d{1,2}|[ivx]+)\([a-z]\)|pound[\W_]*nets?"
+)
+"""Such as 7.g, 7f-g and VII(g), whose letters are no units; nor is the pound of a pound net."""
 _UNSTATED = "unstated units"
 
 
 def unit_in(text: str) -> str:
     """The unit that a heading or title names, as a key of `KILOGRAMS` or `FISH`; else empty."""
-    units = [UNIT_WORDS[w] for w in re.findall(r"[^\W_]+", text.lower()) if w in UNIT_WORDS]
+    units = [UNIT_WORDS[word] for word in _words(text) if word in UNIT_WORDS]
     mass = next((unit for unit in units if unit in KILOGRAMS), "")
     count = max((unit for unit in units if unit in FISH), key=FISH.__getitem__, default="")
     return _mass_named(KILOGRAMS[mass] * FISH.get(count, 1)) if mass else count
 
 
 def bracketed_unit(title: str) -> str:
-    """The unit that a title gives in brackets."""
-    return unit_in(" ".join(re.findall(r"[(\[]([^)\]]*)", title)))
+    """The unit that a title gives in brackets. Among other words, only a plain one counts."""
+    found = []
+    for words in map(_words, re.findall(r"[(\[]([^)\]]*)", without_areas(title))):
+        is_alone = all(word in UNIT_WORDS or _BESIDE_A_UNIT.fullmatch(word) for word in words)
+        is_plain = any(word in UNIT_WORDS and word not in _ALSO_WORDS for word in words)
+        # In "(all fleets, t)" and "(weights in g)", the place shows that it is a unit.
+        is_placed = words[-1:] == ["t"] or "in" in words[-2:-1] or "units" in words
+        found += words if is_alone or is_plain or is_placed else []
+    return unit_in(" ".join(found))
+
+
+def without_areas(text: str) -> str:
+    """The text with each code of an area run together into one word."""
+    return _AREA.sub(lambda found: re.sub(r"[\W_]", "", found[0]), text)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.lower())
 
 
 def _mass_named(kilograms: float) -> str:

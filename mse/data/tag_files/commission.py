@@ -14,6 +14,7 @@ from mse.core.files import InputFile
 from mse.core.parameters import Years, require_within
 from mse.core.plugins import register
 from mse.data.folders import files_in, unused_note
+from mse.data.naming import given_name, stem_of
 from mse.data.tag_files.options import NEED_CATCH, TagOptions
 from mse.data.tag_files.sample_rows import MATURATION_KEYS, SAMPLE_KEYS, Layout, Rows
 from mse.data.tags import Replicate, TagRecoveries, TagSource
@@ -25,7 +26,7 @@ _OTHER_NAMES = {MATURATION: "matrates"}
 def _files(path: Path, kind: str) -> list[Path]:
     folder = path if path.is_dir() else path.parent
     ends = (kind.lower(), _OTHER_NAMES.get(kind, kind.lower()))
-    return [f for f in files_in(folder) if f.stem.lower().endswith(ends)]
+    return [f for f in files_in(folder) if stem_of(f).lower().endswith(ends)]
 
 
 def holds_samples(path: Path) -> bool:
@@ -112,7 +113,7 @@ class CatchSamples(TagOptions):
         lacks = {} if first.iteration in catch else dict.fromkeys(NEED_CATCH, no_catch)
         given = [Path(file.name) for _, file in self if isinstance(file, InputFile)]
         read = [(file.name, "") for file in (found[0], maturation, catches, *given) if file]
-        notes = tuple(unused_note(path, read))
+        notes = tuple(unused_note(path, read, CATCHES))
         source = TagSource(assumed=assumed, notes=notes, lacks=lacks, replicates=tuple(replicates))
         return replace(first.data, source=source)
 
@@ -132,9 +133,8 @@ class CatchSamples(TagOptions):
 
 def _companion(samples: Path, kind: str) -> Path | None:
     """The file of the same run."""
-    run = samples.stem[: -len(SAMPLES)].lower()
+    run = stem_of(samples)[: -len(SAMPLES)].lower()
     found = _files(samples, kind)
-    same = [
-        f for f in found if f.stem.lower() in (run + kind.lower(), run + "matrates", "matrates")
-    ]
+    names = (run + kind.lower(), run + "matrates", "matrates")
+    same = [f for f in found if given_name(f.name) or f.stem.lower() in names]
     return same[0] if same else None

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from mse.data.columns import Header, find_header
 from mse.data.folders import table_files
-from mse.data.tag_files.recoveries import REQUIRED
+from mse.data.tag_files.recoveries import TELLING
 from mse.data.tag_files.releases import CODE
 
 
@@ -12,7 +12,7 @@ def find_downloads(path: Path) -> tuple[list[Header], list[Header]]:
     """The headers of releases and of recoveries. A file that is named is alone of its kind."""
 
     def is_recoveries(names: list[str]) -> bool:
-        return "tag_code" in names and len({*names} & {*REQUIRED}) > 2 and "outcome" not in names
+        return "tag_code" in names and len({*names} & {*TELLING}) > 2 and "outcome" not in names
 
     folder = path if path.is_dir() else path.parent
     files = sorted({*table_files(folder, or_no_suffix=True), *table_files(path)})

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from functools import reduce
 from typing import Any
@@ -17,7 +17,12 @@ from mse.data.columns import Column, Columns, Header, group_rows
 from mse.data.tag_files.fishery_map import FisheryMap
 from mse.data.tag_files.releases import Releases
 
-REQUIRED = ("tag_code", "run_year", "recovery_date", "fishery", "estimated_number")
+_ESTIMATES = ("estimated_number", "number_cwt_estimated")
+"""The expansion of a recovery, in PSC format 4.1 and in 4.2."""
+_DATE_PARTS = ("recovery_date_year", "recovery_date_month")
+"""In place of recovery_date, as the programming interface of RMIS gives it."""
+TELLING = ("tag_code", "run_year", "recovery_date", "fishery", *_ESTIMATES, _DATE_PARTS[0])
+"""The columns by which a file of recoveries is known."""
 _OPTIONAL = (
     "reporting_agency",
     "recovery_location_code",
@@ -126,15 +131,32 @@ def read_recoveries(
     headers: Sequence[Header], releases: Releases, fishery_map: FisheryMap
 ) -> Recoveries:
     """The rows of some files, one after another."""
-    parts = [
-        _read(n, header.read_named(REQUIRED, _OPTIONAL, ids=["recovery_id"]), releases, fishery_map)
-        for n, header in enumerate(headers)
-    ]
+    parts = [_read(n, _columns(header), releases, fishery_map) for n, header in enumerate(headers)]
     return (
         parts[0]
         if len(parts) == 1
         else Recoveries(*(_joined(parts, f.name) for f in fields(Recoveries)))
     )
+
+
+def _columns(header: Header) -> Columns:
+    """Those that are needed, in whichever version of the format."""
+    estimates = [name for name in _ESTIMATES if name in header.names]
+    estimates = estimates or [" or ".join(_ESTIMATES)]  # for the message that it is lacking
+    is_parted = "recovery_date" not in header.names and _DATE_PARTS[0] in header.names
+    dates = _DATE_PARTS if is_parted else ("recovery_date",)
+    required = ("tag_code", "run_year", *dates, "fishery", *estimates)
+    optional = (*_OPTIONAL, *["recovery_date_day"] * is_parted)
+    rows = header.read_named(required, optional, ids=["recovery_id"])
+    if not is_parted:
+        return rows
+    year, month, day = (np.nan_to_num(rows.numbers(n)) for n in (*_DATE_PARTS, optional[-1]))
+    for name, part, most in zip(_DATE_PARTS, (year, month), (2200, 12), strict=True):
+        wrong = (part % 1 != 0) | (part < 0) | (part > most)
+        rows.refuse(wrong, name, f"; it must be a whole number up to {most}.")
+    days, codes = np.unique(year * 10_000 + month * 100 + np.clip(day, 0, 31), return_inverse=True)
+    date = Column(np.array([f"{d:.0f}" * (d >= 10_000) for d in days.tolist()], object), codes)
+    return replace(rows, columns={**rows.columns, "recovery_date": date})
 
 
 def _joined(parts: Sequence[Recoveries], field: str) -> Any:
@@ -153,8 +175,12 @@ def _read(file: int, rows: Columns, releases: Releases, fishery_map: FisheryMap)
     year = np.where(year > 0, year, run_year)
     code = np.nan_to_num(rows.numbers("fishery"))
     rows.refuse((code % 1 != 0) | (code < 0) | (code > 9999), "fishery", ", not a PSC code.")
-    estimate = rows.numbers("estimated_number")
-    rows.refuse(estimate < 0, "estimated_number", "; it must be blank, or 0 or more.")
+    estimate = np.full(len(year), np.nan)
+    for name in filter(rows.columns.__contains__, _ESTIMATES):  # Joined downloads may have both.
+        values = rows.numbers(name)
+        rows.refuse(values < 0, name, "; it must be blank, or 0 or more.")
+        rows.refuse(abs(values - estimate) > 0, name, f", but {_ESTIMATES[0]} differs. Keep one.")
+        estimate = np.where(np.isnan(values), estimate, values)
     status = rows.numbers("tag_status")
     no_code = rows["tag_code"].each(lambda cell: cell.lower() in MISSING)
     return Recoveries(

@@ -1,4 +1,4 @@
-"""Read downloads from the Regional Mark Information System, in PSC format 4.1."""
+"""Read downloads from the Regional Mark Information System, in PSC format 4.1 or 4.2."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +15,7 @@ from mse.core.labelled import Axes
 from mse.core.parameters import Positive, Proportion, Years, format_years, require_span
 from mse.core.plugins import register
 from mse.data.folders import unused_note
+from mse.data.naming import how_to_name
 from mse.data.spans import Ages
 from mse.data.tag_files import accounts, fishery_map
 from mse.data.tag_files.counts import Tally
@@ -52,7 +53,7 @@ def _distinct(positions: Ints) -> Ints:
 
 @register("reader", "rmis", matches=holds_rmis)
 class Rmis(TagOptions):
-    """A folder of RMIS releases and recoveries, in PSC format 4.1."""
+    """A folder of RMIS releases and recoveries, in PSC format 4.1 or 4.2."""
 
     map: InputFile | None = None
     """Table of code, fishery and kind (ocean, terminal, escapement or ignore), with any of
@@ -84,7 +85,8 @@ class Rmis(TagOptions):
             if not files:
                 raise InputError(
                     f"{path if path.is_dir() else path.parent} has no file of RMIS {what}, which "
-                    f"has the column {column}. Put the releases and recoveries in one folder."
+                    f"has the column {column}. Put the releases and recoveries in one folder. "
+                    + how_to_name(f"FILE:COLUMN:{column}")
                 )
         mapping = fishery_map.read_fishery_map(self.map or fishery_map.STANDARD)
         releases = read_releases(release_files, self.stock_file)
@@ -108,7 +110,7 @@ class Rmis(TagOptions):
         read += [Path(file.name).name for _, file in self if isinstance(file, InputFile)]
         source = replace(
             source,
-            notes=tuple(unused_note(path, [(name, "") for name in read])),
+            notes=tuple(unused_note(path, [(name, "") for name in read], "COLUMN:tag_code")),
             assumed=(files_read, *self._assumed(data, mapping.periods), *source.assumed),
             warnings=(
                 *accounts.warnings(found, placed),

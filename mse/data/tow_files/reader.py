@@ -16,6 +16,7 @@ from mse.core.parameters import Name, Names
 from mse.core.plugins import register
 from mse.data.cells import MISSING
 from mse.data.folders import table_files, unused_note
+from mse.data.naming import how_to_name
 from mse.data.sniffing import headings_of
 from mse.data.spans import year_span
 from mse.data.tables import Table, column_name
@@ -54,7 +55,10 @@ def read_tows(
     tables = survey_tables(path, given)
     columns = list(dict.fromkeys(name for table in tables for name in table.columns))
     if not tables:
-        raise InputError(f"{path} has no table of tows. It needs columns year, catch and effort.")
+        raise InputError(
+            f"{path} has no table of tows. It needs columns year, catch and effort. "
+            + how_to_name("COLUMN:year")
+        )
     species_column = next(iter(likeliest(columns, known.SPECIES)), None)
     if species and not species_column and not catch:  # a column for each species
         catch, species = _column(path, columns, "species", species), None
@@ -68,7 +72,8 @@ def read_tows(
     choices = parse_choices(where, columns) + _species_choice(catches, species_column, species)
     keys = [_column(path, columns, "tow", name) for name in tow]
     notes = [f"Catch is the column {catch}" + (f", and effort is {effort}." if effort else ".")]
-    notes += unused_note(path, [(Path(t.sheet.name).name, t.sheet.tab) for t in (catches, sites)])
+    read = [(Path(table.sheet.name).name, table.sheet.tab) for table in (catches, sites)]
+    notes += unused_note(path, read, "COLUMN:haul")
     if sites is catches:
         sites, keys = distinct_tows(catches, keys, catch, effort)
     else:
@@ -179,7 +184,9 @@ def _years(table: Table) -> list[int]:
     if column := likeliest(table.columns, known.YEAR):
         return table.integers(column[0])
     if not (column := likeliest(table.columns, known.DATE)):
-        raise InputError(f"{table.sheet.name} needs a column named year or date.")
+        raise InputError(
+            f"{table.sheet.name} needs a column named year or date. {how_to_name('COLUMN:year')}"
+        )
     years = []
     for row in table.rows:
         date = table.text(row, column[0])

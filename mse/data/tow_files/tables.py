@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from mse.core.files import InputFile
-from mse.data.cells import Sheet, sheets
+from mse.data.cells import TITLE_LINES, Sheet, sheets
 from mse.data.folders import table_files
-from mse.data.tables import TITLE_LINES, Table, column_name, table_under
+from mse.data.tables import Table, column_name, table_under
 
 
 def _words(choices: str) -> str:

@@ -62,7 +62,6 @@ def test_the_mean_rule_and_the_years_of_recruits(file):
         (OPTIONS, "1  0  0  1  0  0  0  1  0  3", "oldest_f_rule"),
         (OPTIONS, OPTIONS + "  1", "OPTIONS 11"),
         ("90  1", "90  2", "XPARM"),
-        ("0  0  0  0  0\n", "0  1  0  0  0\n", "CHECKED RETRO"),
         ("XPARM", "SURVEY WEIGHTS\n1  2\nXPARM", "SURVEY WEIGHTS"),
         ("1-JAN  MEAN", "1-JAN  1-JUL", "SURVEY INDEX 4"),
     ],

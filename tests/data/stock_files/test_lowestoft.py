@@ -137,7 +137,6 @@ def test_a_missing_year_is_not_zero(folder):
         ("mo", "0.5", "50", "maturity is 50 at age 2; it must be from 0 to 1"),
         ("survey", "2001 2005", "2001 2006", "Spring trawl has 5 rows"),
         ("survey", "2001 2005", "2001 2004", "line 11 should start a survey"),
-        ("survey", "102", "103", "declares 3 surveys, but holds 2"),
         ("survey", "0.2 0.4", "2 4", "shares of the year"),
     ],
 )
