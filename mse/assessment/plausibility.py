@@ -35,7 +35,7 @@ _HIGHEST_CATCH = 2
 _LOWEST_F_MSY = 0.01
 _SWOLLEN = 5
 _JUMP = 10
-_STEP = 2
+_STEP = 3
 _STEP_OF_ONE = 4
 """Of one index among several, which the others may outweigh."""
 _CLEAR_STEP = 4
@@ -69,11 +69,11 @@ class _Fit:
             return np.full(self.years.size, np.nan)
         return _on(self.years, values)
 
-    def sizes(self) -> Iterator[tuple[str, Ints, Floats]]:
-        """Each measure of the stock's size that is given, in the years when it is above 0."""
-        for name in _WORDS:
-            if (known := (values := self.by_year(name)) > 0).any():
-                yield name, self.years[known], values[known]
+    def sizes(self) -> list[tuple[str, Ints, Floats]]:
+        """SSB and biomass where they are given, or else numbers, in the years they are above 0."""
+        given = [(name, self.by_year(name)) for name in _WORDS if (self.by_year(name) > 0).any()]
+        weights = [one for one in given if one[0] != "abundance"]
+        return [(name, self.years[size > 0], size[size > 0]) for name, size in weights or given]
 
     def f(self) -> Floats:
         """Mean F, or the catch over the biomass for a method that gives none."""
@@ -102,8 +102,12 @@ def doubts(
         return []
     landings, m = np.full(years.size, np.nan), np.nan
     if isinstance(data, StockData):
-        landings = _on(years, Labelled(data.landings().sum(axis=1), {"year": data.years}))
         m = _natural_mortality(data, series)
+        if "biomass" not in series or series["biomass"].units in (
+            "",
+            data.conventions.weight_units,
+        ):
+            landings = _on(years, Labelled(data.landings().sum(axis=1), {"year": data.years}))
     m = estimate.fit.get("natural_mortality", m)
     indices = [
         one
@@ -113,8 +117,7 @@ def doubts(
     fit = _Fit(estimate, series, draws, years, landings, m, indices)
     if impossible := list(_impossible(fit)):
         return impossible
-    checks = _light_fishing, _swollen, _heavy_fishing, _start, _unproductive, _loose, _steps, _stale
-    return [text for check in checks for text in check(fit)]
+    return [text for check in _CHECKS for text in check(fit)]
 
 
 def _impossible(fit: _Fit) -> Iterator[str]:
@@ -171,15 +174,17 @@ def _swollen(fit: _Fit) -> Iterator[str]:
                 "and the last year's F."
             )
             return
-    for name, years, size in fit.sizes():
+
+
+def _jumps(fit: _Fit) -> Iterator[str]:
+    for name, years, size in fit.sizes()[:1]:
         jumps = (np.abs(np.diff(np.log(size))) > np.log(_JUMP)) & (np.diff(years) == 1)
-        if jumps.any() and name != "abundance":
+        if jumps.any() and name != "abundance":  # one year class can do that to the numbers
             yield (
                 f"The {_WORDS[name]} changes more than {_JUMP}-fold from the year before in "
                 f"{format_years(years[1:][jumps].tolist())}. Check those years' data, and the "
                 "oldest ages."
             )
-        return  # one year class can do that to the numbers or the total biomass
 
 
 def _heavy_fishing(fit: _Fit) -> Iterator[str]:
@@ -231,21 +236,21 @@ def _start(fit: _Fit) -> Iterator[str]:
 def _unproductive(fit: _Fit) -> Iterator[str]:
     if (f_msy := fit.number("f_msy")) < _LOWEST_F_MSY:
         yield (
-            f"F at MSY is {f_msy:.2g}, which is less than the slowest-growing fish can bear. The "
+            f"F at MSY is {f_msy:.2g}, which is below that of the slowest-growing fish. The "
             "data do not tell the stock's productivity, so do not use its reference points."
         )
 
 
 def _loose(fit: _Fit) -> Iterator[str]:
     errors = {}
-    for name, years, size in fit.sizes():
-        error = fit.by_year(f"{name}_se")[fit.years == years[-1]][0] / size[-1]
-        if name in fit.draws and list(fit.draws[name].axes) == ["draw", "year"]:
-            drawn = fit.draws[name].select(year=int(years[-1])).values
-            if (drawn := drawn[drawn > 0]).size:
-                error = np.ptp(np.quantile(np.log(drawn), [0.05, 0.95])) / _NORMAL_90
-        errors[f"{_WORDS[name]} in {years[-1]}"] = error
-        break
+    for name, years, size in fit.sizes()[:1]:
+        last, drawn = int(years[-1]), fit.draws.get(name)
+        error = fit.by_year(f"{name}_se")[fit.years == last][0] / size[-1]
+        if drawn and list(drawn.axes) == ["draw", "year"] and last in drawn.axes["year"]:
+            values = drawn.select(year=last).values
+            if (values := values[(values > 0) & (values < np.inf)]).size:
+                error = np.ptp(np.quantile(np.log(values), [0.05, 0.95])) / _NORMAL_90
+        errors[f"{_WORDS[name]} in {last}"] = error
     if (unfished := fit.number("biomass_unfished")) > 0:
         errors["the unfished biomass"] = fit.number("biomass_unfished_se") / unfished
     for what, error in errors.items():
@@ -310,6 +315,19 @@ def _stale(fit: _Fit) -> Iterator[str]:
             f"The indices and effort end in {last}, so they say little of the stock in "
             f"{fit.years[-1]}."
         )
+
+
+_CHECKS = (
+    _light_fishing,
+    _swollen,
+    _jumps,
+    _heavy_fishing,
+    _start,
+    _unproductive,
+    _loose,
+    _steps,
+    _stale,
+)
 
 
 def _natural_mortality(data: StockData, series: Mapping[str, Labelled]) -> float:

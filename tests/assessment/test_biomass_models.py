@@ -7,8 +7,11 @@ import pytest
 import mse
 from mse.assessment.biomass.delay_difference import DelayDifference
 from mse.assessment.biomass.inputs import BiomassOptions, biomass_data
+from mse.assessment.biomass.production import Production
+from mse.assessment.least_squares import minimise_squares
 from tests.support.simulated import simulated, with_values
 from tests.support.stock import started
+from tests.support.stock_files import read
 
 AGES = np.arange(3, 60)
 KNIFE_EDGE = {
@@ -111,3 +114,68 @@ def test_a_total_that_lacks_some_ages_is_missing(cod):
     counted = simulated(cod, {"operating.quota.unit": "numbers"})[0]
     with pytest.raises(mse.FitError, match="missing in 1985"):
         biomass_data(with_values(counted, (5, 0, 2), np.nan), BiomassOptions())
+
+
+def late_index_file(path, first, harvest, late, errors):
+    """Sixty years of a Schaefer stock with r = 0.22 and K = 1,000."""
+    biomass = [first]
+    for share in harvest[:-1]:
+        biomass.append(biomass[-1] * (1 + 0.22 * (1 - biomass[-1] / 1000) - share))
+    index = np.where(np.arange(60) < late, np.nan, biomass * errors)
+    table = {"year": range(1960, 2020), "catch": harvest * biomass, "index": index}
+    pd.DataFrame(table).to_csv(path, index=False)
+    return path
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_young_fishery_with_a_late_index_starts_unfished(tmp_path, seed):
+    harvest = np.interp(range(60), [0, 29, 42, 59], [0.0005, 0.016, 0.15, 0.11])
+    errors = np.random.default_rng(seed).lognormal(0, 0.2, 60)
+    path = late_index_file(tmp_path / "d.csv", 1000, harvest, 30, errors)
+    found = mse.assess("production", path, survey_timing=0)
+    fit = found["fit"].set_index("name")["value"]
+    assert fit["first_biomass"] == fit["K"]
+    assert "taken to have been unfished then" in found.warnings[-1]
+
+
+def test_a_late_index_that_does_tell_the_first_biomass_is_believed(tmp_path):
+    harvest = np.interp(range(60), [0, 20, 42, 59], [0.12, 0.05, 0.15, 0.11])
+    path = late_index_file(tmp_path / "d.csv", 150, harvest, 6, np.resize([0.99, 1.01], 60))
+    found = mse.assess("production", path, survey_timing=0)
+    assert found["by-year"]["biomass"][0] == pytest.approx(150, rel=0.05) and not found.warnings
+
+
+def test_delay_difference_starts_unfished_under_a_late_index(cod):
+    data = simulated(cod, KNIFE_EDGE)[0]
+    totals = data.totals.copy()
+    totals[:, 1] *= np.r_[np.full(12, np.nan), np.resize([0.9, 1.1], 8)]
+    method = DelayDifference(steepness=0.7, recruit_age=3, indices="autumn")
+    estimate = method(replace(data, totals=totals))
+    assert "No index begins until 1992" in estimate.warnings[0]
+    assert estimate.series["biomass"].values[0] == pytest.approx(estimate.biomass_unfished)
+
+
+def test_the_standard_error_of_biomass_is_the_spread_of_its_estimates(tmp_path):
+    data = read(production_file(tmp_path / "d.csv", lambda b: 0.4 * b * (1 - b / 1000)))
+    errors = np.random.default_rng(0).lognormal(0, [0, 0.05], (100, 30, 2))
+    fits = [Production()(replace(data, totals=data.totals * error)) for error in errors]
+    spread = np.std([fit.series["biomass"].values for fit in fits], axis=0)
+    stated = np.mean([fit.details()["biomass_se"].values for fit in fits], axis=0)
+    np.testing.assert_allclose(stated, spread, rtol=0.25)
+
+
+def test_a_run_of_residuals_widens_the_standard_error(cod):
+    """Twenty residuals of 1 leave 18 degrees of freedom. In two runs, they correlate by 17/20."""
+    given, errors = biomass_data(simulated(cod)[0], BiomassOptions(indices="autumn")), []
+    for signs in (np.resize([1.0, -1.0], 20), np.repeat([1.0, -1.0], 10)):
+        found = minimise_squares(lambda x, signs=signs: np.append(signs - x, 0), np.ones(1))
+        errors.append(given.errors(found, np.ones(1), lambda x: np.full(21, x))["biomass_se"])
+    expected = np.sqrt(np.array([1, 1.85 / 0.15]) / 18)
+    np.testing.assert_allclose([error.values[0] for error in errors], expected, rtol=1e-4)
+
+
+def test_an_index_of_spawners_is_warned_of(cod):
+    data = simulated(cod, KNIFE_EDGE)[0]
+    data = replace(data, surveys=(replace(data.surveys[0], spawning=True),))
+    estimate = DelayDifference(steepness=0.7, recruit_age=3)(data)
+    assert estimate.warnings[0].startswith("autumn is an index of SSB")

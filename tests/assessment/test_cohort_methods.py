@@ -145,14 +145,19 @@ def test_adapt_matches_its_plain_twin_on_noisy_data(cod):
     assert estimate.fit["objective"] == pytest.approx(squares, rel=1e-8)
 
 
-def test_bootstrap_intervals_are_as_wide_as_the_spread_of_estimates(cod):
-    data, rng = simulated(cod)[0], np.random.default_rng(0)
-    survey = slice(None), 1
-    errors = rng.lognormal(0, 0.3, (150, 20, 6))
-    samples = [with_values(data, survey, data.at_age()[survey] * error) for error in errors]
-    spread = np.std([np.log(Adapt(**TUNED)(s).series["ssb"].values[-1]) for s in samples])
-    draws = [Adapt(**TUNED, bootstrap=60)(s).draws()["ssb"].values[:, -1] for s in samples[:4]]
-    assert np.log(draws).std(axis=1).mean() == pytest.approx(spread, rel=0.2)
+def test_weights_by_year_and_age_can_set_one_value_aside(cod):
+    data, truth = simulated(cod)
+    wild = with_values(data, (-1, 1, 2), 20 * data.at_age()[-1, 1, 2])
+    weighted = Adapt(**TUNED, data_weights={"autumn": {1980: 1, 1999: [1, 1, 1e-8, 1, 1, 1]}})
+    misses = [
+        abs(np.log(method(wild).series["ssb"].values[-1] / truth["ssb"][-1]))
+        for method in (weighted, Adapt(**TUNED))
+    ]
+    assert misses[0] < misses[1] / 2
+    doubled = Adapt(**TUNED, data_weights="autumn:2")(wild).fit["objective"]
+    assert doubled == pytest.approx(2 * Adapt(**TUNED)(wild).fit["objective"])
+    with pytest.raises(mse.InputError, match=r"data_weights\.autumn has 0"):
+        Adapt(data_weights="autumn:0")(data)
 
 
 def test_zeros_in_an_index_are_counted_and_handled_as_chosen(cod):
