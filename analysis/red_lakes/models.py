@@ -61,7 +61,7 @@ def specification(model: str, period: str) -> dict[str, Any]:
 def reading(period: str) -> dict[str, Any]:
     """Only the first period has the survey."""
     survey = {} if period == AGE_PERIODS[0] else {"surveys": "none"}
-    return {"years": period, "plugins": PLUGINS, **survey}
+    return {"years": period, "mean_f_ages": "5-8", "plugins": PLUGINS, **survey}
 
 
 def refit(model: str, period: str, **options: Any) -> mse.Outcome:

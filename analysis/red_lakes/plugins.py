@@ -9,8 +9,6 @@ from analysis.red_lakes import cohorts, delay
 from analysis.red_lakes.fitting import Floats
 from analysis.red_lakes.spreadsheet import Spreadsheet
 
-MEAN_F_AGES = 5, 6, 7, 8
-
 
 @mse.assessment("takade-delay-difference")
 def delay_difference(
@@ -83,7 +81,7 @@ def _estimate(
     data: mse.StockData, numbers: Floats, f: Floats, caught: Floats, **keywords: Any
 ) -> mse.Estimate:
     by_year, ages, weight = {"year": data.years}, data.conventions.ages, data.weight[:-1]
-    mean_f, biomass = f[:, np.isin(ages, MEAN_F_AGES)].mean(axis=1), numbers * weight
+    mean_f, biomass = f[:, data.conventions.mean_f_ages].mean(axis=1), numbers * weight
     totals = {
         "ssb": (biomass * data.maturity[:-1], "kg"),
         "biomass": (biomass, "kg"),

@@ -43,7 +43,6 @@ class SequentialAnalysis(Options):
         if relation:
             line = relation.line(history, self)
             fit |= {"r_squared": line.r**2, "intercept": line.intercept, "slope": line.slope}
-            catches.warn_if_stale(catches.years[relation.last()])
         catches.notes.extend(self._idle_options())
         if self.partial_recruitment == "survey-ratio":
             catches.warnings.append(
