@@ -1,7 +1,9 @@
 """From a method, a path and options to data that are read and assessments that are ready."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
 
@@ -36,13 +38,17 @@ class Method:
     configured: Configured
     reporting: Reporting
     warnings: list[str]
+    placed: Callable[[InputError], InputError]
+    """Adds to an option's error the file that sets it."""
 
     def fit(self, data: Any) -> Estimate:
         """Run it afresh."""
         plugin = self.configured.plugin
         try:
             estimate = self.configured.build()(data)
-        except (FitError, InputError):
+        except InputError as error:
+            raise self.placed(error) from None
+        except FitError:
             raise
         except Exception as error:
             if not plugin.from_file:
@@ -79,7 +85,7 @@ class Request:
         )
 
         read = {key: value for key, value in options.shared.items() if key in _fields(reader)}
-        self.reading = self._configured(reader, read)
+        self.reading = self._configured(reader, read, options.placed)
         with guessed_encodings() as guessed:
             self.data = self.reading.build()(path)
         self.notes = [
@@ -105,13 +111,20 @@ class Request:
         stock = self.data if isinstance(self.data, StockData) else None
         like = plugin.traits.get("settings_of", plugin.name)
         stated = stock.settings.get(like, {}) if stock else {}
-        keys = {k: v for k, v in stated.items() if k not in plugin.traits.get("varies", ())} | given
+        # A setting that follows another, as a list follows its ages, lapses when that one is given.
+        lapsed = [k for k, other in plugin.traits.get("follows", {}).items() if other in given]
+        lapsed += [*plugin.traits.get("varies", ()), *given]
+        stated = {k: v for k, v in stated.items() if k not in lapsed}
+        keys, placed = stated | given, partial(self._placed, path, stated)
         own = {
             key: keys.pop(key)
             for key in Reporting.model_fields
             if key in keys and key not in _fields(plugin)
         }
-        reporting = validate(Reporting, own)
+        try:
+            reporting = validate(Reporting, own)
+        except InputError as error:
+            raise placed(error) from None
         unsupported = stock.unsupported.get(like, {}) if stock else {}
         problems = [text for key, text in unsupported.items() if key not in given]
         if problems and not reporting.accept_unsupported:
@@ -120,9 +133,18 @@ class Request:
                 "Change them, or add --accept-unsupported to go on without them."
             )
         warnings = [f"A setting of the file is not followed. {text}" for text in problems]
-        return Method(self._configured(plugin, keys), reporting, warnings)
+        return Method(self._configured(plugin, keys, placed), reporting, warnings, placed)
 
-    def _configured(self, plugin: Plugin, keys: Mapping[str, Any]) -> Configured:
+    def _placed(self, path: Path, stated: Collection[str], error: InputError) -> InputError:
+        """`stated` are the options that the data's own file sets."""
+        if (key := re.split(r"\W", str(error))[0]) not in stated:
+            return self.options.placed(error)
+        flag = key.replace("_", "-")
+        return InputError(f"{error} {path} sets {key}: change it there, or give --{flag}.")
+
+    def _configured(
+        self, plugin: Plugin, keys: Mapping[str, Any], placed: Callable[[InputError], InputError]
+    ) -> Configured:
         for name, field in plugin.parameters().model_fields.items():
             if field.is_required() and name not in keys:
                 hint = f": {field.description}" if field.description else ""
@@ -132,7 +154,7 @@ class Request:
         try:
             return plugin.configure(keys, "", {"files": self.options.files})
         except InputError as error:
-            raise self.options.placed(error) from None
+            raise placed(error) from None
 
 
 def _fields(*plugins: Plugin) -> list[str]:
