@@ -6,12 +6,12 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mse.api.studies import Changes, load_plan
 from mse.core.errors import InputError
 from mse.engine.pool import Pool
+from mse.engine.screening import require_fits, tried_points
 from mse.engine.study import provenance_of
 from mse.engine.workers import run_block, run_timed
 from mse.report.study import study_document
@@ -21,7 +21,6 @@ from mse.results.store import Results
 from mse.results.writer import write_results
 from mse.scenario.plan import Plan, build_plan
 
-_MOST_POINTS_TRIED = 8
 _TRIAL_SECONDS = 0.3
 
 
@@ -39,9 +38,8 @@ def check(
     pool = Pool(jobs)
     plan = load_plan(scenario, set, iterations=iterations)
     points = len(plan.variants)
-    tried = np.linspace(0, points - 1, min(points, _MOST_POINTS_TRIED)).round().astype(int)
     run_block(plan.first, [1])  # compiles, which is no part of the time per iteration
-    costs, warnings = zip(*(_trial(plan, point) for point in tried), strict=True)
+    costs, warnings = zip(*(_trial(plan, point) for point in tried_points(plan)), strict=True)
     seconds, fixed_bytes, stored_bytes, part_bytes = map(fmean, zip(*costs, strict=True))
     count = plan.iterations * points
     workers = min(pool.local_workers(), count)
@@ -66,6 +64,7 @@ def _trial(plan: Plan, point: int) -> tuple[tuple[float, ...], list[str]]:
     block, seconds = run_timed(alone.first, 0, range(1, 2))
     if block.incidents:
         raise InputError(f"{source.name}: {block.incidents[0]}.")
+    require_fits(alone, block)
     # Cheap iterations may be stepped together, and then cost far less than one alone.
     if (count := min(int(_TRIAL_SECONDS / max(seconds, 1e-3)), plan.iterations)) > 1:
         seconds = run_timed(alone.first, 0, range(1, count + 1))[1] / count

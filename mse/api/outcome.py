@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.core.errors import suggest
 from mse.report.document import Document
-from mse.report.files import frames_of, report_files
+from mse.report.files import frames_of
 from mse.results.folder import OutputFolder
 
 
@@ -44,9 +44,3 @@ class Outcome(Mapping[str, pd.DataFrame]):
 
     def __repr__(self) -> str:
         return f"Outcome(folder={self.folder}, tables={list(self)})"
-
-
-def publish(document: Document, folder: OutputFolder, page: bool = True) -> Outcome:
-    """Write a report into a folder that the caller has claimed."""
-    folder.replace_report(report_files(document, page))
-    return Outcome(document, folder, page)

@@ -10,7 +10,7 @@ import numpy as np
 from mse.core.errors import InputError, suggest
 from mse.engine.pool import Pool
 from mse.engine.progress import say
-from mse.engine.study import run_study
+from mse.engine.study import is_same_scenario, run_study
 from mse.metrics.contrasts import Means
 from mse.results.folder import OutputFolder
 from mse.results.store import Results
@@ -58,13 +58,12 @@ class Precision:
         """
         count = max(plan.iterations, min(_FEWEST_ITERATIONS, self.most))
         with suppress(InputError):
-            if (
-                not overwrite
-                and (earlier := Results(folder.results).provenance).digest == plan.digest
-            ):
+            if is_same_scenario(plan, earlier := Results(folder.results).provenance):
                 count = max(count, earlier.iterations)
+        checked = False
         while True:
-            results = run_study(replace(plan, iterations=count), folder, pool, overwrite=overwrite)
+            longer = replace(plan, iterations=count)
+            results = run_study(longer, folder, pool, overwrite=overwrite, checked=checked)
             errors = self._largest_errors(results)
             for metric, error in errors.items():
                 say(
@@ -75,7 +74,7 @@ class Precision:
             if excess <= 1 or count >= self.most:
                 return results, self._misses(errors, count)
             growth = min(_MARGIN * excess**2, _FASTEST_GROWTH)
-            count, overwrite = min(math.ceil(count * growth), self.most), False
+            count, checked = min(math.ceil(count * growth), self.most), True
 
     def _largest_errors(self, results: Results) -> dict[str, float]:
         if "metric_value" not in results.variables:

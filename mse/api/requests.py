@@ -18,7 +18,7 @@ from mse.core.plugins import Configured, Plugin
 from mse.data.stock import StockData
 from mse.data.tags import TagRecoveries
 from mse.data.text import guessed_encodings
-from mse.scenario.catalogue import Catalogue, describe
+from mse.scenario.catalogue import Catalogue, blaming, describe
 
 Paths = str | Path | Sequence[str | Path] | None
 
@@ -45,18 +45,28 @@ class Method:
         """Run it afresh."""
         plugin = self.configured.plugin
         try:
-            estimate = self.configured.build()(data)
+            estimate = self._guarded(lambda: self.configured.build()(data))
         except InputError as error:
             raise self.placed(error) from None
-        except FitError:
+        if not isinstance(estimate, Estimate):
+            raise InputError(f"The assessment '{plugin.name}' must return mse.Estimate.")
+        for name in ("fitted", "details", "draws", "_series"):  # the report calls these later
+            if name in vars(estimate):
+                setattr(estimate, name, partial(self._guarded, getattr(estimate, name)))
+        return estimate
+
+    def _guarded(self, call: Callable[[], Any]) -> Any:
+        plugin = self.configured.plugin
+        what = f"The assessment '{plugin.name}' fails"
+        try:
+            with blaming(what, exits_only=True):
+                return call()
+        except (FitError, InputError):
             raise
         except Exception as error:
             if not plugin.from_file:
                 raise
-            raise InputError(f"The assessment '{plugin.name}' fails: {describe(error)}") from None
-        if not isinstance(estimate, Estimate):
-            raise InputError(f"The assessment '{plugin.name}' must return mse.Estimate.")
-        return estimate
+            raise InputError(f"{what}: {describe(error)}") from None
 
 
 class Request:

@@ -7,18 +7,20 @@ from typing import Any
 
 import pandas as pd
 
-from mse.api.outcome import Outcome, publish
+from mse.api.outcome import Outcome
 from mse.api.precision import Precision
 from mse.core.errors import InputError
-from mse.engine.merging import library_warnings, merge_shards, open_shards
+from mse.engine.merging import merge_shards, open_shards, require_room
 from mse.engine.pool import Pool
 from mse.engine.stopping import stoppable
 from mse.engine.study import run_study
 from mse.report.document import Document
+from mse.report.files import report_files
 from mse.report.sweep import run_document
 from mse.report.warnings import first_failure
 from mse.results.folder import OutputFolder
 from mse.results.provenance import Shard
+from mse.results.slices import totals
 from mse.results.store import Results
 from mse.scenario.plan import Plan, build_plan
 from mse.scenario.source import read_source
@@ -61,23 +63,24 @@ def run(
     with stoppable():
         plan = load_plan(scenario, set, only, iterations=iterations, seed=seed)
         precision = Precision.of(plan, until_se, max_iterations) if until_se else None
-        with folder.claimed():
+        with folder.claimed(), folder.workplace("run", overwrite) as place:
             if precision:
-                results, misses = precision.run(plan, folder, pool, overwrite)
+                results, misses = precision.run(plan, place, pool, overwrite)
             else:
-                results, misses = (
-                    run_study(plan, folder, pool, overwrite=overwrite, shard=share),
-                    [],
-                )
+                results, misses = run_study(plan, place, pool, overwrite=overwrite, shard=share), []
+            if place is not folder:
+                _require_some_success(scenario, results, folder)
             if share:
                 answer = (
                     f"Shard {share} is in {folder.path}. Join all {share.count} with mse merge."
                 )
-                outcome = Outcome(Document("", "", [answer], []), folder, page=False)
+                document = Document("", "", [answer], [])
             else:
-                outcome = publish(_warned(run_document(results), misses), folder, page)
-    _require_no_failures(scenario, results)
-    return outcome
+                document = run_document(results)
+                document = replace(document, warnings=[*misses, *document.warnings])
+                place.replace_report(report_files(document, page))
+    _require_no_failures(scenario, results, folder)
+    return Outcome(document, folder, page and not share)
 
 
 def merge(
@@ -89,10 +92,13 @@ def merge(
         OutputFolder(out),
     )
     with stoppable(), folder.claimed():
-        results = merge_shards(found, folder, overwrite)
-        outcome = publish(_warned(run_document(results), library_warnings(found)), folder, page)
-    _require_no_failures(out, results)
-    return outcome
+        require_room(found, folder, overwrite)
+        with folder.workplace("merge", overwrite) as place:
+            results = merge_shards(found, place, overwrite)
+            document = run_document(results)
+            place.replace_report(report_files(document, page))
+    _require_no_failures(out, results, folder)
+    return Outcome(document, folder, page)
 
 
 def report(folder: str | Path, *, point: int | None = None, page: bool = True) -> Outcome:
@@ -106,7 +112,9 @@ def report(folder: str | Path, *, point: int | None = None, page: bool = True) -
         results = results.at(point_position(len(results.points), point))
         output = OutputFolder(output.path / f"point-{point}")
     with output.claimed():
-        return publish(run_document(results), output, page)
+        document = run_document(results)
+        output.replace_report(report_files(document, page))
+    return Outcome(document, output, page)
 
 
 def read(folder: str | Path, variable: str) -> pd.DataFrame:
@@ -142,14 +150,21 @@ def point_position(points: int, point: int | None) -> int:
     return (point or 1) - 1
 
 
-def _warned(document: Document, warnings: Sequence[str]) -> Document:
-    return replace(document, warnings=[*warnings, *document.warnings])
+def _require_some_success(scenario: str | Path, results: Results, folder: OutputFolder) -> None:
+    """A run in which everything failed does not take the place of earlier work."""
+    if results.incidents and not any(
+        totals(results, "failed", "procedure", lambda n: n == 0).values()
+    ):
+        raise InputError(
+            f"{scenario}: {first_failure(results)}. Every iteration failed, so the earlier work in "
+            f"{folder.path} is kept."
+        )
 
 
-def _require_no_failures(scenario: str | Path, results: Results) -> None:
+def _require_no_failures(scenario: str | Path, results: Results, folder: OutputFolder) -> None:
     """Raise if any iteration failed, once the rest has been written."""
     if results.incidents:
         raise InputError(
             f"{scenario}: {first_failure(results)}. Failures in all: {len(results.incidents)}. "
-            f"The rest of the run is kept in {results.path.parent}."
+            f"The rest of the run is kept in {folder.path}."
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.api.outcome import Outcome, publish
+from mse.api.outcome import Outcome
 from mse.api.precision import require_metric
 from mse.api.studies import Changes, load_plan
 from mse.core.differences import differences
@@ -21,15 +21,15 @@ from mse.engine.study import run_study
 from mse.metrics.contrasts import Means, weighted
 from mse.metrics.procedures import metric_units
 from mse.metrics.search import Trial, search
-from mse.report.tuning import Goal, tuning_document
+from mse.report.files import report_files
+from mse.report.tuning import Goal, tuning_document, unsound
 from mse.report.warnings import first_failure
-from mse.results.folder import OutputFolder
+from mse.results.folder import CONFIRMATION, OutputFolder
 from mse.results.store import Results
 from mse.scenario.plan import Plan
 from mse.scenario.sweep import Variant
 
 _TRIALS = ".trials"
-_CONFIRMATION = "confirmation"
 
 
 def tune(
@@ -68,9 +68,7 @@ def tune(
         return load_plan(scenario, changes, procedure, iterations=iterations, seed=seed)
 
     def trial_of(value: float, plan: Plan, place: Path) -> Trial:
-        results = run_study(
-            plan, OutputFolder(place), silent, overwrite=place.name == _CONFIRMATION
-        )
+        results = run_study(plan, OutputFolder(place), silent, overwrite=True)
         trial = Trial(value, *_score(results, metric, f"With {key} = {value:g}"))
         say(f"{key} = {value:.6g}: {metric} is {trial.mean:.6g}", pool.quiet)
         return trial
@@ -86,28 +84,28 @@ def tune(
     whole = _takes_whole_numbers(first, plan_at(high), key)
     _check(first, metric)
     with stoppable(), folder.claimed():
-        is_used = folder.holds_report() or (folder.path / _CONFIRMATION).exists()
-        if is_used and not overwrite and not (folder.path / _TRIALS).exists():
-            raise folder.refusal("a report, tables or figures")
-        if folder.holds_results():
-            raise InputError(f"{folder.path} holds a run. Give --out a folder of its own.")
-        found = search(evaluate, low, high, target, whole)
-        confirmation = None
-        if found.met:
-            say("Confirming on fresh seeds.", pool.quiet)
-            fresh = plan_at(found.best.value, (first.first.keys.seed + 1) % 2**63)
-            place = folder.path / _CONFIRMATION
-            confirmation = trial_of(found.best.value, fresh, place), Results(place)
-        elif overwrite:
-            shutil.rmtree(folder.path / _CONFIRMATION, ignore_errors=True)
-        units = metric_units(Results(place_of(plan_at(found.best.value))), metric)
-        goal = Goal(procedure, key, metric, target, units, first.first.keys.seed, first.iterations)
-        document = tuning_document(goal, found, confirmation)
-        outcome = publish(document, folder, page)
+        folder.require_free(overwrite)
+        if not overwrite and OutputFolder(folder.path / CONFIRMATION).holds_work():
+            raise folder.refusal(f"other work in {CONFIRMATION}")
+        with folder.successor("tune") as hidden:
+            found = search(evaluate, low, high, target, whole)
+            results, fresh = Results(place_of(plan_at(found.best.value))), None
+            place = hidden.path / CONFIRMATION
+            if found.met:
+                say("Confirming on fresh seeds.", pool.quiet)
+                plan = plan_at(found.best.value, (first.first.keys.seed + 1) % 2**63)
+                fresh, results = trial_of(found.best.value, plan, place), Results(place)
+            else:
+                shutil.rmtree(place, ignore_errors=True)
+            units, keys = metric_units(results, metric), first.first.keys
+            goal = Goal(procedure, key, metric, target, units, keys.seed, first.iterations)
+            document = tuning_document(goal, found, fresh, results)
+            is_answered = found.met and not unsound(results)
+            hidden.replace_report(report_files(document, page))
         shutil.rmtree(folder.path / _TRIALS)
-    if not found.met:
+    if not is_answered:
         raise InputError(f"{' '.join(document.answer)} The trials are reported in {folder.path}.")
-    return outcome
+    return Outcome(document, folder, page)
 
 
 def _locate(plan: Plan, procedure: str | None, parameter: str) -> tuple[str, str]:

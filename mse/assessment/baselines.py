@@ -9,7 +9,7 @@ from pydantic import Field
 from mse.assessment.status import Life, stock_status
 from mse.core.estimate import Estimate
 from mse.core.parameters import NonNegative, Positive
-from mse.core.plugins import assessment
+from mse.core.plugins import assessment, register
 from mse.data.stock import Census
 
 
@@ -28,7 +28,7 @@ def perfect(data: Census) -> Estimate:
     return _scaled(data, 1.0)
 
 
-@assessment("shortcut")
+@register("assessment", "shortcut", error="sd")
 @dataclass(kw_only=True)
 class Shortcut:
     """The true numbers times an autocorrelated lognormal error whose median is `bias`."""

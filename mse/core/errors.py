@@ -25,8 +25,8 @@ def suggest(word: str, known: Iterable[object]) -> str:
     return f"Choose from: {', '.join(options.values())}." if options else "There are none here."
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """Join items with commas, cutting a long list short."""
+def listing(items: Iterable[object], most: int = 8, between: str = ", ") -> str:
+    """Join items, cutting a long list short."""
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
+    return between.join(words[:most]) + rest

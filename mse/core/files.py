@@ -1,5 +1,10 @@
 """The files that a scenario names. They are read once, and then travel with it."""
 
+import ast
+import hashlib
+import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -60,3 +65,16 @@ class FileStore:
                 raise InputError(f"The file {name} is not stored with this scenario.")
             self.contents[name] = InputFile.read(self.folder / name).content
         return InputFile(name, self.contents[name])
+
+
+def code_fingerprint(sources: Iterable[bytes]) -> str:
+    """Of Python files, whatever their comments and layout. Empty if there are none."""
+    texts = []
+    for source in sources:
+        with (
+            suppress(SyntaxError, ValueError, RecursionError),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            source = ast.dump(ast.parse(source)).encode()
+        texts.append(hashlib.sha256(source).hexdigest())
+    return " ".join(texts)

@@ -17,7 +17,7 @@ from mse.core.streams import Streams
 from mse.engine.manager import Manager, fit
 from mse.engine.stopping import NO_ROOM, check_for_stop
 from mse.results.block import Incident
-from mse.scenario.catalogue import describe
+from mse.scenario.catalogue import describe, is_interrupt
 from mse.scenario.scenario import NO_PROCEDURE, Metric, Procedure, Scenario
 
 _MACHINE_TROUBLES = (*NO_ROOM, errno.ENOMEM, errno.EIO)
@@ -172,7 +172,9 @@ class Iteration:
     def _guard(self) -> Iterator[None]:
         try:
             yield
-        except Exception as error:
+        except BaseException as error:
+            if is_interrupt(error):
+                raise
             # Neither is the iteration's fault, so neither may be stored as its result.
             check_for_stop()
             if isinstance(error, MemoryError) or getattr(error, "errno", 0) in _MACHINE_TROUBLES:

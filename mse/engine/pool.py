@@ -5,9 +5,10 @@ import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
+from uuid import uuid4
 
 import cloudpickle
 from joblib import Parallel, cpu_count, delayed, parallel_config
@@ -19,6 +20,7 @@ from mse.engine.progress import say
 from mse.engine.stopping import check_for_stop
 from mse.engine.workers import Task, run_task, run_timed, start_local_worker
 from mse.results.block import Block
+from mse.scenario.catalogue import blaming
 from mse.scenario.plan import Plan
 
 # Slurm, Grid Engine, PBS Pro, Torque and LSF. Not every site also binds a job to its CPUs.
@@ -43,6 +45,7 @@ class Pool:
     jobs: int | None = None
     scheduler: str | None = None
     quiet: bool = False
+    _session: str = field(default_factory=lambda: uuid4().hex)
 
     def __post_init__(self) -> None:
         if self.jobs is not None and self.jobs < 1:
@@ -93,13 +96,14 @@ class Pool:
             scenario_at = lru_cache(maxsize=1)(plan.scenario_at)
             yield from (run_timed(scenario_at(point), point, span) for point, span in backlog)
             return
-        with _local_workers():
+        # Workers that an earlier call left would still hold a user's modules as they then were.
+        with _local_workers(self._session * plan.has_own_code):
             yield from _in_parallel(plan, iter(backlog), max(backlog.workers, 2))
 
 
 @contextmanager
-def _local_workers() -> Iterator[None]:
-    start: dict[str, Any] = {"initializer": start_local_worker, "initargs": (os.getpid(),)}
+def _local_workers(session: str) -> Iterator[None]:
+    start: dict[str, Any] = {"initializer": start_local_worker, "initargs": (os.getpid(), session)}
     with parallel_config("loky", inner_max_num_threads=1, **start):
         yield
 
@@ -125,7 +129,8 @@ def _in_parallel(
 ) -> Generator[_Timed, None, None]:
     @lru_cache(maxsize=1)
     def source_at(point: int) -> bytes:
-        return bytes(cloudpickle.dumps(plan.source_at(point)))
+        with blaming("A plug-in of this program cannot be sent to workers, so it needs jobs=1"):
+            return bytes(cloudpickle.dumps(plan.source_at(point)))
 
     tasks = (delayed(run_task)(Task(source_at(point), point, span)) for point, span in work)
     finished = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(

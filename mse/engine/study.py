@@ -1,16 +1,19 @@
 """Run a whole plan into a folder, picking up any finished part of the same run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from functools import partial
 
 from mse.core.errors import InputError
 from mse.core.points import describe_labels
 from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import progress, say
-from mse.results import assessed
+from mse.engine.repeats import first_change, witnesses
+from mse.engine.screening import NeverFits, require_fits, tried_points
 from mse.results.block import Part, Piece, save_part
-from mse.results.folder import OutputFolder
+from mse.results.folder import Occupied, OutputFolder
+from mse.results.hdf5 import Damaged
 from mse.results.provenance import Provenance, Shard
 from mse.results.store import Results
 from mse.scenario.plan import Plan
@@ -23,17 +26,38 @@ def run_study(
     *,
     overwrite: bool = False,
     shard: Shard | None = None,
+    checked: bool = False,
 ) -> Results:
-    """Leave a whole results file in the folder. An earlier one stays until the new one is whole."""
+    """Leave a whole results file in the folder, from what it holds of this run and new iterations.
+
+    Anything else there is refused, or with `overwrite` discarded. `checked` says that this very
+    call of a verb has made or checked what is there.
+    """
     provenance = provenance_of(plan, shard)
-    earlier = None if overwrite else earlier_run(provenance, folder)
-    parts = _reusable_parts(plan, folder, overwrite)
-    if earlier and earlier.provenance.iterations == plan.iterations:
+    try:
+        earlier = earlier_run(provenance, folder, partial(is_same_scenario, plan))
+        parts = folder.saved_parts()
+        if any(part.digest != plan.digest for part in parts):
+            raise folder.refusal("an unfinished run of another scenario, seed or version")
+        pieces: list[Piece] = [*(earlier.pieces() if earlier else ()), *parts]
+        wanted = list(enumerate(provenance.spans()))
+        if not checked and (change := first_change(plan, pieces, wanted, pool)):
+            raise Occupied(
+                f"{folder.path} already holds a run that does not repeat: {change}. Restore what "
+                "made it, choose another --out, or add --overwrite."
+            )
+    except (Occupied, Damaged):
+        if not overwrite:
+            raise
+        earlier, parts, pieces = None, [], []
+    is_whole = earlier is not None and earlier.provenance.iterations == plan.iterations
+    if is_whole:
         say(f"{folder.path} already holds this very run, so its results are kept.", pool.quiet)
     else:
-        pieces: list[Piece] = [*(earlier.pieces() if earlier else ()), *parts]
         parts += (new := _compute(plan, provenance.spans(), pieces, folder, pool))
-        folder.replace_results(provenance, [*pieces, *new])
+        pieces += new
+    if not (earlier and is_whole and _says_the_same(earlier.provenance, provenance)):
+        folder.replace_results(provenance, pieces, witnesses(plan, shard, pool))
     # Those of a longer run that was stopped are kept for it.
     folder.remove_parts(keep=[p for p in parts if p.iterations[-1] > plan.iterations])
     return Results(folder.path, allow_shard=True)
@@ -60,6 +84,7 @@ def provenance_of(plan: Plan, shard: Shard | None = None) -> Provenance:
             }
             for m, entry in zip(scenario.metrics, scenario.resolved["metrics"], strict=True)
         },
+        truth=plan.truth,
         shard=shard,
     )
 
@@ -75,10 +100,26 @@ def _compute(
     total = sum(map(len, wanted))
     if kept := total - sum(len(span) for _, span in work):
         say(f"Resuming: {kept} of {total} iterations are already done.", pool.quiet)
-    parts, warned = [], False
+    # A procedure that can never fit shows in the first blocks, wherever in a sweep it is.
+    untried = {point for point in tried_points(plan) if wanted[point] and not done[point]}
+    work = [(point, span[:1]) for point, span in work if point in untried] + [
+        (point, rest) for point, span in work if (rest := span[point in untried :])
+    ]
+    parts: list[Part] = []
+    warned = False
     with progress(total, kept, pool.quiet) as advance, closing(pool.blocks(plan, work)) as blocks:
         for block in blocks:
-            parts.append(save_part(folder.parts, block, plan.digest))
+            if block.point in untried:
+                untried.remove(block.point)
+                try:
+                    require_fits(plan, block)
+                except NeverFits:
+                    if parts:  # or they would stand in the way of the mended scenario
+                        folder.remove_parts(keep=[p for p in pieces if isinstance(p, Part)])
+                    raise
+            if not (pieces or parts):
+                folder.discard_run()
+            parts.append(save_part(folder.parts, block, plan.digest, plan.code))
             if block.incidents and not warned:
                 where = describe_labels(plan.variants[block.point].point.labels)
                 failure = ", ".join(filter(None, [where, str(block.incidents[0])]))
@@ -88,20 +129,27 @@ def _compute(
     return parts
 
 
-def earlier_run(provenance: Provenance, folder: OutputFolder) -> Results | None:
+def is_same_scenario(plan: Plan, stored: Provenance) -> bool:
+    """Whether a stored run has the plan's keys and tables, whatever its number of iterations."""
+    return stored.digest == plan.digest or plan.is_stored_as(stored.written, stored.files)
+
+
+def earlier_run(
+    provenance: Provenance, folder: OutputFolder, is_same: Callable[[Provenance], bool]
+) -> Results | None:
     """The finished run that this one repeats or extends. Any other is refused."""
     if not folder.holds_results():
-        if (folder.path / assessed.FILE_NAME).exists():
+        if folder.holds_assessment():
             raise InputError(f"{folder.path} holds an assessment. Choose another --out.")
         if folder.holds_report():
             raise folder.refusal("a report, tables or figures")
         return None
     try:
         results = Results(folder.path, allow_shard=True)
-    except InputError as error:
-        raise InputError(f"{error} Choose another --out, or add --overwrite.") from None
+    except Damaged as error:
+        raise Damaged(f"{error} Choose another --out, or add --overwrite.") from None
     earlier = results.provenance
-    if earlier.digest != provenance.digest:
+    if not is_same(earlier):
         raise folder.refusal(f"a run of {earlier.mismatch(provenance)}")
     if earlier.shard != provenance.shard:
         raise folder.refusal(f"shard {earlier.shard}" if earlier.shard else "the whole run")
@@ -110,11 +158,7 @@ def earlier_run(provenance: Provenance, folder: OutputFolder) -> Results | None:
     return results
 
 
-def _reusable_parts(plan: Plan, folder: OutputFolder, overwrite: bool) -> list[Part]:
-    parts = folder.saved_parts()
-    if all(part.digest == plan.digest for part in parts):
-        return parts
-    if not overwrite:
-        raise folder.refusal("an unfinished run of another scenario, seed or version")
-    folder.remove_parts()
-    return []
+def _says_the_same(first: Provenance, second: Provenance) -> bool:
+    """A comment, or the units of a metric, can change and leave every number as it was."""
+    facts = ("digest", "files", "metrics", "truth")
+    return all(getattr(first, name) == getattr(second, name) for name in facts)

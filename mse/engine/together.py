@@ -12,6 +12,7 @@ from mse.core.models import History
 from mse.core.streams import BlockStreams
 from mse.engine.iteration import Iteration
 from mse.engine.stopping import check_for_stop
+from mse.scenario.catalogue import is_interrupt
 from mse.scenario.scenario import Metric, Procedure, Scenario
 
 
@@ -35,7 +36,9 @@ def run_together(
         block = _Block(scenario, procedure, numbers[first : first + observation.largest_block])
         try:
             record = block.run().record
-        except Exception:
+        except BaseException as error:
+            if is_interrupt(error):
+                raise
             check_for_stop()
             return None
         if record["failed_fits"].values:

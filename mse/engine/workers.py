@@ -17,6 +17,7 @@ from mse.core.version import __version__
 from mse.engine.iteration import Iteration
 from mse.engine.together import run_together
 from mse.results.block import Block, Incident
+from mse.scenario.catalogue import blaming
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario, build_scenario
 
 _PARENT_CHECK_SECONDS = 0.2
@@ -79,8 +80,11 @@ def run_task(task: Task) -> tuple[Block, float]:
         return run_timed(_scenario_of(task.source), task.point, task.iterations)
 
 
-def start_local_worker(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+def start_local_worker(parent: int, session: str) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed.
+
+    joblib keeps its workers for as long as these arguments stay the same.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -94,4 +98,6 @@ def start_local_worker(parent: int) -> None:
 
 @lru_cache(maxsize=2)
 def _scenario_of(source: bytes) -> Scenario:
-    return build_scenario(pickle.loads(source))
+    with blaming("A worker cannot import a plug-in"):
+        unpickled = pickle.loads(source)
+    return build_scenario(unpickled)

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from mse.core.arrays import Bools, Floats
-from mse.metrics.procedures import lost_iterations, metric_values
+from mse.metrics.eligibility import eligible
+from mse.metrics.procedures import metric_values
 from mse.metrics.statistics import CLEAR_MARGIN, mean_and_error
 from mse.results.store import Results
 
@@ -33,13 +34,13 @@ def direction(results: Results, metric: str) -> int:
 def leaders(results: Results) -> pd.DataFrame:
     """For each metric, the best mean, and the procedures that it does not clearly beat.
 
-    A procedure that lost iterations to failures cannot lead, as its mean may be biased.
+    Only those that could be advised take part.
     """
     names, rows = np.array(results.axes["procedure"]), []
-    whole = ~lost_iterations(results)
+    among = eligible(results)
     for metric, values in metric_values(results):
         means, errors = mean_and_error(values)
-        usable = np.flatnonzero(whole & ~np.isnan(means))
+        usable = np.flatnonzero(among & ~np.isnan(means))
         if not (sign := direction(results, metric)) or usable.size < 2:
             continue
         best, *others = usable[np.argsort(-sign * means[usable], kind="stable")]
@@ -99,13 +100,13 @@ def best_within_risk(results: Results, pair: tuple[str, str], among: Bools) -> l
     values = {name: v for name, v in metric_values(results) if name in pair}
     gain, risk = direction(results, pair[0]) * values[pair[0]], values[pair[1]]
     means, safe = mean_and_error(gain)[0], mean_and_error(risk)[0] <= USUAL_RISK_PCT
-    usable = np.flatnonzero(among & safe & ~lost_iterations(results) & ~np.isnan(means))
+    usable = np.flatnonzero(among & safe & ~np.isnan(means))
     order = usable[np.argsort(-means[usable], kind="stable")]
     lead, error = mean_and_error(gain[order[:1]] - gain[order]) if order.size else (means[:0],) * 2
     return [int(at) for at in order[~(lead > CLEAR_MARGIN * error)]]
 
 
-def frontier(results: Results, pair: tuple[str, str], means: Floats) -> Bools:
-    """Those that are not dominated on their means [metric, procedure]."""
+def frontier(results: Results, pair: tuple[str, str], means: Floats, among: Bools) -> Bools:
+    """Those `among` that no other of them dominates on their means [metric, procedure]."""
     signs = np.array([direction(results, metric) for metric in pair])
-    return non_dominated(means.T * signs) & bool(signs.all())
+    return non_dominated(np.where(among, means, np.nan).T * signs) & bool(signs.all())

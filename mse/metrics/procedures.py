@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from mse.core.arrays import Bools, Floats
+from mse.core.arrays import Floats
 from mse.core.labelled import Axes, tidy
 from mse.metrics.statistics import mean_and_error, summary
 from mse.results.slices import slices, totals
@@ -75,8 +75,3 @@ def fit_table(results: Results) -> pd.DataFrame:
         for column, name in counts.items()
     }
     return tidy({"procedure": results.axes["procedure"]}, **columns)
-
-
-def lost_iterations(results: Results) -> Bools:
-    """The procedures that failed in any iteration. Their means may be biased."""
-    return np.array(list(totals(results, "failed", "procedure").values())) > 0

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from mse.core.arrays import Floats, Ints
+from mse.core.arrays import Bools, Floats, Ints
 from mse.core.labelled import Axes, tidy
 from mse.core.points import CASE, Point, Setting, describe_labels, sets_procedure, setting_text
 from mse.metrics.comparisons import direction
 from mse.metrics.contrasts import Means, weighted
-from mse.metrics.procedures import lost_iterations, metric_units
+from mse.metrics.eligibility import benchmarks, faults, knowing
+from mse.metrics.procedures import metric_units
 from mse.results.store import Results
 
 
@@ -63,15 +64,26 @@ class Contest:
         self.groups = list(dict.fromkeys(state.group for state in self.states))
         self._points = np.array([[cells[state, key] for key in order] for state in states])
         self._procedures = np.array([p for p, _ in order])
-        lost = np.array([lost_iterations(view) for view in results.each_point()])
-        self.whole = ~lost[self._points, self._procedures].any(axis=0)
-        """The candidates that lost no iteration to a failure. Only they can be the best."""
+        views = list(results.each_point())
+        found = np.array([faults(view) for view in views])[self._points, self._procedures]
+        self.faults = [str(next(filter(None, by_state), "")) for by_state in found.T]
+        """Why each candidate did not really run, in the first state where it did not."""
+        self.whole = np.array([not fault for fault in self.faults])
+        self._knowing = np.array([knowing(view) for view in views])[self._points, self._procedures]
         self.metrics: Sequence[str] = results.axes["metric"]
         self.signs = np.array([direction(results, metric) for metric in self.metrics])
 
     def members(self, group: str) -> Ints:
         """The positions of a group's states."""
         return np.flatnonzero([state.group == group for state in self.states])
+
+    def knowing(self, group: str) -> Bools:
+        """The candidates that act on the true stock in half of a group's states or more."""
+        return np.asarray(self._knowing[self.members(group)].mean(axis=0) >= 0.5)
+
+    def eligible(self, group: str) -> Bools:
+        """The candidates that can be the best of a group."""
+        return np.asarray(self.whole & ~benchmarks(self.knowing(group)))
 
     def arranged(self, values: Floats) -> Floats:
         """[point, procedure, ...] as [state, candidate, ...]."""

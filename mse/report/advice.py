@@ -1,6 +1,7 @@
 """The sentences that name a procedure to advise: the best of those whose risk is acceptable."""
 
-import numpy as np
+from collections.abc import Sequence
+from itertools import compress
 
 from mse.core.arrays import Bools
 from mse.core.errors import listing
@@ -12,6 +13,7 @@ from mse.metrics.comparisons import (
     pair_means,
     tradeoff_pairs,
 )
+from mse.metrics.eligibility import benchmarks, eligible, faults, knowing
 from mse.metrics.procedures import metric_units
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report.numbers import with_error
@@ -26,17 +28,24 @@ def risk_pair(results: Results) -> tuple[str, str] | None:
     return next((p for p in pairs if is_risk(results, p[1]) and direction(results, p[0])), None)
 
 
-def benchmarks(results: Results) -> Bools:
-    """The procedures that act on the true stock, which no manager can. None, if all of them do."""
-    entries = {entry["name"]: entry for entry in results.provenance.scenario["procedures"]}
-    knowing: Bools = np.array(
-        [
-            entries[name]["assessment"]["name"] == "perfect"
-            and entries[name]["rule"]["name"] != "constant-catch"
-            for name in results.axes["procedure"]
-        ]
-    )
-    return knowing & (not knowing.all())
+def left_out(names: Sequence[object], reasons: Sequence[str], know: Bools) -> list[str]:
+    """Who cannot be advised, and why."""
+    lines = []
+    if faulty := [f"{name} ({why})" for name, why in zip(names, reasons, strict=True) if why]:
+        lines.append(f"Left out, as the scores are not those of the rule: {listing(faulty)}.")
+    if benchmarks(know).any():
+        lines.append(
+            f"Left out, as no manager knows the true stock: {listing(compress(names, know))}."
+        )
+    elif know.any():
+        who = "every procedure here" if len(names) > 1 else names[0]
+        lines.append(f"This is not advice: {who} acts on the true stock, which no manager knows.")
+    return lines
+
+
+def left_out_of(results: Results) -> list[str]:
+    """The same, for a run with no sweep."""
+    return left_out(results.axes["procedure"], faults(results), knowing(results))
 
 
 def valued(results: Results, metric: str, mean: float, error: float) -> str:
@@ -50,23 +59,25 @@ def is_near_limit(risk: float, error: float) -> bool:
     return bool(risk + CLEAR_MARGIN * error > USUAL_RISK_PCT)
 
 
-def terms(results: Results, risk: str) -> str:
-    """What risk means here, and who is left out of the advice."""
+def terms(results: Results, risk: str, exclusions: Sequence[str]) -> str:
+    """What risk means here, then who is left out of the advice."""
     meaning = results.provenance.metrics[risk]["summary"]
     name = "Risk" if risk == "risk" else f"Risk is {risk}"
     text = f"{name}: {meaning[:1].lower()}{meaning[1:].rstrip('.')}. "
-    text += f"The usual limit is {USUAL_RISK_PCT}%."
-    if names := np.array(results.axes["procedure"])[benchmarks(results)].tolist():
-        text += f" Left out, as no manager knows the true stock: {listing(names, 4)}."
-    return text
+    return " ".join([f"{text}The usual limit is {USUAL_RISK_PCT}%.", *exclusions])
 
 
 def advice(results: Results, pair: tuple[str, str]) -> list[str]:
     """For a run with no sweep."""
     limit, names = f"risk at or under {USUAL_RISK_PCT}%", results.axes["procedure"]
-    usable = ~benchmarks(results)
+    usable, meaning = eligible(results), terms(results, pair[1], left_out_of(results))
+    if not usable.any():
+        return ["No procedure can be advised.", meaning]
     if not (found := best_within_risk(results, pair, usable)):
-        return [f"No procedure keeps {limit}.", terms(results, pair[1])]
+        return [
+            f"No procedure {'that can be advised ' * (not usable.all())}keeps {limit}.",
+            meaning,
+        ]
     (best, *level), (means, errors) = found, pair_means(results, pair)
     text = (
         f"{names[best]} has the best {pair[0]} of the procedures that keep {limit}: "
@@ -83,4 +94,4 @@ def advice(results: Results, pair: tuple[str, str]) -> list[str]:
         for safer in best_within_risk(results, pair, clear)[:1]:
             gain = valued(results, pair[0], means[0, safer], errors[0, safer])
             text += f" The best that is clearly under it is {names[safer]}, with {gain}."
-    return [text, terms(results, pair[1])]
+    return [text, meaning]

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes as Panel
 from matplotlib.figure import Figure as Canvas
 
-from mse.core.arrays import Floats, ratio
+from mse.core.arrays import Bools, Floats, ratio
 from mse.metrics.comparisons import USUAL_RISK_PCT, direction, frontier, pair_means
+from mse.metrics.eligibility import eligible
 from mse.metrics.procedures import metric_units
 from mse.report import style
 from mse.report.advice import risk_pair
@@ -24,7 +25,9 @@ _LABEL_ANGLES = np.radians([45, -45, 135, -135, 90, -90, 0, 180])
 def tradeoff(results: Results, pair: tuple[str, str], canvas: Canvas) -> None:
     """Each procedure's mean on two metrics."""
     schemes, labels = schemes_of(results.axes["procedure"])
-    draw_tradeoff(results, pair, *pair_means(results, pair), schemes, labels, canvas)
+    draw_tradeoff(
+        results, pair, *pair_means(results, pair), eligible(results), schemes, labels, canvas
+    )
 
 
 def schemes_of(names: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
@@ -39,13 +42,14 @@ def draw_tradeoff(
     pair: tuple[str, str],
     means: Floats,
     errors: Floats,
+    among: Bools,
     schemes: Sequence[str],
     labels: Sequence[str],
     canvas: Canvas,
     joined: bool = False,
 ) -> None:
     """Labelled means [metric, point] in the colour of their scheme, which a line may join."""
-    on_frontier = frontier(results, pair, means)
+    on_frontier = frontier(results, pair, means, among)
     groups = list(dict.fromkeys(schemes))
     (panel,) = style.panels(canvas, 1, 1, height=5.2)
     for n, (x, y) in enumerate(means.T):

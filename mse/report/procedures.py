@@ -8,10 +8,11 @@ import pandas as pd
 
 from mse.core.errors import listing
 from mse.metrics.comparisons import frontier, leaders, pair_means, tradeoff_pairs
+from mse.metrics.eligibility import eligible
 from mse.metrics.procedures import fit_table, metric_table, metric_units, paired_differences
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import procedure_figures as figures
-from mse.report.advice import advice, risk_pair, valued
+from mse.report.advice import advice, left_out_of, risk_pair, valued
 from mse.report.document import Figure, Section, Table
 from mse.report.published import Published
 from mse.results.store import Results
@@ -22,7 +23,9 @@ _MOST_ANSWERS = 5
 def procedure_answer(results: Results) -> list[str]:
     """The procedure to advise. Where no risk is measured, the leader on each main metric."""
     pair = _advised_on(results)
-    return advice(results, pair) if pair else _leaders(results)
+    if pair:
+        return advice(results, pair)
+    return _leaders(results) + (left_out_of(results) if len(results.axes["procedure"]) > 1 else [])
 
 
 def _advised_on(results: Results) -> tuple[str, str] | None:
@@ -44,7 +47,7 @@ def _leaders(results: Results) -> list[str]:
         extreme = {"higher": "Highest", "lower": "Lowest"}[row["better"]]
         lines.append(f"{extreme} {row['metric']}: {row['leader']}, at {value}. {verdict}")
     for pair in pairs[:1]:
-        on_frontier = frontier(results, pair, pair_means(results, pair)[0])
+        on_frontier = frontier(results, pair, pair_means(results, pair)[0], eligible(results))
         names = list(compress(results.axes["procedure"], on_frontier))
         if names:
             lines.append(
@@ -64,7 +67,8 @@ def procedure_section(results: Results, published: Published) -> Section:
         caption = (
             f"The trade-off between {pair[0]} and {pair[1]}. Points are means, with two standard "
             "errors either side. Filled points, joined by "
-            "the dashed line, are not dominated: no other procedure is better on both. Procedures "
+            "the dashed line, are not dominated: no other that could be advised is better on both. "
+            "Procedures "
             "meet the same futures, so a difference can be clear even where the bars overlap."
         )
         items.append(Figure(f"tradeoff-{n}", caption, partial(figures.tradeoff, results, pair)))

@@ -13,7 +13,7 @@ from mse.metrics.comparisons import USUAL_RISK_PCT, direction, frontier, tradeof
 from mse.metrics.robustness import Contest, design_keys, effects, robustness
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import sweep_figures as figures
-from mse.report.advice import TOO_CLOSE, benchmarks, is_near_limit, risk_pair, terms, valued
+from mse.report.advice import TOO_CLOSE, is_near_limit, left_out, risk_pair, terms, valued
 from mse.report.document import Figure, Section, Table
 from mse.report.numbers import with_error
 from mse.results.store import Results
@@ -37,10 +37,16 @@ def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str
     several, items = len(contest.candidates) > 1, _robust_items(contest, scores, headlines)
     if pairs and several:
         leading += _frontier_answer(contest, scores, pairs[0])
-    answer = leading
+    exclusions = [
+        line
+        for group in contest.groups
+        for line in left_out(contest.candidates, contest.faults, contest.knowing(group))
+    ]
+    exclusions = list(dict.fromkeys(exclusions))
+    answer = [*leading, *exclusions]
     if pair := risk_pair(results):
         lines = [_advice(contest, scores, group, pair) for group in contest.groups]
-        answer = [*lines, terms(results, pair[1])]
+        answer = [*lines, terms(results, pair[1], exclusions)]
         items[-1:-1] = leading
     heading = "Which procedure is robust" if several else "How robust the procedure is"
     sections = [Section(heading, items)]
@@ -60,11 +66,10 @@ def _advice(contest: Contest, scores: pd.DataFrame, group: str, pair: tuple[str,
     """The best weighted mean among the candidates whose risk is acceptable in their worst state."""
     results, rows = contest.results, scores[scores["group"] == group]
     gain, risk = (rows[rows["metric"] == metric].set_index("candidate") for metric in pair)
-    knowing = set(compress(results.axes["procedure"], benchmarks(results)))
-    usable = contest.whole & [c.procedure not in knowing for c in contest.candidates]
+    usable = contest.eligible(group)
     usable &= (gain["weighted_mean"].notna() & risk["worst"].notna()).to_numpy()
     if not usable.any():
-        return f"No procedure has whole results in the {group} set."
+        return f"No procedure can be advised for the {group} set."
     safe = gain[usable & (risk["worst"] <= USUAL_RISK_PCT)]
     merit = direction(results, pair[0]) * safe["weighted_mean"]
     best = int((merit if len(safe) else -risk["worst"][usable]).idxmax())
@@ -76,7 +81,8 @@ def _advice(contest: Contest, scores: pd.DataFrame, group: str, pair: tuple[str,
     elif len(safe):
         text = f"{name} has the best {pair[0]} of the procedures that keep {limit}."
     else:
-        text = f"No procedure keeps {limit}; {name} comes closest."
+        text = f"No procedure {'that can be advised ' * (not usable.all())}keeps {limit}; "
+        text += f"{name} comes closest."
     mean = valued(results, pair[0], won["weighted_mean"], won["weighted_mean_mc_se"])
     text += f" Its mean {pair[0]} is {mean}, and its highest risk is "
     text += f"{with_error(worst['worst'], worst['worst_mc_se'])}%"
@@ -92,7 +98,7 @@ def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[
     sign, lines = direction(contest.results, metric), []
     for group in contest.groups:
         rows = scores[(scores["group"] == group) & (scores["metric"] == metric)]
-        rows = rows[contest.whole].dropna(subset=["weighted_mean", "worst", "max_regret"])
+        rows = rows[contest.eligible(group)].dropna(subset=["weighted_mean", "worst", "max_regret"])
         if rows.empty:
             continue
         several = len(contest.members(group)) > 1
@@ -144,7 +150,7 @@ def _frontier_answer(contest: Contest, scores: pd.DataFrame, pair: tuple[str, st
     group = contest.groups[0]
     several = len(contest.members(group)) > 1
     means = _column(scores, group, pair, "worst" if several else "weighted_mean")
-    on_frontier = frontier(contest.results, pair, np.where(contest.whole, means, np.nan))
+    on_frontier = frontier(contest.results, pair, means, contest.eligible(group))
     names = list(compress(contest.candidates, on_frontier))
     what = f"{'the worst cases of ' * several}both {pair[0]} and {pair[1]}"
     return [f"No other procedure is better on {what} than: {listing(names, 12)}."] if names else []
@@ -201,7 +207,7 @@ def _tradeoff_items(contest: Contest, scores: pd.DataFrame, pairs: list[tuple[st
         columns: dict[str, object] = {"candidate": range(len(contest.candidates))}
         for axis, metric, mean, error in zip("xy", pair, means, errors, strict=True):
             columns |= {f"{axis}_metric": metric, axis: mean, f"{axis}_mc_se": error}
-        on_frontier = frontier(contest.results, pair, means).astype(int)
+        on_frontier = frontier(contest.results, pair, means, contest.eligible(group)).astype(int)
         frames.append(pd.DataFrame(columns).assign(on_frontier=on_frontier))
     table = contest.keyed(pd.concat(frames, ignore_index=True))
     keys = ["procedure", *contest.choices, "x_metric", "y_metric"]

@@ -80,7 +80,8 @@ def frontier(
         labels = [c.tuning * (n % step == 0) for n, c in enumerate(contest.candidates)]
         schemes = names
     joined = len(contest.choices) == 1
-    draw_tradeoff(contest.results, pair, means, errors, schemes, labels, canvas, joined)
+    among = contest.eligible(contest.groups[0])
+    draw_tradeoff(contest.results, pair, means, errors, among, schemes, labels, canvas, joined)
 
 
 def effect(results: Results, rows: pd.DataFrame, key: str, joined: bool, canvas: Canvas) -> None:

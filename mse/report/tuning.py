@@ -7,6 +7,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure as Canvas
 
+from mse.metrics.eligibility import faults, knowing
 from mse.metrics.procedures import metric_table
 from mse.metrics.search import Search, Trial
 from mse.metrics.statistics import CLEAR_MARGIN
@@ -30,19 +31,26 @@ class Goal:
     iterations: int
 
 
-def tuning_document(
-    goal: Goal, found: Search, confirmation: tuple[Trial, Results] | None
-) -> Document:
-    """The value and its confirmation, or else why there is none."""
-    fresh, results = confirmation or (Trial(math.nan, math.nan, math.nan), None)
+def unsound(results: Results) -> str:
+    """Why the scores of a trial are not those of its rule, if they are not."""
+    return next((fault for view in results.each_point() for fault in faults(view) if fault), "")
+
+
+def tuning_document(goal: Goal, found: Search, fresh: Trial | None, results: Results) -> Document:
+    """The value and its confirmation, or else why there is none.
+
+    `results` are those of the confirmation, or without one those of the closest trial.
+    """
+    fresh, fault = fresh or Trial(math.nan, math.nan, math.nan), unsound(results)
+    is_met = found.met and not fault
     # The value carries the error of the futures on which it was found, so both errors count.
     allowed = CLEAR_MARGIN * math.hypot(found.best.error, fresh.error)
     holds = abs(fresh.mean - goal.target) <= allowed + abs(found.best.mean - goal.target)
-    verdict = "no value" if not found.met else "confirmed" if holds else "not confirmed"
+    verdict = "no value" if not is_met else "confirmed" if holds else "not confirmed"
     row = {
         "procedure": goal.procedure,
         "parameter": goal.key,
-        "value": found.best.value if found.met else math.nan,
+        "value": found.best.value if is_met else math.nan,
         "metric": goal.metric,
         "target": goal.target,
         "mean": found.best.mean,
@@ -62,14 +70,28 @@ def tuning_document(
         Table("tuning", "The tuned value", pd.DataFrame([row]), ["procedure", "parameter"]),
         Table("trials", "Each trial, in the order made", trials, ["value"]),
     ]
-    sections, warnings = [Section("The search", items)], []
-    if results:
+    sections, warnings = [Section("The search", items)], run_warnings(results)
+    if is_met:
         sections.append(Section("The tuned procedure", [_metrics(results)]))
-        warnings = [*run_warnings(results), *_doubts(goal, found, holds, allowed)]
-    answer = _answer(goal, found, fresh, holds) if found.met else [_refusal(goal, found)]
+        warnings += _doubts(goal, found, holds, allowed)
+    answer = (
+        _answer(goal, found, fresh, holds) if is_met else [_refusal(goal, found)] * (not found.met)
+    )
+    if fault:
+        answer.append(
+            f"{goal.procedure} cannot be tuned: with {goal.key} = {found.best.value:.6g}, {fault}, "
+            "so the scores are not those of the rule."
+        )
+    elif is_met and 2 * sum(knowing(view)[0] for view in results.each_point()) >= len(
+        results.points
+    ):
+        answer.append(
+            f"{goal.procedure} acts on the true stock, which no manager knows, so this is not "
+            "advice. With a real assessment, the value would differ."
+        )
     facts = {
         "Design": f"Iterations of each trial: {goal.iterations}. Seed of the search: {goal.seed}."
-        + (f" Of the confirmation: {results.provenance.scenario['seed']}." if results else ""),
+        + (f" Of the confirmation: {results.provenance.scenario['seed']}." if found.met else ""),
         "Uncertainty": "A figure after \u00b1 is one Monte Carlo standard error.",
     }
     return Document(f"Tuning {goal.procedure}", "", answer, sections, warnings, facts)

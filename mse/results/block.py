@@ -1,8 +1,11 @@
 """The results of a few iterations, and the part file that keeps them until a run is whole."""
 
+import errno
+import io
 import json
 import zipfile
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from math import prod
 from pathlib import Path
@@ -13,6 +16,7 @@ import numpy as np
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled, shape_of
 from mse.results.atomic import replacing
+from mse.results.provenance import running_versions
 
 PART_SUFFIX = ".part"
 
@@ -46,22 +50,41 @@ class Block:
     variables: dict[str, Labelled]
     incidents: tuple[Incident, ...]
     point: int = 0
+    versions: Mapping[str, str] = field(default_factory=running_versions)
+    """Those of the process that computed it."""
+
+    def load(self, iterations: range) -> dict[str, Labelled]:
+        """Some of its iterations."""
+        return {name: v.select(iteration=iterations) for name, v in self.variables.items()}
 
 
-class Piece(Protocol):
-    """Finished iterations of one point, somewhere on disk."""
+class Computed(Protocol):
+    """Finished iterations of one point."""
 
     @property
     def point(self) -> int: ...
     @property
     def iterations(self) -> range: ...
     @property
+    def incidents(self) -> tuple[Incident, ...]: ...
+    @property
+    def versions(self) -> Mapping[str, str]: ...
+
+    def load(self, iterations: range) -> dict[str, Labelled]:
+        """Some of its iterations."""
+
+
+class Piece(Computed, Protocol):
+    """The same, somewhere on disk."""
+
+    @property
     def layout(self) -> Layout: ...
     @property
-    def incidents(self) -> tuple[Incident, ...]: ...
+    def code(self) -> str:
+        """The fingerprint of the plug-in files that computed it."""
 
-    def variables(self, iterations: range) -> dict[str, Labelled]:
-        """Load some of its iterations."""
+    def load(self, iterations: range, only: str | None = None) -> dict[str, Labelled]:
+        """Some of its iterations, of one variable or of all."""
 
 
 def overlap(first: range, second: range) -> range:
@@ -71,7 +94,7 @@ def overlap(first: range, second: range) -> range:
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    """A block on disk."""
+    """A block as a file, or as the content of one."""
 
     path: Path
     digest: str
@@ -79,10 +102,13 @@ class Part:
     iterations: range
     layout: Layout
     incidents: tuple[Incident, ...]
+    versions: Mapping[str, str]
+    code: str
+    content: bytes | None = None
 
-    def variables(self, iterations: range) -> dict[str, Labelled]:
-        """Load some of its iterations."""
-        if (members := _members(self.path)) is None:
+    def load(self, iterations: range, only: str | None = None) -> dict[str, Labelled]:
+        """Some of its iterations, of one variable or of all."""
+        if (members := _members(self.path, self.content)) is None:
             raise InputError(
                 f"{self.path} was damaged or removed during the run. The same command computes "
                 "its iterations again, and keeps the rest."
@@ -94,15 +120,30 @@ class Part:
             values, flat = flat[: prod(shape)].reshape(shape), flat[prod(shape) :]
             axes = entry["axes"] | {"iteration": iterations}
             found[name] = Labelled(values[:, first : first + len(iterations)], axes, entry["units"])
-        return found
+        return {only: found[only]} if only else found
 
 
-def save_part(folder: Path, block: Block, digest: str) -> Part:
-    """Write a block, marked with the fingerprint of its scenario."""
+def save_part(folder: Path, block: Block, digest: str, code: str = "") -> Part:
+    """Write a block, marked with the fingerprints of its scenario and plug-in files."""
     span = block.iterations
     path = folder / f"{block.point + 1}-{span[0]}-{span[-1]}{PART_SUFFIX}"
+    with replacing(path) as draft:
+        return _part(path, *_pack(draft, block, digest, code))
+
+
+def packed(block: Block) -> bytes:
+    """The content of a part file, to be kept inside another file."""
+    _pack(buffer := io.BytesIO(), block, "", "")
+    return buffer.getvalue()
+
+
+def _pack(target: Path | io.BytesIO, block: Block, digest: str, code: str) -> tuple[bytes, bytes]:
+    """Write a block, and give its header and layout."""
+    span = block.iterations
     header = {
         "digest": digest,
+        "code": code,
+        "versions": dict(block.versions),
         "point": block.point,
         "iterations": [span.start, span.stop],
         "incidents": [asdict(incident) for incident in block.incidents],
@@ -118,37 +159,43 @@ def save_part(folder: Path, block: Block, digest: str) -> Part:
     values = b"".join(
         v.values.astype("<f8", copy=False).tobytes() for v in block.variables.values()
     )
-    with replacing(path) as draft, zipfile.ZipFile(draft, "w") as archive:
+    with zipfile.ZipFile(target, "w") as archive:
         for name, content in zip(_MEMBERS, [*texts, values], strict=True):
             archive.writestr(name, content)
-    return _part(path, *texts)
+    return texts[0], texts[1]
 
 
-def open_part(path: Path) -> Part | None:
+def open_part(path: Path, content: bytes | None = None) -> Part | None:
     """A part file's description, or None if the file is damaged."""
-    members = _members(path)
-    return None if members is None else _part(path, *members[:2])
+    members = _members(path, content)
+    return None if members is None else _part(path, members[0], members[1], content)
 
 
 _MEMBERS = ("header", "layout", "values")
 
 
-def _members(path: Path) -> list[bytes] | None:
+def _members(path: Path, content: bytes | None) -> list[bytes] | None:
     """The archive checks each member against its checksum as it is read."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(path if content is None else io.BytesIO(content)) as archive:
             return [archive.read(name) for name in _MEMBERS]
-    except (MemoryError, PermissionError):
+    except MemoryError:
         raise
+    except OSError as error:
+        if error.errno not in (None, errno.ENOENT, errno.EINVAL):  # unreadable is not damaged
+            raise
+        return None
     except Exception:  # a stray byte can ask for a password, or for any decompressor
         return None
 
 
-def _part(path: Path, header_text: bytes, layout_text: bytes) -> Part:
+def _part(path: Path, header_text: bytes, layout_text: bytes, content: bytes | None = None) -> Part:
     header = json.loads(header_text)
     incidents = tuple(Incident(**entry) for entry in header["incidents"])
     span = range(*header["iterations"])
-    return Part(path, header["digest"], header["point"], span, _layout(layout_text), incidents)
+    origin = header.get("versions", {}), header.get("code", "")
+    layout = _layout(layout_text)
+    return Part(path, header["digest"], header["point"], span, layout, incidents, *origin, content)
 
 
 @lru_cache(maxsize=256)

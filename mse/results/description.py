@@ -62,6 +62,8 @@ def write_provenance(
         "metrics": provenance.metrics,
         "incidents": incidents,
     }
+    if provenance.truth is not None:
+        documents["truth"] = provenance.truth
     if provenance.is_sweep:
         documents["sweep"] = _sweep_document(provenance, layouts)
     for name, document in documents.items():

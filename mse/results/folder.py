@@ -3,7 +3,7 @@
 import json
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from mse.core.errors import InputError
 from mse.results import assessed
 from mse.results.atomic import replacing, swap, undo_swap
-from mse.results.block import PART_SUFFIX, Part, Piece, open_part
+from mse.results.block import PART_SUFFIX, Block, Part, Piece, open_part
 from mse.results.provenance import FILE_NAME, SHARD_FILE_NAME, Provenance
 from mse.results.writer import write_results
 
@@ -22,6 +22,10 @@ _STORES = (FILE_NAME, SHARD_FILE_NAME, assessed.FILE_NAME)
 _REPORT_FOLDERS = ("tables", "figures")
 _MANIFEST = ".report-files.json"
 _LOCK = ".lock"
+
+
+class Occupied(InputError):
+    """A folder holds other work, which --overwrite would replace."""
 
 
 class OutputFolder:
@@ -72,6 +76,10 @@ class OutputFolder:
         """Whether a stored fit is here."""
         return (self.path / assessed.FILE_NAME).exists()
 
+    def holds_work(self) -> bool:
+        """Whether anything finished is here."""
+        return self.holds_results() or self.holds_assessment() or self.holds_report()
+
     def require_free(self, overwrite: bool) -> None:
         """For the verbs that make no run: they never replace one, and other work only if asked."""
         if self.holds_results():
@@ -81,9 +89,9 @@ class OutputFolder:
         if not overwrite and self.holds_assessment():
             raise self.refusal("an assessment")
 
-    def refusal(self, what: str) -> InputError:
+    def refusal(self, what: str) -> Occupied:
         """The error for a folder that is already in use."""
-        return InputError(
+        return Occupied(
             f"{self.path} already holds {what}. Choose another --out, or add --overwrite."
         )
 
@@ -100,12 +108,20 @@ class OutputFolder:
             if not keep:
                 self.parts.rmdir()
 
-    def replace_results(self, provenance: Provenance, pieces: Sequence[Piece]) -> None:
+    def discard_run(self) -> None:
+        """Delete a run that is of no use, so that no new part can be joined to it."""
+        self.remove_parts()
+        self.results.unlink(missing_ok=True)
+        self.shard.unlink(missing_ok=True)
+
+    def replace_results(
+        self, provenance: Provenance, pieces: Sequence[Piece], witnesses: Sequence[Block] = ()
+    ) -> None:
         """Write a run or a shard. The reports of an earlier one must not stand beside it."""
         name = SHARD_FILE_NAME if provenance.shard else FILE_NAME
         points = [path for folder in self._reports("point-[0-9]*") for path in folder._report()]
         with self._staged([self.results, self.shard, *self._report(), *points]) as stage:
-            write_results(stage / name, provenance, pieces)
+            write_results(stage / name, provenance, pieces, witnesses)
 
     def replace_report(self, files: Mapping[str, bytes]) -> None:
         """Put files, by relative path, in the place of the earlier report: all of them or none."""
@@ -116,12 +132,12 @@ class OutputFolder:
         self._replace(self._work(), files)
 
     @contextmanager
-    def successor(self) -> Iterator["OutputFolder"]:
+    def successor(self, verb: str) -> Iterator["OutputFolder"]:
         """A hidden folder, whose work takes the place of this one's if the block succeeds.
 
         Otherwise both stay as they are, so that the new work can resume.
         """
-        hidden = OutputFolder(self.path / ".next")
+        hidden = OutputFolder(self.path / f".next-{verb}")
         try:
             undo_swap(hidden.path)
             yield hidden
@@ -130,7 +146,13 @@ class OutputFolder:
                 hidden.path.rmdir()
             raise
         self._swap(self._work(), hidden.path, hidden._work())
-        shutil.rmtree(hidden.path)
+        self.remove_parts()
+        for unfinished in self.path.glob(".next-*"):
+            shutil.rmtree(unfinished)
+
+    def workplace(self, verb: str, overwrite: bool) -> AbstractContextManager["OutputFolder"]:
+        """Where a run is made: here, or in a successor if it is to replace finished work."""
+        return self.successor(verb) if overwrite and self.holds_work() else nullcontext(self)
 
     def _replace(self, old: Sequence[Path], files: Mapping[str, bytes]) -> None:
         with self._staged(old) as stage:

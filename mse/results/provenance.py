@@ -1,19 +1,23 @@
 """What a results file says about its run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from platform import python_version
 from typing import Any
 
 from mse.core.differences import Difference, differences
 from mse.core.errors import InputError
+from mse.core.files import code_fingerprint
 from mse.core.points import Point
 from mse.core.version import __version__
 
 FORMAT_VERSION = 1
 FILE_NAME = "results.h5"
 SHARD_FILE_NAME = "shard.h5"
+PROCESSOR = "processor"
+_AND = " and "
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,34 @@ class Shard:
         return f"{self.number}/{self.count}"
 
 
-def _versions() -> dict[str, str]:
+@cache
+def running_versions() -> dict[str, str]:
+    """All outside a scenario that can change its numbers: software, and the kind of processor."""
+    from llvmlite.binding import get_host_cpu_name
+
     libraries = {name: version(name) for name in ("numpy", "numba", "scipy")}
-    return {"mse": __version__, "python": python_version(), **libraries}
+    software = {"mse": __version__, "python": python_version(), **libraries}
+    return software | {PROCESSOR: get_host_cpu_name()}
+
+
+def joined_versions(many: Iterable[Mapping[str, str]]) -> dict[str, str]:
+    """Those of a run that was computed in several places, as in "2.4.6 and 2.5.0"."""
+    seen: dict[str, set[str]] = {}
+    for versions in many:
+        for name, text in versions.items():
+            seen.setdefault(name, set()).update(text.split(_AND))
+    return {name: _AND.join(sorted(texts)) for name, texts in seen.items()}
+
+
+def mixed_versions(versions: Mapping[str, str]) -> list[str]:
+    """The software of which a run used several versions."""
+    return [f"{n} {text}" for n, text in versions.items() if _AND in text and n != PROCESSOR]
+
+
+def version_changes(old: Mapping[str, str], new: Mapping[str, str]) -> list[str]:
+    """The software that differs, in words."""
+    names = [name for name in new if name != PROCESSOR and old.get(name, new[name]) != new[name]]
+    return [f"{name} {old[name]}, not {new[name]}" for name in names]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,8 +93,11 @@ class Provenance:
     digest: str
     metrics: dict[str, dict[str, Any]]
     """The units, better direction and summary of each metric."""
+    truth: Mapping[str, str] | None
+    """The assessments that read the true stock, each with the key that holds the standard
+    deviation of its error, if it declares one. None in a file that does not say."""
     shard: Shard | None = None
-    versions: Mapping[str, str] = field(default_factory=_versions)
+    versions: Mapping[str, str] = field(default_factory=running_versions)
 
     @property
     def is_sweep(self) -> bool:
@@ -76,6 +108,11 @@ class Provenance:
     def iterations(self) -> int:
         """Of each point of the whole run."""
         return int(self.written["iterations"])
+
+    @property
+    def code(self) -> str:
+        """A fingerprint of the scenario's plug-in files."""
+        return code_fingerprint(self.files[name] for name in self.scenario["plugins"])
 
     def spans(self) -> list[range]:
         """The iterations that the file holds at each point."""
@@ -97,7 +134,7 @@ class Provenance:
         ):
             key = ".".join(str(step + 1) if isinstance(step, int) else step for step in steps)
             return f"{key or 'its set of keys'} differs"
-        for name in self.files:
+        for name in (name for name in self.files if name not in self.scenario["plugins"]):
             if self.files[name] != other.files.get(name):
                 return f"the file {name} differs"
         return "a case or the code of a plug-in differs"

@@ -54,12 +54,16 @@ def slices(results: Results, name: str, by: Sequence[str], **one: Label) -> Iter
 
 
 def totals(
-    results: Results, name: str, axis: str, of: Callable[[Floats], Any] = np.nan_to_num
+    results: Results,
+    name: str,
+    axis: str,
+    of: Callable[[Floats], Any] = np.nan_to_num,
+    **one: Label,
 ) -> dict[Any, float]:
     """For each label of an axis, the sum of a variable, or of a function of it, over all points."""
     sums: dict[Any, float] = {}
     for view in results.each_point():
-        for block in blocks(view, name) if name in view.variables else ():
+        for block in blocks(view, name, **one) if name in view.variables else ():
             rows = of(block.ordered(axis).values).reshape(len(block.axes[axis]), -1)
             for label, total in zip(block.axes[axis], rows.sum(axis=1), strict=True):
                 sums[label] = sums.get(label, 0.0) + float(total)

@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from mse.core.differences import patched
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Label, Labelled
 from mse.core.points import Point, Setting
-from mse.results.block import Incident, Layout
+from mse.results.block import Incident, Layout, Part, open_part
 from mse.results.hdf5 import reading
 from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
 
@@ -101,11 +101,21 @@ class Results:
 
     def pieces(self) -> list["StoredPoint"]:
         """What the file holds, for the writer of another."""
-        spans = self.provenance.spans()
+        spans, code = self.provenance.spans(), self.provenance.code
         return [
-            StoredPoint(view, point, spans[point], tuple(view.incidents))
+            StoredPoint(view, point, spans[point], tuple(view.incidents), code)
             for point, view in enumerate(self.each_point())
         ]
+
+    def witnesses(self) -> list[Part]:
+        """The iterations of the next shard that this one also computed."""
+        with self._opened() as file:
+            found = [
+                open_part(self.path, d[()].tobytes()) for d in file.get("witnesses", {}).values()
+            ]
+            if None in found:
+                raise ValueError("a checksum fails")
+        return [part for part in found if part]
 
     def stored_bytes(self) -> int:
         """The space that the variables take, apart from the file's fixed cost."""
@@ -146,6 +156,7 @@ class Results:
             family=file.attrs["family"],
             digest=file.attrs["digest"],
             metrics=documents["metrics"],
+            truth=documents.get("truth"),
             shard=Shard.parse(file.attrs["shard"]) if "shard" in file.attrs else None,
             versions=json.loads(file.attrs["versions"]),
         )
@@ -186,6 +197,12 @@ class StoredPoint:
     point: int
     iterations: range
     incidents: tuple[Incident, ...]
+    code: str
+
+    @property
+    def versions(self) -> Mapping[str, str]:
+        """Those that computed the file."""
+        return self.view.provenance.versions
 
     @property
     def layout(self) -> Layout:
@@ -196,7 +213,8 @@ class StoredPoint:
             for name, names in self.view.variables.items()
         }
 
-    def variables(self, iterations: range) -> dict[str, Labelled]:
-        """Load some of its iterations."""
+    def load(self, iterations: range, only: str | None = None) -> dict[str, Labelled]:
+        """Some of its iterations, of one variable or of all."""
         first = iterations.start - self.view.iterations.start
-        return self.view.during(slice(first, first + len(iterations))).read_all()
+        view = self.view.during(slice(first, first + len(iterations)))
+        return {only: view.read(only)} if only else view.read_all()

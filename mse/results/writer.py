@@ -5,6 +5,7 @@ import os
 import re
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -17,16 +18,18 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.core.labelled import Axes, shape_of, union
 from mse.results.atomic import replacing
-from mse.results.block import Layout, Piece, overlap
+from mse.results.block import Block, Layout, Piece, overlap, packed
 from mse.results.description import write_labels, write_provenance, write_settings
-from mse.results.provenance import Provenance
+from mse.results.provenance import Provenance, joined_versions
 
 _CHUNK_VALUES = 2**14
 _WINDOW_VALUES = 2**19
 _METADATA_CACHE_BYTES = 2**20
 
 
-def write_results(path: Path, provenance: Provenance, pieces: Sequence[Piece]) -> None:
+def write_results(
+    path: Path, provenance: Provenance, pieces: Sequence[Piece], witnesses: Sequence[Block] = ()
+) -> None:
     """Join pieces that cover the run, and may overlap. The file appears whole or not at all."""
     spans = provenance.spans()
     by_point: list[list[Piece]] = [[] for _ in spans]
@@ -34,12 +37,16 @@ def write_results(path: Path, provenance: Provenance, pieces: Sequence[Piece]) -
         if overlap(piece.iterations, spans[piece.point]):
             by_point[piece.point].append(piece)
     layouts = [_joined([piece.layout for piece in group]) for group in by_point]
+    versions = joined_versions(piece.versions for group in by_point for piece in group)
+    provenance = replace(provenance, versions=versions or provenance.versions)
     filled = [span for span in spans if span]
     iterations = range(min(s.start for s in filled), max(s.stop for s in filled))
     with replacing(path) as draft:
         try:
             with _create(draft) as file:
                 write_provenance(file, provenance, by_point, layouts)
+                for n, block in enumerate(witnesses):
+                    file[f"witnesses/{n}"] = np.frombuffer(packed(block), np.uint8)
                 variables = _Variables(file, provenance, _joined(layouts), iterations)
                 for point, (group, span) in enumerate(zip(by_point, spans, strict=True)):
                     variables.fill(point, group, span)
@@ -169,7 +176,7 @@ class _Variables:
             if shared.start != covered:
                 break
             covered = shared.stop
-            for name, variable in piece.variables(shared).items():
+            for name, variable in piece.load(shared).items():
                 axes = self._axes[name]
                 if name not in found:
                     found[name] = np.full(shape_of({**axes, "iteration": window}), np.nan)

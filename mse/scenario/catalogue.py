@@ -3,9 +3,11 @@
 import hashlib
 import importlib
 import pkgutil
+import signal
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.abc import InspectLoader
 from importlib.metadata import entry_points
@@ -58,7 +60,9 @@ def _import_installed() -> None:
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry.load()
-        except Exception as error:
+        except BaseException as error:
+            if is_interrupt(error):
+                raise
             raise InputError(
                 f"The installed plug-in '{entry.value}' does not load: {describe(error)}. "
                 "Repair or uninstall its package."
@@ -81,14 +85,42 @@ def _run_file(file: InputFile) -> Registry:
     with collecting() as found:
         try:
             exec(compile(decode_source(file.content), file.name, "exec"), module.__dict__)
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
+            if is_interrupt(error):
+                raise
             raise InputError(f"The plug-in file {file.name} fails: {describe(error)}") from None
     return found
+
+
+def is_interrupt(error: BaseException) -> bool:
+    """Whether the user or a queue is ending the program. Anything else that a plug-in raises is
+    its failure, even `sys.exit()`, unless that comes from the program's handler of a signal."""
+    if isinstance(error, BaseExceptionGroup):
+        return any(map(is_interrupt, error.exceptions))
+    if isinstance(error, Exception | KeyboardInterrupt):
+        return isinstance(error, KeyboardInterrupt)
+    handlers = [signal.getsignal(number) for number in signal.valid_signals()]
+    codes = [getattr(getattr(h, "func", h), "__code__", None) for h in handlers]
+    return any(frame.f_code in codes for frame, _ in traceback.walk_tb(error.__traceback__))
+
+
+@contextmanager
+def blaming(what: str, exits_only: bool = False) -> Iterator[None]:
+    """Turn a plug-in's failure into an `InputError`. With `exits_only`, an ordinary exception may
+    be a fault of ours, and passes."""
+    try:
+        yield
+    except BaseException as error:
+        if is_interrupt(error) or isinstance(error, Exception if exits_only else InputError):
+            raise
+        raise InputError(f"{what}: {describe(error)}") from None
 
 
 def describe(error: BaseException) -> str:
     """An exception in one line, with the last line of a user's plug-in that it passed through."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, SystemExit):
+        text = f"it called sys.exit({'' if error.code is None else repr(error.code)})"
     places = [
         f"{frame.f_code.co_filename}, line {line}"
         for frame, line in traceback.walk_tb(error.__traceback__)

@@ -1,20 +1,16 @@
 """A whole study: its scenario at every point of its sweep, all validated."""
 
 import hashlib
-import inspect
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import cloudpickle
-
 from mse.core.differences import Difference, differences
 from mse.core.errors import InputError
-from mse.core.files import FileStore
-from mse.core.plugins import Plugin
+from mse.core.files import FileStore, code_fingerprint
 from mse.core.points import describe_labels
 from mse.core.version import __version__
-from mse.scenario.catalogue import describe
 from mse.scenario.keys import plain
 from mse.scenario.scenario import Scenario, build_scenario
 from mse.scenario.source import Source
@@ -36,7 +32,18 @@ class Plan:
     """Of each point's resolved keys from the first's."""
     iterations: int
     digest: str = ""
-    """A fingerprint of all that decides an iteration's numbers."""
+    """A fingerprint of the keys and tables. Code is checked by what it does, not by this."""
+    code: str
+    """A fingerprint of the plug-in files."""
+    plugin_sets: tuple[int, ...]
+    """A number for each point, which those that use the same plug-ins share."""
+    truth: dict[str, str]
+    """That of `Scenario`, over all points."""
+
+    @property
+    def has_own_code(self) -> bool:
+        """Whether it runs any code that is not part of mse."""
+        return bool(self.code or self.source.program_plugins)
 
     @property
     def is_sweep(self) -> bool:
@@ -52,16 +59,29 @@ class Plan:
         return build_scenario(self.source_at(point)) if point else self.first
 
     def _fingerprint(self) -> str:
-        files = self.source.files.contents
+        contents, plugins = self.source.files.contents, self.first.resolved["plugins"]
+        files = {name: content for name, content in contents.items() if name not in plugins}
         facts = {
             "keys": {k: value for k, value in self.first.resolved.items() if k != "iterations"},
             "points": [asdict(variant.point) for variant in self.variants],
             "differences": self.differences,
             "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
-            "code": [_code_of(plugin) for plugin in self.source.program_plugins],
+            "code": [],  # format 1 has the key
             "version": __version__,
         }
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+    def is_stored_as(self, keys: dict[str, Any], files: Mapping[str, bytes]) -> bool:
+        """Whether a stored scenario means the same as this, though another release, with other
+        keys and defaults, may have stored it. Its own plug-in files are never run."""
+        ours = {file.name: file.content for file in self.first.keys.plugins}
+        if list(keys.get("plugins", ())) != self.first.resolved["plugins"]:
+            return False
+        source = replace(self.source, keys=keys, files=FileStore(None, {**files, **ours}))
+        try:
+            return build_plan(source).digest == self.digest
+        except InputError:
+            return False
 
     def stored_keys(self) -> dict[str, Any]:
         """The keys that run this again. A sweep's stay as written: each point has its defaults."""
@@ -83,11 +103,15 @@ def build_plan(source: Source) -> Plan:
         )
     found: list[list[Difference]] = [[]]
     plugins = {(plugin.kind, plugin.name): plugin for plugin in first.source.program_plugins}
+    used, truth = [first.plugin_names], dict(first.truth)
     for variant in variants[1:]:
         scenario = build_scenario(_source_at(source, variant))
         _require_comparable(first, scenario)
         found.append(list(differences(first.resolved, scenario.resolved)))
         plugins |= {(p.kind, p.name): p for p in scenario.source.program_plugins}
+        used.append(scenario.plugin_names)
+        truth |= scenario.truth
+    numbers = {names: n for n, names in enumerate(dict.fromkeys(used))}
     portable = replace(
         source,
         files=FileStore(None, source.files.contents),
@@ -99,6 +123,9 @@ def build_plan(source: Source) -> Plan:
         first=first,
         differences=tuple(found),
         iterations=first.keys.iterations,
+        code=code_fingerprint(file.content for file in first.keys.plugins),
+        plugin_sets=tuple(numbers[names] for names in used),
+        truth=truth,
     )
     return replace(plan, digest=plan._fingerprint())
 
@@ -122,17 +149,3 @@ def _require_comparable(first: Scenario, other: Scenario) -> None:
 
     for steps, _ in differences(outline(first), outline(other)):
         raise InputError(f"{other.source.name}: every point needs the same {steps[0]}.")
-
-
-def _code_of(plugin: Plugin) -> str:
-    """A fingerprint of the source, and of the values that a notebook's function closes over."""
-    try:
-        source = inspect.getsource(plugin.target)
-    except (OSError, TypeError):
-        source = ""
-    try:
-        return source + hashlib.sha256(cloudpickle.dumps(plugin.target)).hexdigest()
-    except Exception as error:
-        raise InputError(
-            f"The {plugin.kind} '{plugin.name}' cannot be sent to workers: {describe(error)}"
-        ) from None

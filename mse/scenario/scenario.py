@@ -9,13 +9,17 @@ from mse.core.files import FileStore
 from mse.core.models import ObservationModel, OperatingModel
 from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
-from mse.scenario.catalogue import Catalogue, describe
+from mse.data.seasons import RatesToDate
+from mse.data.stock import Census
+from mse.scenario.catalogue import Catalogue, blaming
 from mse.scenario.keys import merged
 from mse.scenario.schema import MetricKeys, ProcedureKeys, ScenarioKeys
 from mse.scenario.source import Source
 
 NO_PROCEDURE = "none"
 """Labels the results of a scenario that has estimators alone."""
+_TRUTH = (Census, RatesToDate)
+"""An assessment declares that it reads the truth by taking one of these."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,11 @@ class Scenario:
     metrics: tuple[Metric, ...]
     resolved: dict[str, Any]
     """The scenario's keys with every default filled in."""
+    plugin_names: frozenset[tuple[Kind, str]]
+    """Of all that it uses."""
+    truth: dict[str, str]
+    """The assessments that read the truth, each with the key that holds the standard deviation
+    of its error, if it declares one."""
 
     def only(self, names: Sequence[str]) -> "Scenario":
         """The same scenario with just the named procedures, or with all if none is named."""
@@ -73,7 +82,8 @@ class Scenario:
 def build_scenario(source: Source) -> Scenario:
     """Validate everything that can be validated before any work starts."""
     try:
-        return _Builder(source).build()
+        with blaming("a plug-in fails", exits_only=True):
+            return _Builder(source).build()
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
 
@@ -85,6 +95,7 @@ class _Builder:
         self._keys = validate(ScenarioKeys, source.keys, context=self._context)
         self._catalogue = Catalogue(self._keys.plugins, source.program_plugins)
         self._used: list[Plugin] = []
+        self._truth: dict[str, str] = {}
 
     def build(self) -> Scenario:
         keys = self._keys
@@ -140,6 +151,8 @@ class _Builder:
             estimators=estimators,
             metrics=metrics,
             resolved=resolved,
+            plugin_names=frozenset((p.kind, p.name) for p in self._used),
+            truth=self._truth,
         )
 
     def _chosen(self, model: OperatingModel) -> list[ProcedureKeys]:
@@ -162,15 +175,9 @@ class _Builder:
         plugin = self._catalogue.find(kind, given.get(name_key), f"{where}.{name_key}")
         self._used.append(plugin)
         settings = {key: value for key, value in given.items() if key != name_key}
-        try:
+        with blaming(f"{where}: the {kind} '{plugin.name}' fails"):
             configured = plugin.configure(settings, where, self._context)
             configured.build()
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"{where}: the {kind} '{plugin.name}' fails: {describe(error)}"
-            ) from None
         return configured
 
     def _observation(
@@ -178,7 +185,8 @@ class _Builder:
     ) -> tuple[Configured, ObservationModel]:
         configured = self._configure("observation model", given, where, "model")
         programme = configured.build()
-        programme.check(model)
+        with blaming(f"{where}: the observation model '{configured.plugin.name}' fails"):
+            programme.check(model)
         return configured, programme
 
     def _procedure(
@@ -210,6 +218,8 @@ class _Builder:
         """An assessment, and the first of these kinds of data that it reads."""
         configured = self._configure("assessment", given, where)
         for kind in filter(configured.plugin.accepts, kinds):
+            if issubclass(kind, _TRUTH):
+                self._truth[configured.plugin.name] = configured.plugin.traits.get("error", "")
             return configured, kind
         fitting = [
             p.name for p in self._catalogue.of_kind("assessment") if any(map(p.accepts, kinds))

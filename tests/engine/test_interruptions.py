@@ -47,7 +47,7 @@ def test_sigkill_at_random_moments(start, out, resumed, expected):
             time.sleep(rng.uniform(0, 0.1))
         assert not (out / "results.h5").exists()
     with start(1):
-        wait_for(lambda: list(out.glob("*results.h5*")), pause=0.005)
+        wait_for(lambda: (out / ".staged").exists() or (out / "results.h5").exists(), pause=0.005)
         time.sleep(rng.uniform(0, 0.02))
     if (out / "results.h5").exists():
         assert not Results(out).read("failed").values.any()

@@ -1,3 +1,6 @@
+import signal
+import sys
+
 import numpy as np
 import pytest
 
@@ -176,3 +179,36 @@ class Moody:
     assert advised.tolist()[:6] == [0, 200, 300, 300, 300, 600]
     assert outcome["fits"][["fits", "failed"]].iloc[0].tolist() == [10, 3]
     assert outcome["estimator-errors"]["failed"].tolist() == [2]
+
+
+@pytest.mark.parametrize(
+    ("code", "changes", "message"),
+    [
+        ("mse.rule('x')(lambda e: sys.exit())", {"procedures.heavy.rule": "x"}, "rule: it called"),
+        ("mse.metric('x')(lambda h: sys.exit(3))", {}, r"metric 'x': it called sys.exit\(3\)"),
+        ("raise GeneratorExit", {}, "mine.py fails: GeneratorExit"),
+        (
+            "@mse.rule('x')\nclass X:\n def __init__(self): sys.exit()",
+            {"procedures.heavy.rule": "x"},
+            "the rule 'x' fails: it called",
+        ),
+        (
+            "@mse.assessment('x')\ndef x(data): raise BaseException('odd')",
+            {"estimators": [{"name": "x", "assessment": "x"}]},
+            "estimator 'x': BaseException: odd",
+        ),
+    ],
+)
+def test_an_exit_is_a_failure_like_another(small, code, changes, message):
+    with pytest.raises(mse.InputError, match=message):
+        run(small, f"import sys\n{code}", changes, iterations=1)
+
+
+def test_an_exit_from_the_programs_signal_handler_still_ends_it(small):
+    code = "import signal\nmse.rule('x')(lambda e: signal.raise_signal(signal.SIGUSR1))"
+    usual = signal.signal(signal.SIGUSR1, lambda *_: sys.exit(7))
+    try:
+        with pytest.raises(SystemExit, match="7"):
+            run(small, code, {"procedures.heavy.rule": "x"})
+    finally:
+        signal.signal(signal.SIGUSR1, usual)

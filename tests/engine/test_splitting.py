@@ -119,11 +119,14 @@ def test_merge_refuses_gaps_and_other_versions(sweep, shards, expected, tmp_path
     assert "one of the shards" in command("merge", *shards, "--out", shards[0], "--overwrite")[2]
 
 
-def test_an_extended_run_computes_only_the_new_iterations(sweep, tmp_path, expected, computed):
+def test_an_extended_run_checks_the_old_iterations_and_adds_the_new(
+    sweep, tmp_path, expected, computed
+):
     run(sweep, tmp_path, iterations=7)
     computed.clear()
     assert tables(run(sweep, tmp_path).folder) == expected
-    assert computed == [*range(8, 21)] * 2
+    checked, new = computed[:14], computed[14:]
+    assert sorted(checked) == sorted([*range(1, 8)] * 2) and new == [*range(8, 21)] * 2
 
 
 def test_the_size_of_windows_and_blocks_changes_no_table(sweep, tmp_path, expected, monkeypatch):
@@ -141,7 +144,7 @@ def test_a_run_goes_on_until_its_standard_error_is_small(sweep, tmp_path, comput
     target = 0.8 * short["metrics"].set_index("metric")["mc_se"]["b-over-bmsy"]
     found = run(sweep, tmp_path, until_se={"b-over-bmsy": target}, **options)
     row = found["metrics"].set_index("metric").loc["b-over-bmsy"]
-    assert row["mc_se"] <= target and computed == [*range(1, row["iterations"] + 1)]
+    assert row["mc_se"] <= target and computed[60:] == [*range(31, row["iterations"] + 1)]
     assert row["iterations"] < 100 and not found.warnings
 
 

@@ -60,7 +60,7 @@ def test_part_files_and_results(cod, data, count, name):
             block = Block(some, {"x": whole.select(iteration=some)}, (incidents[-1],))
             parts.append(part := open_part(save_part(folder, block, plan.digest).path))
             assert (part.digest, part.incidents) == (plan.digest, block.incidents)
-            assert_same(part.variables(some)["x"], block.variables["x"])
+            assert_same(part.load(some)["x"], block.variables["x"])
         write_results(folder / "results.h5", provenance_of(plan), parts[::-1])
         results = Results(folder)
         assert_same(results.read("x"), whole)

@@ -1,8 +1,10 @@
 """The sentences that open a report, and the doubts beside them."""
 
+import h5py
 import pytest
 
 import mse
+from mse.assessment.baselines import Shortcut, perfect
 from tests.support.simulated import simulated, write_tables
 
 RISK = {"name": "risk", "limit": 0.3}
@@ -10,7 +12,7 @@ METRICS = [{"name": "yield", "metric": "yield"}, {"name": "risk", "metric": RISK
 
 
 def procedure(name, f, assessment=None):
-    seen = assessment or {"name": "shortcut", "sd": 0}
+    seen = assessment or {"name": "shortcut", "sd": 0.1}
     return {"name": name, "assessment": seen, "rule": {"name": "constant-f", "f": f}}
 
 
@@ -32,6 +34,79 @@ def test_advice_passes_over_the_risky_and_the_all_knowing(cod):
     assert (means["risk"] > 5).tolist() == [True, False, False, False]
     assert found.answer[0].startswith("middling has the best yield")
     assert found.answer[1].endswith("knows the true stock: oracle.")
+
+
+@pytest.fixture
+def flawed():
+    """A modest procedure, and bolder ones that each have a flaw."""
+
+    @mse.assessment("peeking")
+    def peeking(data: mse.Census):
+        return perfect(data)
+
+    @mse.assessment("moody")
+    class Moody(Shortcut):
+        def __call__(self, data: mse.Census):
+            if data.year % 2:
+                raise mse.FitError("no optimum")
+            return super().__call__(data)
+
+    procedures = [
+        procedure("modest", 0.02),
+        procedure("exact", 0.06, {"name": "shortcut", "sd": 0}),
+        procedure("nearly", 0.06, {"name": "shortcut", "sd": 0.001}),
+        procedure("own", 0.06, "peeking"),
+        procedure("shaky", 0.06, {"name": "moody", "sd": 0.2}),
+    ]
+    return {"procedures": procedures, "operating.fleets.trawl.past_f": 0.05}
+
+
+@pytest.mark.parametrize("sweep", [{}, {"sweep.operating.recruitment.sd": [0.1, 0.2]}])
+def test_flawed_procedures_are_named_and_never_advised(cod, flawed, sweep):
+    found = run(cod, flawed | sweep)
+    with h5py.File(found.folder / "results.h5", "r+") as file:
+        del file["provenance/truth"]  # as the first release stored it
+    for outcome in (found, mse.report(found.folder, page=False)):
+        assert outcome.answer[0].startswith("modest has the best yield")
+        assert "shaky (50% of its fits failed)" in outcome.answer[1]
+        assert outcome.answer[1].endswith("knows the true stock: exact, nearly, own.")
+        assert "under shaky: " in outcome.warnings[0] and "(50%)" in outcome.warnings[0]
+
+
+def test_a_procedure_whose_fits_often_fail_is_not_tuned(cod, flawed):
+    goal = {"parameter": "f", "between": (0.01, 0.1), "metric": "yield", "target": 2e5}
+    options = {"out": cod.with_name("out"), "jobs": 1, "iterations": 2, "page": False}
+    with pytest.raises(mse.InputError, match=r"shaky cannot be tuned.*50% of its fits failed"):
+        mse.tune(cod, procedure="shaky", set=flawed | {"metrics": METRICS}, **goal, **options)
+
+
+def test_a_fixed_catch_does_not_know_the_truth(cod):
+    fixed = {
+        "name": "fixed",
+        "assessment": "perfect",
+        "rule": {"name": "constant-catch", "catch": 9},
+    }
+    found = run(cod, {"procedures": [fixed, procedure("oracle", 0.02, "perfect")]})
+    assert found.answer[1].endswith("knows the true stock: oracle.")
+
+
+@pytest.mark.parametrize("in_case", [False, True])
+def test_a_procedure_that_can_never_fit_is_refused(cod, in_case):
+    cod.write_text(cod.read_text().replace('ages = "logistic-normal"', "sd = 0.1"))
+    changes = {"procedures.it.assessment": "sca"}
+    if in_case:
+        changes = {"cases": [{"name": "a"}, {"name": "b", "set": changes}]}
+    for verb in (lambda: mse.check(cod, set=changes), lambda: run(cod, changes)):
+        with pytest.raises(mse.InputError, match=r"procedures.it: .*'sca'.*age compositions"):
+            verb()
+    assert not cod.with_name("out").exists()
+
+
+def test_a_metric_that_is_missing_in_some_iterations(cod):
+    values = iter([1.0, float("nan")])
+    mse.metric("gappy")(lambda history: next(values))
+    (warning,) = run(cod, {"metrics": [{"name": "gappy", "metric": "gappy"}]}).warnings
+    assert "gappy is missing" in warning and "it, 1 of 2 (50%)" in warning
 
 
 def test_a_sweep_advises_on_the_worst_state(cod):

@@ -1,0 +1,194 @@
+"""Check that stored iterations are what today's code gives, by running some of them again.
+
+No fingerprint of source can do this: a constant may sit in any module, or in a file that it reads.
+"""
+
+import random
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
+
+import numpy as np
+
+from mse.core.labelled import Labelled, union
+from mse.core.points import describe_labels
+from mse.engine.backlog import gaps
+from mse.engine.pool import Pool
+from mse.engine.progress import say
+from mse.results.block import Block, Computed, Piece, overlap
+from mse.results.provenance import PROCESSOR, Shard, running_versions, version_changes
+from mse.scenario.plan import Plan
+
+_SECONDS = 10.0
+"""Spent on further iterations, where an edit or an upgrade may show in only some."""
+_MOST_SEARCHED = 10_000
+_WITNESS_BYTES = 2**23
+_ROUNDING = 1e-6
+_ROUNDING_ELSEWHERE = 1e-4
+"""Another processor or library rounds otherwise, which moves a fit within its tolerance."""
+_NOTHING = 1e-9
+
+_Work = list[tuple[int, range]]
+
+
+def first_change(plan: Plan, pieces: Sequence[Piece], wanted: _Work, pool: Pool) -> str | None:
+    """How the stored iterations among those `wanted` differ from new ones, or None if none does."""
+    by_point: dict[int, list[Piece]] = {}
+    for piece in pieces:
+        by_point.setdefault(piece.point, []).append(piece)
+    stored = [
+        (point, held)
+        for point, span in wanted
+        for held in gaps(span, list(gaps(span, [p.iterations for p in by_point.get(point, ())])))
+    ]
+    if not stored:
+        return None
+    work = needed = _telling(plan, stored, by_point)
+    is_edited = any(piece.code != plan.code for piece in pieces)
+    if plan.has_own_code or any(version_changes(p.versions, running_versions()) for p in pieces):
+        work = _then_the_rest([*needed, *_extremes(needed, stored, by_point)], stored)
+    if is_edited:
+        say("A plug-in file has changed, so every stored iteration is run again.", pool.quiet)
+    count = 0
+    for block in _for_a_while(plan, work, work if is_edited else needed, pool):
+        for piece in by_point[block.point]:
+            if found := _change(plan, piece, block):
+                return found
+        count += len(block.iterations)
+    total = sum(len(span) for _, span in stored)
+    text = f"Ran {count:,} of {total:,} stored iterations again, with the same results."
+    if plan.has_own_code and count < total:
+        text += " An edit to a plug-in that shows only in the others needs a new run."
+    say(text, pool.quiet)
+    return None
+
+
+def witnesses(plan: Plan, shard: Shard | None, pool: Pool) -> list[Block]:
+    """Some iterations of the next shard, by which a merge can tell that both ran the same code."""
+    if not (shard and shard.count > 1 and plan.has_own_code):
+        return []
+    following = Shard(shard.number % shard.count + 1, shard.count)
+    spans = following.iterations(len(plan.variants), plan.iterations)
+    theirs = [(point, span) for point, span in enumerate(spans) if span]
+    needed = _telling(plan, theirs, {})
+    return list(_for_a_while(plan, _then_the_rest(needed, theirs), needed, pool, _WITNESS_BYTES))
+
+
+def difference(stored: Computed, other: Computed) -> str | None:
+    """The first value that two pieces do not share, beyond rounding."""
+    rounding = _ROUNDING if stored.versions == other.versions else _ROUNDING_ELSEWHERE
+    shared = overlap(stored.iterations, other.iterations)
+    for at in range(0, len(shared), step := 50):
+        some = shared[at : at + step]
+        if found := _unequal(stored.load(some), other.load(some), rounding):
+            return found
+    return None
+
+
+def _change(plan: Plan, stored: Piece, block: Block) -> str | None:
+    if not (found := difference(stored, block)):
+        return None
+    found = ", ".join(
+        filter(None, [describe_labels(plan.variants[block.point].point.labels), found])
+    )
+    causes = version_changes(stored.versions, block.versions)
+    ours, theirs = block.versions[PROCESSOR], stored.versions.get(PROCESSOR)
+    is_elsewhere = theirs not in (None, ours)
+    if is_elsewhere and not causes and not plan.has_own_code:
+        return None  # the code is the same, and rounding has tipped a fit or a random draw
+    if causes:
+        return f"{found}. It was made with {'; '.join(causes)}"
+    if not plan.has_own_code:
+        return f"{found}. It was made by another build of mse or of a library"
+    cause = "A plug-in, or something that it reads, has changed, or it is not repeatable"
+    return f"{found}. {cause}" + f", or another processor ({theirs}) tipped a fit" * is_elsewhere
+
+
+def _for_a_while(
+    plan: Plan, work: _Work, needed: _Work, pool: Pool, room: float = np.inf
+) -> Iterator[Block]:
+    """Blocks of the work: all that are `needed`, and more until the time or the room is spent."""
+    owed, end, spans = Counter[int](), None, dict[int, list[range]]()
+    for point, span in needed:
+        owed[point] += len(span)
+        spans.setdefault(point, []).append(span)
+    with closing(pool.blocks(plan, work)) as blocks:
+        for block in blocks:
+            end = end or time.monotonic() + _SECONDS  # from here, as the first may have compiled
+            yield block
+            done = sum(len(overlap(s, block.iterations)) for s in spans.get(block.point, ()))
+            owed -= Counter({block.point: done})
+            room -= sum(variable.values.nbytes for variable in block.variables.values())
+            if not owed and (room < 0 or time.monotonic() > end):
+                return
+
+
+def _telling(plan: Plan, stored: _Work, by_point: Mapping[int, Sequence[Piece]]) -> _Work:
+    """For each set of plug-ins in the plan, an iteration that ran through and one that failed."""
+    chosen: dict[tuple[int, bool], tuple[int, range]] = {}
+    for point, span in stored:
+        failed = {i.iteration for piece in by_point.get(point, ()) for i in piece.incidents}
+        whole = next((n for n in span if n not in failed), None)
+        for lost, n in {
+            False: whole,
+            True: min(filter(span.__contains__, failed), default=0),
+        }.items():
+            if n:
+                chosen.setdefault((plan.plugin_sets[point], lost), (point, range(n, n + 1)))
+    return list(chosen.values())
+
+
+def _extremes(needed: _Work, stored: _Work, by_point: Mapping[int, Sequence[Piece]]) -> _Work:
+    """The iterations with the highest and lowest metrics, which take a rule's rarer branches."""
+    records: Counter[tuple[int, int]] = Counter()
+    for point in dict(needed):
+        span = next(span for at, span in stored if at == point)[:_MOST_SEARCHED]
+        numbers, rows = [], []
+        for piece in by_point[point]:
+            some = overlap(piece.iterations, span)
+            if some and "metric_value" in piece.layout:
+                values = piece.load(some, only="metric_value")["metric_value"].ordered("iteration")
+                numbers += list(some)
+                rows.append(values.values.reshape(len(some), -1))
+        if len({row.shape[1] for row in rows}) == 1:
+            for sign in (1, -1):
+                highest = np.nan_to_num(sign * np.concatenate(rows), nan=-np.inf).argmax(axis=0)
+                records.update((point, numbers[at]) for at in highest)
+    return [(point, range(n, n + 1)) for (point, n), _ in records.most_common()]
+
+
+def _then_the_rest(first: _Work, stored: _Work) -> _Work:
+    """Each iteration once: `first`, then one at each point in no set order, then the others."""
+    shuffled = random.Random(0).sample(stored, len(stored))
+    singles = list(dict.fromkeys([*first, *((point, span[:1]) for point, span in shuffled)]))
+    taken: dict[int, list[range]] = {}
+    for point, span in singles:
+        taken.setdefault(point, []).append(span)
+    return singles + [(point, gap) for point, span in shuffled for gap in gaps(span, taken[point])]
+
+
+def _unequal(
+    old: Mapping[str, Labelled], new: Mapping[str, Labelled], rounding: float
+) -> str | None:
+    """What one side lacks counts as missing, as it would in one file."""
+    # A shortfall may be nothing but the rounding of a quota, so each unit has one scale.
+    scales: dict[str, float] = {}
+    for variable in (v for v in old.values() if v.units):
+        largest = np.abs(variable.values[np.isfinite(variable.values)]).max(initial=0)
+        scales[variable.units] = max(scales.get(variable.units, 0), largest)
+    names = sorted({*old, *new} - {"failed_fits_by_reason"})  # its labels are words of messages
+    for name in sorted(names, key=lambda name: (name != "failed", not name.startswith("rule_"))):
+        sides = [side[name] for side in (old, new) if name in side]
+        if list(sides[0].axes) != list(sides[-1].axes):
+            return f"'{name}' has other axes"
+        axes = union(side.axes for side in sides)
+        was, now = (
+            side[name].spread_over(axes).values if name in side else np.nan for side in (old, new)
+        )
+        was, now = np.broadcast_arrays(was, now)
+        floor = _NOTHING * scales.get(sides[0].units, 1)
+        for cell in np.argwhere(~np.isclose(now, was, rounding, floor, equal_nan=True))[:1]:
+            place = ", ".join(f"{a} {axes[a][at]}" for a, at in zip(axes, cell, strict=True))
+            return f"{place}: {name} is {was[*cell]:.7g} in one and {now[*cell]:.7g} in the other"
+    return None

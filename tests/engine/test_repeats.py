@@ -1,0 +1,159 @@
+"""Stored iterations are joined only to those that the same code gives."""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import h5py
+import pytest
+
+import mse
+from mse.engine import repeats
+from tests.support.processes import tables
+
+KEYS = {
+    "operating.years": "2000-2003",
+    "operating.recruitment.sd": 0.6,
+    "metrics": [{"name": "yield", "metric": "yield"}],
+    "procedures.it.rule": "mine",
+}
+FILE = "import mse\n\n@mse.rule('mine')\ndef mine(estimate):\n    return mse.Advice(f=0.1)\n"
+
+
+@pytest.fixture
+def run(cod):
+    def ran(iterations, out="out", keys=None, **options):
+        options = {"jobs": 1, "page": False, "iterations": iterations} | options
+        return mse.run(cod, out=cod.with_name(out), set=KEYS | (keys or {}), **options)
+
+    return ran
+
+
+@pytest.fixture
+def elsewhere():
+    """Constants that a rule reads, as from another module."""
+    held = SimpleNamespace(f=0.1, above=float("inf"), fails_above=float("inf"))
+
+    @mse.rule("mine")
+    class Mine:
+        def __call__(self, estimate):
+            if estimate.ssb > held.fails_above:
+                sys.exit()
+            return mse.Advice(f=0.5 if estimate.ssb > held.above else held.f)
+
+    return held
+
+
+def rare_ssb(folder):
+    """A level that one iteration alone exceeds, and not the first."""
+    peaks = mse.read(folder, "assessed_ssb").groupby("iteration")["assessed_ssb"].max()
+    assert peaks.idxmax() > 1
+    return peaks.nlargest(2).mean()
+
+
+@pytest.mark.parametrize("iterations", [3, 6])
+def test_an_edited_constant_is_refused_and_nothing_is_lost(run, elsewhere, iterations):
+    first = run(3)
+    before, elsewhere.f = tables(first.folder), 0.1001
+    with pytest.raises(mse.InputError, match=r"iteration 1, year 2000: rule_f is 0.1 .* 0.1001"):
+        run(iterations)
+    assert tables(first.folder) == before
+    assert set(mse.read(run(iterations, overwrite=True).folder, "rule_f")["rule_f"]) == {0.1001}
+
+
+def test_an_unchanged_class_extends_and_merges(run, elsewhere, tmp_path):
+    run(2)
+    shards = [run(4, f"s{n}", shard=f"{n}/2").folder for n in (1, 2)]
+    merged = mse.merge(shards, out=tmp_path / "merged", page=False)
+    assert tables(run(4).folder) == tables(merged.folder)
+    elsewhere.f = 0.2
+    shards = [run(4, f"s{n}", shard=f"{n}/2", overwrite=True).folder for n in (1, 2)]
+    with pytest.raises(mse.InputError, match="a run with other results"):
+        mse.merge(shards, out=merged.folder)
+
+
+def test_an_edit_that_shows_in_one_iteration(run, elsewhere, tmp_path):
+    level = rare_ssb(run(8).folder)
+    old = [run(8, f"old{n}", shard=f"{n}/2").folder for n in (1, 2)]
+    elsewhere.above = level
+    with pytest.raises(mse.InputError, match="does not repeat"):
+        run(9)
+    new = [run(8, f"new{n}", shard=f"{n}/2").folder for n in (1, 2)]
+    for mixed in ([old[0], new[1]], [new[0], old[1]]):
+        with pytest.raises(mse.InputError, match="disagree on an iteration"):
+            mse.merge(mixed, out=tmp_path / "merged")
+
+
+def test_failed_iterations_are_checked_even_with_no_time(run, elsewhere, monkeypatch):
+    monkeypatch.setattr(repeats, "_SECONDS", -1)
+    elsewhere.fails_above = rare_ssb(run(8, "whole").folder)
+    for _ in range(2):
+        with pytest.raises(mse.InputError, match=r"sys\.exit\(\).*Failures in all: 1"):
+            run(8)
+    elsewhere.fails_above = float("inf")
+    with pytest.raises(mse.InputError, match="failed is 1 in one and 0"):
+        run(8)
+
+
+def test_a_rule_that_only_a_later_case_uses_is_checked(run, elsewhere, monkeypatch):
+    monkeypatch.setattr(repeats, "_SECONDS", -1)
+    other = {"name": "a", "set": {"procedures.it.rule": {"name": "constant-f", "f": 0.2}}}
+    run(2, keys=(keys := {"cases": [other, {"name": "b"}]}))
+    elsewhere.f = 0.3
+    with pytest.raises(mse.InputError, match="does not repeat: case b"):
+        run(3, keys=keys)
+
+
+def test_the_parts_of_a_stopped_run_are_checked(run, elsewhere, monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr("mse.results.folder.write_results", lambda *_: sys.exit())
+        run(3)
+    elsewhere.f = 0.3
+    with pytest.raises(mse.InputError, match="does not repeat"):
+        run(3)
+    assert set(mse.read(run(3, overwrite=True).folder, "rule_f")["rule_f"]) == {0.3}
+
+
+def test_a_plugin_file_may_gain_a_comment_but_no_rare_branch(run, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(repeats, "_SECONDS", -1)
+    file, keys = tmp_path / "mine.py", {"plugins": ["mine.py"]}
+    file.write_text(FILE)
+    folder = run(6, keys=keys).folder
+    file.write_text(f"# A comment\n{FILE}")
+    run(8, keys=keys)
+    assert "Ran 1 of 6 stored" in capsys.readouterr().err
+    file.write_text(FILE.replace("0.1", f"0.1 + (estimate.ssb > {rare_ssb(folder)})"))
+    with pytest.raises(mse.InputError, match="does not repeat"):
+        run(8, keys=keys)
+
+
+def as_if_from(folder, factor, **versions):
+    with h5py.File(folder / "results.h5", "r+") as file:
+        file.attrs["versions"] = json.dumps(json.loads(file.attrs["versions"]) | versions)
+        file["ssb"][...] = file["ssb"][...] * factor
+
+
+def test_other_versions_are_named_for_good_or_refused(run):
+    keys = {"procedures.it.rule": {"name": "constant-f", "f": 0.2}}
+    as_if_from(folder := run(2, keys=keys).folder, 1 + 1e-9, numpy="1.0")
+    for outcome in (run(3, keys=keys), mse.report(folder, page=False)):
+        assert "different versions of software (numpy 1.0 and " in outcome.warnings[0]
+    as_if_from(folder, 1.01, numpy="1.0")
+    with pytest.raises(mse.InputError, match=r"made with numpy 1\.0, not"):
+        run(4, keys=keys)
+
+
+def test_another_processor_may_round_otherwise(run, elsewhere):
+    as_if_from(run(2).folder, 1 + 1e-5, processor="abacus")
+    assert not run(3).warnings
+
+
+@pytest.mark.parametrize("name", ["plain", "sweep"])
+def test_a_run_of_the_first_release_is_known_again(name, tmp_path, capsys):
+    kept = Path(__file__).parents[1] / "results" / "format-1"
+    with h5py.File(shutil.copy(kept / f"{name}.h5", tmp_path / "results.h5"), "r+") as file:
+        file.attrs["digest"] = "of keys that have since gained defaults"
+    mse.run(kept / f"{name}.toml", out=tmp_path, jobs=1, page=False)
+    assert "already holds this very run" in capsys.readouterr().err
