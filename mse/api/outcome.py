@@ -43,4 +43,5 @@ class Outcome(Mapping[str, pd.DataFrame]):
         return len(self._tables)
 
     def __repr__(self) -> str:
-        return f"Outcome(folder={self.folder}, tables={list(self)})"
+        warned = f", warnings={self.warnings}" * bool(self.warnings)
+        return f"Outcome(folder={self.folder}, tables={list(self)}{warned})"

@@ -15,6 +15,7 @@ from mse.core.estimate import Estimate
 from mse.core.files import InputFile
 from mse.core.parameters import Parameters, validate
 from mse.core.plugins import Configured, Plugin
+from mse.data.naming import how_to_name, names_given
 from mse.data.stock import StockData
 from mse.data.tags import TagRecoveries
 from mse.data.text import guessed_encodings
@@ -87,7 +88,8 @@ class Request:
         self.options = options = Options(labels, given, path, settings)
         own = {label: options.own(label) for label in labels}
         found = {n: catalogue.find("assessment", keys.pop("method", n)) for n, keys in own.items()}
-        reader = _reader_of(path, catalogue, list(found.values()))
+        with names_given(options.holds, must_fit=False):
+            reader = _reader_of(path, catalogue, list(found.values()))
         every = catalogue.of_kind("assessment") if options.file else []
         options.require_known(
             [*_fields(reader, *found.values()), *Reporting.model_fields],
@@ -96,13 +98,14 @@ class Request:
 
         read = {key: value for key, value in options.shared.items() if key in _fields(reader)}
         self.reading = self._configured(reader, read, options.placed)
-        with guessed_encodings() as guessed:
+        with guessed_encodings() as guessed, names_given(options.holds):
             self.data = self.reading.build()(path)
         self.notes = [
             f"{name} is not UTF-8, and is read as {code_page}. If names look wrong, save it as "
             "UTF-8."
             for name, code_page in guessed.items()
         ]
+        self.notes += [f"{name} holds {what} (holds)." for name, what in options.holds.items()]
         applied = set(read) if isinstance(self.data, StockData) else set()
         if applied and not self.data.conventions.ages:  # it then has no place for a mortality
             applied.discard("natural_mortality")
@@ -143,6 +146,8 @@ class Request:
                 "Change them, or add --accept-unsupported to go on without them."
             )
         warnings = [f"A setting of the file is not followed. {text}" for text in problems]
+        if stock:
+            warnings += [text for key in ("all", like) for text in stock.warnings.get(key, ())]
         return Method(self._configured(plugin, keys, placed), reporting, warnings, placed)
 
     def _placed(self, path: Path, stated: Collection[str], error: InputError) -> InputError:
@@ -189,7 +194,8 @@ def _reader_of(path: Path, catalogue: Catalogue, methods: Sequence[Plugin]) -> P
             )
     formats = " ".join(reader.summary for reader in serving or readers)
     raise InputError(
-        f"{path} is in no format that {methods[0].name} reads. It reads these: {formats}"
+        f"{path} is in no format that {methods[0].name} reads. It reads these: {formats} "
+        + how_to_name("COLUMN:year")
     )
 
 

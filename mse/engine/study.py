@@ -46,9 +46,9 @@ def run_study(
                 f"{folder.path} already holds a run that does not repeat: {change}. Restore what "
                 "made it, choose another --out, or add --overwrite."
             )
-    except (Occupied, Damaged):
+    except (Occupied, Damaged) as error:
         if not overwrite:
-            raise
+            raise InputError(str(error)) from None
         earlier, parts, pieces = None, [], []
     is_whole = earlier is not None and earlier.provenance.iterations == plan.iterations
     if is_whole:
