@@ -64,6 +64,19 @@ def test_bounds_hold_and_carry_their_jacobian():
     assert (abs(values.mean(axis=0)[:3] - [4, 0.5, 0]) < error * [4 / 12**0.5, 0.5, 1]).all()
 
 
+def test_a_ridge_that_ends_at_a_bound_is_sampled_without_divergences():
+    def ridge(x, gradient):  # a half-normal, and a normal that tracks it
+        gap = (x[1] - x[0]) / 0.1
+        gradient[:] = x[0] - gap / 0.1, gap / 0.1
+        return (x[0] ** 2 + gap**2) / 2
+
+    posterior = sample(ridge, np.zeros(2), Sampling(), lower=[0, -np.inf], upper=[50, np.inf])
+    first, error = posterior.pooled()[:, 0], 4 / np.sqrt(posterior.ess[0])
+    assert posterior.converged
+    assert first.mean() == pytest.approx((2 / np.pi) ** 0.5, abs=0.603 * error)
+    assert np.mean(first < 0.1) == pytest.approx(0.0797, abs=0.271 * error)
+
+
 def test_a_bent_ridge_with_a_long_tail_is_followed():
     def ridge(x, gradient):  # the log of an inverse gamma of shape 1, and a normal that tracks it
         size = np.exp(-x[0])

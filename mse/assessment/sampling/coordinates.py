@@ -17,7 +17,6 @@ Objective: TypeAlias = Callable[[Floats, Floats], float]
 """The negative log posterior at its first argument. It writes the gradient into its second."""
 
 _STEP = 1e-5
-_OFF_BOUND = 1e-6
 _CREST_POINTS, _CREST_STEP = 18, 0.05
 _LAST_DEVIATE = 5.0
 _LEAST_CURVATURE = 1e-2
@@ -25,53 +24,67 @@ _LEAST_CURVATURE = 1e-2
 
 
 class Unbounded:
-    """The free parameters, with each bounded one on a logit or log scale."""
+    """The free parameters, each on its own scale but for a softplus bend close to a bound.
+
+    A logit would curve the whole range, and with it every straight ridge between two parameters.
+    No one step size suits such a ridge, so draws would diverge.
+    """
 
     def __init__(self, objective: Objective, mode: Floats, lower: Floats, upper: Floats) -> None:
         self._objective, self._mode, self._gradient = objective, mode, np.zeros(mode.size)
         self.free = np.flatnonzero(lower < upper)
-        low, high = lower[self.free], upper[self.free]
-        self._both = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
-        self._low, self._width = low[self._both], high[self._both] - low[self._both]
-        self._one = np.flatnonzero(np.isfinite(low) != np.isfinite(high))
-        self._side = np.where(np.isfinite(low), 1.0, -1.0)[self._one]
-        self._edge = np.where(np.isfinite(low), low, high)[self._one]
+        self._bounded = np.flatnonzero((np.isfinite(lower) | np.isfinite(upper))[self.free])
+        positions = self.free[self._bounded]
+        self._low, self._high = lower[positions], upper[positions]
+        self._bend = np.array([self._reach(k, lower[k], upper[k]) for k in positions.tolist()])
+
+    def _reach(self, k: int, low: float, high: float) -> float:
+        """The width of a bend: about the posterior's, with the other parameters held."""
+        moved, slopes = self._mode.copy(), np.zeros((2, self._mode.size))
+        step = _STEP if moved[k] + _STEP < high else -_STEP
+        moved[k] += step
+        self._objective(self._mode, slopes[0])
+        self._objective(moved, slopes[1])
+        precision = abs((slopes[1, k] - slopes[0, k]) / step) + slopes[0, k] ** 2
+        return float(max(precision + (4 / (high - low)) ** 2, _LEAST_CURVATURE) ** -0.5)
+
+    def _place(self, u: Floats) -> tuple[Floats, Floats, Floats]:
+        """The whole vector, and the softplus of the distances beyond each bound, in bends."""
+        x, values, own = self._mode.copy(), u.copy(), u[self._bounded]
+        below = np.logaddexp(0, (self._low - own) / self._bend)
+        above = np.logaddexp(0, (own - self._high) / self._bend)
+        inside = own + self._bend * (below - above)
+        values[self._bounded] = np.minimum(np.maximum(inside, self._low), self._high)
+        x[self.free] = values
+        return x, below, above
 
     def parameters(self, u: Floats) -> Floats:
         """The model's whole vector."""
-        x, values = self._mode.copy(), u.copy()
-        if self._both.size:
-            values[self._both] = self._low + self._width * (1 + np.tanh(u[self._both] / 2)) / 2
-        if self._one.size:
-            values[self._one] = self._edge + self._side * np.exp(u[self._one])
-        x[self.free] = values
+        if self._bounded.size:
+            return self._place(u)[0]
+        x = self._mode.copy()
+        x[self.free] = u
         return x
 
     def __call__(self, u: Floats) -> tuple[float, Floats]:
         """The objective less the log Jacobian, and its gradient."""
-        value = self._objective(self.parameters(u), self._gradient)
-        gradient = self._gradient[self.free]
-        if self._both.size:
-            logit = u[self._both]
-            log_slope = -np.abs(logit) - 2 * np.log1p(np.exp(-np.abs(logit)))
-            value -= log_slope.sum()
-            gradient[self._both] *= self._width * np.exp(log_slope)
-            gradient[self._both] += np.tanh(logit / 2)
-        if self._one.size:
-            value -= u[self._one].sum()
-            gradient[self._one] = gradient[self._one] * self._side * np.exp(u[self._one]) - 1
+        if not self._bounded.size:
+            value = self._objective(self.parameters(u), self._gradient)
+            return float(value), self._gradient[self.free]
+        x, below, above = self._place(u)
+        value = self._objective(x, self._gradient) + (below + above).sum()
+        gradient, over_low, under_high = self._gradient[self.free], np.exp(-below), np.exp(-above)
+        gradient[self._bounded] *= over_low + under_high - 1
+        gradient[self._bounded] += (over_low - under_high) / self._bend
         return float(value), gradient
 
     def centre(self) -> Floats:
         """The mode in these coordinates, which the Jacobian moves off any bound."""
         u = self._mode[self.free]
-        if not (self._both.size or self._one.size):
+        if not self._bounded.size:
             return u
         from scipy.optimize import minimize
 
-        share = np.clip((u[self._both] - self._low) / self._width, _OFF_BOUND, 1 - _OFF_BOUND)
-        u[self._both] = np.log(share / (1 - share))
-        u[self._one] = np.log(np.maximum(self._side * (u[self._one] - self._edge), _OFF_BOUND))
         return np.asarray(minimize(self, u, jac=True, method="L-BFGS-B").x)
 
 
