@@ -43,7 +43,7 @@ def test_every_slope_matches_differences(r0, leaving, plus_group):
     free = "natural_mortality,steepness,plus_scale,initial_f_*,tag_loss_dart,reporting_dart"
     options = Integrated(
         estimate=f"{free},move_season_north_to_south,move_age_north_to_south",
-        low={"move_span_north_to_south": 0.5},
+        low={"move_span_north_to_south": 0.5, "move_age95_south_to_north": 1},
         centring="zero-sum",
         deviations="1987-2011",
     )
@@ -105,6 +105,27 @@ def test_profiles_agree_with_held_fits_and_standard_errors(noisy):
     assert (limits["lower"] < limits["estimate"]).all() and not found.warnings
 
 
+@pytest.mark.parametrize(("age95", "at_five"), [(5, 0.95), (1, 0.05)])
+def test_movement_is_half_and_95_percent_of_full_at_the_stated_ages(noisy, age95, at_five):
+    fix = {"move_north_to_south": 0.4, "move_age_north_to_south": 3}
+    options = Integrated(fix=fix | {"move_age95_north_to_south": age95})
+    objective = build_design(noisy.by_area, options, "estimated").objective
+    objective(first_values(objective), np.zeros(len(objective.table.names)))
+    yearly = objective.state.movement[:, 0, 1].sum(axis=0)
+    assert yearly[[0, 2, 4]] / 0.4 == pytest.approx([1 - at_five, 0.5, at_five])
+
+
+def test_correlations_agree_with_held_fits(noisy):
+    """Holding one parameter an SE higher moves another by their correlation, in its own SEs."""
+    options = {"first_moving_age": 2, "deviations": "none", "starts": 1}
+    tables = Integrated(**options)(noisy.by_area).tables
+    estimate, se = (tables["parameters"].set_index("parameter")[c] for c in ("estimate", "se"))
+    first, second, correlation = tables["correlations"].iloc[0]
+    held = Integrated(**options, fix={first: estimate[first] + se[first] / 10})(noisy).fit
+    moved = (held[second] - estimate[second]) / se[second]
+    assert abs(correlation) > 0.5 and 10 * moved == pytest.approx(correlation, abs=0.02)
+
+
 def test_a_projection_at_msy_settles_at_its_biomass(noisy):
     options = {"first_moving_age": 2, "deviations": "none", "starts": 1, "project_to": 2200}
     idle = Integrated(**options, projected_catch=0)(noisy.by_area).fit
@@ -154,6 +175,8 @@ def test_catches_beyond_the_stock_fail_the_fit(noisy):
         ({"data_weights": {"darts": 1}}, "Did you mean 'dart'"),
         ({"movement": "known"}, "these data have none"),
         ({"estimate": "move_span_north_to_south"}, "one side of 0"),
+        ({"estimate": "move_span_north_to_south,move_age95_north_to_south"}, "Give only one"),
+        ({"fix": {"move_age*_north_to_south": 3, "move_age95_north_to_south": 3}}, "are both 3"),
         ({"project_to": 2011}, "give a year after 2011"),
     ],
 )

@@ -9,6 +9,7 @@ from mse.assessment.integrated.options import Options
 from mse.assessment.integrated.posterior import doubts
 from mse.core.errors import FitError
 from mse.data.area_files.reader import AreaTables
+from tests.support.areas import started
 
 CATCH = "year,area,season,catch\n" + "".join(
     f"{year},{area},{season},100\n"
@@ -56,6 +57,45 @@ def test_a_closed_area_with_no_data_has_no_estimate(read):
 def test_one_area_of_boundless_size_spoils_the_fit(read):
     with pytest.raises(FitError, match="do not tell the size of the stock"):
         TwoStep(starts=1)(read(biomass=NORTH + "2003,south,1e12,0.1\n"))
+
+
+def unidentified(estimate):
+    names = estimate.tables["parameters"].query("not identifiable")["parameter"].tolist()
+    said = [text for text in estimate.warnings if "not identifiable" in text]
+    assert len(said) == bool(names) and all(name in said[0] for name in names)
+    return names
+
+
+def test_two_parameters_that_one_datum_cannot_part_are_named(read):
+    data = read(biomass=BOTH)
+    assert unidentified(TwoStep(starts=1)(data)) == []
+    loose = TwoStep(starts=1, low={"initial_f_north": 0.1})(data)
+    assert unidentified(loose) == ["r0_north", "initial_f_north"]
+    assert "reference points that rest on R0 may be arbitrary" in loose.warnings[-1]
+
+
+def test_a_plateau_is_named_though_the_fit_is_on_a_bound():
+    """Fish truly move alike in both seasons, which any large SD of the season gives."""
+    data = started(observing={"exact": True})[1].sample(1).by_area
+    options = {"first_moving_age": 2, "deviations": "none", "starts": 1}
+    season = {"move_season_north_to_south": 1}
+    found = Integrated(**options, fix=season, high={"move_sd_north_to_south": 20})(data)
+    assert unidentified(found) == ["move_sd_north_to_south"]
+    name, value = found.warnings[-1].split("--fix ")[1].split(",")[0].split(":")
+    assert not Integrated(**options, fix=season | {name: float(value)})(data).warnings
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.24, 0.28), (0.26, 0.3), (0.01, 0.2)])
+def test_bounds_close_to_an_estimate_do_not_make_it_flat(low, high):
+    data = started(observing={"exact": True})[1].sample(1).by_area
+    bounds = {"low": {"natural_mortality": low}, "high": {"natural_mortality": high}}
+    found = Integrated(first_moving_age=2, deviations="none", starts=1, **bounds)(data)
+    assert unidentified(found) == []
+
+
+def test_a_simulation_is_spared_the_check(monkeypatch):
+    monkeypatch.setattr(model, "report_parameters", None)
+    assert Integrated(first_moving_age=2, fit_ages=False)(started()[1].sample(1)).converged
 
 
 def test_pooling_names_what_it_leaves_out(read):

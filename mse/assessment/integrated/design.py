@@ -82,26 +82,38 @@ class _Builder:
     def routes(self) -> Ints:
         """A route has a seasonal or an age pattern if its parameters are named."""
         rows, seasons = [], len(self.data.seasons)
-        youngest, oldest = self.ages[0], self.ages[-1]
         for (i, start), (j, end) in permutations(enumerate(self.data.areas), 2):
-            name, row = f"{start}_to_{end}", [i, j, *[ABSENT] * 5]
+            name, row = f"{start}_to_{end}", [i, j, *[ABSENT] * 5, 0]
             row[2] = self.add(Parameter(f"move_{name}", 0.2 / len(self.data.areas), 0, seasons))
             if self.wishes.names(f"move_season_{name}"):
                 row[3] = self.add(Parameter(f"move_season_{name}", 1, -seasons, 2 * seasons))
                 row[4] = self.add(Parameter(f"move_sd_{name}", 1, 0.1, 100, logged=True))
-            if self.wishes.names(f"move_age_{name}") or self.wishes.names(f"move_span_{name}"):
-                row[5] = self.add(Parameter(f"move_age_{name}", (youngest + oldest) / 2, 0, oldest))
-                row[6] = self.add(
-                    Parameter(f"move_span_{name}", oldest / 2, -5 * oldest, 5 * oldest)
-                )
-                span = self.parameters[-1]
-                if span.value == 0 or (span.free and span.low <= 0 <= span.high):
-                    raise InputError(
-                        f"{span.name} must keep to one side of 0. Give it bounds above 0 if "
-                        "movement rises with age, or below 0 if it falls."
-                    )
+            if any(self.wishes.names(f"move_{p}_{name}") for p in ("age", "span", "age95")):
+                row[5:] = self.logistic(name)
             rows.append(row)
-        return np.array(rows, dtype=np.int64).reshape(-1, 7)
+        return np.array(rows, dtype=np.int64).reshape(-1, 8)
+
+    def logistic(self, route: str) -> tuple[int, int, bool]:
+        """The positions of the age at 50% and of its partner, and whether that is an age too."""
+        youngest, oldest = self.ages[0], self.ages[-1]
+        first = self.add(Parameter(f"move_age_{route}", (youngest + oldest) / 2, 0, oldest))
+        span, age95 = f"move_span_{route}", f"move_age95_{route}"
+        if self.wishes.either(span, age95) == age95:
+            second = self.add(Parameter(age95, 0.9 * oldest, 0, oldest))
+            if (value := self.parameters[second].value) == self.parameters[first].value:
+                raise InputError(
+                    f"{age95} and move_age_{route} are both {value:g}. Give the first a higher "
+                    "value if movement rises with age, or a lower one if it falls."
+                )
+            return first, second, True
+        second = self.add(Parameter(span, oldest / 2, -5 * oldest, 5 * oldest))
+        p = self.parameters[second]
+        if p.value == 0 or (p.free and p.low <= 0 <= p.high):
+            raise InputError(
+                f"{span} must keep to one side of 0. Give it bounds above 0 if "
+                "movement rises with age, or below 0 if it falls."
+            )
+        return first, second, False
 
     def curves(self) -> Ints:
         """A gear has one pair of limbs, and a peak in each area (Maunder 1998, 5.2.4)."""
@@ -221,7 +233,7 @@ def build_design(
     b = _Builder(data, options)
     stock, (covariate, reference) = b.stock(), b.covariate()
     b.add_stock(bool(np.ptp(reference)) and not np.isnan(covariate).all())
-    routes = b.routes() if movement == "estimated" else np.zeros((0, 7), dtype=np.int64)
+    routes = b.routes() if movement == "estimated" else np.zeros((0, 8), dtype=np.int64)
     curves = b.curves()
     seen = Observations(data, options, stock, b.add, raise_recaptures)
     deviations, sd = b.deviations(bool(seen.samples))

@@ -1,56 +1,15 @@
-"""What only a report needs: standard errors, the estimated rates, and the fit to the data."""
+"""What only a report needs: the estimated rates, and the fit to the data."""
 
 from typing import Any
 
 import numpy as np
 
 from mse.assessment.integrated.design import Design
-from mse.assessment.integrated.optimiser import hessian, on_bounds
 from mse.assessment.integrated.solution import Solution
 from mse.core.arrays import Floats, ratio
 from mse.core.errors import listing
 from mse.core.estimate import Fitted
 from mse.core.labelled import Axes, Labelled
-
-_FLAT = 1e-7
-"""An eigenvalue of the Hessian, scaled to a unit diagonal, below which the data say nothing."""
-
-
-def parameter_table(design: Design, x: Floats) -> tuple[Any, list[str]]:
-    """Every estimate with its standard error, and sentences on those that are not well told."""
-    import pandas as pd
-
-    objective, table = design.objective, design.objective.table
-    bound = np.logical_or(*on_bounds(x, table.low, table.high))
-    matrix = hessian(objective, x, table.high, ~bound)
-    size = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-6))
-    curvature, directions = np.linalg.eigh(matrix / np.outer(size, size))
-    flat = curvature < _FLAT
-    untold, errors = np.zeros(x.size, dtype=np.bool_), np.full(x.size, np.nan)
-    untold[~bound] = (directions[:, flat] ** 2).sum(axis=1) > 0.01
-    errors[~bound] = np.sqrt(directions[:, ~flat] ** 2 @ (1 / curvature[~flat])) / size
-    values = table.values_at(x)[table.free]
-    errors[table.logged] *= values[table.logged]
-    errors[untold] = np.nan
-    estimated = [table.parameters[k] for k in table.free]
-    frame = pd.DataFrame(
-        {
-            "parameter": table.names,
-            "estimate": values,
-            "se": errors,
-            "low": [p.low for p in estimated],
-            "high": [p.high for p in estimated],
-            "on_bound": bound,
-        }
-    ).replace([np.inf, -np.inf], np.nan)
-    names, remarks = np.array(table.names), []
-    if bound.any():
-        remarks.append(f"On a bound, and so with no standard error: {listing(names[bound], 20)}.")
-    if untold.any():
-        remarks.append(f"The data do not determine {listing(names[untold], 20)}.")
-    if any(name.startswith("r0_") for name in names[untold]):
-        remarks[-1] += " The biomass and reference points that rest on them may be arbitrary."
-    return frame, remarks
 
 
 def rate_series(solution: Solution) -> dict[str, Labelled]:

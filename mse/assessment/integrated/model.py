@@ -8,6 +8,7 @@ from pydantic import PrivateAttr
 
 from mse.assessment.integrated import diagnostics
 from mse.assessment.integrated.design import Design, Movement, build_design
+from mse.assessment.integrated.identifiability import report_parameters
 from mse.assessment.integrated.optimiser import Optimum
 from mse.assessment.integrated.options import Options
 from mse.assessment.integrated.posterior import (
@@ -165,8 +166,7 @@ def _add_searches(
 
 
 def _add_tables(estimate: Estimate, design: Design, found: Optimum, options: Options) -> None:
-    estimate.tables["parameters"], remarks = diagnostics.parameter_table(design, found.x)
-    estimate.warnings += remarks
+    report_parameters(design.objective, found, estimate)
     conventions = design.data.conventions
     covered = format_years(compress(conventions.ages, conventions.mean_f_ages))
     estimate.notes.append(

@@ -56,6 +56,16 @@ class Wishes:
         """Whether a parameter that exists only on request is asked for, by more than a *."""
         return any(key.casefold() == name.casefold() for key, _ in self._wishes)
 
+    def either(self, first: str, second: str) -> str:
+        """Which of two ways to state one thing is taken: the first, unless the second is named."""
+        for keys in (self._required, self._given):
+            named = [n for n in (first, second) if n.casefold() in map(str.casefold, keys)]
+            if len(named) == 2:
+                raise InputError(f"{first} and {second} state the same thing. Give only one.")
+            if named:
+                return named[0]
+        return first
+
     def applied(self, given: Parameter) -> Parameter:
         """A parameter with every wish for it."""
         p = given

@@ -51,7 +51,8 @@ class Wiring(NamedTuple):
     known_movement: Floats
     """[season, from, to, age]"""
     routes: Ints
-    """[route, 7]: from and to, then the total, mean season, its SD, age at 50% and span."""
+    """[route, 8]: from and to, then the total, mean season, its SD, age at 50% and span; and 1 if
+    the age at 95% stands in the span's place."""
     curves: Ints
     """[fleet, 3]: the age of full selection, and the variances to its left and right."""
     deviations: Ints

@@ -19,6 +19,8 @@ from mse.core.arrays import Floats, kernel
 STIFFNESS = 1000.0
 """Of the penalties on more fish leaving, or being caught, than there are."""
 _LOG_19 = math.log(19)
+_KNIFE_EDGE = 1e-6
+"""The span where a search has put the ages at 50% and 95% on the same bound."""
 
 
 @kernel
@@ -51,15 +53,17 @@ def set_movement(v: Floats, w: Wiring, movement: Floats, tape: Tape) -> None:
             for a in range(ages):
                 by_age, beyond, span = 1.0 if w.ages[a] >= w.first_moving_age else 0.0, 0.0, 1.0
                 if w.routes[r, 5] != ABSENT:
-                    span = v[w.routes[r, 6]]
+                    span = v[w.routes[r, 6]] - w.routes[r, 7] * v[w.routes[r, 5]]
+                    span = span if span else _KNIFE_EDGE
                     beyond = _LOG_19 * (w.ages[a] - v[w.routes[r, 5]]) / span
                     by_age /= 1 + math.exp(-beyond)
                 movement[s, i, j, a] = rate = total * share * by_age
                 slopes[r, 0, s, a] = share * by_age
                 slopes[r, 1, s, a] = rate * (gap - mean_gap / whole) * precision
                 slopes[r, 2, s, a] = rate * by_sd
+                slopes[r, 4, s, a] = by_span = -rate * (1 - by_age) * beyond / span
                 slopes[r, 3, s, a] = -rate * (1 - by_age) * _LOG_19 / span
-                slopes[r, 4, s, a] = -rate * (1 - by_age) * beyond / span
+                slopes[r, 3, s, a] -= w.routes[r, 7] * by_span
     for s in range(seasons):
         for i in range(areas):
             for a in range(ages):
