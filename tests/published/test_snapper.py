@@ -41,6 +41,19 @@ def test_the_two_step_base_cases(stock):
     )
 
 
+def test_hg_bop_is_close_in_every_cell_and_in_its_profile_of_initial_f():
+    table = pd.read_csv(SNA1 / "published" / "two-step.csv", comment="#", index_col=[0, 1])
+    free_m = {"low": {"natural_mortality": 0.06}, "high": {"natural_mortality": 0.09}}
+    for run, options in {"base": {}, "estimate_m": free_m}.items():
+        fit = fit_of(mse.assess("two-step", SNA1 / "two-step-hg-bop", starts=1, **options))
+        ours = fit[["b0", "b_msy", "b_final", "b_final_over_b_msy", "msy", "b_first_over_b0"]]
+        ours = [*ours, fit["b_projected"] / fit["b_msy"]]
+        assert ours == pytest.approx(table.loc["HG-BoP", run][:7].tolist(), rel=0.025)
+    held = {"fix": {"plus_scale": 1}, "profile": "initial_f_HG-BoP", "starts": 1}
+    limits = mse.assess("two-step", SNA1 / "two-step-hg-bop", **held)["profile-intervals"]
+    assert limits[["lower", "upper"]].values.round(2).tolist() == [[0.04, 0.10]]  # section 6.10.3
+
+
 def test_the_integrated_base_case():
     found = mse.assess("integrated", SNA1 / "integrated", starts=1)
     areas, fit = found["by-area"].set_index("area"), fit_of(found)
@@ -49,6 +62,10 @@ def test_the_integrated_base_case():
     # Section 5.11.1: this movement is at its bound, and half of it is reached at age 5.
     assert fit["move_BoP_to_HG"] == pytest.approx(0.5)
     assert fit["move_age_BoP_to_HG"] == pytest.approx(5, abs=0.2)
+    assert 0 <= fit["move_age95_HG_to_BoP"] < fit["move_age_HG_to_BoP"] <= 20  # section 5.8.3
+    flat = set(found["parameters"].query("not identifiable")["parameter"])
+    assert flat >= {"move_sd_BoP_to_HG", "move_sd_EN_to_HG", "right_variance_longline"}
+    assert not any(name.startswith(("r0_", "initial_f_", "full_age_")) for name in flat)
 
 
 def test_draws_give_a_decision_table_and_a_scenario(tmp_path):
