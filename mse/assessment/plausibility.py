@@ -274,7 +274,7 @@ def _steps(fit: _Fit) -> Iterator[str]:
         if found := _clearest_step(logs[known], np.log(limit)):
             at, step = found
             yield (
-                f"The residuals of {name} shift in {fit.years[known][at]}: beside the fitted "
+                f"The residuals shift in {fit.years[known][at]} (index: {name}). Beside the fitted "
                 f"stock, the data are then {_times(np.exp(abs(step)))} times as "
                 f"{'high' if step > 0 else 'low'} as before. Catchability, natural mortality or "
                 "the reporting of catch may have changed, or the last year's F may be wrong."

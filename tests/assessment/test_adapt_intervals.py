@@ -57,3 +57,11 @@ def test_the_total_catch_errs_only_by_a_stated_sd(cod, tmp_path):
     assert exact[0] < 0.01 and "leave out error in the total catch" in exact[1]
     assert total[0] > 0.1 and "each year's total catch (SD 0.10)" in total[1]
     assert at_age[0] > 0.1 and "catch at age (SD 0.20;" in at_age[1]
+
+
+def test_many_failed_refits_are_a_warning(cod):
+    data = with_errors(simulated(cod)[0], np.random.default_rng(0), 0, 0)
+    survivors = Adapt(**TUNED)(data).numbers[1:5]
+    estimate = Adapt(**TUNED, bounds=[1, 1.01 * survivors.max()], bootstrap=30)(data)
+    failed = 30 - len(estimate.draws()["ssb"].values)
+    assert estimate.warnings[0].endswith(f"not in the intervals: {failed} of 30.")

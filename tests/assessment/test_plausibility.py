@@ -78,12 +78,12 @@ def starting(share, first_f):
         (
             {"indices": [index(ending(*[2.8] * 6))]},
             {"indices": [index(ending(*[3.2] * 6))]},
-            "residuals of spring shift in 1994",
+            "residuals shift in 1994 (index: spring)",
         ),
         (
             {"indices": [index(FLAT), index(ending(*[1 / 3.5] * 6), "autumn")]},
             {"indices": [index(FLAT), index(ending(*[1 / 5] * 6), "autumn")]},
-            "of autumn shift in 1994: beside the fitted stock, the data are then 5 times as low",
+            "(index: autumn). Beside the fitted stock, the data are then 5 times as low",
         ),
         (
             {"indices": [index(ending(np.nan, np.nan))]},
@@ -122,7 +122,7 @@ def test_a_swollen_stock_is_warned_of_wherever_its_fit_goes(stepped, tmp_path):
     assert "F falls to" in scenario.read_text()
     compared = mse.compare("adapt,vpa", stepped, terminal_f=0.2, **TRUE_RULE)
     assert compared.warnings[0].startswith("adapt: F falls to")
-    assert "vpa: The residuals of survey shift in 1993" in compared.warnings[-1]
+    assert "vpa: The residuals shift in 1993" in compared.warnings[-1]
 
 
 def test_a_users_own_method_is_checked_from_its_biomass_alone(stepped, tmp_path):

@@ -28,6 +28,8 @@ from mse.data.stock import StockData
 _GUESSED_F = 0.3
 _RECENT_YEARS = 3
 _NEARLY_FULL = 0.8
+_MANY_FAILURES = 0.1
+"""Of the refits. They are the extreme ones, and this many are both tails of a 90% interval."""
 _REACH = np.log(1e4)
 """By default, survivors stay within this log factor of a cohort analysis at the guessed F."""
 
@@ -90,7 +92,7 @@ class Adapt(OldestAgeOptions):
             fitted=lambda: indices.fitted(catches, tuning.history(best.x)),
             details=lambda: reported.details() | _parameters(tuning, best),
         )
-        estimate.draws = lambda: stack_draws(self._resampled(tuning, best, estimate.notes))
+        estimate.draws = lambda: stack_draws(self._resampled(tuning, best, estimate))
         return estimate
 
     def set_up(self, data: StockData, unseen: Bools | None = None) -> "Tuning":
@@ -171,7 +173,7 @@ class Adapt(OldestAgeOptions):
         return estimated
 
     def _resampled(
-        self, tuning: "Tuning", best: Minimum, notes: list[str]
+        self, tuning: "Tuning", best: Minimum, estimate: Estimate
     ) -> Iterator[dict[str, Labelled]]:
         """Refits to the fitted indices and the catch at age, each with fresh errors."""
         o, catches = tuning.indices.observations, tuning.catches
@@ -191,9 +193,11 @@ class Adapt(OldestAgeOptions):
                 history = drawn.history(refit.x)
                 yield history.series() | history.details()
         if self.bootstrap:
-            notes.append(_what_intervals_hold(on_indices, on_catch, self.catch_at_age_sd is None))
+            measured = self.catch_at_age_sd is None
+            estimate.notes.append(_what_intervals_hold(on_indices, on_catch, measured))
         if failed:
-            notes.append(
+            many = failed > _MANY_FAILURES * self.bootstrap
+            (estimate.warnings if many else estimate.notes).append(
                 f"Bootstrap fits that failed, and are not in the intervals: {failed} of "
                 f"{self.bootstrap}."
             )

@@ -27,7 +27,6 @@ from mse.data.stock import StockData
 Equation = Literal["baranov", "pope"]
 PartialRecruitment = Annotated[Several[NonNegative], Field(min_length=1)]
 _FEWEST_YEARS = 3
-_STALE_YEARS = 3
 _POPES_LIMITS = 0.3, 1.2
 
 
@@ -72,14 +71,6 @@ class Catches:
             f"F in {self.years[-1]} is assumed to be the mean of the {years} years before. No data "
             "tune it, so the latest years are only as good as that guess."
         )
-
-    def warn_if_stale(self, last_tuned: int) -> None:
-        """Say so if the data that tune the analysis end well before the catch."""
-        if last_tuned <= self.years[-1] - _STALE_YEARS:
-            self.warnings.append(
-                f"The data that tune this fit end in {last_tuned}, so they say little of the stock "
-                f"in {self.years[-1]}."
-            )
 
     def changed(self, **rules: Any) -> "Catches":
         """The same catches, with other fields of `Cohorts`."""
