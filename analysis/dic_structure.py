@@ -5,6 +5,7 @@ Usage: python analysis/dic_structure.py [REPLICATES]
 
 import sys
 import tomllib
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -36,6 +37,9 @@ GEARS = {
     "ontario-survey": "survey-ontario",
     "us-survey": "survey-ohio-michigan",
 }
+# Published: ages read from scales count for 10% less, and otoliths and spines replaced scales in
+# 2004-2005. Assumed: every series changed in 2004.
+SCALE_WEIGHT, FIRST_OTOLITH_YEAR = 0.9, 2004
 # Assumed: most recruits start in the west, and older fish leave it more readily.
 AREAS = {
     "areas": [{"name": "west", "recruits": 3}, {"name": "central", "recruits": 1}],
@@ -60,7 +64,8 @@ def nearest_gamma(selectivity: Any) -> Any:
 def simulate(truth: Variant, iteration: int, moving: bool = False) -> tuple[mse.StockData, float]:
     """Data of 1978-2008 from the bundled stock, given one structure; and its last abundance."""
     keys = tomllib.loads(STUDY.with_suffix(".toml").read_text())
-    operating, shared = keys["operating"], published("catchability").query("model == 'BAM'")
+    operating, table = keys["operating"], published("catchability")
+    table = table[table["model"] == ("BSM" if truth.catchability_by_area else "BAM")]
     del operating["draws"]
     western: dict[str, Any] = {}
     for series in operating["fleets"] + operating["surveys"]:
@@ -68,14 +73,13 @@ def simulate(truth: Variant, iteration: int, moving: bool = False) -> tuple[mse.
         first = western.setdefault(gear, series["selectivity"])
         curve = series["selectivity"] if truth.selectivity_by_area else first
         series["selectivity"] = nearest_gamma(curve) if truth.selectivity == "gamma" else curve
-        levels = list(series["catchability"].values())
-        if not truth.catchability_by_area:
-            levels = shared[shared["fleet"] == GEARS[gear]]["q_per_unit_effort"].tolist()
+        area = "central" if series["name"].endswith("central") else "west"
+        rows = table[(table["fleet"] == GEARS[gear]) & table["basin"].isin([area, "both"])]
+        levels = rows["q_per_unit_effort"].tolist()  # the scenario's surveys have chapter 4's scale
         series["catchability"] = dict(zip(series["catchability"], levels, strict=True))
         if not truth.catchability_blocks:
             series["catchability"] = float(np.exp(np.log(levels).mean()))
         if moving:
-            area = "central" if series["name"].endswith("central") else "west"
             series |= {"areas": [area]} if "timing" in series else {"area": area}
     if moving:
         operating |= AREAS
@@ -93,6 +97,12 @@ def simulate(truth: Variant, iteration: int, moving: bool = False) -> tuple[mse.
     world = model.start(streams)
     data: Any = monitoring.start(world, streams).observe(2009, mse.StockData)
     return data, float(world.truth()["abundance"].select(year=2008).values)
+
+
+def down_weight_scales(data: mse.StockData, until: int = FIRST_OTOLITH_YEAR) -> mse.StockData:
+    """Tuning multiplies all of a series' sample sizes alike, so it keeps these weights."""
+    weights = np.where(np.array(data.years) < until, SCALE_WEIGHT, 1)
+    return replace(data, sample_size=data.sample_size * weights[:, None])
 
 
 def ranking(estimate: mse.Estimate) -> pd.DataFrame:
@@ -135,8 +145,9 @@ def how_often(replicates: int, **options: Any) -> None:
 
 
 def beside_berger() -> None:
-    """One data set of his best structure, with every variant sampled."""
-    data, abundance = simulate(SPATIAL, 1)
+    """One data set of the best published structure, with every variant sampled."""
+    unweighted, abundance = simulate(SPATIAL, 1)
+    data = down_weight_scales(unweighted)
     quick = RankedVariants(effort_in_dic=False)(data)
     sampled = RankedVariants(effort_in_dic=False, mcmc=True, sensitivities=False)(data)
     theirs = published("model-selection").set_axis([truth.name for truth in TRUTHS])
@@ -148,6 +159,11 @@ def beside_berger() -> None:
     print(f"True abundance in 2008: {abundance:,.0f}")
     print(quick.tables["sensitivity"].round(1).to_string())
     print(published("assessment-sensitivity").to_string())
+    plain = RankedVariants(effort_in_dic=False, sensitivities=False)(unweighted)
+    both = {"down-weighted": ranking(quick), "full weight": ranking(plain)}
+    columns = ["delta_dic", "last_abundance"]
+    print("Ages from scales:")
+    print(pd.concat({k: v[columns] for k, v in both.items()}, axis=1).round(1).to_string())
 
 
 if __name__ == "__main__":

@@ -1,13 +1,19 @@
-"""Chapter 4 of Berger (2011) at full size, with a check of its fits and its one sensitivity."""
+"""Chapter 4 of Berger (2011) at full size, with checks of its fits, ranks and assumptions."""
 
 import tempfile
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import mse
 
 FEEDBACK = ["sca-annual/FB", "survey-index/FB", "sca-triennial/FBCC"]
 MEASURES = ["harvest", "harvest-cv", "years-below-15m", "years-below-20pct-eggs"]
+# Published: the breakpoints of eqs. 4.2.31 and 4.2.32, in millions of fish and in units of index.
+FISH, INDEX = np.array([15, 20, 40]), np.array([3.29, 6.58, 23.35])
+SURVEY_FACTOR = 0.65
+"""The scenario's survey catchabilities over those of Table 2.3."""
 
 
 def means(study: mse.Outcome) -> pd.DataFrame:
@@ -37,10 +43,70 @@ def other_basin_split() -> mse.Outcome:
         return mse.run("lake-erie", out=scratch, only=FEEDBACK, set=changes, page=False)
 
 
+def by_iteration(study: mse.Outcome) -> pd.DataFrame:
+    """[iteration, (metric, procedure)]"""
+    assert study.folder
+    values = mse.read(study.folder, "metric_value")
+    return values.pivot_table("metric_value", "iteration", ["metric", "procedure"])
+
+
+def other_survey_scales(study: mse.Outcome) -> pd.DataFrame:
+    """The survey rule against the yearly assessment, in percent, at other scales of the index."""
+    ratios = INDEX / FISH
+    adopted = np.exp(np.log(ratios).mean())
+    scales = {
+        **{f"breakpoint at {fish} million": r for fish, r in zip(FISH, ratios, strict=True)},
+        "geometric mean (adopted)": adopted,
+        "arithmetic mean": ratios.mean(),
+        "least squares": FISH @ INDEX / (FISH @ FISH),
+        "Table 2.3": adopted / SURVEY_FACTOR,
+    }
+    assessed, rows = by_iteration(study).median(), {}
+    for name, scale in scales.items():
+        bias = {"observation.series.*survey*.bias": float(scale / adopted)}
+        with tempfile.TemporaryDirectory() as scratch:
+            run = mse.run("lake-erie", out=scratch, only="survey-index/FB", set=bias, page=False)
+            surveyed = by_iteration(run).median()
+        rows[name] = {"scale": scale} | {
+            metric: 100
+            * (surveyed[metric, "survey-index/FB"] / assessed[metric, "sca-annual/FB"] - 1)
+            for metric in ("harvest", "harvest-cv")
+        }
+    return pd.DataFrame(rows).T.sort_values("scale")
+
+
+def ranks_of(values: Any, groups: Any) -> Any:
+    """Within each group of columns, highest first: by the median, then by the mean."""
+    median, mean = np.median(values, axis=0), values.mean(axis=0)
+    ahead = (median > median[:, None]) | ((median == median[:, None]) & (mean > mean[:, None]))
+    return 1 + (ahead & (groups == groups[:, None])).sum(axis=1)
+
+
+def ranked_values(study: mse.Outcome) -> tuple[Any, Any]:
+    """What each rank of Table 4.6 rests on [iteration, rank], with higher better; and its group."""
+    ranks, better = study["ranks"], study["leaders"].set_index("metric")["better"]
+    values = by_iteration(study)[list(zip(ranks["metric"], ranks["procedure"], strict=True))]
+    signs = np.where(ranks["metric"].map(better) == "lower", -1, 1)
+    return signs * values.to_numpy(), ranks.groupby(["group", "metric"]).ngroup().to_numpy()
+
+
+def shared_ranks(values: Any, groups: Any, pairs: int = 1000) -> "pd.Series[int]":
+    """How many ranks two resamples of the iterations share, as two runs of one model would."""
+    resamples = np.random.default_rng(1).integers(len(values), size=(pairs, 2, len(values)))
+    return pd.Series(
+        int((ranks_of(values[one], groups) == ranks_of(values[other], groups)).sum())
+        for one, other in resamples
+    )
+
+
 if __name__ == "__main__":
     study = mse.run("lake-erie", overwrite=True)
     print(*study.answer, means(study).round(2).to_string(), study["findings"].to_string(), sep="\n")
     print("Ranks:", study["ranks"]["verdict"].value_counts().to_dict())
+    shared = shared_ranks(*ranked_values(study))
+    low, high = shared.quantile([0.05, 0.95])
+    print(f"Ranks that two resamples share: {shared.mean():.1f} (90% from {low:g} to {high:g})")
+    print("At other scales of the index:", other_survey_scales(study).round(2), sep="\n")
     fits = study["fits"].query("procedure.str.startswith('sca')")
     print(f"Catch-at-age fits: {fits['fits'].sum():,}; failed: {fits['failed'].sum():,}")
     gaps = warm_against_cold(fits["procedure"].tolist(), iterations=4)

@@ -1,4 +1,4 @@
-"""Chapter 3 of Berger (2011) on tows simulated from his tables, and the same fits in R's lme4.
+"""Chapter 3 of Berger (2011) on tows simulated from its tables, and the same fits in R's lme4.
 
 Usage: python analysis/survey_index.py [REPLICATES]
 """
@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+from scipy import stats
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import expit, logit
 
 import mse
@@ -30,6 +31,7 @@ MEANS = {
     "us": {"water_depth": 12.3, "secchi_depth": 1.4, "surface_temperature": 14.3},
 }
 WEEKS, ZERO_SHARE, HYPOXIC_SHARE = {"canada": 8, "us": 6}, {"canada": 0.364, "us": 0.016}, 0.03
+FEWEST_SITES = 5  # Figure 3.3
 # Assumed: the rest. Weeks, sub-basins and set types are equally likely, and weeks have no effect.
 CVS = {"water_depth": 0.3, "secchi_depth": 0.4, "surface_temperature": 0.2}
 YEAR_SD, CELL_SD, LOG_POSITIVE_CATCH = 0.5, 0.25, 1.5
@@ -142,6 +144,77 @@ def recovery(survey: str, replicates: int, file: Path) -> None:
     print(f"95% intervals that hold the true index: {share.mean():.3f} (SE {share.sem():.3f})")
 
 
+def truncated_variance(mean: float, size: float) -> float:
+    """Of a negative binomial count without its zeros, given the mean of what is left.
+
+    With an infinite `size` the count is Poisson.
+    """
+
+    def excess(whole_mean: float) -> float:
+        log_zero = -whole_mean if np.isinf(size) else -size * np.log1p(whole_mean / size)
+        return float(whole_mean / -np.expm1(log_zero) - mean)
+
+    whole_mean = brentq(excess, 1e-12, mean)
+    return float(mean * (1 + whole_mean + whole_mean / size - mean))
+
+
+def error_distributions(tows: pd.DataFrame) -> "pd.Series[float]":
+    """Figure 3.3: how well each distribution gives a year's variance of positive CPE from its mean.
+
+    Assumed: each has one dispersion for all years, and its misfit is the RMS error in log variance.
+    The lognormal and gamma both have a constant CV, so only their likelihoods can tell them apart.
+    """
+    sampled = tows[tows.groupby("year")["catch"].transform("size") >= FEWEST_SITES]
+    caught = sampled[sampled["catch"] > 0]
+    years = [cpe.to_numpy() for _, cpe in (caught["catch"] / caught["effort"]).groupby(caught.year)]
+    means, variances = np.array([(cpe.mean(), cpe.var(ddof=1)) for cpe in years]).T
+
+    def misfit(size: float) -> float:
+        expected = [truncated_variance(mean, size) for mean in means]
+        return float(np.sqrt(np.mean(np.log(variances / expected) ** 2)))
+
+    def log_likelihood(family: Any) -> float:
+        return float(sum(family.logpdf(cpe, *family.fit(cpe, floc=0)).sum() for cpe in years))
+
+    best = minimize_scalar(lambda log_size: misfit(np.exp(log_size)), bounds=(-7, 14))
+    return pd.Series(
+        {
+            "lognormal or gamma": np.log(variances / means**2).std(),
+            "negative binomial": best.fun,
+            "Poisson": misfit(np.inf),
+            "log likelihood, lognormal less gamma": log_likelihood(stats.lognorm)
+            - log_likelihood(stats.gamma),
+        }
+    )
+
+
+def compare_errors(survey: str, replicates: int) -> None:
+    found = pd.DataFrame(error_distributions(simulate(survey, n)[0]) for n in range(replicates))
+    print(f"\n{survey}, misfit to the yearly variances in {replicates} surveys:")
+    print(found.agg(["mean", "sem", "min"]).T.round(3).to_string())
+    print("Least misfit:", found.iloc[:, :3].idxmin(axis=1).value_counts().to_dict())
+
+
+def proportional_differences(outcome: mse.Outcome) -> pd.DataFrame:
+    """Figure 3.6: the nominal index over the standardised one [year, basin]."""
+    cells = outcome["by-year-area"].query("area_index > 0")
+    cells = cells.assign(ratio=cells["area_raw_mean"] / cells["area_index"])
+    return cells.pivot_table("ratio", "year", "area")
+
+
+def drift(ratios: "pd.Series[float]") -> "pd.Series[float]":
+    """Their mean, and the slope of their logs on the year, which is 0 if the two indices agree."""
+    ratios = ratios.dropna()
+    line = stats.linregress(ratios.index, np.log(ratios))
+    return pd.Series({"mean": ratios.mean(), "slope": line.slope, "slope_se": line.stderr})
+
+
+def nominal_against_standardised(survey: str, file: Path) -> None:
+    ratios = proportional_differences(fit(survey, simulate(survey, 0)[0], file))
+    print(f"\n{survey}, proportional differences:\n{ratios.round(2).to_string()}")
+    print(ratios.apply(drift).round(4).to_string())
+
+
 def binomial_bias(replicates: int, file: Path) -> None:
     """The variance of presence alone, without and with fixed effects that are truly 0."""
     true = published(VARIANCES, "variance_link_scale", "canada", "binomial")["year:week:sub_basin"]
@@ -199,6 +272,8 @@ if __name__ == "__main__":
         for survey, times in (("us", 10), ("canada", 1)):
             file = Path(scratch) / f"{survey}.csv"
             recovery(survey, times * replicates, file)
+            compare_errors(survey, replicates)
+            nominal_against_standardised(survey, file)
             selection(survey, file)
             if which("Rscript"):
                 against_lme4(survey, file)
