@@ -14,6 +14,8 @@ MEASURES = ["harvest", "harvest-cv", "years-below-15m", "years-below-20pct-eggs"
 FISH, INDEX = np.array([15, 20, 40]), np.array([3.29, 6.58, 23.35])
 SURVEY_FACTOR = 0.65
 """The scenario's survey catchabilities over those of Table 2.3."""
+TABLE_SCALE = 0.533
+"""The mean index of a million fish with those of Table 2.3."""
 
 
 def means(study: mse.Outcome) -> pd.DataFrame:
@@ -52,14 +54,13 @@ def by_iteration(study: mse.Outcome) -> pd.DataFrame:
 
 def other_survey_scales(study: mse.Outcome) -> pd.DataFrame:
     """The survey rule against the yearly assessment, in percent, at other scales of the index."""
-    ratios = INDEX / FISH
-    adopted = np.exp(np.log(ratios).mean())
+    ratios, adopted = INDEX / FISH, SURVEY_FACTOR * TABLE_SCALE
     scales = {
         **{f"breakpoint at {fish} million": r for fish, r in zip(FISH, ratios, strict=True)},
         "geometric mean (adopted)": adopted,
         "arithmetic mean": ratios.mean(),
         "least squares": FISH @ INDEX / (FISH @ FISH),
-        "Table 2.3": adopted / SURVEY_FACTOR,
+        "Table 2.3": TABLE_SCALE,
     }
     assessed, rows = by_iteration(study).median(), {}
     for name, scale in scales.items():

@@ -167,6 +167,7 @@ def error_distributions(tows: pd.DataFrame) -> "pd.Series[float]":
     sampled = tows[tows.groupby("year")["catch"].transform("size") >= FEWEST_SITES]
     caught = sampled[sampled["catch"] > 0]
     years = [cpe.to_numpy() for _, cpe in (caught["catch"] / caught["effort"]).groupby(caught.year)]
+    years = [cpe for cpe in years if cpe.mean() > 1]  # as counts without zeros must be
     means, variances = np.array([(cpe.mean(), cpe.var(ddof=1)) for cpe in years]).T
 
     def misfit(size: float) -> float:

@@ -18,7 +18,7 @@ from mse.report.numbers import compact
 from mse.results.store import Results
 
 _FEW_LABELS = 6
-_LABEL_RINGS = (10, 20, 32, 46)
+_LABEL_RINGS = (10, 20, 32, 46, 62, 80)
 _LABEL_ANGLES = np.radians([45, -45, 135, -135, 90, -90, 0, 180])
 
 

@@ -51,6 +51,7 @@ def test_the_surveys_have_the_scale_that_the_rules_imply():
         ours = [q for year, q in survey["catchability"].items() if year != "interpolate"]
         np.testing.assert_allclose(ours, lake_erie.SURVEY_FACTOR * rows["q_per_unit_effort"])
         index.append(1e6 * ours[-1] * np.average(survey["selectivity"], weights=ages) * 0.61**0.75)
+    assert np.mean(index) / 0.65 == pytest.approx(lake_erie.TABLE_SCALE, abs=5e-4)
     implied = stats.gmean([3.29 / 15, 6.58 / 20, 23.35 / 40])
     assert np.mean(index) == pytest.approx(implied, rel=0.005 / 0.65)  # the factor has two digits
 
