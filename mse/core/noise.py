@@ -6,6 +6,9 @@ from numpy.typing import ArrayLike
 
 from mse.core.arrays import Floats
 
+MOST_VARIANCE = 0.5
+"""The largest variance of a proportion m, as a share of its bound m(1 - m)."""
+
 
 def lognormal_factors(
     rng: np.random.Generator, cv: float | Floats, shape: tuple[int, ...]
@@ -17,20 +20,19 @@ def lognormal_factors(
 
 
 def varied_rates(
-    rng: np.random.Generator, mean: ArrayLike, cv: float, shape: tuple[int, ...]
+    rng: np.random.Generator, mean: ArrayLike, cv: ArrayLike, shape: tuple[int, ...]
 ) -> Floats:
-    """Beta-distributed proportions with the given mean and coefficient of variation.
+    """Beta-distributed proportions with the given means and coefficients of variation.
 
-    A proportion near 1 cannot vary much, so the variance stops at half of its bound m(1 - m).
+    A proportion near 1 cannot vary much, so the variance stops at `MOST_VARIANCE`.
     """
     from scipy.special import betaincinv
 
     quantiles = rng.random(shape)
-    rates = np.array(np.broadcast_to(mean, shape), dtype=np.float64)
-    if cv > 0:
-        inside = (rates > 0) & (rates < 1)
-        m = rates[inside]
-        concentration = np.maximum((1 - m) / (m * cv**2) - 1, 1.0)
-        drawn = betaincinv(m * concentration, (1 - m) * concentration, quantiles[inside])
-        rates[inside] = np.where(np.isnan(drawn), m, drawn)  # too narrow to tell from its mean
+    rates, cvs = np.array(np.broadcast_to(mean, shape), np.float64), np.broadcast_to(cv, shape)
+    varying = (rates > 0) & (rates < 1) & (cvs > 0)
+    m = rates[varying]
+    concentration = np.maximum((1 - m) / (m * cvs[varying] ** 2), 1 / MOST_VARIANCE) - 1
+    drawn = betaincinv(m * concentration, (1 - m) * concentration, quantiles[varying])
+    rates[varying] = np.where(np.isnan(drawn), m, drawn)  # too narrow to tell from its mean
     return rates

@@ -82,6 +82,55 @@ def test_tagging_can_start_late_and_have_a_floor(small):
     assert (world.ledger.recruits[:, 1:, 1] == [5000, 0]).all()
 
 
+def test_each_stock_has_its_own_mean_sd_and_minimum_of_tags(small):
+    (small.parent / "stocks.csv").write_text(
+        "stock,run,tag_rate,tag_rate_sd,min_tags\n"
+        "Alder,spring,0.1,0.08,\nBirch,fall,0.05,,\nCedar,fall,0.05,0.05,3000\n"
+    )
+    changes = {"operating.years": "2000-6000", "operating.tag_rate_scale": 2}
+    recruits = load(small, changes).model.start(Streams(1, 1)).future.recruits
+    alder, birch, _ = (recruits[..., 1] / recruits.sum(axis=-1)).T
+    assert [alder.mean(), alder.std()] == pytest.approx([0.2, 0.16], rel=0.05)
+    assert [birch.mean(), birch.std()] == pytest.approx([0.1, 0.01], rel=0.05)  # by cv.tag_rate
+    assert recruits[:, 2, 1].min() == 3000
+    assert recruits[:, 2, 1].max() > 20_000
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "message"),
+    [
+        ("min_tags", "0,200001,", r"line 3: min_tags is 200,001.*Birch has a mean of 200,000"),
+        ("tag_rate_sd", "0.5,,", r"line 2: tag_rate_sd is 0.5.*0.283 at most"),
+        ("tag_rate_sd", ",,0.01", r"line 4: tag_rate_sd is 0.01, but a tag_rate of 0 "),
+        ("tag_rate_sd", "0.1,0.1,", r"operating.cv.tag_rate = 0.1 has no effect"),
+    ],
+)
+def test_impossible_tagging_is_named(small, column, values, message):
+    path = small.parent / "stocks.csv"
+    rows = zip(path.read_text().split(), [column, *values.split(",")], strict=True)
+    path.write_text("".join(f"{row},{cell}\n" for row, cell in rows))
+    with pytest.raises(InputError, match=message):
+        load(small)
+
+
+def test_the_scale_of_the_cohorts_is_the_same_as_larger_cohorts(small):
+    scaled = live(load(small, {"operating.cohort_scale": 10}), steady)[0].ledger
+    path = small.parent / "cohorts.csv"
+    path.write_text(path.read_text().replace("000,", "0000,"))
+    assert np.array_equal(scaled.cohort, live(load(small), steady)[0].ledger.cohort)
+
+
+def test_fisheries_that_vary_together_keep_the_ratio_of_their_shares(small):
+    def ratios(changes):
+        shares = load(small, changes).model.start(Streams(1, 1)).future.distribution
+        return shares[:, :, 0, :, 0] / shares[:, :, 0, :, 1]
+
+    assert ratios({"operating.fisheries.2.varies_with": "north"}) == pytest.approx(0.8 / 0.2)
+    assert np.log(ratios({})).std() == pytest.approx(0.2 * np.sqrt(2), rel=0.3)
+    with pytest.raises(InputError, match=r"fisheries\.1\.varies_with = 'south' is not.*earlier"):
+        ratios({"operating.fisheries.1.varies_with": "south"})
+
+
 def test_advice_must_be_a_catch_for_each_fishery(small):
     world = load(small).model.start(Streams(1, 1))
     for advice in (Advice(f=0.2), Advice(catch=500.0), Advice(catch=np.ones(3))):
@@ -92,7 +141,12 @@ def test_advice_must_be_a_catch_for_each_fishery(small):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("distribution.csv", "Birch,south,0.7", "Birch,south,0.6", r"stock Birch.* sum to 0.9\."),
+        (
+            "distribution.csv",
+            "Birch,south,0.7",
+            "Birch,south,0.6",
+            r"Birch.* sum to 0.9\. .*operating.distribution",
+        ),
         ("distribution.csv", "Birch,south", "Brich,south", "line 5.*Did you mean 'Birch'"),
         ("distribution.csv", "stock,", "stok,", "unknown column 'stok'. Did you mean 'stock'"),
         ("rates.csv", "south,Cedar,4,0.06", "south,Cedar,4,-0.06", "line 19: rate is -0.06"),

@@ -19,7 +19,7 @@ _ALL_OTHERS = "*"
 def stock_rows(settings: Settings) -> Table:
     """The table of stocks, with the row `*` repeated for each other stock of an STK file."""
     table = read_strict_table(
-        settings.stocks, ["stock", "run", "tag_rate"], ["min_tags", "tagged_years"]
+        settings.stocks, ["stock", "run", "tag_rate"], ["tag_rate_sd", "min_tags", "tagged_years"]
     )
     names = table.names("stock")
     if _ALL_OTHERS not in names or not is_stk(settings.cohorts):
@@ -62,6 +62,12 @@ def cohorts(settings: Settings, stocks: tuple[str, ...]) -> tuple[tuple[int, ...
                 "Make it 1, or add an older age."
             )
     maturation[:, -1] = 1
+    cohort = cohort * settings.cohort_scale
+    if cohort.max() > MOST_FISH:
+        raise InputError(
+            f"operating.cohort_scale = {settings.cohort_scale:g} makes a cohort of "
+            f"{cohort.max():.3g} fish. The most is {MOST_FISH:g}."
+        )
     return ages, cohort, maturation.clip(max=1)
 
 

@@ -47,14 +47,16 @@ def draw_future(settings: Settings, inputs: Inputs, streams: Streams) -> Future:
         mean * lognormal_factors(streams.generator("recruitment"), cv.recruitment, mean.shape)
     )
     floor = inputs.min_tags * np.divide(mean, mean[-1], out=np.zeros_like(mean), where=mean[-1] > 0)
-    tags = np.maximum(size * rates("tag_rate", inputs.tag_rate, mean.shape), floor)
+    tag_rates = varied_rates(
+        streams.generator("tag_rate"), inputs.tag_rate, inputs.tag_rate_cv, mean.shape
+    )
+    tags = np.maximum(size * tag_rates, floor)
     tags = np.minimum(np.rint(tags), size) * tagged
     cohorts = np.stack([size - tags, tags], axis=-1).astype(np.int64)
 
     shape = (years, *inputs.distribution.shape)
-    shares = inputs.distribution * lognormal_factors(
-        streams.generator("distribution"), cv.distribution, shape
-    )
+    departures = lognormal_factors(streams.generator("distribution"), cv.distribution, shape)
+    shares = inputs.distribution * departures[..., inputs.varies_with]
     by_period = (years, settings.periods, len(fisheries))
     return Future(
         starting_fish=cohorts[:ages][::-1].swapaxes(0, 1),

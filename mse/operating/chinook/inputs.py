@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats, Ints
+from mse.core.arrays import Bools, Floats, Ints, ratio
 from mse.core.errors import InputError, listing, suggest
 from mse.core.labelled import Axes
+from mse.core.noise import MOST_VARIANCE
 from mse.core.parameters import (
     parse_years,
     require_span,
@@ -34,12 +35,16 @@ class Inputs:
     """From 0 [stock]."""
     tag_rate: Floats
     """[stock]"""
+    tag_rate_cv: Floats
+    """[stock]"""
     min_tags: Floats
     """[stock]"""
     tagged: Bools
     """Whether the brood that matures at an age in a year is tagged [year + 1, stock, age]."""
     distribution: Floats
     """[period, stock, age, fishery]"""
+    varies_with: Ints
+    """The fishery whose departures from that distribution each one takes [fishery]."""
     legal_share: Floats
     """[period, fishery, stock, age]"""
     base_rate: Floats
@@ -72,9 +77,11 @@ def build_inputs(settings: Settings) -> Inputs:
         maturation=maturation,
         maturation_period=_maturation_periods(stock_table, settings),
         tag_rate=np.minimum(stock_table.numbers("tag_rate", 0, 1) * settings.tag_rate_scale, 1),
-        min_tags=stock_table.numbers("min_tags", 0, MOST_FISH, blank=0),
+        tag_rate_cv=_tag_rate_cvs(stock_table, settings),
+        min_tags=_min_tags(stock_table, cohort[:, 0]),
         tagged=_tagged(stock_table, years, len(ages)),
         distribution=_distribution(settings, {**periods, **groups, "fishery": fisheries}),
+        varies_with=_varies_with(settings),
         legal_share=_legal_shares(settings, {**periods, **groups}),
         base_rate=base_rate * scale[:, None, None],
         quota_share=_quota_shares(settings),
@@ -97,6 +104,49 @@ def _maturation_periods(stocks: Table, settings: Settings) -> Ints:
                 + suggest(run, periods)
             )
     return np.array([periods[run] for run in runs], dtype=np.int64)
+
+
+def _tag_rate_cvs(stocks: Table, settings: Settings) -> Floats:
+    rate, sd = stocks.numbers("tag_rate", 0, 1), stocks.numbers("tag_rate_sd", 0, 1, blank=np.nan)
+    most = np.sqrt(MOST_VARIANCE * rate * (1 - rate))
+    for s in np.flatnonzero(sd > most):
+        raise InputError(
+            f"{stocks.where(stocks.rows[s])}: tag_rate_sd is {sd[s]:g}, but a tag_rate of "
+            f"{rate[s]:g} can have an SD of {most[s]:.3g} at most. Give a standard deviation of "
+            "the rate, and not a CV."
+        )
+    shared = np.isnan(sd)
+    if settings.cv.tag_rate and not shared.all() and not (shared & (rate > 0)).any():
+        raise InputError(
+            f"operating.cv.tag_rate = {settings.cv.tag_rate:g} has no effect, as every tagged "
+            f"stock of {settings.stocks.name} has its own tag_rate_sd. Set it to 0, or leave some "
+            "of those blank."
+        )
+    return np.where(shared, settings.cv.tag_rate, ratio(sd, rate, otherwise=0.0))
+
+
+def _min_tags(stocks: Table, recruits: Floats) -> Floats:
+    least = stocks.numbers("min_tags", 0, MOST_FISH, blank=0)
+    for s in np.flatnonzero(least > recruits):
+        raise InputError(
+            f"{stocks.where(stocks.rows[s])}: min_tags is {least[s]:,.0f}, but the youngest cohort "
+            f"of {stocks.names('stock')[s]} has a mean of {recruits[s]:,.0f} fish, by "
+            "operating.cohorts and operating.cohort_scale. Give no more tags than fish."
+        )
+    return least
+
+
+def _varies_with(settings: Settings) -> Ints:
+    leaders: dict[str, int] = {}
+    for f, fishery in enumerate(settings.fisheries):
+        other = fishery.varies_with
+        if other is not None and other not in leaders:
+            raise InputError(
+                f"operating.fisheries.{f + 1}.varies_with = '{other}' is not the name of an "
+                f"earlier fishery. {suggest(other, leaders) if leaders else 'Leave it out here.'}"
+            )
+        leaders[fishery.name] = f if other is None else leaders[other]
+    return np.array(list(leaders.values()), dtype=np.int64)
 
 
 def _tagged(stocks: Table, years: tuple[int, ...], ages: int) -> Bools:
@@ -126,7 +176,8 @@ def _distribution(settings: Settings, axes: Axes) -> Floats:
         groups = {name: labels for name, labels in axes.items() if name != "fishery"}
         raise InputError(
             f"{table.sheet.name}: the shares of {describe_cell(groups, cell)} sum to "
-            f"{sums[tuple(cell)].item():g}. Make them sum to 1 over the fisheries."
+            f"{sums[tuple(cell)].item():g}. Make those of operating.distribution sum to 1 over the "
+            "fisheries."
         )
     scaled: Floats = shares / sums
     return scaled

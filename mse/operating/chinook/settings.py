@@ -47,6 +47,9 @@ class Fishery(Parameters):
     """Its number, or several to add up, where base_rates is an STK file."""
     base_rate_scale: NonNegative = 1
     """Multiplies this fishery's base exploitation rates."""
+    varies_with: Name | None = None
+    """An earlier fishery whose random departures from the mean distribution this one shares. Two
+    such fisheries with equal mean shares have identical stock compositions."""
     seasons: Annotated[tuple[Season, ...], Field(min_length=1)]
     """How its quota is split among the periods, in order of first_year."""
 
@@ -72,7 +75,7 @@ class Variation(Parameters):
     recruitment: NonNegative = 0
     """Of each stock's youngest cohort, and of the starting cohorts."""
     tag_rate: NonNegative = 0
-    """Of the share of each cohort that is tagged."""
+    """Of the share of each cohort that is tagged, for stocks with no tag_rate_sd of their own."""
     distribution: NonNegative = 0
     """Of each share of a cohort among the fisheries, before the shares are scaled to sum to 1."""
     maturation: NonNegative = 0
@@ -101,12 +104,14 @@ class Settings(Parameters):
     survival: tuple[Annotated[float, Field(gt=0, le=1)], ...]
     """Natural survival on entering each age, from the youngest."""
     stocks: InputFile
-    """Table of stock, run, tag_rate, and optional min_tags and tagged_years. With an STK file as
-    cohorts, a row for the stock `*` stands for all of its others."""
+    """Table of stock, run, tag_rate, and optional tag_rate_sd, min_tags and tagged_years. With an
+    STK file as cohorts, a row for the stock `*` stands for all of its others."""
     tag_rate_scale: Positive = 1
-    """Multiplies every stock's tag_rate, which then stops at 1."""
+    """Multiplies every stock's tag_rate, which then stops at 1, and its tag_rate_sd."""
     cohorts: InputFile
     """An STK file, or a table of stock, age, cohort (before natural mortality) and maturation."""
+    cohort_scale: Positive = 1
+    """Multiplies every cohort, and so the yearly recruits."""
     base_rates: InputFile
     """An STK file, or a table of fishery, stock, age and rate: base exploitation of legal fish."""
     distribution: InputFile
