@@ -153,6 +153,9 @@ class CohortTables:
     """The stock-ages that the user chose [stock, age]."""
     notes: tuple[str, ...] = ()
     """What the reader has to tell."""
+    brood_start: Ints | None = None
+    """The first stratum of the year that holds the same brood [stratum, stock]. None where the
+    cohort of every stratum is already that of the start of the year."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ import mse
 from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
 from mse.assessment.tags.spfi import Spfi
 from tests.support import ctc_files
-from tests.support.tags import index, strata, tables
+from tests.support.tags import exact_tags, index, strata, tables
 
 
 def test_average_and_ratio_by_hand():
@@ -41,6 +41,37 @@ def test_inclusion_rules():
     assert used(inclusion="all-years") == [0, 1, 1]
     assert used(inclusion="all-years", exclude_stocks="B") == [0, 0, 1]
     assert used(min_recoveries=30) == [1, 1, 0]
+    assert used(min_recoveries=30, exclude_ages=3) == [0, 0, 0]
+    with pytest.raises(mse.InputError, match="exclude_ages: no age 2"):
+        used(exclude_ages=2)
+
+
+@pytest.mark.parametrize("method", [SimpleAverage, RatioOfMeans])
+def test_a_year_of_periods_by_hand(method):
+    # Each year 100 tagged fish start. In year 2 all the catch comes a period earlier.
+    fall = replace(
+        exact_tags(np.zeros((2, 2, 1)), np.ones((1, 1))),
+        ocean=np.reshape([20.0, 40, 60, 0], (2, 2, 1, 1, 1)),
+        escapement=np.full((2, 1, 1), 40.0),
+        legal_share=np.ones((2, 1, 1, 1)),
+        drop_off_deaths=np.zeros(1),
+    )
+    assert index(method(), fall) == pytest.approx([1, 0.6 / (0.2 + 40 / 80)])
+    assert index(method(yearly_rate="starting-cohort"), fall) == pytest.approx([1, 1])
+
+
+def test_a_spring_stock_starts_a_new_brood_within_the_year():
+    # A brood is caught in period 2 of one year and period 1 of the next, and then spawns.
+    spring = replace(
+        exact_tags(np.zeros((3, 2, 1)), np.ones((1, 1))),
+        ocean=np.reshape([50.0, 100, 100, 10, 0, 0], (3, 2, 1, 1, 1)),
+        escapement=np.reshape([50.0, 300, 90], (3, 1, 1)),
+        legal_share=np.ones((2, 1, 1, 1)),
+        drop_off_deaths=np.zeros(1),
+        maturation_period=np.zeros(1, dtype=int),
+    )
+    found = index(RatioOfMeans(yearly_rate="starting-cohort"), spring)
+    assert found[1] == pytest.approx((100 / 400 + 10 / 100) / (50 / 100 + 100 / 500))
 
 
 def test_spfi_bridges_the_base_through_overlapping_stocks():

@@ -39,19 +39,18 @@ class Reconstruction:
         at_maturation = by_period(self.adult_equivalent, self.data, beyond=0.0)
         return at_maturation * _survival_to_maturation(self.data)[0]
 
-    def cut_short(self, lag: int) -> Bools:
-        """Where the data end before a lag is reached [year, period, stock, age]."""
-        data = self.data
-        years_left = np.arange(len(data.years))[::-1, None, None]
-        needed = np.minimum(lag, np.arange(len(data.ages))[::-1])
-        short = np.broadcast_to(years_left < needed, data.escapement.shape)
-        return by_period(short.astype(float), data, beyond=1.0) > 0
+    def cut_short(self) -> Bools:
+        """Where the data end before a lag is reached [lag, year, period, stock, age]."""
+        data, lags = self.data, np.arange(len(self.data.ages))
+        years_left = np.arange(len(data.years))[::-1, None, None, None] - _after_maturation(data)
+        short: Bools = years_left < np.minimum(lags[:, None], lags[::-1])[:, None, None, None]
+        return short
 
-    def tables(self, lag: int = -1) -> CohortTables:
+    def tables(self) -> CohortTables:
         """The input of the harvest rate indices, with each period a stratum."""
         data = self.data
         equivalent = self.equivalent_by_period()[:, :, None]
-        cohort = np.where(np.isnan(equivalent), np.nan, self.cohort[lag][:, :, None])
+        cohort = np.where(np.isnan(equivalent), np.nan, self.cohort[-1][:, :, None])
         total = data.ocean + self.incidental
         periods = data.ocean.shape[1]
         return CohortTables(
@@ -66,8 +65,9 @@ class Reconstruction:
             total=total,
             aeq_landed=data.ocean * np.nan_to_num(equivalent),
             aeq_total=total * np.nan_to_num(equivalent),
-            complete=~self.cut_short(len(data.ages)),
+            complete=~self.cut_short()[-1],
             catch=data.catch,
+            brood_start=np.where(_after_maturation(data)[..., 0], data.maturation_period + 1, 0),
         )
 
 
@@ -95,7 +95,7 @@ def _reconstruct(data: TagRecoveries) -> Reconstruction:
         entering = whole_age_deaths + run + remaining[lag - 1]  # eq. 3-2
         remaining[lag, :-1, :, :-1] = entering[1:, :, 1:] / survival[1:]  # eq. 3-3
     at_maturation = np.where(data.tagged, run + remaining, np.nan)
-    cohort = still_to_die + np.array([by_period(fish, data) for fish in at_maturation])  # eq. 3-6
+    cohort = still_to_die + by_period(at_maturation, data)  # eq. 3-6
 
     maturation = ratio(run, at_maturation[-1])  # eq. 3-9
     equivalent = np.where(data.tagged, adult_equivalents(maturation, data), np.nan)
@@ -168,12 +168,14 @@ def _deaths_until_maturation(deaths: Floats, data: TagRecoveries) -> tuple[Float
 
 
 def by_period(by_year_of_age: Floats, data: TagRecoveries, beyond: float = np.nan) -> Floats:
-    """From [year of age, stock, age] to [year, period, stock, age].
+    """From [..., year of age, stock, age] to [..., year, period, stock, age].
 
     Periods after a stock's maturation belong to a year of age that ends in the next catch year.
     """
-    padded = np.concatenate([by_year_of_age, np.full_like(by_year_of_age[:1], beyond)])
-    return np.where(_after_maturation(data), padded[1:, None], padded[:-1, None])
+    this_year = by_year_of_age[..., None, :, :]
+    next_year = np.full_like(this_year, beyond)
+    next_year[..., :-1, :, :, :] = this_year[..., 1:, :, :, :]
+    return np.where(_after_maturation(data), next_year, this_year)
 
 
 def adult_equivalents(maturation: Floats, data: TagRecoveries) -> Floats:
@@ -200,7 +202,7 @@ def cohort_analysis(data: TagRecoveries) -> Estimate:
     cells: Axes = {**time, "fishery": data.fisheries, **group}
     broods: Axes = {"year": data.years, **group}
     lags = tuple(range(len(data.ages)))
-    early = np.where(np.array([found.cut_short(lag) for lag in lags])[:, :, :, None], np.nan, rates)
+    early = np.where(found.cut_short()[:, :, :, None], np.nan, rates)
     return Estimate(
         series={
             "exploitation_rate": Labelled(rates[-1], cells, "proportion"),

@@ -1,47 +1,54 @@
 """Separate a stratum's harvest rate from the distribution of the stock-ages that it catches
-(Chinook Technical Committee 2009, eqs. 4-10 and 4-11). Tagged fish are [year, stock-age]."""
+(Chinook Technical Committee 2009, eqs. 4-10 and 4-11)."""
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats, kernel
+from mse.core.arrays import Bools, Floats, Ints, kernel
 
 _TOLERANCE = 1e-10
 _MOST_SWEEPS = 10_000
 
 
 def tag_harvest_rates(recoveries: Floats, cohorts: Floats, in_base: Bools) -> tuple[Floats, bool]:
-    """The harvest rate [year] of the most available stock-age, and whether it converged.
+    """From tagged fish [stratum, year, stock-age], the harvest rate [stratum, year] of the most
+    available stock-age, and whether all converged.
 
     It is 0 in a year with no recoveries, and in one that no chain of stock-ages ties to the base:
     such a year's rate could be traded for its stocks' distribution at will.
     """
-    by_year = recoveries.sum(axis=1)
+    by_year = recoveries.sum(axis=2)
     in_base_only = by_year * in_base
-    anchor = int((in_base_only if in_base_only.any() else by_year).argmax())
+    anchors = np.where(in_base_only.any(axis=1)[:, None], in_base_only, by_year).argmax(axis=1)
     caught, present = recoveries > 0, cohorts > 0
-    (years_out, groups_out), (years_back, groups_back) = (
-        _reach(anchor, caught, present),
-        _reach(anchor, present, caught),
-    )
-    tied = np.outer(years_out & years_back, groups_out & groups_back)
+    tied = _reach(anchors, caught, present) & _reach(anchors, present, caught)
     found = recoveries * tied
-    if not found.any():
-        return np.zeros(len(found)), True
-    return _alternate(found.sum(axis=1), found.sum(axis=0), np.ascontiguousarray(cohorts * tied))
+    rates, converged = np.zeros(by_year.shape), True
+    strata = zip(found.sum(axis=2), found.sum(axis=1), cohorts * tied, strict=True)
+    for x, (of_year, of_group, cohort) in enumerate(strata):
+        if of_year.any():
+            rates[x], settled = _alternate(of_year, of_group, cohort)
+            converged &= settled
+    return rates, converged
 
 
 @kernel
-def _reach(anchor: int, to_group: Bools, to_year: Bools) -> tuple[Bools, Bools]:
-    """The years and stock-ages that can be reached from one year along two kinds of link."""
-    years, groups = np.zeros(to_group.shape[0], np.bool_), np.zeros(to_group.shape[1], np.bool_)
-    years[anchor] = growing = True
-    while growing:
-        growing = False
-        for y in range(years.size):
-            for g in range(groups.size):
-                if years[y] != groups[g] and (to_group[y, g] if years[y] else to_year[y, g]):
-                    years[y] = groups[g] = growing = True
-    return years, groups
+def _reach(anchors: Ints, to_group: Bools, to_year: Bools) -> Bools:
+    """The cells whose year and stock-age can both be reached from a stratum's anchor year, along
+    two kinds of link."""
+    strata, count, size = to_group.shape
+    reached = np.zeros((strata, count, size), np.bool_)
+    for x in range(strata):
+        years, groups = np.zeros(count, np.bool_), np.zeros(size, np.bool_)
+        years[anchors[x]] = growing = True
+        while growing:
+            growing = False
+            for y in range(count):
+                for g in range(size):
+                    linked = to_group[x, y, g] if years[y] else to_year[x, y, g]
+                    if years[y] != groups[g] and linked:
+                        years[y] = groups[g] = growing = True
+                    reached[x, y, g] = years[y] and groups[g]
+    return reached
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The simple average and the ratio of means (Chinook Technical Committee 2009, 4.1.2-4.1.3)."""
 
 from abc import abstractmethod
+from typing import Literal
 
 import numpy as np
 
@@ -31,10 +32,13 @@ class _RateRatio(IndexOptions):
 
     early: bool = False
     """Also give early_index: each year's index as it stood before its broods were complete."""
+    yearly_rate: Literal["sum-of-periods", "starting-cohort"] = "sum-of-periods"
+    """A year's exploitation rate is the sum of those of its periods, or each brood's catch over
+    its cohort at the start of the year."""
 
     @abstractmethod
     def combine(self, rates: Floats, base_rates: Floats) -> Floats:
-        """From rates [year, fishery, stock, age] to the index [year, fishery]."""
+        """From rates [..., fishery, stock, age] to the index [..., fishery]."""
 
     def __call__(self, data: TagRecoveries | CohortTables) -> Estimate:
         found = reconstruct(data) if self.early and isinstance(data, TagRecoveries) else None
@@ -53,7 +57,7 @@ class _RateRatio(IndexOptions):
             **stock_age_series(tables, included, strata=1),
         }
         if found:
-            early = self._early_indices(found, base_rates)
+            early = self._early_indices(found, tables, base_rates)
             lags: Axes = {"lag": tuple(range(len(early))), **axes}
             series["early_index"] = Labelled(early, lags, index_units(tables.base))
 
@@ -76,21 +80,27 @@ class _RateRatio(IndexOptions):
 
     def _with_base(self, tables: CohortTables, chosen: Bools) -> tuple[Floats, Floats]:
         """Yearly rates, and their base-period means where those can serve."""
-        rates = self._yearly_rates(tables)
+        rates = self._yearly_rates(tables, tables.cohort)
         base_rates = known_mean(rates[np.isin(tables.years, tables.base)], axis=0)  # eq. 4-1
         return rates, np.where(chosen & (base_rates > 0), base_rates, np.nan)
 
-    def _early_indices(self, found: Reconstruction, base_rates: Floats) -> Floats:
+    def _early_indices(
+        self, found: Reconstruction, tables: CohortTables, base_rates: Floats
+    ) -> Floats:
         """[lag, year, fishery]. A year whose broods cannot all be followed that far is missing."""
-        early = []
-        for lag in range(len(found.data.ages)):
-            early.append(self.combine(self._yearly_rates(found.tables(lag)), base_rates))
-            early[lag][found.cut_short(lag).any(axis=(1, 2, 3))] = np.nan
-        return np.array(early)
+        unknown = np.isnan(found.equivalent_by_period())
+        cohorts = np.where(unknown, np.nan, found.cohort)[:, :, :, None]
+        early = self.combine(self._yearly_rates(tables, cohorts), base_rates)
+        early[found.cut_short().any(axis=(2, 3, 4))] = np.nan
+        return early
 
-    def _yearly_rates(self, tables: CohortTables) -> Floats:
-        """Eq. 3-7 summed over strata. A tagged brood with no recoveries has rate 0 (4.2.2)."""
-        rates: Floats = ratio(self.deaths(tables), tables.cohort, otherwise=0.0).sum(axis=1)
+    def _yearly_rates(self, tables: CohortTables, cohort: Floats) -> Floats:
+        """From cohorts [..., stratum, fishery, stock, age], by eq. 3-7. A tagged brood with no
+        recoveries has rate 0 (section 4.2.2)."""
+        if self.yearly_rate == "starting-cohort" and tables.brood_start is not None:
+            starts = tables.brood_start[:, None, :, None]
+            cohort = np.take_along_axis(cohort, np.array(starts, ndmin=cohort.ndim), axis=-4)
+        rates: Floats = ratio(self.deaths(tables), cohort, otherwise=0.0).sum(axis=-4)
         return rates
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from mse.assessment.tags.cohort import reconstruct
 from mse.assessment.tags.resampling import Resampling
 from mse.core.arrays import Bools, Floats, known_mean
-from mse.core.errors import InputError, suggest
+from mse.core.errors import InputError, listing, suggest
 from mse.core.labelled import Axes, Labelled
-from mse.core.parameters import Names, NonNegative, format_years
+from mse.core.parameters import Names, NonNegative, Several, format_years
 from mse.data.tags import CohortTables, TagRecoveries
 
 
@@ -24,6 +24,8 @@ class Selection(Resampling):
     """Estimated recoveries a year that a stock-age needs."""
     exclude_stocks: Names = ()
     """Stocks to leave out whatever their recoveries."""
+    exclude_ages: Several[int] = ()
+    """Ages to leave out whatever their recoveries."""
     broods: Literal["all", "complete"] = "all"
     """Whether broods that have not reached their oldest age are used."""
 
@@ -53,7 +55,9 @@ class Selection(Resampling):
         for stock in set(self.exclude_stocks) - set(tables.stocks):
             raise InputError(f"exclude_stocks: no stock '{stock}'. {suggest(stock, tables.stocks)}")
         kept = np.array([stock not in self.exclude_stocks for stock in tables.stocks])
-        included: Bools = chosen & kept[:, None]
+        for age in set(self.exclude_ages) - set(tables.ages):
+            raise InputError(f"exclude_ages: no age {age}. The ages are {listing(tables.ages)}.")
+        included: Bools = chosen & kept[:, None] & [a not in self.exclude_ages for a in tables.ages]
         return included
 
 
@@ -82,9 +86,11 @@ def notes_by_fishery(
 ) -> list[str]:
     """Fill `wording` with the years that are `found` [year, fishery], naming the fishery unless
     all are alike."""
+    if not found.any():
+        return []
     spans = [format_years(np.array(years)[column]) for column in found.T]
     if len(set(spans)) == 1:
-        return [wording.format(spans[0])] if spans[0] else []
+        return [wording.format(spans[0])]
     named = zip(spans, fisheries, strict=True)
     return [wording.format(f"{span} (fishery '{name}')") for span, name in named if span]
 

@@ -75,15 +75,17 @@ class Spfi(IndexOptions):
 
     def _tagged_strata(self, tables: CohortTables, included: Bools) -> _Strata:
         in_base, deaths = np.isin(tables.years, tables.base), self.deaths(tables)
-        rates, per_fish, converged = *np.empty((2, *tables.catch.shape)), True
-        for f, chosen in enumerate(included):
-            fish = np.array([n[:, :, f, chosen] for n in (tables.cohort, tables.landed, deaths)])
-            fish = np.where(np.isnan(fish[0]), 0.0, fish).transpose(0, 2, 1, 3)
-            cohort, landed, dead = np.ascontiguousarray(fish)
-            per_fish[:, :, f] = ratio(dead.sum(axis=2), landed.sum(axis=2)).T
-            for x in range(len(tables.strata)):
-                rates[:, x, f], settled = tag_harvest_rates(landed[x], cohort[x], in_base)
-                converged &= settled
+        used = included & ~np.isnan(tables.cohort)
+        years, periods, fisheries = tables.catch.shape
+        cohort, landed, dead = (
+            np.where(used, fish, 0.0).reshape(years, periods * fisheries, -1).swapaxes(0, 1).copy()
+            for fish in (tables.cohort, tables.landed, deaths)
+        )
+        by_stratum, converged = tag_harvest_rates(landed, cohort, in_base)
+        rates, per_fish = (
+            values.T.reshape(tables.catch.shape)
+            for values in (by_stratum, ratio(dead.sum(axis=2), landed.sum(axis=2)))
+        )
         counted = tables.catch * per_fish  # eq. 4-13, numerator
         abundance = self._abundance(tables.catch, rates)
         return _Strata(tables, tables.fisheries, tables.catch, counted, abundance, converged)

@@ -79,12 +79,12 @@ def _monster(one: Replicate, found: Reconstruction) -> pd.DataFrame:
     dropped = data.terminal * data.terminal_drop_off_deaths
     incidental = with_river(found.incidental, dropped, 0 * dropped, matures)
     run = np.where(data.tagged, found.run, np.nan)
-    at_sea = [np.where(found.cut_short(n), np.nan, found.cohort[n]) for n in range(len(ages))]
+    at_sea = np.where(found.cut_short(), np.nan, found.cohort)
     shape = data.ocean.shape
     cohort = np.array(
         [with_river(np.broadcast_to(c[:, :, None], shape), run, run, matures) for c in at_sea]
     )
-    maturation = np.array([by_period(rates, data) for rates in _early_maturation(found)])
+    maturation = by_period(_early_maturation(found), data)
 
     year, period, fishery, stock = np.indices(fish.shape[:4], sparse=True)
     frame = rows_of(
