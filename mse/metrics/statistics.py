@@ -13,6 +13,7 @@ from mse.core.arrays import Floats, known_mean, ratio
 CLEAR_MARGIN = 2.0
 """Standard errors by which a lead must exceed zero to count as more than Monte Carlo error."""
 _RESAMPLES = 200
+_BATCH_VALUES = 2**18
 
 
 def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
@@ -56,13 +57,37 @@ def coefficient_of_variation(values: Floats) -> Floats:
     return ratio(deviation, known_mean(values, axis=(-2, -1)))
 
 
-def bootstrap_error(statistic: Callable[[Floats], Floats], values: Floats) -> Floats:
-    """The standard error of any statistic, by resampling iterations with a fixed seed."""
+def resampled(
+    statistic: Callable[[Floats], Floats], values: Floats, *, vectorized: bool = False
+) -> Floats:
+    """A statistic [resample, ...] of resampled iterations. Every call picks the same iterations.
+
+    A `vectorized` statistic reduces the last two axes alone, so it can take many resamples at once.
+    """
     rng, count = np.random.default_rng(0), values.shape[-2]
-    draws = [statistic(values[..., rng.integers(count, size=count), :]) for _ in range(_RESAMPLES)]
+    at_once = max(_BATCH_VALUES // max(values.size, 1), 1) if vectorized else 1
+    draws: list[Floats] = []
+    while size := min(at_once, _RESAMPLES - len(draws)):
+        batch = values[..., rng.integers(count, size=(size, count)), :]
+        if vectorized:
+            draws.extend(np.moveaxis(statistic(batch), -1, 0))
+        else:
+            draws.append(statistic(batch[..., 0, :, :]))
+    return np.array(draws) if count > 1 else np.full(np.shape(draws), np.nan)
+
+
+def spread_of(draws: Floats) -> Floats:
+    """The standard error that resamples [resample, ...] imply."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         error: Floats = np.nanstd(draws, axis=0, ddof=1)
-    return error if count > 1 else np.full_like(error, np.nan)
+    return error
+
+
+def bootstrap_error(
+    statistic: Callable[[Floats], Floats], values: Floats, *, vectorized: bool = False
+) -> Floats:
+    """The standard error of any statistic, by resampling iterations."""
+    return spread_of(resampled(statistic, values, vectorized=vectorized))
 
 
 def percent_error(estimate: Floats, truth: Floats) -> Floats:

@@ -21,8 +21,14 @@ class Table:
     published: pd.DataFrame | None = None
     """Published values of some columns, row for row with `frame`."""
     source: str = ""
-    always_open: bool = False
-    """Otherwise the page folds a long table away."""
+    open: bool | None = None
+    """Whether the page shows it unfolded. By default, only a short one is."""
+    view_of: str = ""
+    """The table whose numbers this one lays out anew. A view is on the page alone."""
+    groups: Mapping[str, str] = field(default_factory=dict)
+    """By column, a heading that it shares with its neighbours."""
+    rivals: Sequence[Sequence[str]] = ()
+    """Sets of columns, of which the page marks the lowest in each row."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +61,9 @@ class Document:
     notes: Sequence[str] = ()
 
     def tables(self) -> Iterator[Table]:
-        """Every table, in order."""
-        return (item for s in self.sections for item in s.items if isinstance(item, Table))
+        """Every table that is written to a file, in order."""
+        items = (item for section in self.sections for item in section.items)
+        return (item for item in items if isinstance(item, Table) and not item.view_of)
 
     def figures(self) -> Iterator[Figure]:
         """Every figure, in order."""

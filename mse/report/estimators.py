@@ -43,7 +43,7 @@ def estimator_report(
     keys = [*swept, "estimator"]
     frame = headline[[*keys, *errors.loc[:, "mean_pct":"failed"]]].reset_index(drop=True)
     caption = f"Percent error in {where}"
-    table = Table("estimator-summary", caption, frame, keys, always_open=True)
+    table = Table("estimator-summary", caption, frame, keys, open=True)
     answer = _answer(frame[~frame["estimator"].isin(unranked)], swept, where)
     return answer, [table, *_figures(rows, errors["procedure"].nunique() > 1)]
 

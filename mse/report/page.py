@@ -4,6 +4,7 @@ import base64
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ from mse.report.numbers import MISSING, decimals, number
 _OPEN_ROWS = 24
 _MOST_ROWS = 500
 _SHORT_TEXT = 36
+_ROOMY_COLUMNS = 4
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class _Column:
     heading: str
     ours: list[_Cell]
     published: list[_Cell] | None
+    group: str = ""
 
 
 def render_page(document: Document, pictures: Mapping[str, bytes]) -> str:
@@ -55,7 +58,13 @@ def _item(item: str | Figure | Table, pictures: Mapping[str, bytes]) -> dict[str
         "columns": columns,
         "paired": any(column.published for column in columns),
         "rows": min(len(item.frame), _MOST_ROWS),
-        "open": item.always_open or len(item.frame) <= _OPEN_ROWS,
+        "open": len(item.frame) <= _OPEN_ROWS if item.open is None else item.open,
+        "dense": len(item.groups) > _ROOMY_COLUMNS,
+        "groups": [
+            (group, sum(2 if column.published else 1 for column in members))
+            for group, members in groupby(columns, lambda column: column.group)
+            if item.groups
+        ],
     }
 
 
@@ -81,17 +90,23 @@ def _columns(table: Table) -> list[_Column]:
             if errors is None
             else ["" if pd.isna(e) else number(e, p) for e, p in zip(errors, places, strict=False)]
         )
-        cells = [
-            _Cell(number(v, p), "number", e)
-            for v, p, e in zip(values, places, margins, strict=False)
-        ]
+        kinds = _marked("number", frame, name, table)
+        cells = list(map(_Cell, map(number, values, places), kinds, margins))
         theirs = None
         if table.published is not None and name in table.published:
-            theirs = [
-                _Cell(text, "published") for text in map(number, table.published[name], places)
-            ]
-        columns.append(_Column(heading, cells, theirs))
+            kinds = _marked("published", table.published, name, table)
+            theirs = list(map(_Cell, map(number, table.published[name], places), kinds))
+        columns.append(_Column(heading, cells, theirs, table.groups.get(name, "")))
     return columns
+
+
+def _marked(kind: str, frame: pd.DataFrame, name: str, table: Table) -> list[str]:
+    """The style of each cell of a column."""
+    for rivals in table.rivals:
+        if name in rivals:
+            lowest = frame[name] == frame.reindex(columns=rivals).min(axis=1, skipna=False)
+            return [f"{kind} lowest" if is_lowest else kind for is_lowest in lowest]
+    return [kind] * len(frame)
 
 
 def _places(table: Table, name: str) -> list[int]:

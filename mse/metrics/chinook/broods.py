@@ -1,12 +1,10 @@
 """How estimates change as broods complete (Chinook Technical Committee 2009, 3.5 and 4.2.2)."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from mse.core.arrays import Floats, known_mean
-from mse.core.labelled import Axes, Labelled
+from mse.core.labelled import Labelled, shape_of
 from mse.metrics.chinook.indices import keyed
 from mse.metrics.estimators import by_iteration, series_slices
 from mse.metrics.statistics import mean_and_error, percent_error, quantiles
@@ -16,31 +14,31 @@ _EARLY_RATES = "early_exploitation_rate"
 _STOCK_AGE = ("procedure", "stock", "age")
 
 
-def exploitation_rate_errors(results: Results) -> pd.DataFrame:
-    """Table 3-4: eq. 3-16, averaged over samples, then summarised over the cells that were fished.
-
-    The `nonzero` columns also drop each sample that recovered no tag, which biases them upward.
-    """
-    frames = []
+def exploitation_rate_tables(results: Results) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Table 3-4, of errors against the truth, and Figure 3-7, of each early exploitation rate
+    against the complete one (eq. 3-17). One pass over the largest variable gives both."""
+    first = results.axes[f"{_EARLY_RATES}_estimator"][0]
+    pieces = series_slices(results, "estimated", _EARLY_RATES, _STOCK_AGE, estimator=first)
     truths = series_slices(results, "true", "exploitation_rate", _STOCK_AGE)
-    for (axes, rates), truth in zip(_early_rates(results), truths, strict=True):
-        errors = percent_error(rates, truth.values[0, 0, :, None, :, None])
-        columns = {}
-        for prefix, kept in {"": errors, "nonzero_": np.where(rates > 0, errors, np.nan)}.items():
-            cells = known_mean(kept, axis=3).reshape(*kept.shape[:3], -1)
-            columns[f"{prefix}mean_pct"], columns[f"{prefix}mean_pct_mc_se"] = mean_and_error(cells)
-            columns[f"{prefix}median_pct"] = quantiles(cells, [0.5])[0]
-        frames.append(keyed(results, axes, **columns))
-    return _possible_lags(pd.concat(frames), results, complete=True).dropna(subset="mean_pct")
+    errors, differences = [], []
+    for piece, truth in zip(pieces, truths, strict=True):
+        rates = piece.ordered(*_STOCK_AGE, "lag", "iteration", "sample").values[0, 0, 0]
+        errors.append(_errors(rates, truth.values[0, 0, 0, :, None]))
+        changes = percent_error(rates, rates[-1]).reshape(*rates.shape[:2], -1)
+        differences.append(distribution(changes, "_pct"))
+    return _by_lag(results, errors, complete=True), _by_lag(results, differences, complete=False)
 
 
-def incomplete_brood_rates(results: Results) -> pd.DataFrame:
-    """Figure 3-7: each early exploitation rate against the complete one (eq. 3-17)."""
-    frames = []
-    for axes, rates in _early_rates(results):
-        differences = percent_error(rates, rates[:, -1:]).reshape(*rates.shape[:3], -1)
-        frames.append(keyed(results, axes, **distribution(differences, "_pct")))
-    return _possible_lags(pd.concat(frames), results, complete=False).dropna(subset="mean_pct")
+def _errors(rates: Floats, truth: Floats) -> dict[str, Floats]:
+    """Eq. 3-16 for rates [lag, iteration, sample, ...], averaged over samples, then summarised over
+    the cells that were fished. The `nonzero` columns also drop each sample that recovered no tag,
+    which biases them upward."""
+    errors, columns = percent_error(rates, truth), {}
+    for prefix, kept in {"": errors, "nonzero_": np.where(rates > 0, errors, np.nan)}.items():
+        cells = known_mean(kept, axis=2).reshape(*kept.shape[:2], -1)
+        columns[f"{prefix}mean_pct"], columns[f"{prefix}mean_pct_mc_se"] = mean_and_error(cells)
+        columns[f"{prefix}median_pct"] = quantiles(cells, [0.5])[0]
+    return columns
 
 
 def incomplete_brood_indices(results: Results) -> pd.DataFrame:
@@ -57,14 +55,6 @@ def incomplete_brood_indices(results: Results) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _early_rates(results: Results) -> Iterator[tuple[Axes, Floats]]:
-    """Rates [age, lag, iteration, sample, ...] of one procedure, stock and age at a time."""
-    first = results.axes[f"{_EARLY_RATES}_estimator"][0]
-    for piece in series_slices(results, "estimated", _EARLY_RATES, _STOCK_AGE, estimator=first):
-        rates = piece.ordered(*_STOCK_AGE, "lag", "iteration", "sample")
-        yield {axis: rates.axes[axis] for axis in (*_STOCK_AGE, "lag")}, rates.values[0, 0]
-
-
 def distribution(values: Floats, suffix: str) -> dict[str, Floats]:
     """The mean, its standard error and five quantiles, as columns."""
     names = ("mean", "q05", "q1", "median", "q3", "q95")
@@ -74,8 +64,11 @@ def distribution(values: Floats, suffix: str) -> dict[str, Floats]:
     return columns | {f"mean{suffix}_mc_se": error}
 
 
-def _possible_lags(table: pd.DataFrame, results: Results, complete: bool) -> pd.DataFrame:
-    """Drop the lags that merely repeat the complete estimate."""
+def _by_lag(results: Results, rows: list[dict[str, Floats]], complete: bool) -> pd.DataFrame:
+    """Join the columns of each stock-age, without the lags that repeat the complete estimate."""
+    axes = {axis: results.axes[axis] for axis in (*_STOCK_AGE, "lag")}
+    columns = {name: np.reshape([row[name] for row in rows], shape_of(axes)) for name in rows[0]}
+    table = keyed(results, axes, **columns)
     years_left = results.axes["age"][-1] - table["age"] - table["lag"]
     possible: pd.DataFrame = table[years_left >= (0 if complete else 1)]
-    return possible.reset_index(drop=True)
+    return possible.reset_index(drop=True).dropna(subset="mean_pct")

@@ -4,6 +4,7 @@ Tables are keyed as the report's are: `scenario` is a procedure's position in th
 """
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -20,7 +21,9 @@ from mse.metrics.statistics import (
     mean_and_error,
     percent_error,
     quantiles,
+    resampled,
     root_and_error,
+    spread_of,
 )
 from mse.results.slices import slices
 from mse.results.store import Results
@@ -64,7 +67,7 @@ def true_catch_and_harvest_rate(results: Results) -> pd.DataFrame:
             yearly = cells.values.sum(axis=-1, keepdims=True)
             columns[f"{column}_mean"], columns[f"{column}_mean_mc_se"] = mean_and_error(yearly)
             columns[f"{column}_cv_pct"] = 100 * coefficient_of_variation(yearly)
-            error = bootstrap_error(coefficient_of_variation, yearly)
+            error = bootstrap_error(coefficient_of_variation, yearly, vectorized=True)
             columns[f"{column}_cv_pct_mc_se"] = 100 * error
         frames.append(keyed(results, {axis: cells.axes[axis] for axis in CELL}, **columns))
     return pd.concat(frames, ignore_index=True)
@@ -104,18 +107,22 @@ def _index_means(results: Results, index: Labelled, truth: Floats) -> pd.DataFra
     )
 
 
-def relative_errors(results: Results) -> pd.DataFrame:
-    """Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12: eq. 5-4 over all iterations and samples."""
-    frames = [_relative_errors(results, *piece) for piece in _by_fishery(results)]
-    return pd.concat(frames, ignore_index=True)
+def relative_errors(results: Results) -> tuple[pd.DataFrame, Floats]:
+    """Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12: eq. 5-4 over all iterations and samples. Also its
+    three quartiles on resampled iterations [resample, quartile, row]."""
+    frames, draws = zip(*(_relative_errors(results, *p) for p in _by_fishery(results)), strict=True)
+    return pd.concat(frames, ignore_index=True), np.concatenate(draws, axis=-1)
 
 
-def _relative_errors(results: Results, index: Labelled, truth: Floats) -> pd.DataFrame:
+def _relative_errors(
+    results: Results, index: Labelled, truth: Floats
+) -> tuple[pd.DataFrame, Floats]:
     errors = percent_error(index.values, truth)
     low, q1, median, q3, high = quantiles(errors, [0, 0.25, 0.5, 0.75, 1])
     mean, mean_error = mean_and_error(errors)
-    spread = bootstrap_error(lambda values: quantiles(values, [0.25, 0.5, 0.75]), errors)
-    return keyed(
+    draws = resampled(partial(quantiles, levels=[0.25, 0.5, 0.75]), errors, vectorized=True)
+    spread = spread_of(draws)
+    table = keyed(
         results,
         _rows(index),
         min_pct=low,
@@ -130,6 +137,7 @@ def _relative_errors(results: Results, index: Labelled, truth: Floats) -> pd.Dat
         q3_pct_mc_se=spread[2],
         values=np.sum(~np.isnan(errors), axis=(-2, -1)),
     )
+    return table, draws.reshape(*draws.shape[:2], -1)
 
 
 def fit_criteria(results: Results) -> pd.DataFrame:

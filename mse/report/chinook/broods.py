@@ -21,18 +21,11 @@ def brood_items(results: Results, published: Published) -> list[str | Figure | T
             "nonzero_mean_pct": "Mean, no empty samples (%)",
             "nonzero_median_pct": "Median, no empty samples (%)",
         }
+        against_truth, against_complete = broods.exploitation_rate_tables(results)
         caption = "Relative error of exploitation rates (Table 3-4)"
-        errors = Table(
-            "exploitation-rate-errors",
-            caption,
-            broods.exploitation_rate_errors(results),
-            keys,
-            shown,
-        )
+        errors = Table("exploitation-rate-errors", caption, against_truth, keys, shown)
         caption = "Early exploitation rates against the complete ones (eq. 3-17)"
-        early = Table(
-            "incomplete-brood-rates", caption, broods.incomplete_brood_rates(results), keys
-        )
+        early = Table("incomplete-brood-rates", caption, against_complete, keys)
         items += [
             "Until a brood reaches its oldest age, mean maturation rates stand in for its later "
             "recoveries. The lag is the number of later years of data behind an estimate. Leaving "

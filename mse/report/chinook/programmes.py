@@ -55,7 +55,7 @@ def programme_report(results: Results) -> tuple[list[str], list[Section]]:
             best,
             ["procedure", "fishery", "target_pct"],
             {"index": "Index", **{key: key for key in keys}, **_SHOWN},
-            always_open=True,
+            open=True,
         ),
     ]
     # Keys that leave the number of tags alone, such as sampling rates, each get a line.

@@ -1,6 +1,7 @@
 """The report on the ranked indices: which is closest to the truth, and how far off each is. Table
 numbers are the Chinook Technical Committee's (2009)."""
 
+from dataclasses import replace
 from functools import partial
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from mse.metrics.chinook import indices
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report.chinook import figures
+from mse.report.chinook.comparison import comparison_report, spread_table
 from mse.report.document import Figure, Section, Table
 from mse.report.published import Published
 from mse.results.store import Results
@@ -24,11 +26,30 @@ _SPREAD = {
 }
 
 
-def ranking_report(results: Results, published: Published) -> tuple[list[str], list[Section]]:
-    """Its answer and sections."""
-    criteria, errors = _criteria_table(results, published), indices.relative_errors(results)
-    answer = [*_ranking_answer(criteria), *_bias_answer(results, errors)]
-    return answer, [_ranking_section(criteria), _error_section(results, errors, published)]
+def ranking_report(
+    results: Results, published: Published, truth: Table
+) -> tuple[list[str], list[Section]]:
+    """Its answer and sections. `truth` is the table of true catches and harvest rates."""
+    criteria, (frame, draws) = _criteria_table(results, published), indices.relative_errors(results)
+    shown = {f"{name}_pct": f"{heading} (%)" for name, heading in _SPREAD.items()}
+    caption = "Relative errors (Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12)"
+    errors = published.beside(Table("relative-errors", caption, frame, _BY_INDEX, shown))
+    shown = {"mean": "Mean index", "true_mean": "Mean true index"}
+    caption = "Mean indices (Table 4-4)"
+    means = published.beside(
+        Table("index-means", caption, indices.index_means(results), _BY_INDEX, shown)
+    )
+    spread = spread_table(results, errors, draws)
+    section = _error_section(results, errors, means)
+    agreement: list[str] = []
+    opening: list[Section] = []
+    if spread.published is None:
+        section = replace(section, items=[spread, *section.items])
+    else:
+        tables = {table.name: table for table in (errors, spread, criteria, means, truth)}
+        agreement, opening = comparison_report(results, tables)
+    answer = [*_ranking_answer(criteria), *agreement, *_bias_answer(results, frame)]
+    return answer, [*opening, _ranking_section(criteria), section]
 
 
 def _criteria_table(results: Results, published: Published) -> Table:
@@ -121,17 +142,7 @@ def _ranking_section(criteria: Table) -> Section:
     )
 
 
-def _error_section(results: Results, frame: pd.DataFrame, published: Published) -> Section:
-    shown = {f"{name}_pct": f"{heading} (%)" for name, heading in _SPREAD.items()}
-    caption = "Relative errors (Tables 5-2 to 5-4, 5-7 to 5-9 and 5-12)"
-    errors = published.beside(Table("relative-errors", caption, frame, _BY_INDEX, shown))
-    means = Table(
-        "index-means",
-        "Mean indices (Table 4-4)",
-        indices.index_means(results),
-        _BY_INDEX,
-        {"mean": "Mean index", "true_mean": "Mean true index"},
-    )
+def _error_section(results: Results, errors: Table, means: Table) -> Section:
     boxes = [
         Figure(
             f"relative-errors-{scenario}",
@@ -148,4 +159,4 @@ def _error_section(results: Results, frame: pd.DataFrame, published: Published) 
             errors.frame["scenario"].unique(), results.axes["procedure"], strict=True
         )
     ]
-    return Section("Errors of the indices", [*boxes, errors, published.beside(means)])
+    return Section("Errors of the indices", [*boxes, errors, means])

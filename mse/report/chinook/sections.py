@@ -17,19 +17,20 @@ from mse.results.store import Results
 
 def chinook_sections(results: Results, published: Published) -> tuple[list[str], list[Section]]:
     """The ranking and errors of the indices, the fisheries behind them, and incomplete broods."""
+    truth = _truth_table(results, published)
     reports = [feedback_report(results)] if steered(results) else []
     if indices.ranked_indices(results):
-        reports.append(ranking_report(results, published))
+        reports.append(ranking_report(results, published, truth))
     reports.append(compared_methods(results))
     answer = [line for lines, _ in reports for line in lines]
     sections = [section for _, some in reports for section in some]
-    sections.append(_fishery_section(results, published))
+    sections.append(_fishery_section(results, published, truth))
     if items := brood_items(results, published):
         sections.append(Section("Cohort analysis and incomplete broods", items))
     return answer or procedure_answer(results), [*sections, procedure_section(results, published)]
 
 
-def _fishery_section(results: Results, published: Published) -> Section:
+def _truth_table(results: Results, published: Published) -> Table:
     shown = {
         "catch_mean": "Catch (fish)",
         "catch_cv_pct": "Catch CV (%)",
@@ -38,7 +39,7 @@ def _fishery_section(results: Results, published: Published) -> Section:
         "gauntlet_rate_mean": "Gauntlet rate",
     }
     caption = "True catch and harvest rate (Tables 4-1 and 4-2)"
-    truth = published.beside(
+    return published.beside(
         Table(
             "true-catch-and-harvest-rate",
             caption,
@@ -47,6 +48,9 @@ def _fishery_section(results: Results, published: Published) -> Section:
             shown,
         )
     )
+
+
+def _fishery_section(results: Results, published: Published, truth: Table) -> Section:
     drawn, sample = style.drawn_iterations(results)
     items: list[str | Figure | Table] = [
         "The annual harvest rate is a year's catch over the legal fish of its first period. The "
