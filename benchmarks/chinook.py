@@ -26,11 +26,12 @@ def rows() -> Iterator[Row]:
     odds, rng = future.odds[0, 1, 2], np.random.default_rng(1)
 
     plain = median_seconds(
-        lambda: plain_harvest.fish_one_by_one(fish.tolist(), QUOTA, odds.tolist(), random.random), 7
+        lambda: plain_harvest.fish_by_rejection(fish.tolist(), QUOTA, odds.tolist(), random.random),
+        7,
     )
     one_by_one = median_seconds(lambda: fish_one_by_one(fish, QUOTA, odds, rng), 101)
     batched = median_seconds(lambda: fish_in_batches(fish, QUOTA, odds, rng), 2001)
-    yield Row("A quota of 90,000 by `fish`", "The same loop in plain Python", one_by_one, plain, 30)
+    yield Row("A quota of 90,000 by `fish`", "A plain Python loop", one_by_one, plain, 30)
     yield Row("A quota of 90,000 by `batched`", "`fish`", batched, one_by_one, 50)
 
     with tempfile.TemporaryDirectory() as out:  # also compiles

@@ -28,6 +28,14 @@ def test_the_compiled_loop_is_the_plain_one_draw_for_draw():
     assert draws(fish_one_by_one, fish, 700, 1)[0].tolist() == plain
 
 
+def test_the_benchmarks_peer_fishes_as_the_engines_do():
+    fish, uniform = [[30, 3, 0], [20, 0, 9]], np.random.default_rng(0).random
+    peer = np.array([plain_harvest.fish_by_rejection(fish, 25, ODDS, uniform) for _ in range(2000)])
+    ours = draws(ENGINES["batched"], fish, 25, 2000)
+    for first, second in zip(peer.reshape(2000, -1).T, ours.reshape(2000, -1).T, strict=True):
+        assert stats.ks_2samp(first, second, method="asymp").pvalue > SIGNIFICANCE
+
+
 @pytest.mark.parametrize("engine", ENGINES.values())
 @pytest.mark.parametrize(
     ("legal", "undersized", "quota"),

@@ -1,6 +1,8 @@
 """The harvest loop in plain Python: the readable specification of both compiled engines."""
 
+from bisect import bisect_right
 from collections import defaultdict
+from itertools import accumulate
 
 
 def fish_one_by_one(fish, quota, odds, uniform):
@@ -35,6 +37,42 @@ def fish_one_by_one(fish, quota, odds, uniform):
             continue
         alive[cell] -= 1
         total -= 1
+    return [landed, legal_deaths, undersized_deaths]
+
+
+def fish_by_rejection(fish, quota, odds, uniform):
+    """The same, as fast as plain Python goes: draw any fish that started, and pass over the dead.
+
+    It is the benchmark's peer.
+    """
+    groups = len(fish[0])
+    starts = list(accumulate([*fish[0], *fish[1]], initial=0))
+    total, ends = starts[-1], starts[1:]
+    alive_until = ends.copy()
+    landed, legal_deaths, undersized_deaths = ([0] * groups for _ in range(3))
+    lands, removes_legal, kills_undersized = odds[0], odds[0] + odds[1], odds[2]
+    legal = starts[groups]
+    ends = [float(end) for end in ends]
+    while quota and legal:
+        place = uniform() * total
+        cell = bisect_right(ends, place)
+        if place >= alive_until[cell]:
+            continue
+        chance = uniform()
+        if cell >= groups:
+            if chance >= kills_undersized:
+                continue
+            undersized_deaths[cell - groups] += 1
+        elif chance < lands:
+            landed[cell] += 1
+            quota -= 1
+            legal -= 1
+        elif chance < removes_legal:
+            legal_deaths[cell] += 1
+            legal -= 1
+        else:
+            continue
+        alive_until[cell] -= 1
     return [landed, legal_deaths, undersized_deaths]
 
 
