@@ -55,7 +55,7 @@ def open_shards(folders: Sequence[str | Path]) -> list[Results]:
             raise InputError(
                 f"The shards in {following.path.parent} and {one.path.parent} disagree on an "
                 f"iteration that both computed: {change}. A plug-in, something that it reads, or "
-                f"a library differs between them. {_RUN_AGAIN}"
+                f"a library differs between them, or it is not repeatable. {_RUN_AGAIN}"
             )
     return shards
 

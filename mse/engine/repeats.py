@@ -17,7 +17,13 @@ from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import say
 from mse.results.block import Block, Computed, Piece, overlap
-from mse.results.provenance import PROCESSOR, Shard, running_versions, version_changes
+from mse.results.provenance import (
+    PROCESSOR,
+    Shard,
+    joined_versions,
+    running_versions,
+    version_changes,
+)
 from mse.scenario.plan import Plan
 
 _SECONDS = 10.0
@@ -46,7 +52,9 @@ def first_change(plan: Plan, pieces: Sequence[Piece], wanted: _Work, pool: Pool)
         return None
     work = needed = _telling(plan, stored, by_point)
     is_edited = any(piece.code != plan.code for piece in pieces)
-    if plan.has_own_code or any(version_changes(p.versions, running_versions()) for p in pieces):
+    changes = version_changes(joined_versions(p.versions for p in pieces), running_versions())
+    is_old = any(PROCESSOR not in piece.versions for piece in pieces)  # from the first builds
+    if plan.has_own_code or changes or is_old:
         work = _then_the_rest([*needed, *_extremes(needed, stored, by_point)], stored)
     if is_edited:
         say("A plug-in file has changed, so every stored iteration is run again.", pool.quiet)
@@ -58,6 +66,8 @@ def first_change(plan: Plan, pieces: Sequence[Piece], wanted: _Work, pool: Pool)
         count += len(block.iterations)
     total = sum(len(span) for _, span in stored)
     text = f"Ran {count:,} of {total:,} stored iterations again, with the same results."
+    if changes:
+        text += f" They were made with {'; '.join(changes)}."
     if plan.has_own_code and count < total:
         text += " An edit to a plug-in that shows only in the others needs a new run."
     say(text, pool.quiet)
