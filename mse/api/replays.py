@@ -1,6 +1,7 @@
 """The verb that runs one iteration alone."""
 
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from functools import partial
 from pathlib import Path
@@ -15,15 +16,18 @@ from mse.core.errors import InputError
 from mse.core.files import FileStore
 from mse.core.labelled import Labelled
 from mse.engine.iteration import Iteration
+from mse.engine.repeats import difference
+from mse.engine.workers import run_block
 from mse.observation.tag_sampling import TagSampler
 from mse.operating.chinook.world import ChinookWorld
 from mse.report.chinook.sample_files import sample_files
 from mse.results.atomic import write_new
 from mse.results.folder import OutputFolder
+from mse.results.provenance import version_changes
 from mse.results.store import Results, is_run
 from mse.scenario.changes import change_keys
 from mse.scenario.plan import build_plan
-from mse.scenario.scenario import NO_PROCEDURE
+from mse.scenario.scenario import NO_PROCEDURE, Scenario
 from mse.scenario.source import Source, read_source
 
 _MANAGED = {
@@ -58,12 +62,14 @@ def replay(
         changes["only"] = [procedure]
     change_keys(source.keys, changes)
     plan = build_plan(source)
-    built = plan.scenario_at(point_position(len(plan.variants), point))
+    built = plan.scenario_at(position := point_position(len(plan.variants), point))
     alone = partial(Iteration, built, next(iter(built.procedures), None), iteration)
     if export is not None:
         run_id = re.sub(r"[^A-Za-z0-9_-]", "_", procedure)
         _export(alone(), OutputFolder(export), run_id, iteration, built.keys.samples)
     parts = alone().replay()
+    if is_run(scenario) and not set and seed is None:
+        _warn_of_change(Results(scenario), position, built, procedure, iteration)
     named = {f"{kind}_{n}": v for kind in ("true", "observed") for n, v in parts[kind].items()}
     for prefix, shown in _MANAGED.items():
         named |= {
@@ -75,6 +81,22 @@ def replay(
         label: values for name, series in named.items() for label, values in _columns(name, series)
     }
     return pd.DataFrame({"year": built.model.years, **columns})
+
+
+def _warn_of_change(
+    results: Results, point: int, scenario: Scenario, procedure: str, iteration: int
+) -> None:
+    """Other versions, or an edited plug-in, can give a replay that the run never saw."""
+    if procedure not in results.axes["procedure"] or iteration not in results.iterations:
+        return
+    stored, again = results.pieces()[point], run_block(scenario, [iteration])
+    if found := difference(stored, again, procedure):
+        changes = "; ".join(version_changes(stored.versions, again.versions))
+        print(
+            f"Warning: this is not the iteration that {results.path} holds: {found}. The run was "
+            f"made with {changes or 'other code'}.",
+            file=sys.stderr,
+        )
 
 
 def _export(

@@ -85,13 +85,17 @@ def witnesses(plan: Plan, shard: Shard | None, pool: Pool) -> list[Block]:
     return list(_for_a_while(plan, _then_the_rest(needed, theirs), needed, pool, _WITNESS_BYTES))
 
 
-def difference(stored: Computed, other: Computed) -> str | None:
-    """The first value that two pieces do not share, beyond rounding."""
+def difference(stored: Computed, other: Computed, procedure: str | None = None) -> str | None:
+    """The first value that two pieces do not share beyond rounding, for one procedure or all."""
     rounding = _ROUNDING if stored.versions == other.versions else _ROUNDING_ELSEWHERE
     shared = overlap(stored.iterations, other.iterations)
     for at in range(0, len(shared), step := 50):
         some = shared[at : at + step]
-        if found := _unequal(stored.load(some), other.load(some), rounding):
+        old, new = (
+            {name: values.select(procedure=procedure) for name, values in side.load(some).items()}
+            for side in (stored, other)
+        )
+        if found := _unequal(old, new, rounding):
             return found
     return None
 

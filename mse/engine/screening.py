@@ -40,7 +40,7 @@ def _require_a_fit(scenario: Scenario, procedure: Procedure) -> None:
             return
         count += float(record["fits"].values)
     reasons = record["failed_fits_by_reason"]
-    reason = str(reasons.axes["reason"][reasons.values.argmax()]).rstrip(".")
+    reason = str(reasons.axes["reason"][int(reasons.values.argmax())]).rstrip(".")
     raise NeverFits(
         f"{scenario.source.name}: procedures.{procedure.name}: the assessment "
         f"'{procedure.assessment.plugin.name}' failed in all {count:,.0f} fits of {_ITERATIONS} "

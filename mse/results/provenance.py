@@ -50,7 +50,7 @@ class Shard:
 @cache
 def running_versions() -> dict[str, str]:
     """All outside a scenario that can change its numbers: software, and the kind of processor."""
-    from llvmlite.binding import get_host_cpu_name
+    from llvmlite.binding import get_host_cpu_name  # type: ignore[import-untyped]
 
     libraries = {name: version(name) for name in ("numpy", "numba", "scipy")}
     software = {"mse": __version__, "python": python_version(), **libraries}

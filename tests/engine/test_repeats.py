@@ -145,6 +145,13 @@ def test_other_versions_are_named_for_good_or_refused(run):
         run(4, keys=keys)
 
 
+def test_a_replay_that_is_not_the_stored_iteration_says_so(run, elsewhere, capsys):
+    folder = run(2, quiet=True).folder
+    for elsewhere.f, is_told in {0.1: False, 0.2: True}.items():
+        mse.replay(folder, "it", 2)
+        assert ("not the iteration" in capsys.readouterr().err) == is_told
+
+
 def test_another_processor_may_round_otherwise(run, elsewhere):
     as_if_from(run(2).folder, 1 + 1e-5, processor="abacus")
     assert not run(3).warnings
