@@ -6,7 +6,7 @@ docs/assessments.md gives the reason for each limit.
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import compress, product
+from itertools import product
 
 import numpy as np
 
@@ -103,10 +103,8 @@ def doubts(
     landings, m = np.full(years.size, np.nan), np.nan
     if isinstance(data, StockData):
         m = _natural_mortality(data, series)
-        if "biomass" not in series or series["biomass"].units in (
-            "",
-            data.conventions.weight_units,
-        ):
+        units = series["biomass"].units if "biomass" in series else ""
+        if units in ("", data.conventions.weight_units):
             landings = _on(years, Labelled(data.landings().sum(axis=1), {"year": data.years}))
     m = estimate.fit.get("natural_mortality", m)
     indices = [
@@ -215,7 +213,7 @@ def _years_of_extreme_f(fit: _Fit) -> list[int]:
     if numbers is not None and numbers.values.shape == extreme.shape:
         caught = numbers.values * -np.expm1(-np.abs(f.values))
         extreme &= caught > _RARE_AGE * np.nansum(caught, axis=1, keepdims=True)
-    return [int(year) for year in compress(f.axes["year"], extreme.any(axis=1))]
+    return [int(year) for year, ages in zip(f.axes["year"], extreme, strict=True) if ages.any()]
 
 
 def _start(fit: _Fit) -> Iterator[str]:

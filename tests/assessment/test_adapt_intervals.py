@@ -1,24 +1,13 @@
 """ADAPT's bootstrap, on the small stock with errors of known size."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import mse
 from mse.assessment.cohorts.adapt import Adapt
 from mse.assessment.cohorts.resampling import catch_errors, index_errors
-from tests.support.simulated import TRUE_RULE, simulated, write_tables
-from tests.support.stock import SELECTIVITY
-
-TUNED = TRUE_RULE | {"partial_recruitment": SELECTIVITY.tolist()}
-
-
-def with_errors(data, rng, catch_sd, year_sd):
-    """The survey also errs at each age, by 0.3. The total catch has no error of its own."""
-    at_age = data.at_age() * rng.lognormal(0, [[catch_sd], [0.3]], (20, 2, 6))
-    at_age[:, 1] *= rng.lognormal(0, year_sd, (20, 1))
-    return replace(data, reported_at_age=at_age, fleets=(replace(data.fleets[0], sd=0),))
+from tests.support.calibration import with_errors
+from tests.support.simulated import TUNED, simulated, write_tables
 
 
 @pytest.mark.parametrize(("catch_sd", "year_sd"), [(0, 0), (0.2, 0), (0, 0.2)])
@@ -56,7 +45,7 @@ def test_the_total_catch_errs_only_by_a_stated_sd(cod, tmp_path):
     exact, total, at_age = width(), width(catch_sd=0.1), width(catch_at_age_sd=0.2)
     assert exact[0] < 0.01 and "leave out error in the total catch" in exact[1]
     assert total[0] > 0.1 and "each year's total catch (SD 0.10)" in total[1]
-    assert at_age[0] > 0.1 and "catch at age (SD 0.20;" in at_age[1]
+    assert at_age[0] > 0.1 and "catch at age (SD 0.20, as given" in at_age[1]
 
 
 def test_many_failed_refits_are_a_warning(cod):

@@ -9,22 +9,10 @@ from mse.assessment.biomass.delay_difference import DelayDifference
 from mse.assessment.biomass.inputs import BiomassOptions, biomass_data
 from mse.assessment.biomass.production import Production
 from mse.assessment.least_squares import minimise_squares
-from tests.support.simulated import simulated, with_values
+from tests.support.simulated import KNIFE_EDGE, simulated, with_values
 from tests.support.stock import started
 from tests.support.stock_files import read
 
-AGES = np.arange(3, 60)
-KNIFE_EDGE = {
-    "operating.youngest_age": 3,
-    "operating.oldest_age": 59,
-    "operating.natural_mortality": 0.3,
-    "operating.weight": (5 - 4 * 0.8 ** (AGES - 3)).tolist(),
-    "operating.maturity": 1,
-    "operating.recruitment.sd": 0,
-    "operating.fleets.trawl.selectivity": 1,
-    "operating.surveys.autumn": {"name": "autumn", "selectivity": 1, "unit": "weight"},
-}
-"""A stock for which the delay-difference equation is exact."""
 CATCHES = np.r_[np.linspace(20, 160, 12), np.full(6, 150), np.full(12, 30)]
 
 

@@ -10,12 +10,11 @@ from mse.assessment.cohorts.adapt import Adapt
 from mse.assessment.cohorts.separable import Separable
 from mse.assessment.cohorts.untuned import CohortAnalysis, VirtualPopulation
 from tests.support.plain_adapt import plain_adapt
-from tests.support.simulated import LAST_F, TRUE_LAST_YEAR, TRUE_RULE, simulated, with_values
+from tests.support.simulated import LAST_F, TRUE_LAST_YEAR, TRUE_RULE, TUNED, simulated, with_values
 from tests.support.stock import NOISY, SELECTIVITY
 
 NO_PLUS = {"operating.plus_group": False}
 SURVEY_NOISE = {"observation.series.autumn": {"sd": 0.1, "ages": "logistic-normal", "age_sd": 0.3}}
-TUNED = TRUE_RULE | {"partial_recruitment": SELECTIVITY.tolist()}
 
 
 def assert_true(estimate, truth, rtol=1e-6):

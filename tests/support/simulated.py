@@ -13,6 +13,19 @@ LAST_F = 0.2
 TRUE_RULE = {"oldest_f_ages": "4", "plus_ratio": 0.8}
 """What the small stock's selectivity implies for its oldest ages."""
 TRUE_LAST_YEAR = {"terminal_f": LAST_F, "partial_recruitment": SELECTIVITY.tolist()}
+TUNED = TRUE_RULE | {"partial_recruitment": SELECTIVITY.tolist()}
+_AGES = np.arange(3, 60)
+KNIFE_EDGE = {
+    "operating.youngest_age": 3,
+    "operating.oldest_age": 59,
+    "operating.natural_mortality": 0.3,
+    "operating.weight": (5 - 4 * 0.8 ** (_AGES - 3)).tolist(),
+    "operating.maturity": 1,
+    "operating.recruitment.sd": 0,
+    "operating.fleets.trawl.selectivity": 1,
+    "operating.surveys.autumn": {"name": "autumn", "selectivity": 1, "unit": "weight"},
+}
+"""A stock for which the delay-difference equation is exact."""
 
 
 def simulated(path, changes=None, iteration=1):

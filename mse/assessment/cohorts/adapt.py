@@ -193,8 +193,7 @@ class Adapt(OldestAgeOptions):
                 history = drawn.history(refit.x)
                 yield history.series() | history.details()
         if self.bootstrap:
-            measured = self.catch_at_age_sd is None
-            estimate.notes.append(_what_intervals_hold(on_indices, on_catch, measured))
+            estimate.notes.append(_what_intervals_hold(on_indices, on_catch))
         if failed:
             many = failed > _MANY_FAILURES * self.bootstrap
             (estimate.warnings if many else estimate.notes).append(
@@ -245,18 +244,17 @@ class Tuning:
         return ""
 
 
-def _what_intervals_hold(on_indices: IndexErrors, on_catch: CatchErrors, measured: bool) -> str:
+def _what_intervals_hold(on_indices: IndexErrors, on_catch: CatchErrors) -> str:
     def span(sd: Floats) -> str:
         return " to ".join(dict.fromkeys(f"{end:.2f}" for end in (sd.min(), sd.max())))
 
-    source = ", as the catches themselves show" if measured else ""
     total = f"error in each year's total catch (SD {span(on_catch.total)}); and "
     stated = on_catch.total.any()
     return (
         f"The intervals hold the indices' errors, with year effects of SD "
         f"{span(on_indices.year_sd)}; {total if stated else 'and '}error in the catch at age (SD "
-        f"{span(on_catch.at_age)}{source}; --catch-at-age-sd). They leave out "
-        f"{'' if stated else 'error in the total catch (--catch-sd), '}lasting misreporting, "
+        f"{span(on_catch.at_age)}, {on_catch.source}; --catch-at-age-sd). They leave "
+        f"out {'' if stated else 'error in the total catch (--catch-sd), '}lasting misreporting, "
         "changes of catchability, and error in natural mortality, weights, maturity, the partial "
         "recruitment and the oldest age's F."
     )

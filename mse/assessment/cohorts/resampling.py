@@ -61,6 +61,8 @@ class CatchErrors:
     """The SD [age]."""
     total: Floats
     """The SD [year]."""
+    source: str
+    """Of the SD at age, in words."""
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """Factors [year, age]."""
@@ -72,7 +74,11 @@ class CatchErrors:
 
 def catch_errors(catches: Catches, f: Floats, at_age_sd: float | None) -> CatchErrors:
     """`f` is the fit's [year, age]. With no `at_age_sd`, the catches themselves give it."""
-    at_age = _scatter(catches, f) if at_age_sd is None else np.full(f.shape[1], at_age_sd)
+    at_age, source = np.full(f.shape[1], at_age_sd or 0.0), "as given"
+    if at_age_sd is None:
+        source = "as the catches are too few to show it"
+        if (measured := _scatter(catches, f)) is not None:
+            at_age, source = measured, "as the catches themselves show"
     data, total = catches.data, np.zeros(len(f))
     # A reader's default says nothing of these catches, so only a stated SD counts.
     if not any(t.endswith("(catch_sd).") and "from the options" not in t for t in data.assumed):
@@ -81,10 +87,10 @@ def catch_errors(catches: Catches, f: Floats, at_age_sd: float | None) -> CatchE
         sd = stated if data.yearly_sd is None else data.yearly_sd[catches.rows, :fleets]
         caught = np.nansum(data.at_age()[catches.rows, :fleets], axis=2)
         total = ratio(np.linalg.norm(caught * sd, axis=1), caught.sum(axis=1), 0)
-    return CatchErrors(at_age, total)
+    return CatchErrors(at_age, total, source)
 
 
-def _scatter(catches: Catches, f: Floats) -> Floats:
+def _scatter(catches: Catches, f: Floats) -> Floats | None:
     """The SD of log catch [age], from how the fall in each cohort's catch differs from the next's.
 
     Once mortality is allowed for, the log ratio of a cohort's successive catches is a year's
@@ -101,6 +107,6 @@ def _scatter(catches: Catches, f: Floats) -> Floats:
     squares = np.diff(np.diff(falls, axis=0), axis=1) ** 2
     usable = np.flatnonzero(np.isfinite(squares).sum(axis=0) >= _FEWEST_CONTRASTS)
     if not usable.size:
-        return np.zeros(len(catches.ages))
+        return None
     sd = np.minimum(np.sqrt(known_mean(squares[:, usable], axis=0) / 6), _LARGEST_SD)
     return np.asarray(np.interp(np.arange(len(catches.ages)), usable + 1, sd))

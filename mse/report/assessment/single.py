@@ -163,6 +163,7 @@ def warnings_of(estimate: Estimate) -> list[str]:
 def _fit_warnings(estimate: Estimate) -> list[str]:
     if not estimate.converged:
         why = f": {estimate.notes[0].rstrip('.')}" if estimate.notes and not estimate.series else ""
+        why = why.replace(": it did not converge", "")
         return [f"The fit did not converge{why}. Do not use these numbers."]
     return [f"No advice can rest on this fit: {estimate.unusable}."] if estimate.unusable else []
 
