@@ -1,6 +1,6 @@
 """Each series' catchability and errors, from its residuals about the assessed past."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,7 +35,8 @@ def measure_surveys(past: Past) -> list[Measured]:
     at_age, counted, weights = (
         v[stock.rows] for v in (data.at_age(), data.counted(), data.series_weights())
     )
-    for s, survey in enumerate(data.surveys, len(data.fleets)):
+    for s, given in enumerate(data.surveys, len(data.fleets)):
+        survey = replace(given, timing=max(given.timing, 0))  # a simulated one is inside its year
         current = np.array(stock.years) >= max(
             survey.catchability_blocks + survey.selectivity_blocks, default=0
         )
@@ -46,7 +47,7 @@ def measure_surveys(past: Past) -> list[Measured]:
         pattern = (
             np.nan_to_num(np.exp(known_mean(logs, axis=0)))
             if aged
-            else counted[:, s].any(axis=0) * 1.0
+            else counted[:, s].any(axis=0) * past.fitted_selectivity.get(survey.name, 1.0)
         )
         seen = np.where(counted[:, s] * pattern > 0, alive * pattern * weights[:, s], 0)
         residuals = _logs(total, seen.sum(axis=1))
@@ -78,7 +79,8 @@ def measure_fleets(past: Past, recent: int) -> list[Measured]:
         logs = _logs(caught[:, n], exposed)[-2 * recent :]
         age_sd = _within_years(logs) if np.isfinite(logs).any() else None
         size = _sample_size(data.sample_size[stock.rows, n])
-        series = Series(name=name, unit="weight", sd=sd)
+        blocks = data.fleets[n].selectivity_blocks if apart else ()
+        series = Series(name=name, unit="weight", sd=sd, selectivity_blocks=blocks)
         measured.append(Measured(series, sd, age_sd, size, np.empty(0), list(stock.years)))
     return measured
 

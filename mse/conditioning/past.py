@@ -26,6 +26,8 @@ class Past:
     fleets: tuple[str, ...]
     fleet_f: Floats
     """[year, fleet, age]"""
+    fitted_selectivity: Mapping[str, Floats]
+    """The latest by series, if the method gives it [age]."""
 
     def selectivity(self, recent: int) -> Floats:
         """Each fleet's mean F in its latest years of fishing, with a peak of 1 [fleet, age]."""
@@ -94,11 +96,16 @@ def _past(data: StockData, series: Mapping[str, Labelled]) -> Past:
     f = f[:lived].copy()
     f[-1] = np.nan_to_num(f[-1])  # it is unknown only where nothing was caught
     stock = StockHistory(data, range(first, first + lived), numbers[: lived + 1], f, mortality)
-    if "fleet_f" in series:
-        return Past(
-            stock, tuple(fleet.name for fleet in data.fleets), series["fleet_f"].values[:lived]
+    fitted = {}
+    if (curves := series.get("selectivity")) and list(curves.axes) == ["series", "age"]:
+        fitted = dict(
+            zip(map(str, curves.axes["series"]), np.nan_to_num(curves.values), strict=True)
         )
-    return Past(stock, (data.fleets[0].name if len(data.fleets) == 1 else _ONE_FLEET,), f[:, None])
+    if "fleet_f" in series:
+        names = tuple(fleet.name for fleet in data.fleets)
+        return Past(stock, names, series["fleet_f"].values[:lived], fitted)
+    name = data.fleets[0].name if len(data.fleets) == 1 else _ONE_FLEET
+    return Past(stock, (name,), f[:, None], fitted)
 
 
 def _require_whole(past: Past) -> None:

@@ -12,7 +12,7 @@ from mse.assessment.status import Life
 from mse.conditioning.errors import Measured, measure_effort, measure_fleets, measure_surveys
 from mse.conditioning.layout import changes, key, section
 from mse.conditioning.past import Past, pasts_of
-from mse.conditioning.procedures import lowest_ssb, starter_procedures
+from mse.conditioning.procedures import loop_assessment, lowest_ssb, starter_procedures
 from mse.conditioning.stock_recruit import Curve, fit_curve, pairs_of, recruitment_lag
 from mse.core.arrays import Floats
 from mse.core.errors import listing
@@ -61,7 +61,12 @@ def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Cond
             draws or [best] * choices.draws, choices, surveys
         )
     history, *draw_table = tables
-    warnings = [*stored.warnings, *_warnings(stored, best, draws, curve, surveys, choices)]
+    assessment, lacking = loop_assessment(best, surveys, stored.method, stored.options)
+    warnings = [
+        *stored.warnings,
+        *_warnings(stored, best, draws, curve, surveys, choices),
+        *lacking,
+    ]
 
     top = {
         "title": f"Procedures for {stored.source}",
@@ -106,10 +111,9 @@ def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Cond
         *_gear_sections(best, recent, surveys),
         *_observation_sections(best, recent, surveys, managed),
         *(
-            section("[[procedures]]", keys, remark)
-            for remark, keys in starter_procedures(
-                best, life, recent, surveys, stored.method, stored.options
-            )
+            part
+            for remark, keys in starter_procedures(best, life, recent, surveys, assessment)
+            for part in _procedure_sections(remark, keys)
         ),
         *_metric_sections(best),
         *(
@@ -168,7 +172,7 @@ def _gear_sections(best: Past, recent: int, surveys: list[Measured]) -> Iterator
         peak, series = survey.catchability.max(), survey.series
         gear = {"selectivity": survey.catchability / peak, "catchability": peak}
         keys = {"name": series.name, **gear, "timing": float(series.timing), "unit": series.unit}
-        yield section("[[operating.surveys]]", keys)
+        yield section("[[operating.surveys]]", keys | {"spawning": series.spawning or None})
 
 
 def _observation_sections(
@@ -180,10 +184,28 @@ def _observation_sections(
         keys: dict[str, Any] = {"sd": round(one.sd, 3), "effort_sd": effort and round(effort[1], 3)}
         if len(one.years) < len(best.stock.years):
             keys["years"] = format_years([*one.years, *managed])
+        if n < len(best.fleets):
+            keys["selectivity_blocks"] = one.series.selectivity_blocks or None
         if one.age_sd:
             keys |= {"ages": "logistic-normal", "age_sd": round(one.age_sd, 3)}
             keys["sample_size"] = round(one.sample_size, 1)
         yield section(f"[observation.series.{key(one.series.name)}]", keys, "" if n else remark)
+
+
+def _procedure_sections(remark: str, keys: dict[str, Any]) -> Iterator[str]:
+    """Stated curves are too long for one line, so each has its own."""
+    if "stated" not in (assessment := keys["assessment"]):
+        yield section("[[procedures]]", keys, remark)
+        return
+    yield section("[[procedures]]", keys | {"assessment": None}, remark)
+    yield section("[procedures.assessment]", assessment | {"stated": None})
+    for name, stated in assessment["stated"].items():
+        place = f"procedures.assessment.stated.{key(name)}"
+        yield (
+            section(f"[{place}]", stated | {"curves": None})
+            + "\n"
+            + section(f"[{place}.curves]", stated["curves"])
+        )
 
 
 def _metric_sections(best: Past) -> Iterator[str]:

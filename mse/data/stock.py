@@ -40,7 +40,7 @@ class Series:
     """The stated error of the total, on the log scale."""
     effort_sd: float = 0
     timing: float = 0
-    """The share of the year gone by at the middle of a survey."""
+    """The share of the year gone by at the middle of a survey. ASAP's month 0 is -1/12."""
     duration: float = 0
     """The share of the year that a survey lasts; 1 for the year's mean numbers."""
     ages: tuple[int, int] | None = None

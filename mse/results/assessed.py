@@ -14,10 +14,11 @@ from mse.core.errors import InputError
 from mse.core.labelled import Labelled
 from mse.core.version import __version__
 from mse.data.stock import Conventions, Series, StockData
+from mse.results.hdf5 import reading
 
 FILE_NAME = "assessment.h5"
 FORMAT_VERSION = 1
-_KEPT = ("numbers", "f", "fleet_f", "survivors", "natural_mortality")
+_KEPT = ("numbers", "f", "fleet_f", "survivors", "natural_mortality", "selectivity")
 _MOST_DRAWS = 1000
 
 
@@ -55,21 +56,18 @@ class StoredAssessment:
         path = Path(folder, FILE_NAME)
         if not path.is_file():
             raise InputError(f"There is no {path}. Give the --out folder of `mse assess`.")
-        try:
-            with h5py.File(path, "r") as file:
-                if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path} is in format {version}, and this mse reads up to "
-                        f"{FORMAT_VERSION}. Upgrade mse."
-                    )
-                series, draws = (
-                    {name: _read_labelled(values) for name, values in file[group].items()}
-                    for group in ("series", "draws")
+        with reading(path, f"{path} is damaged. Run `mse assess` again.") as file:
+            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} is in format {version}, and this mse reads up to "
+                    f"{FORMAT_VERSION}. Upgrade mse."
                 )
-                data = _read_data(file["data"]) if "data" in file else None
-                return cls(**json.loads(file["about"][()]), data=data, series=series, draws=draws)
-        except (OSError, KeyError, ValueError, TypeError):
-            raise InputError(f"{path} is damaged. Run `mse assess` again.") from None
+            series, draws = (
+                {name: _read_labelled(values) for name, values in file[group].items()}
+                for group in ("series", "draws")
+            )
+            data = _read_data(file["data"]) if "data" in file else None
+            return cls(**json.loads(file["about"][()]), data=data, series=series, draws=draws)
 
 
 def _thinned(values: Labelled) -> Labelled:
@@ -99,6 +97,7 @@ def _write_data(group: Any, data: StockData) -> None:
         "fleets": list(map(asdict, data.fleets)),
         "surveys": list(map(asdict, data.surveys)),
         "sample_sizes_stated": data.sample_sizes_stated,
+        "assumed": data.assumed,
     }
     _write_json(group, about)
     for field in fields(data):
@@ -118,5 +117,6 @@ def _read_data(group: Any) -> StockData:
         fleets=tuple(Series(**frozen(keys)) for keys in about["fleets"]),
         surveys=tuple(Series(**frozen(keys)) for keys in about["surveys"]),
         sample_sizes_stated=about["sample_sizes_stated"],
+        assumed=tuple(about.get("assumed", ())),
         **{name: values[()] for name, values in group.items() if name != "about"},
     )

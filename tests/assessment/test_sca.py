@@ -231,8 +231,10 @@ def test_a_curve_that_underflows_at_every_age_has_no_share_of_its_peak(cod):
 
 
 def test_a_failing_fit_says_why_and_the_latest_catch_stands(cod):
-    changes = {"procedures.it.assessment": "sca", "observation.series": {}}
-    outcome = mse.run(cod, out=cod.parent / "out", set=changes, jobs=1, page=False)
-    assert "inside the loop: 36. Why: it needs some catch and some age" in outcome.warnings[0]
+    changes = {"procedures.it.assessment": "sca"} | {
+        f"observation.series.{name}.age_years": "2002-2011" for name in ("trawl", "autumn")
+    }
+    outcome = mse.run(cod, out=cod.parent / "out", set=changes, iterations=1, jobs=1, page=False)
+    assert "it needs some catch and some age compositions (3)" in " ".join(outcome.warnings)
     last_catch = first_data(cod, {})[1].catch[-1, 0]
-    np.testing.assert_allclose(mse.read(outcome.folder, "quota")["quota"], last_catch)
+    np.testing.assert_allclose(mse.read(outcome.folder, "quota")["quota"][:3], last_catch)

@@ -27,7 +27,7 @@ def test_noaas_adapt_and_a_study_of_it(public_data, tmp_path):
 
 def test_an_adapt_setting_that_cannot_be_followed_stops_the_fit(public_data, tmp_path):
     text = (public_data / "yellowtail-ccgom" / "CCGOMYT_VPA.dat").read_text()
-    (path := tmp_path / "stock.dat").write_text(text.replace("OPTIONS\n1  0", "OPTIONS\n1  1"))
+    (path := tmp_path / "stock.dat").write_text(text.replace("OPTIONS\n1  0", "OPTIONS\n1  2"))
     with pytest.raises(mse.InputError, match="OPTIONS"):
         mse.assess("adapt", path)
     assert "not followed" in mse.assess("adapt", path, accept_unsupported=True).warnings[0]
@@ -69,16 +69,18 @@ def test_the_pacific_cod_recursion(public_data):
     np.testing.assert_allclose(course.biomass, biomass, rtol=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("path", "answer", "r"),
-    [
-        ("cod-north-sea", "cod-north-sea/summary.csv", 0.9),
-        ("yellowtail-ccgom/ASAP/ASAP_CCGOMYT_.dat", "yellowtail-ccgom/ASAP/tab1.csv", 0.99),
-    ],
-)
-def test_sca_follows_the_published_spawning_biomass(public_data, path, answer, r):
-    ssb = mse.assess("sca", public_data / path, draws=20)["by-year"]["ssb"]
-    assert np.log(ssb).corr(np.log(pd.read_csv(public_data / answer)["SSB"])) >= r
+def test_sca_gives_asaps_spawning_biomass_in_every_year(public_data):
+    folder = public_data / "yellowtail-ccgom" / "ASAP"
+    found = mse.assess("sca", folder / "ASAP_CCGOMYT_.dat", draws=0)
+    ours, theirs = found["by-year"], pd.read_csv(folder / "tab1.csv")
+    assert ours["year"].tolist() == theirs["Year"].tolist() and not found.warnings
+    np.testing.assert_allclose(ours["ssb"], theirs["SSB"], rtol=1e-3)
+
+
+def test_sca_follows_the_published_spawning_biomass_of_cod(public_data):
+    folder = public_data / "cod-north-sea"
+    ssb = mse.assess("sca", folder, draws=20)["by-year"]["ssb"]
+    assert np.log(ssb).corr(np.log(pd.read_csv(folder / "summary.csv")["SSB"])) >= 0.9
 
 
 def test_sca_on_yellowtail_lies_among_the_published_answers(public_data):

@@ -58,3 +58,81 @@ def plain_objective(x, p):
     centre = yearly[0, -1] + p.first_shape if p.first_shape.size else shared[0]
     value += p.first_precision * np.sum((first - centre) ** 2) / 2
     return value + p.prior_precision @ (shared - p.prior_mean) ** 2 / 2
+
+
+def plain_asap_objective(file, log_f, log_recruits, log_first, estimates, log_q):
+    """ASAP 3's objective at a steepness of 1, from a file's own fields, less its true constants.
+
+    `estimates` holds the selectivity parameters that have a phase, by block or index.
+    """
+    ages, fleets, (years, count) = np.array(file.ages), len(file.fleets), file["maturity"].shape
+    priors = []
+
+    def squares(gap, cv):
+        return np.sum(gap**2 / np.log(1 + cv**2)) / 2
+
+    def curve(name, form, table):
+        start, phase, weight, cv = np.split(table, [count, count + 2])[int(form) - 1].T
+        p = start.copy()
+        p[phase > 0] = estimates.get(name, [])
+        priors.extend(
+            weight[k] * squares(np.log(p[k] / start[k]), cv[k]) for k in np.flatnonzero(phase > 0)
+        )
+        if form == 1:
+            return p
+        shape = expit((ages - p[0]) / p[1]) * (1 - expit((ages - p[2]) / p[3]) if form == 3 else 1)
+        return shape / shape.max()
+
+    def multinomial(observed, predicted, size):
+        shares = np.maximum(predicted / predicted.sum(axis=1, keepdims=True), 1e-15)
+        return -size @ ((observed * np.log(shares)).sum(axis=1) / observed.sum(axis=1))
+
+    blocks = zip(file["block forms"], file["block parameters"], strict=True)
+    curves = np.array([curve(f"block {b}", *block) for b, block in enumerate(blocks, 1)])
+    selectivity = curves[file["fleet blocks"].reshape(fleets, years).astype(int) - 1]
+    f = np.exp(log_f.T)[..., None] * selectivity
+    z = file["natural mortality"] + f.sum(axis=0)
+    numbers = np.exp([[log_recruits[0], *log_first]])
+    for y in range(1, years):
+        left = numbers[-1] * np.exp(-z[y - 1])
+        numbers = np.vstack([numbers, [np.exp(log_recruits[y]), *left[:-2], left[-2:].sum()]])
+    mean_numbers, value = numbers * -np.expm1(-z) / z, 0.0
+
+    for n in range(fleets):
+        own = slice(int(file["fleet start age"][n]) - 1, int(file["fleet end age"][n]))
+        catch, table = f[n] * mean_numbers, file["catch"][n]
+        landed = (catch * file["weights"][int(file["weight pointers"][2 * n]) - 1])[:, own].sum(1)
+        gaps = np.log(table[:, -1] / landed)
+        value += file["catch lambda"][n] * squares(gaps, file["catch CV"][:, n])
+        value += multinomial(table[:, own], catch[:, own], file["catch sample size"][:, n])
+        gap = log_f[0, n] - np.log(file["first F"][n])
+        value += file["first F lambda"][n] * squares(gap, file["first F CV"][n])
+        changes = np.diff(log_f[:, n])
+        value += file["F deviation lambda"][n] * squares(changes, file["F deviation CV"][n])
+    for n, name in enumerate(file.indices):
+        link, month, table = file["index link"][n], file["index month"][n], file["index data"][n]
+        own = slice(int(file["index start age"][n]) - 1, int(file["index end age"][n]))
+        seen = mean_numbers if month == -1 else numbers * np.exp(-(month - 1) / 12 * z)
+        seen = np.exp(log_q[n]) * seen
+        if link > 0:
+            seen *= selectivity[int(link) - 1]
+        else:
+            seen *= curve(name, file["index forms"][n], file["index parameters"][n])
+        each = file["weights"][int(file["index weights"][n]) - 1] ** (file["index units"][n] == 1)
+        rows = table[:, 1] > 0
+        gaps = np.log(table[rows, 1] / (seen * each)[rows, own].sum(axis=1))
+        value += file["index lambda"][n] * squares(gaps, table[rows, 2])
+        if file["use proportions"][n]:
+            value += multinomial(table[rows, 3:-1][:, own], seen[rows, own], table[rows, -1])
+        gap = log_q[n] - np.log(file["first q"][n])
+        value += file["first q lambda"][n] * squares(gap, file["first q CV"][n])
+
+    mean, constants = log_recruits.mean(), file["likelihood constants"]
+    recruits = squares(log_recruits - mean, file["recruitment CV"]) + constants * years * mean
+    expected = np.log(file["first numbers"])
+    if file["numbers flag"] == 1:
+        expected = mean - np.cumsum([0, *z[0, :-1]])
+        expected[-1] -= np.log(-np.expm1(-z[0, -1]))
+    first = squares(np.log(numbers[0]) - expected, file["first numbers CV"])
+    value += file["first numbers lambda"] * (first + constants * expected.sum())
+    return value + file["recruitment lambda"] * recruits + sum(priors)

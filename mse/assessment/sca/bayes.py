@@ -12,6 +12,7 @@ import numpy as np
 
 from mse.assessment.sampling.posterior import Posterior
 from mse.assessment.sampling.sampler import sample
+from mse.assessment.sca.curves import AT_AGE
 from mse.assessment.sca.design import Design
 from mse.assessment.sca.likelihood import Deviance, informs_catchability
 from mse.assessment.sca.objective import objective
@@ -70,14 +71,19 @@ def posterior_of(design: Design, x: Floats, options: Options) -> Posterior:
     deviance, used = _Criterion(p, options), _used(x, p)
     recruits = np.zeros(x.size)
     split(recruits, len(p.fishing), len(design.data.fleets), p.ages.size)[0][:, -1] = 1
+    # An angle gives the same curve on either side of 0 and of pi, so the draws stay between them.
+    angles = x.size - p.prior_mean.size + np.arange(p.curve_start[0], p.curve_start[-1])
+    angles = angles[np.repeat(p.curve_form >= AT_AGE, np.diff(p.curve_start))]
+    x, lower, upper = x.copy(), np.where(used, -np.inf, x), np.where(used, np.inf, x)
+    x[angles], lower[angles], upper[angles] = np.arccos(np.cos(x[angles])), 0, np.pi
     posterior = sample(
         lambda at, gradient: objective(at, p, state, gradient),
         x,
         options,
         names=parameter_names(design),
         deviance=deviance,
-        lower=np.where(used, -np.inf, x),
-        upper=np.where(used, np.inf, x),
+        lower=lower,
+        upper=upper,
         scale=recruits,
     )
     return replace(posterior, deviance=posterior.deviance + deviance.of_variances(x))

@@ -18,6 +18,7 @@ from mse.assessment.sca.information import (
     new_sums,
     spread_mortality,
 )
+from mse.assessment.sca.penalties import DEVIATION
 from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
 from mse.core.arrays import Floats, inner_kernel, kernel
 from mse.core.vectors import add_scaled, clear, dot
@@ -59,6 +60,7 @@ def factorise(p: Problem, state: State, damping: float, factors: Factors) -> Non
     width, half, by_column = len(matrix), factors.sums.half, factors.by_column
     clear(matrix)
     clear(half)
+    added = state.added
 
     for y in range(years - 1, -1, -1):
         begin_year(p, state, y, matrix, factors.transition[y], factors.sums)
@@ -66,6 +68,10 @@ def factorise(p: Problem, state: State, damping: float, factors: Factors) -> Non
         spread_mortality(factors.sums)
         for i in range(shared if y == 0 else own):
             half[i, i] += damping / 2
+            if added.size:
+                at = y * own + i if i < own else (years - 1) * own + i
+                half[i, i] += added[at] / 2
+                _add_contrast(half, i, shared + MEAN_RECRUITS, p.penalties[DEVIATION, at])
             if i > fleets and p.first_shape.size:
                 _add_contrast(half, fleets, i, p.first_precision)
             elif i >= fleets:
@@ -86,6 +92,8 @@ def factorise(p: Problem, state: State, damping: float, factors: Factors) -> Non
     # No year reads the block of the shared parameters, so all their eliminations reach it at once.
     for i in range(shared, width):
         half[i, i] += (p.prior_precision[i - shared] + damping) / 2
+        if added.size:
+            half[i, i] += added[added.size - width + i] / 2
         for j in range(i, width):
             matrix[i, j] = half[i, j] + half[j, i] - dot(by_column[i], by_column[j], 0)
     for i in range(own, width):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.history import natural_mortality_of
-from mse.assessment.sca.layout import Layout, lay_out
+from mse.assessment.sca.layout import Layout, following, lay_out
 from mse.assessment.sca.lognormal_ages import FIRST_SD, is_lognormal, numbers_at_age, with_flat_top
 from mse.assessment.sca.options import Options
-from mse.assessment.sca.problem import DIFFUSE_PRECISION, KNOWN_PRECISION, Problem
+from mse.assessment.sca.penalties import NONE, penalties_of
+from mse.assessment.sca.problem import DIFFUSE_PRECISION, KNOWN_PRECISION, YEAR_ROUND, Problem
 from mse.assessment.zeros import without_zeros
 from mse.core.arrays import Bools, Floats
 from mse.core.errors import FitError, InputError
@@ -16,6 +17,7 @@ from mse.core.parameters import format_years
 from mse.data.stock import StockData
 
 _SMALLEST_SD = 0.05
+_SMALLEST_STATED_SD = 0.001
 _FILLED_CATCH_SD = 0.5
 _SMALLEST_SCALE = 0.05
 
@@ -33,6 +35,7 @@ class Design:
     totals: Floats
     """Those that are fitted, and else NaN [year, series]."""
     notes: list[str]
+    warnings: list[str]
 
 
 def build_design(data: StockData, options: Options) -> Design:
@@ -43,6 +46,8 @@ def build_design(data: StockData, options: Options) -> Design:
     ages, series, fleets = data.conventions.ages, data.fleets + data.surveys, len(data.fleets)
     index, notes = without_zeros(data.index, [s.name for s in data.surveys], options.zeros)
     totals = np.hstack([data.catch, index])
+    warnings: list[str] = []
+    stated, followed = options.stated or {}, following(data, options, warnings)
 
     seen = totals > 0
     fishing = seen[:, :fleets] | ~((data.catch == 0) | (data.effort == 0))
@@ -51,10 +56,13 @@ def build_design(data: StockData, options: Options) -> Design:
     has_effort = (effort > 0) & fishing
     log_total = np.log(np.where(seen, totals, 1.0))
     sd = np.array([s.sd for s in series]) if data.yearly_sd is None else data.yearly_sd
-    total_weight = np.where(seen, 1 / np.maximum(sd, _SMALLEST_SD) ** 2, 0)
+    smallest = [_SMALLEST_STATED_SD if s.name in stated else _SMALLEST_SD for s in series]
+    total_weight = np.where(seen, 1 / np.maximum(sd, smallest) ** 2, 0)
     if weights := options.data_weights:
         total_weight *= series_weights(data, options)
         effort_sd /= weights.get("effort", 1) ** 0.5
+    if stated:
+        total_weight *= [stated[s.name].weight if s.name in stated else 1 for s in series]
     gaps = fishing & ~seen[:, :fleets] & ~has_effort
     for f in np.flatnonzero(gaps.any(axis=0)).tolist():
         _fill_catches(f, seen, fishing, has_effort, log_total, total_weight)
@@ -70,22 +78,33 @@ def build_design(data: StockData, options: Options) -> Design:
     if not (seen[:, :fleets].any() and counts.any()):
         raise FitError("it needs some catch and some age compositions")
     for f, fleet in enumerate(data.fleets):
-        if fleet.ages:  # it catches none of the other ages, which is not the same as no count
+        # It catches none of the other ages, unless its stated curve says so: they go uncounted.
+        if fleet.ages and fleet.name not in followed:
             counted[:, f] |= (np.array(ages) < fleet.ages[0]) | (np.array(ages) > fleet.ages[1])
     per_fish = np.where(counted, data.series_weights(), 0)
     if np.isnan(per_fish).any():
+        if any(s.spawning for s in series) and np.isnan(data.maturity).any():
+            raise InputError("an index is of SSB, and the data hold no maturity. Give --maturity.")
         raise InputError("a total is in weight, and the data hold no weight at age. Give --weight.")
 
-    at_age = np.zeros(counts.shape)
+    at_age, aged = np.zeros(counts.shape), counts.sum(axis=2) > 0
     if lognormal := is_lognormal(data, options):
-        at_age = numbers_at_age(data, options, counts.sum(axis=2) > 0, notes)
+        at_age = numbers_at_age(data, options, aged, notes)
         counts[:] = 0
         # A total counts the ages twice, unless it was weighed apart from them.
         apart = np.array([s.unit == "weight" and data.reported_at_age is not None for s in series])
         restated = ~apart & at_age.any(axis=2)
         total_weight[restated], seen[restated] = 0, False
         options = with_flat_top(data, options, notes)
-    layout = lay_out(data.years, ages, data.fleets, data.surveys, options)
+    layout = lay_out(data, options, aged, followed, notes, warnings)
+    if layout.unselected is not None:  # fish that the curve rules out tell nothing, as in ASAP
+        counts[layout.unselected] = at_age[layout.unselected] = 0
+    timing = [YEAR_ROUND if s.name in stated and s.duration == 1 else s.timing for s in series]
+    spread = options.recruitment_sd
+    if by_year := not isinstance(spread.given, float):
+        recruit_precision = float(np.mean(spread.by_year(data.years, None, "recruitment_sd") ** -2))
+    else:
+        recruit_precision = 1 / spread.given**2
     size = np.maximum(counts.sum(axis=2, keepdims=True), 1e-300)
     unfished = options.first_year == "unfished"
     problem = Problem(
@@ -94,7 +113,7 @@ def build_design(data: StockData, options: Options) -> Design:
         natural_mortality=np.array(mortality[:-1], order="C"),
         counted=np.array(counted, dtype=np.float64, order="C"),
         per_fish=np.ascontiguousarray(per_fish),
-        timing=np.array([s.timing for s in series], dtype=np.float64),
+        timing=np.array(timing, dtype=np.float64),
         fishing=np.ascontiguousarray(fishing),
         log_total=np.ascontiguousarray(log_total),
         total_weight=np.ascontiguousarray(total_weight),
@@ -107,19 +126,25 @@ def build_design(data: StockData, options: Options) -> Design:
         curve=layout.curve,
         curve_form=layout.curve_form,
         curve_start=layout.curve_start,
+        curve_table=layout.curve_table,
         reference=_reference(ages, options.reference_age),
         catchability=layout.catchability,
         prior_mean=layout.prior_mean,
         prior_precision=layout.prior_precision,
-        recruit_precision=1 / options.recruitment_sd**2,
+        recruit_precision=recruit_precision,
         first_precision=KNOWN_PRECISION if unfished else DIFFUSE_PRECISION,
         first_shape=_unfished(mortality[0], data.conventions.plus_group)
         if unfished
         else np.empty(0),
         variance_floor=_SMALLEST_SCALE**2,
         fixed_variance=float(options.error_scale or lognormal) ** 2,
+        penalties=NONE,
     )
-    return Design(data, problem, layout, mortality, np.where(seen, totals, np.nan), notes)
+    if stated or options.stated_stock or by_year:
+        problem = problem._replace(
+            penalties=penalties_of(data, options, problem, followed, warnings)
+        )
+    return Design(data, problem, layout, mortality, np.where(seen, totals, np.nan), notes, warnings)
 
 
 def series_weights(data: StockData, options: Options) -> Floats:

@@ -6,6 +6,7 @@ multinomial sample would. A multinomial then leaves the spawners almost unobserv
 
 import numpy as np
 
+from mse.assessment.sca.layout import form_of
 from mse.assessment.sca.options import Options
 from mse.assessment.sca.problem import Problem, State
 from mse.assessment.zeros import without_zeros
@@ -58,7 +59,7 @@ def with_flat_top(data: StockData, options: Options, notes: list[str]) -> Option
     caught = np.nansum(data.catch_at_age() * weight, axis=0).cumsum()
     oldest = int(np.searchsorted(caught, _MAIN_CATCH * caught[-1]))
     age = data.conventions.ages[max(oldest + 1 - _FLAT_AGES, 1)]
-    if "free" in {options.selectivity_of.get(f.name, options.selectivity) for f in data.fleets}:
+    if any(form_of(fleet.name, options) == "free" for fleet in data.fleets):
         notes.append(f"The fleets' selectivity is taken to be flat from age {age} (flat_from).")
     return options.model_copy(update={"flat_from": age})
 

@@ -1,6 +1,7 @@
 """The catch-at-age model as an assessment plug-in."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -78,6 +79,7 @@ def estimate_of(
         details=details,
         **history.status(options.spr_target),
     )
+    estimate.warnings += [*design.warnings, *_over_largest_f(fit, options)]
     if not options.error_scale and values["error_scale"] > _SUSPECT_SCALE:
         estimate.warnings.append(
             f"The catches and indices miss by {values['error_scale']:.1f} times their stated SDs, "
@@ -107,6 +109,16 @@ def estimate_of(
     if options.mcmc:
         _add_posterior(estimate, design, posterior or posterior_of(design, x, options))
     return estimate
+
+
+def _over_largest_f(fit: Fit, options: Options) -> Iterator[str]:
+    for f, fleet in enumerate(fit.design.data.fleets if options.stated else ()):
+        stated, peak = (options.stated or {}).get(fleet.name), fit.state.f[:, f].max()
+        if stated and stated.largest_f and peak > stated.largest_f:
+            yield (
+                f"The F of {fleet.name} reaches {peak:.3g}. It is not held to the stated maximum "
+                f"F, {stated.largest_f:g}, as ASAP would hold it."
+            )
 
 
 def _needs_its_prior(fit: Fit, options: Options) -> bool:

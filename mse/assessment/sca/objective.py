@@ -1,11 +1,13 @@
 """The negative log posterior and its gradient, by one sweep forward and one back.
 
-Equation numbers are those of Berger (2011). Weights are inverse variances, as his text has them.
+Equation numbers are those of Berger (2011). Weights are inverse variances, as that text has them.
 """
 
 import numpy as np
 
-from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
+from mse.assessment.sca.curves import AT_AGE, log_stated
+from mse.assessment.sca.penalties import penalise
+from mse.assessment.sca.problem import MEAN_RECRUITS, YEAR_ROUND, Problem, State, split
 from mse.core.arrays import Floats, inner_kernel, kernel
 from mse.dynamics.mortality import age_one_year, mean_alive
 from mse.dynamics.selectivity import log_selectivity
@@ -17,6 +19,8 @@ def objective(x: Floats, p: Problem, state: State, gradient: Floats) -> float:
     project(x, p, state)
     value = _composition_term(p, state) + _lognormal_term(x, p, state) + _at_age_term(p, state)
     _sweep_back(x, p, state, gradient)
+    if p.penalties.size:
+        value += penalise(x, p, state, gradient)
     return value + _priors(x, p, gradient)
 
 
@@ -31,7 +35,10 @@ def project(x: Floats, p: Problem, state: State) -> None:
     for c in range(p.curve_form.size):
         own = shared[p.curve_start[c] : p.curve_start[c + 1]]
         logs = state.log_selectivity[c]
-        log_selectivity(p.curve_form[c], own, p.ages, p.reference, logs, state.slopes[c])
+        if p.curve_form[c] < AT_AGE:
+            log_selectivity(p.curve_form[c], own, p.ages, p.reference, logs, state.slopes[c])
+        else:
+            log_stated(p.curve_form[c], p.curve_table[c], own, p.ages, logs, state.slopes[c])
         for a in range(ages):
             selectivity[c, a] = np.exp(logs[a])
     for a in range(1, ages):
@@ -55,13 +62,17 @@ def project(x: Floats, p: Problem, state: State) -> None:
                 predicted[y, s, a] = f[y, s, a] * alive * numbers[y, a]  # eq. 4.2.15
                 z_slope[y, s, a] = slope
         for s in range(fleets, series):
-            if s == fleets or p.timing[s] != p.timing[s - 1]:
+            round_year = p.timing[s] == YEAR_ROUND
+            if round_year:
+                for a in range(ages):
+                    surveyed[a] = numbers[y, a] * mean_alive(z[a], survival[y, a])
+            elif s == fleets or p.timing[s] != p.timing[s - 1]:
                 for a in range(ages):
                     surveyed[a] = numbers[y, a] * np.exp(-p.timing[s] * z[a])
             q = np.exp(shared[p.catchability[y, s]])
             for a in range(ages):
                 predicted[y, s, a] = q * selectivity[curve[y, s], a] * surveyed[a]  # eq. 4.2.17
-                z_slope[y, s, a] = -p.timing[s]
+                z_slope[y, s, a] = z_slope[y, 0, a] if round_year else -p.timing[s]
         age_one_year(numbers[y], survival[y], p.plus_group, numbers[y + 1])
 
 
@@ -85,7 +96,7 @@ def _composition_term(p: Problem, state: State) -> float:
             if size == 0:
                 continue
             c = p.curve[y, s]
-            level = predicted[y, s, p.reference]
+            level = predicted[y, s, p.reference] / state.selectivity[c, p.reference]
             if leader < 0 or (s >= fleets and (leader < fleets or p.timing[s] != p.timing[leader])):
                 leader = s
                 for a in range(ages):

@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from mse.assessment.sampling.sampler import FEWEST_DRAWS, Sampling
+from mse.assessment.sca.stated import StatedSeries, StatedStock
 from mse.assessment.zeros import Zeros
 from mse.core.errors import suggest
 from mse.core.parameters import ByName, Name, Names, NonNegative, Positive, SprTarget, Years
 from mse.core.schedule import Schedule
 
-_Form = Literal["free", "logistic", "gamma"]
+_Form = Literal["free", "logistic", "gamma", "stated"]
 _WEIGHTED = ("catch", "effort", "index")
 WEAK_SIZE_SD = 2.0
 
@@ -20,9 +21,13 @@ class Options(Sampling):
     """Options of the catch-at-age model."""
 
     selectivity: _Form = "free"
-    """The form of every series' selectivity."""
+    """The form of selectivity. A series with no ages has a flat one, unless it is stated."""
     selectivity_of: ByName[_Form] = Field(default_factory=dict)
     """Other forms, by the name of a fleet or survey."""
+    stated: ByName[StatedSeries] | None = None
+    """By series, the curves that the form stated follows, and ASAP's other settings."""
+    stated_stock: StatedStock | None = None
+    """ASAP's penalties on the first year's numbers and on mean recruitment."""
     flat_from: int | None = None
     """The age from which a fleet's free selectivity stays the same. With lognormal ages, the
     default is the third oldest of those that make up 99% of the catch's weight."""
@@ -55,8 +60,9 @@ class Options(Sampling):
     """Scale each series' sample sizes until they match its residuals."""
     data_weights: ByName[Positive] = Field(default_factory=dict)
     """For catch, effort or index, a number that divides its variances."""
-    recruitment_sd: Positive = 10
-    """Of a prior on log recruits about their mean. The default is diffuse."""
+    recruitment_sd: Schedule = Schedule(10.0)
+    """Of a prior on log recruits about their mean: a number, or a table by year. The default is
+    diffuse."""
     size_sd: NonNegative = 0
     """Above 0, the SD of a prior on mean log recruits, about those that would give the catches at
     an F equal to natural mortality. With mcmc it is 2 by default, as a posterior needs one."""
@@ -86,6 +92,14 @@ class Options(Sampling):
         for kind in weights.keys() - _WEIGHTED:
             raise ValueError(f"there are no data of the kind '{kind}'. {suggest(kind, _WEIGHTED)}")
         return weights
+
+    @field_validator("recruitment_sd")
+    @classmethod
+    def _above_zero(cls, sd: Schedule) -> Schedule:
+        table = sd.given if isinstance(sd.given, Mapping) else {"": sd.given}
+        if not all(isinstance(v, float) and v > 0 for y, v in table.items() if y != "interpolate"):
+            raise ValueError("it should be greater than 0, in every year")
+        return sd
 
     @model_validator(mode="wrap")
     @classmethod

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mse.assessment.sca.curves import slots
 from mse.core.arrays import Bools, Floats, Ints, kernel
 
 DIFFUSE_PRECISION = 0.01
@@ -19,6 +20,13 @@ KNOWN_PRECISION = 1e6
 """A normal prior of SD 0.001, which stands for a known value."""
 MEAN_RECRUITS = 0
 """The position of mean log recruitment among the shared parameters."""
+YEAR_ROUND = -1.0
+"""The timing of a survey that follows the year's mean numbers."""
+
+
+def precision_of(sd: float) -> float:
+    """Of a prior whose SD is 0 for a known value."""
+    return min(sd**-2, KNOWN_PRECISION) if sd else KNOWN_PRECISION
 
 
 class Problem(NamedTuple):
@@ -58,8 +66,10 @@ class Problem(NamedTuple):
     """[curve]"""
     curve_start: Ints
     """Its first shared parameter; one more entry ends the last [curve + 1]."""
+    curve_table: Floats
+    """The values, bounds and priors of those that are stated [curve, slot, column]."""
     reference: int
-    """The position of the age at which selectivity is 1."""
+    """The position of the age at which any other curve is 1."""
     catchability: Ints
     """The shared parameter that applies [year, series]."""
     prior_mean: Floats
@@ -76,6 +86,8 @@ class Problem(NamedTuple):
     """Added to the estimated common variance, so that error-free data have an optimum."""
     fixed_variance: float
     """The common variance, or 0 to estimate it."""
+    penalties: Floats
+    """As `penalties` describes them [row, parameter]; with no parameters if there are none."""
 
 
 class State(NamedTuple):
@@ -100,6 +112,8 @@ class State(NamedTuple):
     """Log observed minus log predicted total [year, series]."""
     variance: Floats
     """The common variance [1]."""
+    added: Floats
+    """What penalties and bounds add to the diagonal of the curvature [parameter], or empty."""
 
 
 def new_state(problem: Problem) -> State:
@@ -109,7 +123,7 @@ def new_state(problem: Problem) -> State:
     return State(
         log_selectivity=np.empty((curves, ages)),
         selectivity=np.empty((curves, ages)),
-        slopes=np.empty((curves, ages, max(ages - 1, 2))),
+        slopes=np.empty((curves, ages, slots(ages))),
         numbers=np.zeros((years + 1, ages)),
         f=np.empty((years, fleets, ages)),
         survival=np.empty((years, ages)),
@@ -117,6 +131,7 @@ def new_state(problem: Problem) -> State:
         z_slope=np.zeros((years, series, ages)),
         residual=np.zeros((years, series)),
         variance=np.ones(1),
+        added=np.zeros(problem.penalties.shape[1]),
     )
 
 

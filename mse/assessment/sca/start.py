@@ -7,7 +7,7 @@ import numpy as np
 from mse.assessment.sca.layout import Layout
 from mse.assessment.sca.likelihood import informs_catchability
 from mse.assessment.sca.objective import project
-from mse.assessment.sca.problem import MEAN_RECRUITS, Problem, State, split
+from mse.assessment.sca.problem import KNOWN_PRECISION, MEAN_RECRUITS, Problem, State, split
 from mse.core.arrays import Bools, Floats, ratio
 from mse.dynamics.mortality import mean_alive
 
@@ -43,7 +43,7 @@ def cold_start(p: Problem, state: State, guessed_f: float = _GUESSED_F) -> Float
     yearly[:, fleets] = shared[MEAN_RECRUITS] = np.log(recruits)
     first[:] = np.log(recruits) + (p.first_shape if p.first_shape.size else log_shape[1:])
     yearly[:, :fleets] = np.log(guessed_f * np.maximum(mean_catch / mean_catch.sum(), 1e-6))
-    _match_levels(x, p, state, p.prior_precision == 0)
+    _match_levels(x, p, state, p.prior_precision < KNOWN_PRECISION)
     return x
 
 

@@ -9,13 +9,18 @@ from mse.core.arrays import Floats, known_mean, ratio
 from mse.core.errors import InputError
 from mse.core.parameters import format_years
 from mse.data.stock_files.asap_fields import AsapFile, parse_asap
-from mse.data.stock_files.asap_settings import sca_settings
+from mse.data.stock_files.asap_settings import (
+    block_starts,
+    linked_fleet,
+    log_sd,
+    not_followed,
+    sca_settings,
+)
 from mse.data.stock_files.holdings import Grid, Holdings, Record
 
 _BIOMASS = 1
 _YEAR_ROUND = -1
-_UNSTATED_CV = 100
-"""What ASAP puts in place of a CV of 0."""
+_NEGLIGIBLE = 0.01
 
 
 def read_asap(path: Path) -> Holdings:
@@ -48,7 +53,11 @@ def read_asap(path: Path) -> Holdings:
             held.surveys.append(_survey(file, n, january, held))
         else:
             held.notes.append(f"{name} is left out, as the file does not use it.")
-    held.settings["sca"] = sca_settings(file, held.notes)
+    held.settings["sca"] = sca_settings(file)
+    for text in not_followed(file, held.settings["sca"]):
+        _warn(held, text)
+    if asked := [name for name in ("projections", "MCMC") if file[name] == 1]:
+        held.notes.append(f"The file's settings for {' and '.join(asked)} are not used.")
     return held
 
 
@@ -75,14 +84,18 @@ def _ages(file: AsapFile, what: str, first: float, last: float) -> range:
     return range(int(first), int(last) + 1)
 
 
-def _sd(cv: Floats) -> Floats:
-    sd: Floats = np.sqrt(np.log1p(np.where(cv <= 0, _UNSTATED_CV, cv) ** 2))
-    return sd
+def _warn(held: Holdings, text: str) -> None:
+    held.warnings.setdefault("sca", []).append(f"A setting of the file is not followed: {text}.")
 
 
 def _at_age(values: Floats, ages: range) -> Floats:
-    """Zero outside the ages, and missing in a year with a negative value or with no fish."""
+    """Zero outside the ages, and missing in a year with no fish or with negative values.
+
+    ASAP takes a -1 as it stands, so among many fish it is as good as 0.
+    """
     inside = values[:, ages.start - 1 : ages.stop - 1]
+    slight = -inside < _NEGLIGIBLE * inside.sum(axis=1, keepdims=True)
+    inside = np.where(slight, np.maximum(inside, 0), inside)
     kept = np.zeros_like(values)
     kept[:, ages.start - 1 : ages.stop - 1] = inside
     kept[~((inside >= 0).all(axis=1) & (inside > 0).any(axis=1))] = np.nan
@@ -117,10 +130,6 @@ def _fleets(file: AsapFile, weights: list[Floats], held: Holdings) -> tuple[list
             held.notes.append(f"The discards of {name} are added to its catch.")
         caught.append(kept + lost)
         weighed.append(kept * weights[2 * f] + lost * weights[2 * f + 1])
-        blocks = file["fleet blocks"].reshape(len(file.fleets), -1)[f]
-        changes = np.array(file.years)[1:][np.diff(blocks) != 0]
-        if len(changes) >= len(set(blocks)):
-            held.notes.append(f"{name} returns to an earlier selectivity block; it gets a new one.")
         # Numbers are raised to the total later; proportions survive a year with no total.
         shares = np.where(
             np.isnan(landed)[:, None], _at_age(file["catch"][f, :, :-1], ages), caught[-1]
@@ -133,9 +142,9 @@ def _fleets(file: AsapFile, weights: list[Floats], held: Holdings) -> tuple[list
                 total=_grid(file, f"the catch of {name}", landed + np.nan_to_num(discarded)),
                 unit="weight",
                 ages=ages if ages != file.ages else None,
-                sd=_grid(file, "the catch CV", _sd(file["catch CV"][:, f])),
+                sd=_grid(file, "the catch CV", log_sd(file["catch CV"][:, f])),
                 sample_size=_grid(file, "sample size", np.fmax(file["catch sample size"][:, f], 0)),
-                selectivity_blocks=tuple(changes.tolist()),
+                selectivity_blocks=tuple(block_starts(file, f))[1:],
             )
         )
     numbers = np.nansum(caught, axis=0)
@@ -152,6 +161,9 @@ def _reweighed(record: Record, ours: Floats, own: Floats, whose: str, held: Hold
     if not record.total or np.allclose(scale[~np.isnan(scale)], 1):
         return record
     held.notes.append(f"The totals of {record.name} are rescaled to the weights of {whose}.")
+    _warn(
+        held, f"the weights at age of {record.name}: its totals are rescaled by its observed ages"
+    )
     scale = np.where(np.isnan(scale), known_mean(scale), scale)
     return replace(record, total=replace(record.total, values=record.total.values * scale[:, None]))
 
@@ -163,7 +175,12 @@ def _survey(file: AsapFile, n: int, january: Floats, held: Holdings) -> Record:
     if not (month == _YEAR_ROUND or 0 <= month <= 13):
         raise InputError(f"{file.name}: the month of {name} is {month:g}. Give 1 to 12, or -1.")
     if 0 <= month < 1:
-        held.assumed.append(f"{name} has month {month:g}, and is taken at the start of the year.")
+        early = f"{name} has month {month:g}, which ASAP puts before 1 January (survey_timing)."
+        held.assumed.append(early)
+        if month:
+            held.warnings.setdefault("all", []).append(
+                f"{early} If that is a share of the year, give it with --survey-timing."
+            )
     ages = _ages(file, name, file["index start age"][n], file["index end age"][n])
     own, by_weight = _weights(file, file["index weights"][n]), file["index units"][n] == _BIOMASS
     seen = table[:, 1] > 0
@@ -175,6 +192,9 @@ def _survey(file: AsapFile, n: int, january: Floats, held: Holdings) -> Record:
         shares = np.where(shares == 0, 0, ratio(shares, own))
     shares[~seen] = np.nan
     by_age = file["use proportions"][n] == 1 and (shares > 0).any()
+    if by_age and file["proportion units"][n] == _BIOMASS:
+        _warn(held, f"the proportions in biomass of {name}: they are fitted as numbers at age")
+    fleet = linked_fleet(file, n)
     grid = Grid(
         f"{name} of {file.name}", shares[:, ages.start - 1 : ages.stop - 1], file.years, ages
     )
@@ -184,14 +204,16 @@ def _survey(file: AsapFile, n: int, january: Floats, held: Holdings) -> Record:
         shares=True,
         total=_grid(file, name, np.where(seen, table[:, 1], np.nan)),
         unit="weight" if by_weight else "numbers",
-        sd=_grid(file, "the index CV", np.where(seen, _sd(table[:, 2]), np.nan)),
+        sd=_grid(file, "the index CV", np.where(seen, log_sd(table[:, 2]), np.nan)),
         sample_size=_grid(file, "sample size", np.fmax(table[:, -1], 0)),
-        timing=0.5 if month == _YEAR_ROUND else float(max(month - 1, 0) / 12),
+        timing=0.5 if month == _YEAR_ROUND else float(month - 1) / 12,
         duration=float(month == _YEAR_ROUND),
         ages=None if by_age else ages,
+        selectivity_blocks=() if fleet is None else tuple(block_starts(file, fleet))[1:],
     )
     if not by_weight or np.array_equal(own, january):
         return survey
     if not (shares > 0).any():
         held.assumed.append(f"{name} is weighed by the weights of 1 January, not its own.")
+        _warn(held, f"the weights at age of {name}: it is fitted with those of 1 January")
     return _reweighed(survey, shares * january, shares * own, "1 January", held)

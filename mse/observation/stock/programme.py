@@ -156,6 +156,7 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
 
     units = [*[model.quota.unit] * fleets, *(survey.unit for survey in model.surveys)]
     timings = [*[0.0] * fleets, *(survey.timing for survey in model.surveys)]
+    spawning = {survey.name for survey in model.surveys if survey.spawning}
     reach: list[tuple[int, int] | None] = [None] * fleets
     for survey in model.surveys:
         seen = ages[survey.selectivity.by_year(years, len(ages), survey.name).any(axis=0)].tolist()
@@ -168,6 +169,7 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
             effort_sd=k.effort_sd or 0,
             timing=timing,
             ages=span,
+            spawning=name in spawning,
             catchability_blocks=k.catchability_blocks,
             selectivity_blocks=k.selectivity_blocks,
         )

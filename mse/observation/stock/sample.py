@@ -74,6 +74,10 @@ class Sample:
             values["catch_weight" if s < fleets else "weight"] if one.unit == "weight" else ones
             for s, one in enumerate(series)
         ]
+        for s, one in enumerate(series):
+            if one.spawning:
+                each = values["spawning_weight"] if one.unit == "weight" else ones
+                weights[s] = each * values["maturity"]
         effort_per_f, age_factor = np.empty((0, fleets)), np.empty((0, len(series), ages))
         if not streams.axes:
             effort_errors = errors(

@@ -132,6 +132,8 @@ class Survey(Parameters):
     """The share of the year gone by."""
     unit: Unit = "numbers"
     """Whether the index counts fish or weighs them."""
+    spawning: bool | None = None
+    """If true, it sees only the mature fish, at their spawning weight: an index of SSB."""
     areas: Names = ()
     """Those that it covers. By default, all."""
 
