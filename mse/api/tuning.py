@@ -101,6 +101,9 @@ def tune(
             goal = Goal(procedure, key, metric, target, units, keys.seed, first.iterations)
             document = tuning_document(goal, found, fresh, results)
             is_answered = found.met and not unsound(results)
+            if not is_answered and folder.holds_work():
+                reason = " ".join(document.answer)
+                raise InputError(f"{reason} The earlier work in {folder.path} is kept.")
             hidden.replace_report(report_files(document, page))
         shutil.rmtree(folder.path / _TRIALS)
     if not is_answered:

@@ -43,6 +43,11 @@ def left_out(names: Sequence[object], reasons: Sequence[str], know: Bools) -> li
     return lines
 
 
+def procedure_of(among: Bools) -> str:
+    """The word for one of those that are compared."""
+    return "procedure" if among.all() else "procedure that can be advised"
+
+
 def left_out_of(results: Results) -> list[str]:
     """The same, for a run with no sweep."""
     return left_out(results.axes["procedure"], faults(results), knowing(results))
@@ -75,7 +80,7 @@ def advice(results: Results, pair: tuple[str, str]) -> list[str]:
         return ["No procedure can be advised.", meaning]
     if not (found := best_within_risk(results, pair, usable)):
         return [
-            f"No procedure {'that can be advised ' * (not usable.all())}keeps {limit}.",
+            f"No {procedure_of(usable)} keeps {limit}.",
             meaning,
         ]
     (best, *level), (means, errors) = found, pair_means(results, pair)

@@ -12,7 +12,7 @@ from mse.metrics.eligibility import eligible
 from mse.metrics.procedures import fit_table, metric_table, metric_units, paired_differences
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import procedure_figures as figures
-from mse.report.advice import advice, left_out_of, risk_pair, valued
+from mse.report.advice import advice, left_out_of, procedure_of, risk_pair, valued
 from mse.report.document import Figure, Section, Table
 from mse.report.published import Published
 from mse.results.store import Results
@@ -47,11 +47,13 @@ def _leaders(results: Results) -> list[str]:
         extreme = {"higher": "Highest", "lower": "Lowest"}[row["better"]]
         lines.append(f"{extreme} {row['metric']}: {row['leader']}, at {value}. {verdict}")
     for pair in pairs[:1]:
-        on_frontier = frontier(results, pair, pair_means(results, pair)[0], eligible(results))
+        on_frontier = frontier(
+            results, pair, pair_means(results, pair)[0], among := eligible(results)
+        )
         names = list(compress(results.axes["procedure"], on_frontier))
         if names:
             lines.append(
-                f"No other procedure is better on both {pair[0]} and {pair[1]} than: "
+                f"No other {procedure_of(among)} is better on both {pair[0]} and {pair[1]} than: "
                 f"{listing(names, 12)}."
             )
     return lines
@@ -67,7 +69,7 @@ def procedure_section(results: Results, published: Published) -> Section:
         caption = (
             f"The trade-off between {pair[0]} and {pair[1]}. Points are means, with two standard "
             "errors either side. Filled points, joined by "
-            "the dashed line, are not dominated: no other that could be advised is better on both. "
+            "the dashed line, can be advised, and no other that can is better on both. "
             "Procedures "
             "meet the same futures, so a difference can be clear even where the bars overlap."
         )

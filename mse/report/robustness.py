@@ -13,7 +13,15 @@ from mse.metrics.comparisons import USUAL_RISK_PCT, direction, frontier, tradeof
 from mse.metrics.robustness import Contest, design_keys, effects, robustness
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import sweep_figures as figures
-from mse.report.advice import TOO_CLOSE, is_near_limit, left_out, risk_pair, terms, valued
+from mse.report.advice import (
+    TOO_CLOSE,
+    is_near_limit,
+    left_out,
+    procedure_of,
+    risk_pair,
+    terms,
+    valued,
+)
 from mse.report.document import Figure, Section, Table
 from mse.report.numbers import with_error
 from mse.results.store import Results
@@ -82,7 +90,7 @@ def _advice(contest: Contest, scores: pd.DataFrame, group: str, pair: tuple[str,
     elif len(safe):
         text = f"{name} has the best {pair[0]} of the procedures that keep {limit}."
     else:
-        text = f"No procedure {'that can be advised ' * (not usable.all())}keeps {limit}; "
+        text = f"No {procedure_of(usable)} keeps {limit}; "
         text += f"{name} comes closest."
     mean = valued(results, pair[0], won["weighted_mean"], won["weighted_mean_mc_se"])
     text += f" Its mean {pair[0]} is {mean}, and its highest risk is "
@@ -154,7 +162,8 @@ def _frontier_answer(contest: Contest, scores: pd.DataFrame, pair: tuple[str, st
     on_frontier = frontier(contest.results, pair, means, contest.eligible(group))
     names = list(compress(contest.candidates, on_frontier))
     what = f"{'the worst cases of ' * several}both {pair[0]} and {pair[1]}"
-    return [f"No other procedure is better on {what} than: {listing(names, 12)}."] if names else []
+    other = procedure_of(contest.eligible(group))
+    return [f"No other {other} is better on {what} than: {listing(names, 12)}."] if names else []
 
 
 def _robust_items(contest: Contest, scores: pd.DataFrame, headlines: list[str]) -> Items:
@@ -199,7 +208,8 @@ def _tradeoff_items(contest: Contest, scores: pd.DataFrame, pairs: list[tuple[st
         )
         caption = (
             f"The frontier of {pair[0]} and {pair[1]}. Points are weighted means of the {group} "
-            "set, with two standard errors either side. Filled points are not dominated."
+            "set, with two standard errors either side. Filled points can be advised, and are "
+            "not dominated by another that can."
             + " A solid line follows a swept parameter of one procedure."
             * bool(contest.choices)
         )

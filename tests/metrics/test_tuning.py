@@ -49,6 +49,9 @@ def test_tuning_to_f_msy_gives_f_msy(cod, command):
     assert float(text.split()[2]) == pytest.approx(f_msy, rel=1e-3)
     status, _, errors = command(*words, "--target", "f-over-fmsy=1", "--out", cod.parent / "out")
     assert status == 2 and "--overwrite" in errors
+    words += ["--target", "f-over-fmsy=99", "--out", cod.parent / "out", "--overwrite"]
+    assert "earlier work" in command(*words)[2]
+    assert mse.read(cod.parent / "out/confirmation", "f_msy")["f_msy"].mean() == f_msy
 
 
 def test_the_search_shares_its_futures_and_the_confirmation_does_not(cod):
