@@ -38,7 +38,11 @@ def loop_assessment(
 ) -> tuple[dict[str, Any], list[str]]:
     """The keys of the procedures' assessment, and warnings of the fit's settings that it lacks."""
     if not any(survey.age_sd for survey in surveys):
-        return _SHORTCUT, []
+        unused = (
+            "With no survey by age the procedures take the truth with an assumed error, so the "
+            "fit's stated curves and priors shape only the operating model."
+        )
+        return _SHORTCUT, [unused] * ("stated" in options)
     if method not in _CARRIED:
         return {"name": "adapt"}, []
     keys = {"name": method} | {k: options[k] for k in _CARRIED[method] if k in options}

@@ -250,6 +250,7 @@ def test_a_scenario_keeps_the_curve_of_an_index_with_no_ages(tmp_path):
     scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, quiet=True)
     survey = tomllib.loads(scenario.read_text())["operating"]["surveys"][0]
     assert_allclose(survey["selectivity"], table[0, :6, 0], atol=1e-12)
+    assert "shape only the operating model" in tomllib.loads(scenario.read_text())["description"]
 
 
 def test_the_weights_of_a_series_own_are_named(tmp_path):
