@@ -11,9 +11,12 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.files import FileStore, InputFile
 from mse.core.parameters import ByName, Name, Parameters, format_years, validate
 from mse.core.plugins import Configured
+from mse.core.schedule import Schedule
+from mse.data.folders import empty_note, files_in
 from mse.data.toml import read_toml
 
 _SETTINGS_NAME = "mse.toml"
+_LONGEST_SHOWN = 400
 
 
 class _Holds(Parameters):
@@ -26,6 +29,9 @@ class Options:
     def __init__(
         self, labels: Sequence[str], given: Mapping[str, Any], data: Path, file: str | Path | None
     ) -> None:
+        files = files_in(data) if data.is_dir() else [data]
+        if files and not any(f.stat().st_size for f in files if f.name != _SETTINGS_NAME):
+            raise InputError(f"{data} holds no data.{empty_note(data)}")
         beside = (data if data.is_dir() else data.parent) / _SETTINGS_NAME
         self.file = Path(file) if file is not None else beside if beside.is_file() else None
         self._written = read_toml(self.file, str(self.file)) if self.file else {}
@@ -97,6 +103,8 @@ def described(configured: Configured) -> str:
             return (
                 format_years(value) if value and isinstance(value[0], int) else listing(value, 50)
             )
+        if isinstance(value, Schedule) and len(str(value)) > _LONGEST_SHOWN:
+            return "a table by year" if isinstance(value.given, Mapping) else "a list by age"
         return value.name if isinstance(value, InputFile) else str(value)
 
     return "; ".join(f"{n} = {text(v)}" for n, v in configured.settings if v not in (None, (), {}))

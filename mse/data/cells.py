@@ -24,7 +24,7 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("9") + 1)}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+(\{mark}\d*)?")
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{group} '\u2019])\d{{3}}(\1\d{{3}})*(\{mark}\d*)?")
     for mark, group in ((".", ","), (",", "."))
 }
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -42,7 +42,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows that are neither blank nor `#` comments. A workbook's delimiter is empty."""
+    """Rows that are neither blank nor `#` comments.
+
+    A workbook's delimiter is empty, and that of a file in free format has each that is in use.
+    """
 
     name: str
     rows: list[Row]
@@ -86,9 +89,9 @@ class Sheet:
         cells = [(row, cell) for row, n in places for cell in row.cells[n : n + 1]]
         marked = [(r, c) for r, c in cells if _EITHER.fullmatch(c) and self._is_written(c)]
         whole = max((float(cell) for _, cell in cells if _WHOLE.fullmatch(cell)), default=0)
-        for row, cell in marked if 0 < whole < 1000 else ():
+        for row, cell in marked if whole else ():
             # Where commas part the cells, points seldom group thousands, so it takes a jump too.
-            if self.delimiter != "," or whole >= max(100, 10 * abs(_read(cell, ".") or 0)):
+            if "," not in self.delimiter or whole >= max(100, 10 * abs(_read(cell, ".") or 0)):
                 raise self._undecided(f"{self.where(row)}: {what} is '{cell}', among whole numbers")
 
     def _undecided(self, where: str) -> InputError:
@@ -110,7 +113,7 @@ class Sheet:
     def _shown_mark(self) -> str:
         """The decimal mark of most cells that can be read one way only; empty if there are none."""
         # Split at spaces, a title such as "Table 2.1" would pass for data.
-        rows = [row for row in self.rows if self.delimiter != " " or not _is_prose(row)]
+        rows = [row for row in self.rows if " " not in self.delimiter or not _is_prose(row)]
         lead = sum(
             (_read(cell, ".") is not None) - (_read(cell, ",") is not None)
             for cell in filter(self._is_written, _marked(rows))
@@ -121,9 +124,9 @@ class Sheet:
     def _usual_marks(self) -> str:
         """Those that may be decimal where the cells do not show it."""
         commas = [c for c in _marked(self.rows) if "," in c and _read(c, ",") is not None]
-        if self.delimiter == ",":
+        if "," in self.delimiter:
             commas = [cell for cell in commas if _read(cell, ".") is None]
-        return ".," if commas or self.delimiter in ("", ";") else "."
+        return ".," if commas or not self.delimiter or ";" in self.delimiter else "."
 
 
 def _marked(rows: Iterable[Row]) -> set[str]:

@@ -39,6 +39,12 @@ def table_files(path: Path, *, or_no_suffix: bool = False) -> list[Path]:
     return [f for f in files_in(path) if f.suffix.lower() in suffixes or given_name(f.name)]
 
 
+def empty_note(path: Path) -> str:
+    """For the end of a message on what the data lack: the files that a failed export left empty."""
+    empty = [f.name for f in (files_in(path) if path.is_dir() else [path]) if not f.stat().st_size]
+    return f" These files are empty: {listing(empty)}." if empty else ""
+
+
 def unused_note(path: Path, used: Collection[tuple[str, str]], example: str = "") -> list[str]:
     """A note on the other files, worksheets and folders of tables, if there are any.
 

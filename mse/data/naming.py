@@ -78,7 +78,12 @@ def stem_of(file: Path) -> str:
 
 
 def how_to_name(entry: str) -> str:
-    """The advice that ends a message on something that is not read, with an example of an entry."""
+    """The advice that ends a message on something that is not read, with an example of an entry.
+
+    It is empty where the option does not apply, as to a scenario's tables.
+    """
+    if _NAMING.get() is None:
+        return ""
     shown = entry if re.fullmatch(r"[\w.:+-]+", entry) else f'"{entry}"'
     return (
         f"Say what a file, sheet or column holds as in --holds {shown}, or leave it out with "

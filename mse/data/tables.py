@@ -13,6 +13,8 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.files import InputFile
 from mse.core.labelled import Axes, Label, shape_of
 from mse.data.cells import TITLE_LINES, Row, Sheet, sheets
+from mse.data.naming import how_to_name
+from mse.data.text import name_key
 
 REMARKS = ("note", "comment", "remark", "source")
 """How the names of columns that hold no data start."""
@@ -41,13 +43,13 @@ class Table:
         return row.cells[at] if at < len(row.cells) else ""
 
     def names(self, column: str) -> list[str]:
-        """A column of names, none of them blank. Spellings that differ in case become the first."""
+        """A column of names, none of them blank. Other spellings of a name become the first."""
         spelling: dict[str, str] = {}
         for row in self.rows:
             if not (name := self.text(row, column)):
                 raise InputError(f"{self.where(row)}: {column} is blank. Fill it in.")
-            spelling.setdefault(name.casefold(), name)
-        return [spelling[self.text(row, column).casefold()] for row in self.rows]
+            spelling.setdefault(name_key(name), name)
+        return [spelling[name_key(self.text(row, column))] for row in self.rows]
 
     def numbers(
         self, column: str, low: float = 0, high: float = math.inf, blank: float | None = None
@@ -103,17 +105,17 @@ class Table:
 
     def positions(self, column: str, labels: Sequence[Label]) -> list[int]:
         """Each row's place among some labels, whatever the letter case."""
-        position = {str(label).casefold(): at for at, label in enumerate(labels)}
+        position = {name_key(str(label)): at for at, label in enumerate(labels)}
         given = self.integers(column) if isinstance(labels[0], int) else self.names(column)
         for row, label in zip(self.rows, given, strict=True):
-            if str(label).casefold() not in position:
+            if name_key(str(label)) not in position:
                 hint = (
                     f"They run from {labels[0]} to {labels[-1]}."
                     if _is_span(labels)
                     else suggest(str(label), labels)
                 )
                 raise InputError(f"{self.where(row)}: there is no {column} '{label}'. {hint}")
-        return [position[str(label).casefold()] for label in given]
+        return [position[name_key(str(label))] for label in given]
 
 
 def _is_span(labels: Sequence[Label]) -> bool:
@@ -136,6 +138,8 @@ def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str]
 
     Where no column is required, the header is the first row with an optional one.
     """
+    if not file.content.strip():
+        raise InputError(f"{file.name} is empty. Save the table in it again.")
     nearest: list[str] = []
     for sheet in sheets(file):
         for at, row in enumerate(sheet.rows[:TITLE_LINES]):
@@ -145,9 +149,12 @@ def read_table(file: InputFile, required: Sequence[str], optional: Sequence[str]
                 return table_under(sheet, at)
             if len(set(required) & set(header)) > len(set(required) & set(nearest)):
                 nearest = header
-    lacking = listing(f"'{name}'" for name in required or optional[:1] if name not in nearest)
+    absent = [name for name in required or optional[:1] if name not in nearest]
+    lacking, advice = listing(map(repr, absent)), how_to_name(f"COLUMN:{absent[0]}")
     found = f" It has {listing(filter(None, nearest))}." if nearest else ""
-    raise InputError(f"{file.name} needs a header row with the column {lacking}.{found}")
+    raise InputError(
+        f"{file.name} needs a header row with the column {lacking}.{found} {advice}".rstrip()
+    )
 
 
 def read_strict_table(file: InputFile, required: Sequence[str], optional: Sequence[str]) -> Table:
@@ -165,9 +172,10 @@ def refuse_unknown_columns(
     """A column that is neither known nor starts with one of the words for remarks."""
     for name in filter(None, names):
         if name not in known and not name.startswith(remarks):
+            advice = how_to_name(f"COLUMN:{known[0]}")
             raise InputError(
                 f"{where}: unknown column '{name}'. {suggest(name, known)} "
-                "Start the name of a column of remarks with 'note'."
+                f"Start the name of a column of remarks with 'note'. {advice}".rstrip()
             )
 
 

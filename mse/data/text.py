@@ -51,6 +51,11 @@ def decode(file: InputFile) -> str:
     return unicodedata.normalize("NFC", text)  # so that a name is the same in every file
 
 
+def name_key(name: str) -> str:
+    """The same for a name in any letter case, width or spacing, and with a full stop after it."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+
 def decode_start(content: bytes) -> str:
     """Enough of the text to tell its format by. Faults are left for `decode` to report."""
     text = content.decode(_encoding(content), errors="replace")

@@ -1,7 +1,6 @@
 """The container for a survey's tows."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
@@ -9,6 +8,7 @@ from difflib import get_close_matches
 from mse.core.arrays import Floats, Ints
 from mse.core.errors import InputError, suggest
 from mse.data.tables import column_name
+from mse.data.text import name_key
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -49,7 +49,7 @@ class Tows:
 def level_key(cell: str) -> str:
     """The same for all spellings of one level: Spring and SPRING, or 007, 7 and 7.0."""
     whole = re.fullmatch(r"0*(\d+?)(?:[.,]0+)?", cell)
-    return whole[1] if whole else " ".join(unicodedata.normalize("NFKC", cell).casefold().split())
+    return whole[1] if whole else name_key(cell)
 
 
 def lookalikes(word: str, others: Iterable[str]) -> list[str]:

@@ -172,3 +172,16 @@ def test_bad_files_are_refused(folder, name, old, new, message):
     path.write_text(path.read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=message):
         assess(folder, map=folder / "map.csv")
+
+
+def test_format_4_2_alone_and_beside_4_1(folder):
+    old = pd.read_csv(folder / "recoveries.csv", dtype=str)
+    new = old.rename(columns={"estimated_number": "number_cwt_estimated"})
+    date = new["recovery_date"].str
+    parted = new.drop(columns="recovery_date").assign(
+        recovery_date_year=date[:4], recovery_date_month=date[4:6], recovery_date_day=date[6:]
+    )
+    for first, second in [(new, new), (old, parted), (pd.concat([old[:2], new[2:]]), new)]:
+        first[:5].to_csv(folder / "recoveries.csv", index=False)
+        second[3:].assign(unresolved_reason="").to_csv(folder / "more.csv", index=False)
+        assert brood(assess(folder), "numbers") == pytest.approx([AGE_2, AGE_3])

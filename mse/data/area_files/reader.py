@@ -32,6 +32,7 @@ from mse.data.area_files.stock_tables import (
 )
 from mse.data.area_files.tags import TagReader
 from mse.data.areas import AreaData
+from mse.data.folders import empty_note
 from mse.data.spans import Ages
 from mse.data.stock import Conventions, Unit
 from mse.data.tables import Table
@@ -67,7 +68,9 @@ class AreaTables(Parameters):
         tables, notes = find_tables(path)
         for kind, columns in {"catch": "year and catch", "weight": "age and weight"}.items():
             if kind not in tables:
-                raise InputError(f"{path} needs a table with the columns {columns}.")
+                raise InputError(
+                    f"{path} needs a table with the columns {columns}.{empty_note(path)}"
+                )
         frame, assumed = read_frame(tables["catch"], tables["weight"], self.seasons), []
         if len(frame.seasons) > 1 and not self.seasons:
             assumed.append(f"The year is taken to run {', '.join(frame.seasons)}; see --seasons.")

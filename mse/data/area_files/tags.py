@@ -12,6 +12,7 @@ from mse.data.area_files.frame import Frame, labels_of, positions, refuse_repeat
 from mse.data.area_files.recapture_checks import clear_strays, refuse_excess
 from mse.data.areas import TagGroup, TagProgramme
 from mse.data.tables import Table
+from mse.data.text import name_key
 
 _ROUNDING = 0.011
 _YES, _NO = ("true", "yes", "1"), ("false", "no", "0", "")
@@ -149,13 +150,13 @@ class TagReader:
                 "release_year": str(frame.years[step // seasons]),
                 "release_season": frame.seasons[step % seasons],
             }
-            fitting.setdefault(tuple(labels[c].casefold() for c in columns), []).append(
+            fitting.setdefault(tuple(name_key(labels[c]) for c in columns), []).append(
                 (p, area, step)
             )
         given = [table.integers(c) if c == "release_year" else table.names(c) for c in columns]
         keys = []
         for n, row in enumerate(table.rows):
-            groups = fitting.get(tuple(str(values[n]).casefold() for values in given), [])
+            groups = fitting.get(tuple(name_key(str(values[n])) for values in given), [])
             if not groups:
                 named = listing(
                     f"{c} {values[n]}" for c, values in zip(columns, given, strict=True)

@@ -78,7 +78,8 @@ def read_adapt(path: Path) -> Holdings:
     held.settings["adapt"] = held.settings.get("adapt", {}) | settings
     for keyword in blocks.rows:
         if keyword not in KEYWORDS:
-            held.unsupported["adapt"][keyword] = f"{keyword[:60]} is a block that is not read."
+            where = f"{path.name}, line {blocks.lines[keyword]}"
+            held.unsupported["adapt"][keyword] = f"{where}: the block {keyword[:60]} is not read."
     return held
 
 
@@ -228,6 +229,10 @@ def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
     held.assumed.append("A year in which all of a survey's columns are 0 had no survey.")
     if weights:
         held.settings["adapt"] = {"data_weights": weights}
+        held.notes.append(
+            f"{blocks.where('SURVEY FACTORS')} weights single values of {listing(weights)}. Only "
+            "adapt follows it."
+        )
     return surveys
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,7 @@ class Blocks:
         self.name = path.name
         self.words = Words.of(path.name, decode(read_file(path)))
         self.rows: dict[str, list[Row]] = {}
+        self.lines: dict[str, int] = {}
         keyword = ""
         for row in self.words.rows:
             text = " ".join(row.cells).upper()
@@ -40,7 +42,7 @@ class Blocks:
             elif text in KEYWORDS or (keyword and text[0].isalpha() and not is_value(row.cells[0])):
                 if text in self.rows:
                     raise InputError(f"{self.words.where(row)} repeats {text}. Keep one block.")
-                keyword, self.rows[text] = text, []
+                keyword, self.rows[text], self.lines[text] = text, [], row.line
             elif keyword:
                 self.rows[keyword].append(row)
 
@@ -71,7 +73,10 @@ class Blocks:
                     raise InputError(f"{self.where(keyword)}: write '{cell}' as VALUE*COUNT.")
                 if len(values) + float(repeats or 1) > max(counts):
                     raise InputError(f"{self.where(keyword)} has more than {wanted} values.")
-                value = self.words.sheet.number(Row(row.line, [text]), 0, keyword)
+                # A spreadsheet leaves 1.0*32 as it is, whatever its own decimal mark.
+                alone = Row(row.line, [text])
+                sheet = replace(self.words.sheet, rows=[alone]) if repeats else self.words.sheet
+                value = sheet.number(alone, 0, keyword)
                 if value < 0:
                     raise InputError(
                         f"{self.words.where(row)} ({keyword}) has {value:g}; it must be 0 or more."

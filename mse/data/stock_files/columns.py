@@ -9,7 +9,7 @@ from mse.core.parameters import format_years
 from mse.data.spans import age_span, year_span
 from mse.data.stock_files.headings import Meaning, meaning_of, words_of
 from mse.data.stock_files.holdings import Grid, observed, require_size
-from mse.data.stock_files.layouts import Layout
+from mse.data.stock_files.layouts import Layout, is_number
 from mse.data.stock_files.strands import Cell, Strand, strands_of
 from mse.data.stock_files.units import KILOGRAMS, bracketed_unit
 
@@ -139,6 +139,13 @@ def columns_of(layout: Layout) -> list[Column]:
             quantity = "" if quantity in rivals else quantity
         elif not quantity and subject.quantity in _SERIES and not rivals & set(_SERIES):
             quantity = "" if layout.across == "age" else subject.quantity
+        is_odd = is_number(strand.heading) and not strand.heading.isdecimal()
+        if is_odd and quantity in _SERIES and not layout.keys.keys() & {"label", "length"}:
+            raise InputError(
+                f"{layout.sheet.where(layout.sheet.rows[layout.at])}: a column is headed "
+                f"'{strand.heading}', which is no year or age. Write years as "
+                "2001, and ages as 4 or 10+."
+            )
         if "length" in layout.keys and quantity != "remark":
             quantity = "sample" if not meaning.name and meaning.measure != "weight" else ""
         meaning = replace(meaning, quantity=quantity, name=strand.name or meaning.name)

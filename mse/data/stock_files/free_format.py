@@ -23,6 +23,8 @@ _NUMBER = (
 _ONE_NUMBER = re.compile(_NUMBER)
 _SPACED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d*)?")
 _LEADING_VALUES = re.compile(r"""(?i)(?:[-+\u2212\d\s\0.,;"'\u2019*]|(?<=\d)e|#?n/?an?\b)*+""")
+_LONGEST_HEADING = 4
+"""The most values in a line above the data."""
 _YEARS = re.compile(r"(1[89]|2[01])\d\d,(1[89]|2[01])\d\d")
 
 
@@ -49,13 +51,15 @@ class Words:
         lines = text.split("\n")
         bare = _with_groups_joined([re.sub(r"#(?!N/A).*", "", line) for line in lines])
         word = re.compile(r'[^\s;"]+')
+        delimiters = "; " if any(re.match(r'[\d.,\s"]+;[\s"]*\d', line) for line in bare) else " "
         if "," in text and _commas_part(bare):
             word = re.compile(rf'(?<="){_NUMBER}(?=")|[^\s;,"]+')
+            delimiters += ","
         rows = [
             Row(n, [cell.replace("\0", " ") for cell in word.findall(line)])
             for n, line in enumerate(bare, 1)
         ]
-        return cls(Sheet(name, [row for row in rows if row.cells], " "), lines)
+        return cls(Sheet(name, [row for row in rows if row.cells], delimiters), lines)
 
     @property
     def rows(self) -> list[Row]:
@@ -72,12 +76,15 @@ class Words:
 
     def numbers(self, row: Row, count: int, what: str, skip: int = 0) -> list[float]:
         """The first `count` numbers of a row, after `skip` cells."""
+        self._require(row, count, what, skip)
+        return [self.sheet.number(row, skip + n, what) for n in range(count)]
+
+    def _require(self, row: Row, count: int, what: str, skip: int) -> None:
         if len(row.cells) < skip + count:
             raise InputError(
                 f"{self.where(row)} has {len(row.cells) - skip} values, but needs {count} for "
                 f"{what}. Write NA or -1 for a missing one."
             )
-        return [self.sheet.number(row, skip + n, what) for n in range(count)]
 
     def integers(self, row: Row, count: int, what: str) -> list[int]:
         """The first `count` numbers of a row, all whole."""
@@ -88,11 +95,13 @@ class Words:
 
     def matrix(self, rows: Sequence[Row], width: int, what: str, skip: int = 0) -> Floats:
         """Observations [row, column], with the codes for missing as NaN."""
+        for row in rows:
+            self._require(row, width, what, skip)
         places = ((row, skip + n) for row in rows for n in range(width))
-        self.sheet.require_plain_marks(places, what)
+        self.sheet.require_plain_marks(places, "a value")
         values = [
-            [observed(x, self.where(row), what) for x in self.numbers(row, width, what, skip)]
-            for row in rows
+            [observed(x, self.where(r), "a value") for x in self.numbers(r, width, "a value", skip)]
+            for r in rows
         ]
         return np.array(values, dtype=np.float64).reshape(len(rows), width)
 
@@ -107,7 +116,7 @@ def _with_groups_joined(lines: list[str]) -> list[str]:
     """Put a null in place of each space that groups thousands.
 
     No-break spaces do if all those between digits can. Plain ones do if all those can that lie
-    between digits in lines whose cells have another delimiter.
+    between digits in lines whose cells have another delimiter, and no row of data does without.
     """
     if any(space in line for line in lines for space in _THIN):
         run = re.compile(rf"(?<![\d.,])[\d.,]++(?:[{_THIN}][\d.,]+)+")
@@ -124,7 +133,9 @@ def _with_groups_joined(lines: list[str]) -> list[str]:
         and len(cells := re.split(r'[\t;"]', _values_of(line).strip())) > 1
     }
     spaced = [(n, cell) for n, cells in delimited.items() for cell in cells if " " in cell]
-    if spaced and all(_SPACED.fullmatch(cell) for _, cell in spaced):
+    others = (line for n, line in enumerate(lines) if n not in delimited)
+    is_grouped = spaced and all(_SPACED.fullmatch(cell) for _, cell in spaced)
+    if is_grouped and not any(len(_values_of(line).split()) > _LONGEST_HEADING for line in others):
         lines = list(lines)
         for n, cell in spaced:
             lines[n] = lines[n].replace(cell, cell.replace(" ", "\0"), 1)
@@ -163,8 +174,7 @@ def refuse_split_numbers(words: Words, rows: Sequence[Row], width: int) -> None:
     fewest = max(min(counts), width)
     usual = fewest if fewest < max(counts) else width
     long = [(row, count) for row, count in zip(rows, counts, strict=True) if count > usual]
-    is_split = all(_groups_in(row) >= count - usual for row, count in long)
-    if is_split or (fewest == width and 2 * len(long) <= len(rows)):
+    if all(_groups_in(row) >= count - usual for row, count in long):
         row, count = long[0]
         raise InputError(
             f"{words.where(row)} has {count} values, where the ages or other rows call for "

@@ -106,7 +106,7 @@ def refuse_far_landings(
             "Check their decimal marks, or state the units with --number-units or "
             f"--weight-units. {fix}"
         )
-    for y in np.flatnonzero(known):
+    for y in np.flatnonzero(known).tolist():
         if not _is_within(ratios[y] / usual, _MISREAD):
             raise InputError(
                 f"In {years[y]}, the numbers of {catch} times their weights are {ratios[y]:.3g} "

@@ -15,7 +15,7 @@ from mse.data.folders import NOT_READ, files_in, unused_note
 from mse.data.naming import NOTHING, given_name, how_to_name
 from mse.data.stock_files.combining import mean_weight
 from mse.data.stock_files.formats import lowestoft_opening
-from mse.data.stock_files.holdings import Grid, Holdings, Record
+from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.landings import missed_landings, refuse_far_landings
 from mse.data.stock_files.lowestoft_files import (
     Opening,
@@ -24,8 +24,9 @@ from mse.data.stock_files.lowestoft_files import (
     read_index,
     read_tuning,
 )
-from mse.data.stock_files.options import StockOptions
+from mse.data.stock_files.options import StockOptions, named
 from mse.data.stock_files.units import FISH, KILOGRAMS, unit_in
+from mse.data.text import decode
 
 _ROLES = {
     # Its type codes, and its usual names.
@@ -92,7 +93,8 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
     grids = {role: read_grid(file, held.notes, role == "catch") for role, file in roles.items()}
     catch = _catch(grids, held)
     held.fleets = [Record(name="fishery", at_age=catch)]
-    held.surveys = [survey for file in tuning for survey in read_tuning(file, held.notes)]
+    held.surveys = [survey for file in tuning for survey in read_tuning(file, held)]
+    _warn_of_other_totals(folder / "model.cfg", held, options)
     held.biology = {
         role: replace(grid, unit=grid.unit if grid.unit in KILOGRAMS else "")
         for role, grid in grids.items()
@@ -109,6 +111,21 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
         advice = how_to_name("FILE:maturity")
         held.notes.append(f"{NOT_READ} {listing(unused, 30)}. {advice}")
     return held
+
+
+def _warn_of_other_totals(settings: Path, held: Holdings, options: StockOptions) -> None:
+    """SAM's settings can make an index with ages -1 -1 one of catch, total biomass or F."""
+    names = [s.name for s in held.surveys if s.spawning and not named(options.survey_ages, s.name)]
+    if options.surveys is not None:
+        names = [name for name in names if named(dict.fromkeys(options.surveys, True), name)]
+    text = decode(read_file(settings)) if names and settings.is_file() else ""
+    keys = re.search(r"\$keyBiomassTreat\b([^$]*)", re.sub("#.*", "", text))
+    if keys and set(keys[1].split()) - {"-1", "0"}:
+        held.warnings.setdefault("all", []).append(
+            f"keyBiomassTreat in {settings.name} is {' '.join(keys[1].split())[:60]}, so SAM does "
+            f"not take every index with no ages as one of SSB, as is done here: {listing(names)}. "
+            "Give its ages with --survey-ages, or leave it out with --surveys."
+        )
 
 
 def _starting_file(path: Path, beside: dict[Path, Opening]) -> Path:

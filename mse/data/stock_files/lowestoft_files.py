@@ -19,7 +19,7 @@ from mse.data.stock_files.free_format import (
     unwrapped,
     values_in,
 )
-from mse.data.stock_files.holdings import Grid, Record, read_file
+from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.units import bracketed_unit
 from mse.data.text import decode
 
@@ -66,6 +66,8 @@ def _whole_numbers(row: Row) -> list[int]:
 def open_file(path: Path) -> tuple[Words, Opening]:
     """A file that must be in the format."""
     words = Words.of(path.name, decode(read_file(path)))
+    if not words.rows:
+        raise InputError(f"{path.name} is empty. Save it again, or remove it.")
     if not (opening := opening_of(words)):
         raise InputError(
             f"{path.name} does not start as a Lowestoft file does: a title, then lines of the sex "
@@ -146,7 +148,7 @@ def _body(words: Words, rows: list[Row], years: range, width: int, notes: list[s
     return values
 
 
-def read_tuning(path: Path, notes: list[str]) -> list[Record]:
+def read_tuning(path: Path, held: Holdings) -> list[Record]:
     """Each fleet of a tuning file, as its catch per unit of effort."""
     words, opening = open_file(path)
     rows, at = words.rows, opening.start + 1
@@ -154,11 +156,11 @@ def read_tuning(path: Path, notes: list[str]) -> list[Record]:
     while at < len(rows):
         if surveys and not any(values_in(row) for row in rows[at:]):
             break
-        survey, at = _tuning_fleet(words, at, notes)
+        survey, at = _tuning_fleet(words, at, held)
         surveys.append(survey)
     code = words.integers(rows[opening.start], 1, "the count")[0]
     if code != _FLEET_COUNT_BASE + len(surveys):
-        notes.append(
+        held.notes.append(
             f"{words.where(rows[opening.start])} has {code}, which should be {_FLEET_COUNT_BASE} "
             f"plus the number of surveys. Check that the {len(surveys)} in the file are all: "
             f"{listing((survey.name for survey in surveys), 30)}."
@@ -166,7 +168,29 @@ def read_tuning(path: Path, notes: list[str]) -> list[Record]:
     return surveys
 
 
-def _tuning_fleet(words: Words, at: int, notes: list[str]) -> tuple[Record, int]:
+def _check_spare_values(
+    words: Words, by_year: dict[int, Row], width: int, name: str, held: Holdings
+) -> None:
+    """A fleet's rows often have older ages than it declares, or end with their year."""
+    rows = [
+        Row(row.line, row.cells[:-1]) if row.cells[width:][-1:] == [str(year)] else row
+        for year, row in by_year.items()
+    ]
+    skip = int(len({row.cells[0] for row in rows}) == 1)  # A steady effort starts no number.
+    refuse_split_numbers(words, [Row(row.line, row.cells[skip:]) for row in rows], width - skip)
+    long = [row for row in rows if values_in(row) > width]
+    if 0 < len(long) < len(rows):
+        held.warnings.setdefault("all", []).append(
+            f"{words.where(long[0])}: only {len(long)} of the {len(rows)} rows of {name} have more "
+            "values than its ages, and their last values are not used. Look for a stray value."
+        )
+    elif long:
+        held.notes.append(
+            f"{name} has more columns than the ages that it declares; they are not used."
+        )
+
+
+def _tuning_fleet(words: Words, at: int, held: Holdings) -> tuple[Record, int]:
     head = words.rows[at : at + 4]
     if len(head) < 4 or values_in(head[0]) == len(head[0].cells) > 1:
         raise InputError(
@@ -198,11 +222,7 @@ def _tuning_fleet(words: Words, at: int, notes: list[str]) -> tuple[Record, int]
     what = f"the effort and ages of {name}"
     words.numbers(min(rows, key=lambda row: len(row.cells)), width, what)
     effort, values = words.matrix(rows, 1, what), words.matrix(rows, width - 1, what, skip=1)
-    # An effort of 1 is no first digit of the index beside it.
-    skip = int(len({row.cells[0] for row in rows}) == 1)
-    refuse_split_numbers(words, [Row(row.line, row.cells[skip:]) for row in rows], width - skip)
-    if any(values_in(row) > width for row in rows):
-        notes.append(f"{name} has more columns than the ages that it declares; they are not used.")
+    _check_spare_values(words, dict(zip(years, rows, strict=True)), width, name, held)
     index = ratio(values, effort)
     grid = Grid(f"{words.sheet.name} ({name})", index, years, None if is_total else ages)
     survey = Record(

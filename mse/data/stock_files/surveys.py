@@ -112,7 +112,7 @@ def _under_options(survey: Record, held: Holdings, options: StockOptions) -> Rec
         timing = (duration or 0) / 2
         if not duration:
             held.assumed.append(UNDATED.format(name))
-    longest = 2 * min(timing, 1 - timing)
+    longest = max(2 * min(timing, 1 - timing), 0)  # ASAP's month 0 lies before 1 January
     if duration is not None and duration > longest + 1e-9:
         raise InputError(
             f"survey_duration: {name} has its middle at {timing:g} of the year, so it can last "

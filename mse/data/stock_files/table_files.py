@@ -8,7 +8,7 @@ import numpy as np
 
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
-from mse.data.folders import NOT_READ, table_files, unused_note
+from mse.data.folders import NOT_READ, empty_note, table_files, unused_note
 from mse.data.naming import given_name, how_to_name, is_given, is_naming
 from mse.data.sniffing import head_of_table, headings_of
 from mse.data.stock_files.columns import (
@@ -100,6 +100,8 @@ def read_tables(path: Path, options: TableOptions) -> Holdings:
     held.biology = biology_of(columns, held)
     if raising and sampled:
         _raise_samples(columns, options, held)
+    if not layouts:
+        raise InputError(f"{path} has no table with {_LAYOUTS}. {how_to_name('COLUMN:year')}")
     if not held.fleets + held.surveys:
         found = listing(dict.fromkeys(cell for layout in layouts for cell in layout.header if cell))
         raise InputError(
@@ -149,7 +151,8 @@ def _chosen(path: Path, held: Holdings, surveys: Collection[str]) -> list[Layout
         elif is_naming() and subject != "remark":
             found = [t for t in layouts_of(read_file(file)) if any(map(is_given, t.header))]
         if wanted and not found:
-            raise InputError(f"{file.name} needs {_LAYOUTS}. {how_to_name('COLUMN:year')}")
+            advice = empty_note(file) or f" {how_to_name('COLUMN:year')}"
+            raise InputError(f"{file.name} needs {_LAYOUTS}.{advice}")
         found = [replace(t, label=_label(file, t.sheet.tab)) if t.sheet.tab else t for t in found]
         if len(found) == 1 and not (found[0].sheet.tab and subject_of(found[0]).quantity):
             # A workbook's only table goes by the name of the file.

@@ -33,9 +33,9 @@ _BESIDE_A_UNIT = re.compile(
     r"|landings|at|age|year"
 )
 _AREA = re.compile(
-    r"(?i)(?<![^\W_])(?:(?:\d{1,2}|[ivx]+)\.?[a-z]|(?:div(?:ision)?|(?:sub)?area)s?[ ._]*[a-z])"
-    r"(?:(?:[-\u2013,&/+_. ]|and)+(?:\d{1,2}\.?)?[a-k])*(?![^\W_])"
-    r"|(?<![^\W_])(?:\d{1,2}|[ivx]+)\([a-z]\)|pound[\W_]*nets?"
+    r"(?i)(?<![^\W_])(?:pound[\W_]*nets?|(?:\d{1,2}|[ivx]+)\([a-z]\)"
+    r"|(?:(?:\d{1,2}|[ivx]+)(?:\.[a-z]|[a-k])|(?:div(?:ision)?|(?:sub)?area)s?[ ._]+[a-z])"
+    r"(?:(?:[-\u2013,&/+_. ]|and){1,6}(?:\d{1,2}\.?)?[a-k])*(?![^\W_]))"
 )
 """Such as 7.g, 7f-g and VII(g), whose letters are no units; nor is the pound of a pound net."""
 _UNSTATED = "unstated units"

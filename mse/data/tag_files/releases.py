@@ -12,6 +12,7 @@ from mse.core.errors import InputError
 from mse.core.files import InputFile
 from mse.data.columns import Columns, Header
 from mse.data.tables import read_table
+from mse.data.text import name_key
 
 CODE = "tag_code_or_release_id"
 ABSENT, AMBIGUOUS = -1, -2
@@ -69,10 +70,13 @@ def read_releases(headers: Sequence[Header], stock_table: InputFile | None) -> R
     chosen = _read_stocks(stock_table) if stock_table else None
     found: dict[str, tuple[int, str, str, float]] = {}
     first_seen: dict[str, str] = {}
+    spelling: dict[str, str] = {}
     for header in headers:
         optional = ["species", "run", "record_code", *_COUNTS, *_PLACES]
         rows = header.read_named([CODE, "brood_year"], optional)
-        for line, code, release in zip(rows.lines, *_releases_in(rows, chosen), strict=True):
+        for line, code, release in zip(
+            rows.lines, *_releases_in(rows, chosen, spelling), strict=True
+        ):
             if not code:
                 continue
             where = f"{rows.name}, line {line}"
@@ -102,9 +106,12 @@ def read_releases(headers: Sequence[Header], stock_table: InputFile | None) -> R
 
 
 def _releases_in(
-    rows: Columns, chosen: dict[str, str] | None
+    rows: Columns, chosen: dict[str, str] | None, spelling: dict[str, str]
 ) -> tuple[list[str], list[tuple[int, str, str, float]]]:
-    """Each row's code, which is empty for untagged fish, and its brood, stock, run and tags."""
+    """Each row's code, which is empty for untagged fish, and its brood, stock, run and tags.
+
+    `spelling` gathers the first spelling of each place.
+    """
     untagged = rows["record_code"].each(str.upper) == "N"
     codes = np.where(untagged, "", rows[CODE].each(tag_code)).tolist()
     rows.refuse(
@@ -120,6 +127,7 @@ def _releases_in(
     if chosen is None:
         places = zip(*(rows[name].text() for name in _PLACES), strict=True)
         homes = [next(filter(None, place), "") for place in places]
+        homes = [spelling.setdefault(name_key(home), home) for home in homes]
         stocks = [" ".join(f"{h} {r}".split()) or "all" for h, r in zip(homes, runs, strict=True)]
     else:
         stocks = [chosen.get(code.lstrip("0"), "") for code in codes]

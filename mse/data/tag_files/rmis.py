@@ -14,7 +14,7 @@ from mse.core.files import InputFile
 from mse.core.labelled import Axes
 from mse.core.parameters import Positive, Proportion, Years, format_years, require_span
 from mse.core.plugins import register
-from mse.data.folders import unused_note
+from mse.data.folders import empty_note, unused_note
 from mse.data.naming import how_to_name
 from mse.data.spans import Ages
 from mse.data.tag_files import accounts, fishery_map
@@ -87,6 +87,7 @@ class Rmis(TagOptions):
                     f"{path if path.is_dir() else path.parent} has no file of RMIS {what}, which "
                     f"has the column {column}. Put the releases and recoveries in one folder. "
                     + how_to_name(f"FILE:COLUMN:{column}")
+                    + empty_note(path)
                 )
         mapping = fishery_map.read_fishery_map(self.map or fishery_map.STANDARD)
         releases = read_releases(release_files, self.stock_file)

@@ -15,7 +15,7 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import Name, Names
 from mse.core.plugins import register
 from mse.data.cells import MISSING
-from mse.data.folders import table_files, unused_note
+from mse.data.folders import empty_note, table_files, unused_note
 from mse.data.naming import how_to_name
 from mse.data.sniffing import headings_of
 from mse.data.spans import year_span
@@ -106,7 +106,8 @@ def read_tows(
 
 def _column(path: Path, columns: Sequence[str], option: str, given: str) -> str:
     if (name := column_name(given)) not in columns:
-        raise InputError(f"--{option}: {path} has no column '{given}'. {suggest(name, columns)}")
+        hint = suggest(name, columns) + empty_note(path)
+        raise InputError(f"--{option}: {path} has no column '{given}'. {hint}")
     return name
 
 
@@ -130,6 +131,7 @@ def _catch_and_effort(
         raise InputError(
             f"{path} has no column of effort. Name it with --effort, give the folder that also "
             f"holds the table of tows, or give --effort {_NO_EFFORT} if all tows are alike."
+            + empty_note(path)
         )
     return catches[0], efforts[0] if efforts else None
 

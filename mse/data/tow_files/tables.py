@@ -59,7 +59,8 @@ def survey_tables(path: Path, given: Sequence[str] = ()) -> list[Table]:
 def _tables_in(file: InputFile, given: Sequence[str]) -> Iterator[Table]:
     found = [(*_header(sheet, given), sheet) for sheet in sheets(file)]
     if found and found[0][2].delimiter:  # text, read once under each delimiter
-        found = [max(found, key=lambda reading: reading[0])]
+        # Spaces also part the words of one heading, so they are the last resort.
+        found = [max(found, key=lambda f: (f[0] > 1 and f[2].delimiter != " ", f[0]))]
     yield from (table_under(sheet, at) for known, at, sheet in found if known > 1)
 
 

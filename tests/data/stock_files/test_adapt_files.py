@@ -79,6 +79,8 @@ def test_a_setting_that_cannot_be_followed_is_named(file, old, new, key):
         ("4  4  5", "4  4  99999", "over the limits"),
         ("4  4  5", "5  4  5", r"CATCH AT AGE\) has 4 rows"),
         ("0 50 25 5", "0 50 25", r"line 25 \(CATCH AT AGE\) has 3 values"),
+        ("0.2  0.8", "-0.2  0.8", r"line 8 \(PARTIAL RECRUIT\) has -0.2"),
+        ("AGE ESTIMATE\n2", "AGE ESTIMATE\n9", r"line 10 \(AGE ESTIMATE\) needs ages within 1-4"),
         ("AGES-F\n2-3\n", "", "has no AGES-F block"),
         ("AGES-F\n2-3", "AGES-F\n2-9", "outside the ages, 1-4"),
         ("1  2  3  4\n", "1  2  3  9\n", "numbers to 5, each once"),
@@ -87,3 +89,22 @@ def test_a_setting_that_cannot_be_followed_is_named(file, old, new, key):
 def test_faults_are_named(file, old, new, message):
     with pytest.raises(InputError, match=message):
         read(edit(file, old, new))
+
+
+def test_survey_factors_a_forward_plus_group_and_blocks_with_no_bearing(file):
+    factors = "1  1  0.1  1  1\n1  0  1  0.5  1\n" + "1  1  1  1  1\n" * 3
+    edit(file, OPTIONS, f"1  1{OPTIONS[4:]}\nRPARM\n100  6.0E-05\nSURVEY FACTORS\n{factors}")
+    data = read(edit(file, "0  0  0  0  0\n", "1  1  1  1  0\n"))
+    settings = data.settings["adapt"]
+    assert settings["plus_method"] == "forward" and not data.unsupported
+    assert settings["data_weights"]["SPRING"]["2001"] == pytest.approx([1, 1, 0.01, 1])
+    assert settings["data_weights"]["EGGS"]["2002"] == 0.25
+    assert np.isnan(data.at_age()[1, 1, 1])
+    assert all(any(block in note for note in data.notes) for block in ("RPARM", "CHECKED RETRO"))
+    cut = read(file, plus_age=3, surveys="SPRING").settings["adapt"]["data_weights"]
+    assert list(cut) == ["SPRING"] and len(cut["SPRING"]["2001"]) == 3
+
+
+def test_guesses_follow_their_ages(file):
+    settings = read(edit(file, "AGE ESTIMATE\n2  3", "AGE ESTIMATE\n3  2")).settings["adapt"]
+    assert (settings["estimated_ages"], settings["first_guess"]) == ((2, 3), (200, 100))

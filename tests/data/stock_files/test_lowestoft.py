@@ -144,3 +144,27 @@ def test_faults_are_named(folder, file, old, new, message):
     edit(folder / f"{file}.dat", old, new)
     with pytest.raises(InputError, match=message):
         read(folder)
+
+
+@pytest.mark.parametrize("count", ["666", "103", "101", "2"])
+def test_the_surveys_that_are_there_count(folder, count):
+    data = read(edit(folder / "survey.dat", "102", count).parent)
+    assert [survey.name for survey in data.surveys] == ["Spring trawl", "Eggs"]
+    assert any(f"survey.dat, line 2 has {count}," in note for note in data.notes)
+
+
+def test_an_index_may_list_results_that_are_absent(folder):
+    names = "".join(f"{name}.dat\n" for name in ("la", "cn", "cw", "sw", "nm", "mo", "pf", "pm"))
+    data = read(write(folder, index__dat=f"Stock\n1\n{names}old.txt\nn.dat\n"))
+    assert_array_equal(data.catch_at_age()[:4], CATCH)
+    assert "index.dat lists old.txt, n.dat: absent, and not needed for a fit." in data.notes
+    (folder / "mo.dat").unlink()
+    with pytest.raises(InputError, match=r"lists mo\.dat, which is not.*mo\.dat:nothing"):
+        read(folder)
+
+
+def test_sams_settings_may_give_a_total_another_meaning(folder):
+    settings = "$keyBiomassTreat\n# 0 is SSB, 1 is catch\n -1 -1 {}\n\n$fixVarToWeight\n 1\n"
+    assert not read(write(folder, model__cfg=settings.format(0))).warnings
+    (warning,) = read(write(folder, model__cfg=settings.format(10))).warnings["all"]
+    assert "keyBiomassTreat in model.cfg is -1 -1 10" in warning and "Eggs" in warning

@@ -58,6 +58,16 @@ def test_folders(public_data, name, years, ages, surveys, first_catch):
     )
 
 
+def test_every_folder_of_sam_is_read_as_sam_reads_it(public_data):
+    folders = sorted(public_data.glob("sam-*"))
+    assert len(folders) >= 7
+    for folder in folders:
+        data, catch = read(folder), np.loadtxt(folder / "cn.dat", skiprows=5)
+        catch = np.where(catch < 0, np.nan, catch)[:, : len(data.conventions.ages)]
+        assert_array_equal(data.catch_at_age()[: len(catch)], catch, folder.name)
+        assert data.surveys and (data.weight > 0).all()
+
+
 def test_a_catch_and_its_index(public_data):
     data = read(public_data / "abalone-production" / "abdat.csv")
     assert_array_equal(data.totals[:2], [[1020, 1], [743, 1.0957]])
