@@ -63,6 +63,13 @@ def test_a_lowestoft_file_that_could_be_misread(tmp_path, body, message):
         read(write(tmp_path, cn__dat=HEAD.replace("Catch", "Table 2.1") + body))
 
 
+def test_a_comma_in_a_title_does_not_split_a_decimal(tmp_path):
+    mortality = lowestoft_table(5, 3, 0.2, "2015, final run").replace(".", ",")
+    assert (
+        read(write(write_lowestoft(tmp_path), nm__dat=mortality)).natural_mortality == 0.2
+    ).all()
+
+
 def test_spare_ages_are_told_from_split_numbers(tmp_path):
     folder = write_lowestoft(tmp_path)
     head = "Surveys\n101\nTrawl\n2001 2002\n1 1 0 0\n1 2\n"

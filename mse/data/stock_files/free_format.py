@@ -151,8 +151,9 @@ def _commas_part(lines: Sequence[str]) -> bool:
     """Whether some line can only be a list with commas, and none has them inside spaced numbers."""
     listed = spaced = False
     for line in lines:
-        # Below a line of two years, 1963,2015 is a number.
-        spaced = spaced or bool(re.match(r'\W*\d{4}[\s;"]+\d{4}\b', line))
+        # Above two years with a space between, commas are a title's; below, 1963,2015 is a number.
+        if not spaced and re.match(r'\W*\d{4}[\s;"]+\d{4}\b', line):
+            listed, spaced = False, True
         values = _values_of(line) if "," in line else ""
         if "," not in values or not any(map(str.isdigit, values)):
             continue
