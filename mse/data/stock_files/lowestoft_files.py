@@ -47,8 +47,9 @@ def opening_of(words: Words) -> Opening | None:
         first, second, third, fourth = shape[at : at + 4]
         if len(first) == len(second) == len(third) == 2 and len(fourth) == 1 and first[0] < 10:
             return Opening("table", at, first[1])
-        if len(first) == 1 and len(third) == 2 and at + 3 < len(rows):
-            return Opening("tuning", at) if values_in(rows[at + 3]) == 4 else None
+        is_timed = at + 3 < len(rows) and values_in(rows[at + 3]) == 4
+        if len(first) == 1 and len(third) == 2 and is_timed:
+            return Opening("tuning", at)
         if first in ([1], [2]) and len(rows) > at + 2 and not (second or third):
             named = any(re.search(r"[^\W\d].*\.\w+$", words.text(row)) for row in rows[at + 1 :])
             return Opening("index", at) if named else None
