@@ -95,7 +95,7 @@ class _Model(Options):
 @assessment("integrated")
 class Integrated(_Model):
     """Population dynamics by area and season, fitted at once to tags, age samples and indices
-    (Maunder 1998). With age samples it is his ITCAAN."""
+    (Maunder 1998). With age samples it is ITCAAN."""
 
     movement: Movement | None = None
     """By default, "known" if the data give rates, or else "estimated"."""
