@@ -38,6 +38,8 @@ class Series:
     """Of its total catch or index. Age compositions are always in numbers."""
     sd: float
     """The stated error of the total, on the log scale."""
+    sd_stated: bool = True
+    """False where `sd` is only a reader's default."""
     effort_sd: float = 0
     timing: float = 0
     """The share of the year gone by at the middle of a survey. ASAP's month 0 is -1/12."""
