@@ -8,12 +8,12 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test types tests bounds studies docs bench fuzz
 
-run: .venv/installed .venv/kernels
+run: .venv/installed
 	$(BIN)/mse run chinook-hri --out runs/chinook-hri --overwrite
 	$(BIN)/mse run lake-erie --iterations 20 --out runs/lake-erie-short --overwrite
 	@printf '\nOpen these in a browser:\n  %s\n  %s\n' runs/chinook-hri/report.html runs/lake-erie-short/report.html
 
-test: .venv/installed-dev .venv/kernels
+test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
@@ -30,16 +30,16 @@ tests:
 bounds: .venv/installed-dev
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$$(mktemp -d) $(MAKE) --no-print-directory tests
 
-studies: .venv/installed-dev .venv/kernels
+studies: .venv/installed-dev
 	set -e; for study in $(STUDIES); do $(BIN)/python -m analysis.$$study; done
 
 docs: .venv/installed
 	$(BIN)/python docs/write_reference.py
 
-bench: .venv/installed-dev .venv/kernels
+bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks
 
-fuzz: .venv/installed-dev .venv/kernels
+fuzz: .venv/installed-dev
 	$(BIN)/python -m fuzz $(FUZZ)
 
 $(BIN)/python:
@@ -54,8 +54,3 @@ $(BIN)/python:
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev]" \
 		|| $(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
-
-# numba does not notice when a kernel that another file calls has changed.
-.venv/kernels: $(shell grep -rl --include='*.py' 'kernel' mse) | $(BIN)/python
-	find mse -name '*.nb[ic]' -delete
-	touch $@

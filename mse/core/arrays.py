@@ -26,11 +26,17 @@ def kernel(function: _Function, **options: Any) -> _Function:
     """Compile with numba, keeping the machine code on disk wherever a cache can be written."""
     from numba import njit
 
-    from mse.core.compile_cache import SharedCache
-
-    compiled = njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    compiler = partial(njit, error_model="numpy", no_cfunc_wrapper=True, **options)
+    compiled = compiler()(function)
     with suppress(RuntimeError, OSError):  # no writable cache folder
-        compiled._cache = SharedCache(function)
+        try:
+            from mse.core.compile_cache import SharedCache
+
+            if not hasattr(compiled, "_cache"):
+                raise AttributeError("_cache")
+            compiled._cache = SharedCache(function)
+        except (ImportError, AttributeError, TypeError):  # numba's internals have moved
+            compiled = compiler(cache=True)(function)
     return cast(_Function, compiled)
 
 
