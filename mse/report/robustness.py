@@ -81,7 +81,7 @@ def _advice(contest: Contest, scores: pd.DataFrame, group: str, pair: tuple[str,
     safe = gain[usable & (risk["worst"] <= USUAL_RISK_PCT)]
     merit = direction(results, pair[0]) * safe["weighted_mean"]
     ranks = merit if len(safe) else -risk["worst"][usable]
-    best = int(ranks.index[ranks.argmax()])
+    best = int(ranks.index[int(ranks.argmax())])
     name, won, worst = contest.candidates[best], gain.iloc[best], risk.iloc[best]
     limit = f"risk at or under {USUAL_RISK_PCT}% in every state"
     limit += f" of the {group} set" if len(contest.groups) > 1 else " of the sweep"
