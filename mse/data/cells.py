@@ -12,7 +12,7 @@ from pathlib import Path
 from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT
 from mse.core.errors import InputError
 from mse.core.files import InputFile
-from mse.data.naming import NOTHING, given_name, is_naming
+from mse.data.naming import NOTHING, given_name, how_to_say_ungrouped, is_naming, thousands_mark
 from mse.data.text import decode
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "-"})
@@ -54,6 +54,8 @@ class Sheet:
     """Its name within a workbook."""
     typed: frozenset[str] = frozenset()
     """A workbook's cells that are stored as text. Its true numbers have no marks to judge."""
+    given: frozenset[str] = frozenset()
+    """The headings that are the user's, and not the file's."""
 
     def where(self, row: Row) -> str:
         """The file and line, to open a message."""
@@ -89,9 +91,14 @@ class Sheet:
         cells = [(row, cell) for row, n in places for cell in row.cells[n : n + 1]]
         marked = [(r, c) for r, c in cells if _EITHER.fullmatch(c) and self._is_written(c)]
         whole = max((float(cell) for _, cell in cells if _WHOLE.fullmatch(cell)), default=0)
-        for row, cell in marked if whole else ():
-            # Where commas part the cells, points seldom group thousands, so it takes a jump too.
-            if "," not in self.delimiter or whole >= max(100, 10 * abs(_read(cell, ".") or 0)):
+        for row, cell in marked:
+            jumps = whole >= 10 * abs(_read(cell, ".") or 0)
+            # Where commas part the cells, points seldom group thousands, so it takes more.
+            if (
+                (jumps and whole >= 100)
+                if "," in self.delimiter
+                else (jumps or 100 <= whole < 1000)
+            ):
                 raise self._undecided(f"{self.where(row)}: {what} is '{cell}', among whole numbers")
 
     def _undecided(self, where: str) -> InputError:
@@ -103,7 +110,7 @@ class Sheet:
         )
         return InputError(
             f"{where}, and nothing in the file shows whether that mark is decimal or groups "
-            f"thousands. {fix}"
+            f"thousands. {fix}{how_to_say_ungrouped()}"
         )
 
     def _is_written(self, cell: str) -> bool:
@@ -111,14 +118,20 @@ class Sheet:
 
     @cached_property
     def _shown_mark(self) -> str:
-        """The decimal mark of most cells that can be read one way only; empty if there are none."""
+        """The decimal mark of most cells that can be read one way only, or else the one that the
+        user implies; else empty."""
+        stated = thousands_mark(self.name.partition(", sheet ")[0])
         # Split at spaces, a title such as "Table 2.1" would pass for data.
         rows = [row for row in self.rows if " " not in self.delimiter or not _is_prose(row)]
         lead = sum(
             (_read(cell, ".") is not None) - (_read(cell, ",") is not None)
             for cell in filter(self._is_written, _marked(rows))
         )
-        return "." if lead > 0 else "," if lead else ""
+        if lead or not stated:
+            return "." if lead > 0 else "," if lead else ""
+        if stated == NOTHING:
+            return "," if any("," in c and _EITHER.fullmatch(c) for c in _marked(rows)) else "."
+        return "," if stated == "point" else "."
 
     @cached_property
     def _usual_marks(self) -> str:
@@ -180,7 +193,7 @@ def _under_given_names(sheet: Sheet) -> Sheet:
                 for name, cell in zip(names, cells, strict=True)
             ]
             rows = [Row(row.line, header) if row.cells == cells else row for row in sheet.rows]
-            return replace(sheet, rows=rows)
+            return replace(sheet, rows=rows, given=frozenset(names) - {"", NOTHING})
     return sheet
 
 

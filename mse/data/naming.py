@@ -16,6 +16,8 @@ from mse.core.errors import InputError, listing, suggest
 
 NOTHING = "nothing"
 """What a file, sheet or column holds if it is to be left out."""
+_THOUSANDS = "thousands_mark"
+_MARKS = (NOTHING, "point", "comma")
 
 
 @dataclass
@@ -67,9 +69,18 @@ def given_name(name: str, *within: str) -> str:
     return ""
 
 
-def is_given(name: str) -> bool:
-    """Whether the user has given this name to something."""
-    return bool((naming := _NAMING.get()) and name in naming.given.values())
+def thousands_mark(file: str) -> str:
+    """The user's word for what groups the thousands in a file; else empty."""
+    mark = _plain(given_name(_THOUSANDS, Path(file).name))
+    if mark and mark not in _MARKS:
+        raise InputError(f"holds: {_THOUSANDS} cannot be '{mark}'. {suggest(mark, _MARKS)}")
+    return mark
+
+
+def how_to_say_ungrouped() -> str:
+    """Advice for the end of a message, like that of `how_to_name`."""
+    advice = f" Or, if no thousands are grouped, give --holds {_THOUSANDS}:{NOTHING}."
+    return "" if _NAMING.get() is None else advice
 
 
 def stem_of(file: Path) -> str:

@@ -18,6 +18,7 @@ from tests.support.stock_files import (
     WEIGHT,
     ages_across,
     edit,
+    lowestoft_table,
     write,
     write_lowestoft,
 )
@@ -59,6 +60,84 @@ def test_columns_of_any_name(tmp_path, command):
 def test_a_column_brings_in_its_file(tmp_path):
     write(tmp_path, catch__csv="year,catch\n2001,5\n", other__csv="year,rate\n2001,7\n")
     assert read(tmp_path, holds={"rate": "index"}).totals.tolist() == [[5, 7]]
+
+
+def test_a_name_for_the_years_or_for_another_file_brings_in_none(tmp_path):
+    write(
+        tmp_path,
+        fangst__csv="Aar,tonn\n2001,5\n",
+        natage__csv=ages_across(CATCH, "Aar,1,2,3,4"),
+        summary__csv="Aar,catch\n2001,7\n",
+    )
+    data = read(tmp_path, holds={"Aar": "year", "fangst.csv": "catch"})
+    assert data.totals.tolist() == [[5]] and not data.conventions.ages
+    assert any(note.startswith("Not read: natage.csv, summary.csv.") for note in data.notes)
+
+
+@pytest.mark.parametrize(
+    ("cell", "entry", "value"),
+    [
+        ("6.221", "thousands_mark:nothing", 6.221),
+        ("6,221", "thousands_mark:nothing", 6.221),
+        ("6.221", "catch.csv:thousands_mark:point", 6221),
+        ("6,221", "thousands_mark:comma", 6221),
+    ],
+)
+def test_the_thousands_mark_can_be_stated(tmp_path, cell, entry, value):
+    write(tmp_path, catch__csv=f"year;catch\n2001;950\n2002;{cell}\n")
+    with pytest.raises(InputError, match="--holds thousands_mark:nothing"):
+        read(tmp_path)
+    assert read(tmp_path, holds=entry).catch[:, 0].tolist() == [950, value]
+    with pytest.raises(InputError, match="Did you mean 'point'"):
+        read(tmp_path, holds="thousands_mark:points")
+
+
+def test_the_thousands_mark_of_text_cells_and_of_spare_ages(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["year", "catch"], [2001, 9.125], [2002, "6.221"]):
+        book.active.append(row)
+    book.save(file := tmp_path / "c.xlsx")
+    assert read(file, holds="c.xlsx:thousands_mark:point").catch[:, 0].tolist() == [9.125, 6221]
+
+    survey = "Surveys\n101\nTrawl\n2001 2002\n1 1 0 0\n1 2\n1 402 253 120\n1 550 310 180\n"
+    folder = write(write_lowestoft(tmp_path / "stock"), survey__dat=survey)
+    with pytest.raises(InputError, match="--holds thousands_mark:nothing"):
+        read(folder)
+    assert read(folder, holds="thousands_mark:nothing").at_age()[1, 1, :2].tolist() == [550, 310]
+
+
+def sam_fleets(path, *names):
+    folder = write_lowestoft(path)
+    for name in ("cn", "cw", "pf"):
+        (folder / f"{name}.dat").unlink()
+    for name, share, size in zip(names, (0.75, 0.25), (1, 0.5), strict=True):
+        tables = {"cn": (2, 1, share * CATCH), "pf": (7, 3, 0.1)}
+        tables |= dict.fromkeys(("cw", "dw", "lw"), (3, 1, size * WEIGHT))
+        write(folder, **{f"{k}_{name}__dat": lowestoft_table(*t) for k, t in tables.items()})
+    return folder
+
+
+def test_the_numbered_fleets_of_sam(tmp_path):
+    found = mse.assess("vpa", sam_fleets(tmp_path, "00001", "00002"), terminal_f=0.3)
+    assert not any("varies" in warning for warning in found.warnings)
+    data = read(tmp_path)
+    assert_allclose(data.catch_at_age()[:4], CATCH)
+    assert_allclose(data.catch_weight[0], WEIGHT[0] * (0.75 + 0.25 / 2))
+    assert (data.f_before_spawning == 0.1).all()
+    (tmp_path / "cw_00002.dat").unlink()
+    with pytest.raises(InputError, match=r"catch weight, but cn_00002\.dat has none"):
+        read(tmp_path)
+
+
+def test_lettered_fleets_add_up_on_the_users_word(tmp_path):
+    folder = write(sam_fleets(tmp_path, "A", "C"), cn_all__dat=lowestoft_table(2, 1, CATCH))
+    with pytest.raises(InputError, match=r"--holds cn_A\.dat:catch cn_C\.dat:catch\."):
+        read(folder)
+    data = read(folder, holds=["cn_A.dat:catch", "cn_C.dat:catch"])
+    assert_allclose(data.catch_at_age()[:4], CATCH)
+    assert_allclose(data.catch_weight[0], WEIGHT[0] * 0.875)
+    alone = read(folder / "cn_A.dat", holds=["*w_C.dat:nothing", "pf_C.dat:nothing"])
+    assert "cn_A.dat is taken as the whole catch" in alone.warnings["all"][0]
 
 
 def test_worksheets_of_any_name(tmp_path):
@@ -160,6 +239,7 @@ def test_a_taf_folder_with_copies_totals_and_timings(taf):
         taf,
         catage__csv=ages_across(CATCH),
         catage_full__csv=ages_across(np.hstack([CATCH, CATCH]), "Year,1,2,3,4,5,6,7,8"),
+        landfrac__csv=ages_across(np.full((4, 4), 0.75)),
         wcatch__csv=ages_across(0.875 * WEIGHT),
         catch_sop__csv=ages_across(totals, "Year,Landings,Discards,Catch"),
         effort__csv=ages_across(np.tile([1, 2, 3], (4, 1)), "Year,Step1,Step2,Total"),
@@ -173,7 +253,8 @@ def test_a_taf_folder_with_copies_totals_and_timings(taf):
     assert (data.effort[:4] == 3).all()
     times = [(s.name, s.timing, s.duration) for s in data.surveys]
     assert times == [("ibts1", 0.125, 0.25), ("ibts3", 0.625, 0.25), ("uk", 0, 0)]
-    assert any(note.startswith("Not read: catage_full.csv.") for note in data.notes)
+    assert any(n.endswith(": catage_full.csv, landfrac.csv.") for n in data.notes)
+    assert not any(note.startswith("Not read") for note in data.notes)
 
 
 def test_a_jabba_folder(tmp_path):
@@ -188,6 +269,42 @@ def test_a_jabba_folder(tmp_path):
     assert [survey.name for survey in data.surveys] == ["bra ll1", "c tai1"]
     assert data.yearly_sd[:, 1:].tolist() == [[0.2, 0.15], [0.2, 0.25]]
     assert not any("Not read" in note or "not used" in note for note in data.notes)
+
+
+@pytest.mark.parametrize(
+    ("names", "header"),
+    [
+        ("Catch CPUE SE", "Yr,JPN,TWN"),
+        ("catchbet cpuebet sebet", "Yr,JPN,TWN"),
+        ("catchX cpueX seX", "Yr,se.JPN,se.TWN"),
+        ("bet_catch bet_cpue bet_se", "Yr,SE1,SE2"),
+    ],
+)
+def test_other_spellings_of_a_jabba_folder(tmp_path, names, header):
+    texts = ("Yr,Total\n2001,5\n", "Yr,JPN,TWN\n2001,2,4\n", f"{header}\n2001,0.2,0.25\n")
+    files = {f"{name}__csv": text for name, text in zip(names.split(), texts, strict=True)}
+    data = read(write(tmp_path, **files))
+    assert data.totals.tolist() == [[5, 2, 4]] and [s.sd for s in data.surveys] == [0.2, 0.25]
+
+
+def test_a_table_of_errors_goes_with_the_survey_of_its_name(tmp_path):
+    index, errors = "year,index\n2001,7\n2002,8\n", "year,index\n2001,0.2\n2002,0\n"
+    files = dict.fromkeys(("survey_fall__csv", "survey_spring__csv"), index)
+    write(tmp_path, catch__csv="year,catch\n2001,5\n", survey_spring_sd__csv=errors, **files)
+    assert {s.name: s.sd for s in read(tmp_path).surveys} == {"fall": 0.3, "spring": 0.2}
+
+
+def test_the_spread_of_an_index_is_no_survey(tmp_path):
+    survey = "Year,Low,Biomass,Sigma,High,CI95,StdErr,nHauls\n2001,6,7,0.2,8,1,0.5,40\n"
+    data = read(write(tmp_path, catch__csv="Year,Total,Sigma\n2001,5,0.05\n", survey__csv=survey))
+    assert data.totals.tolist() == [[5, 7]] and [s.sd for s in data.fleets + data.surveys] == [
+        0.05,
+        0.2,
+    ]
+    write(
+        tmp_path, catch__csv="Year,UCI,LCI\n2001,5,6\n", survey__csv="Year,HI,High seas\n2001,7,3\n"
+    )
+    assert read(tmp_path).totals.tolist() == [[5, 6, 7, 3]]
 
 
 def test_a_files_name_holds_for_all_parts_of_its_catch(tmp_path):

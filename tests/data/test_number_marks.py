@@ -54,6 +54,7 @@ def test_a_lowestoft_file_in_any_locale(tmp_path, body):
     [
         ("6 134 950\n1 963 12\n", "line 6 has 3 values.*inside a number"),
         ("6.134 950\n1.963 12\n", "line 6: .*'6.134', among whole numbers"),
+        ("613.422 950\n196.332 12\n", "line 6: .*'613.422', among whole numbers"),
         ("6,134 950\n1,963 12\n", "whether that mark is decimal"),
         ("6;;5;4\n1;2;3;4\n", "line 6 has a blank cell|line 7 has 4 values"),
     ],
@@ -75,11 +76,27 @@ def test_spare_ages_are_told_from_split_numbers(tmp_path):
     head = "Surveys\n101\nTrawl\n2001 2002\n1 1 0 0\n1 2\n"
     data = read(write(folder, survey__dat=head + "1 402 253 12\n1 55 31 8\n"))
     assert data.at_age()[:2, 1, :2].tolist() == [[402, 253], [55, 31]]
-    with pytest.raises(InputError, match="line 7 has 3 values"):
+    with pytest.raises(InputError, match="line 7 has 4 values"):
         read(write(folder, survey__dat=head + "1 1 402 253\n1 55 31\n"))
     assert not read(write(folder, survey__dat=head + "1 402 253 2001\n1 55 31\n")).warnings
     data = read(write(folder, survey__dat=head + "1 402 253\n1 5 5 31\n"))
     assert "line 8: only 1 of the 2 rows of Trawl" in data.warnings["all"][0]
+
+
+@pytest.mark.parametrize(
+    "body", ["1 4021 253 120\n1 55 310 180\n", "1\t402\t253\t12\n1\t55\t310\t18\n"]
+)
+def test_spare_ages_in_rows_that_group_no_thousands(tmp_path, body):
+    survey = "Surveys\n101\nTrawl\n2001 2002\n1 1 0 0\n1 2\n" + body
+    data = read(write(write_lowestoft(tmp_path), survey__dat=survey))
+    assert data.at_age()[1, 1, :2].tolist() == [55, 310]
+
+
+@pytest.mark.parametrize("delimiter", ",\t ")
+def test_a_decimal_among_whole_numbers_of_its_size(tmp_path, delimiter):
+    weights = "age,weight\n1,1\n2,2\n3,6.221\n4,8\n".replace(",", delimiter)
+    data = read(write(tmp_path, catch__csv=ages_across(CATCH), weight__txt=weights))
+    assert data.weight[0].tolist() == [1, 2, 6.221, 8]
 
 
 def test_north_sea_cod_with_tabs_and_decimal_commas(public_data, tmp_path):
@@ -153,6 +170,13 @@ def test_a_point_among_whole_numbers(tmp_path, delimiter):
         ("Sole 7.g (g)", "g"),
         ("Sole (mean weight in g)", "g"),
         ("Sole (all fleets, t)", "t"),
+        ("Sole (stock weights, g)", "g"),
+        ("Sole (survey weights g)", "g"),
+        ("Sole (g, gutted)", "g"),
+        ("Sole (g/ind)", "g"),
+        ("Sole (e.g. the 2019 run)", ""),
+        ("Sole (commercial catch, individuals)", "fish"),
+        ("Sole (numbers of fish caught)", "fish"),
         ("Catch ('000 t)", "kt"),
         ("catch.n (units : thousands )", "thousands"),
     ],
@@ -186,6 +210,18 @@ def test_catches_orders_of_magnitude_from_the_landings(tmp_path):
     with pytest.raises(InputError, match=r"In 2002, the numbers of cn\.dat"):
         read(folder)
     assert read(folder, years="2003-2004").years == range(2003, 2005)
+
+
+def test_a_unit_that_is_given_must_fit_the_landings(tmp_path):
+    folder = write(write_lowestoft(tmp_path), cw__dat=lowestoft_table(3, 1, WEIGHT * 1000))
+    for wrong in ("g", "t"):  # Thousands of fish times grams are kilograms.
+        with pytest.raises(InputError, match=r"--holds la\.dat:nothing"):
+            read(folder, weight_units=wrong)
+    for landings in (LANDINGS, LANDINGS * 1000):
+        write(folder, la__dat=lowestoft_table(1, 5, landings[:, None]))
+        data = read(folder, weight_units="kg")
+        assert_allclose(data.catch_weight[:4], WEIGHT * 1000)
+        assert "miss the landings" not in " ".join(data.notes)
 
 
 def test_one_year_of_a_table_far_from_its_landings(tmp_path):

@@ -6,8 +6,9 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.core.parameters import format_years
+from mse.data.naming import how_to_name
 from mse.data.spans import age_span, year_span
-from mse.data.stock_files.headings import Meaning, meaning_of, words_of
+from mse.data.stock_files.headings import Meaning, is_spread, meaning_of, words_of
 from mse.data.stock_files.holdings import Grid, observed, require_size
 from mse.data.stock_files.layouts import Layout, is_number
 from mse.data.stock_files.strands import Cell, Strand, strands_of
@@ -81,7 +82,8 @@ class Column:
                 raise InputError(
                     f"{self.layout.source}, line {cell.row.line} gives "
                     f"{self.strand.heading or 'a value'} for {', '.join(place)} again, after line "
-                    f"{lines[y, a]}. Keep one, or add a column named fleet or survey."
+                    f"{lines[y, a]}. Keep one, or add a column named fleet or survey. "
+                    f"{how_to_name('COLUMN:fleet')}".rstrip()
                 )
             values[y, a], lines[y, a] = value, cell.row.line
         plus = bool(ages) and any(cell.plus for cell in cells)
@@ -125,7 +127,8 @@ def columns_of(layout: Layout) -> list[Column]:
             if (s.cells[0].age is not None) == by_age
         }
         quantity = meaning.quantity
-        if subject.quantity in ERRORS and subject.of and quantity in ("", subject.of):
+        is_se = quantity == "remark" and "se" in words_of(strand.heading)
+        if subject.quantity in ERRORS and subject.of and (is_se or quantity in ("", subject.of)):
             # A table of errors has the headings of the table that it describes.
             meaning = replace(meaning, quantity=subject.quantity, of=subject.of)
             columns.append(Column(layout, strand, meaning, False))
@@ -139,6 +142,9 @@ def columns_of(layout: Layout) -> list[Column]:
             quantity = "" if quantity in rivals else quantity
         elif not quantity and subject.quantity in _SERIES and not rivals & set(_SERIES):
             quantity = "" if layout.across == "age" else subject.quantity
+        is_beside = strand is not strands[0] or sum(is_spread(m.name) for m in own) > 1
+        if quantity == "index" and is_spread(meaning.name) and is_beside:
+            quantity = "remark"
         is_odd = is_number(strand.heading) and not strand.heading.isdecimal()
         if is_odd and quantity in _SERIES and not layout.keys.keys() & {"label", "length"}:
             raise InputError(

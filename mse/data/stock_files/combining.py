@@ -39,12 +39,12 @@ def one_of(grids: Sequence[Grid], held: Holdings) -> Grid:
 
 
 def mean_weight(landed: Grid, kept: Grid, discarded: Grid, lost: Grid) -> Grid:
-    """Of a fish in the catch, from the numbers and weights of those landed and those discarded."""
+    """Of a fish in the catch, from the numbers and weights of two parts of that catch."""
     years = landed.years or range(1)
     thrown = discarded.over(years) * _scale(discarded, landed)
-    weight, total = kept.over(years), thrown * lost.over(years) * _scale(lost, kept)
-    total += np.where(landed.values > 0, landed.values * weight, 0)
-    mean = np.where(thrown > 0, ratio(total, landed.values + thrown), weight)
+    weight, other = kept.over(years), lost.over(years) * _scale(lost, kept)
+    total = thrown * other + np.where(landed.values > 0, landed.values * weight, 0)
+    mean = np.where((thrown > 0) & (other != weight), ratio(total, landed.values + thrown), weight)
     return replace(kept, values=mean, years=years, ages=landed.ages)
 
 

@@ -1,5 +1,6 @@
 """Tables whose meaning lies in the files beside them, as other programs write their folders."""
 
+import re
 from pathlib import Path
 
 from mse.core.errors import InputError
@@ -8,6 +9,8 @@ from mse.data.sniffing import headings_of, top_rows
 from mse.data.stock_files.headings import meaning_of
 
 _INDEX_RESULT = {"year", "index", "raw_mean"}
+_JABBA = (("^catch", "cpue", "catch"), ("^cpue", "catch", "cpue"), ("se", "cpue", "index sd"))
+"""A word in a file's name, the one in its place in another's, and what the first then holds."""
 
 
 def usual_name(file: Path) -> str:
@@ -15,13 +18,24 @@ def usual_name(file: Path) -> str:
     stem = file.stem
     if stem == "by-year" and any(names >= _INDEX_RESULT for names in headings_of(file)):
         return "survey"  # a table of results from `survey-index`
-    # ICES TAF keeps a copy of a table from before its plus group was made.
-    if stem.endswith("_full") and file.with_stem(stem[: -len("_full")] or stem).is_file():
+    if is_spare(file):
         return "source"
-    # JABBA has the standard errors of the logs of cpueX in seX.
-    if stem.startswith("se") and file.with_stem(f"cpue{stem[2:]}").is_file():
-        return "index sd"
+    # JABBA has catchX, cpueX, and in seX the standard errors of the logs of cpueX.
+    for word, partner, name in _JABBA:
+        wanted = {
+            f"{stem[: found.start()]}{partner}{stem[found.end() :]}".lower()
+            for found in re.finditer(f"(?i){word}", stem)
+        }
+        is_open = wanted and meaning_of(stem, False, True).quantity in ("", "remark")
+        if is_open and any(other.stem.lower() in wanted for other in table_files(file.parent)):
+            return name
     return stem
+
+
+def is_spare(file: Path) -> bool:
+    """Whether this is ICES TAF's share landed, or its copy of a table with no plus group."""
+    whole = file.stem.removesuffix("_full")
+    return whole == "landfrac" or (whole not in ("", file.stem) and file.with_stem(whole).is_file())
 
 
 def is_timing_table(file: Path) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.data.cells import MISSING, Row, Sheet
+from mse.data.naming import NOTHING, how_to_say_ungrouped, thousands_mark
 from mse.data.stock_files.holdings import observed
 
 _THIN = "\u00a0\u2007\u2009\u202f"
@@ -167,31 +168,41 @@ def _commas_part(lines: Sequence[str]) -> bool:
     return listed
 
 
-def refuse_split_numbers(words: Words, rows: Sequence[Row], width: int) -> None:
-    """Rows may all have spare columns, but not for a reason that would shift their values."""
+def refuse_split_numbers(words: Words, rows: Sequence[Row], width: int, skip: int) -> None:
+    """Rows may all have spare columns, but not for a reason that would shift their values.
+
+    `width` counts the first `skip` cells, which start no number.
+    """
     counts = [values_in(row) for row in rows]
     if max(counts, default=0) <= width:
         return
     fewest = max(min(counts), width)
     usual = fewest if fewest < max(counts) else width
     long = [(row, count) for row, count in zip(rows, counts, strict=True) if count > usual]
-    if all(_groups_in(row) >= count - usual for row, count in long):
+    # In rows of one length, a number such as 4021 shows that thousands are not grouped.
+    cells = (cell for row in rows for cell in row.cells[skip : counts[0]])
+    is_ungrouped = thousands_mark(words.sheet.name) == NOTHING or (
+        len(set(counts)) == 1 and any(re.match(r"\d{4}", cell) for cell in cells)
+    )
+    if not is_ungrouped and all(_groups_in(words, row, skip) >= n - usual for row, n in long):
         row, count = long[0]
         raise InputError(
             f"{words.where(row)} has {count} values, where the ages or other rows call for "
             f"{usual}. Look for a stray value, or a space or comma inside a number. If the last "
-            "values are spare, remove them."
+            f"values are spare, remove them.{how_to_say_ungrouped()}"
         )
     for row, count in zip(rows, counts, strict=True):
         if count < max(counts) and re.search(r"(?:^|\d)([,;\t])\1+\d", words.lines[row.line - 1]):
             raise InputError(f"{words.where(row)} has a blank cell. Write NA or -1 in it.")
 
 
-def _groups_in(row: Row) -> int:
+def _groups_in(words: Words, row: Row, skip: int) -> int:
     """How many of a row's values could be the next three digits of the one before."""
+    line = words.lines[row.line - 1]
     return sum(
-        bool(re.fullmatch(r"\d{3}([.,]\d*)?", cell) and re.fullmatch(r"[1-9]\d{0,2}|0\d\d", before))
-        for before, cell in pairwise(row.cells)
+        bool(re.search(f"{before}[ ,{_THIN}]{cell[:3]}", line))
+        for before, cell in pairwise(row.cells[skip:])
+        if re.fullmatch(r"\d{3}([.,]\d*)?", cell) and re.fullmatch(r"[1-9]\d{0,2}|0\d\d", before)
     )
 
 

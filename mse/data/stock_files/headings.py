@@ -26,7 +26,7 @@ _WEIGHT = _words("weight weights wt wts wgt wgts waa wtage weightatage weca west
 _MATURITY = _words("maturity mature mat maa mo matprop ogive")
 _MORTALITY = _words("natural natmor natmort nm")
 _SAMPLES = _words("sample samples sampled measured aged length lengths key keys alk")
-_ERRORS = _words("cv sd sdlog ess neff size effective timing log")
+_ERRORS = _words("cv sd sdlog sigma ess neff size effective timing log")
 _SHARES = _words("proportion proportions prop share shares percent pct composition comp comps")
 _NUMBERS = _words("number numbers num n no count counts abundance frequency")
 _VALUES = _words("value values data obs observed total totals biomass amount mean sop")
@@ -59,6 +59,11 @@ _KEYS = {
     "name": re.compile(r"(fleet|fishery|gear|grade|series)( (name|id))?|survey (name|id)"),
     "label": re.compile(r"quantity|variable|slot|type"),
 }
+_SPREAD = re.compile(
+    r"(ci ?|\d+ )*(lo|low|hi|high|lwr|upr|[lu]c[il]|ci|std ?(err|error|dev)?|stdev|standard error"
+    r"|var|variance|n ?(hauls|tows|stations))( ?(ci|\d+))*"
+)
+"""All that is left of a heading such as index_low or CI95, which names no survey."""
 _FOREIGN = re.compile(
     r"\b(strat(um|a)|tows?|hauls?|station|serial|lat(itude)?|depth|tags?|tagged|cwt|brood"
     r"|releases?d?|recaptur\w+|recover\w+)\b"
@@ -100,6 +105,11 @@ def is_biology(title: str) -> bool:
     """Whether a table is named for weights, maturity and mortality together."""
     words = set(words_of(title))
     return bool(words & {"biology", "biological", "bio"}) or {"life", "history"} <= words
+
+
+def is_spread(name: str) -> bool:
+    """Whether the name of an index is only a word for the precision of another."""
+    return bool(_SPREAD.fullmatch(name))
 
 
 def _before_per(text: str) -> list[str]:
@@ -170,6 +180,6 @@ def _quantity(has: set[str], by_age: bool, is_title: bool) -> str:
 def _error(has: set[str]) -> str:
     if has & {"ess", "neff"} or {"sample", "size"} <= has:
         return "sample_size"
-    if has & {"sd", "sdlog"}:
+    if has & {"sd", "sdlog", "sigma"}:
         return "sd"
     return next((word for word in ("cv", "timing") if word in has), "")

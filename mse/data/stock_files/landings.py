@@ -86,25 +86,24 @@ def weight_factor(
             f"multiplied by {factor:g} to put them in the same units."
         )
     if frame.read_ages == frame.file_ages:
-        refuse_far_landings(ratios * factor, frame.years, frame.source, sources, True)
+        refuse_far_landings(ratios * factor, frame.years, frame.source, sources)
     held.notes += missed_landings(ratios * factor, frame.years, sources)
     return factor
 
 
-def refuse_far_landings(
-    ratios: Floats, years: Sequence[int], catch: str, landings: str, is_unit_known: bool
-) -> None:
+def refuse_far_landings(ratios: Floats, years: Sequence[int], catch: str, landings: str) -> None:
     """A sum of products that is orders of magnitude from the landings is a sign of a misreading."""
     if not (known := ratios > 0).any():
         return
     usual = float(np.median(ratios[known]))
-    fix = f"To go without the landings, give --holds NAME:{NOTHING} for their file or column."
-    if not (is_unit_known or _is_within(usual, _ABSURD)):
+    name = "NAME" if " " in landings else landings
+    fix = f"To go without the file or column of landings, give --holds {name}:{NOTHING}."
+    if not _is_within(usual, _ABSURD):
         raise InputError(
             f"The numbers of {catch} times their weights are {usual:.3g} times the landings of "
-            f"{landings}, taken as thousands of fish, kg and t unless a title says otherwise. "
-            "Check their decimal marks, or state the units with --number-units or "
-            f"--weight-units. {fix}"
+            f"{landings}, taken as thousands of fish, kg and t unless a title or option says "
+            "otherwise. Check their decimal marks, or state the unit of the numbers with "
+            f"--number-units, or that of numbers times weights with --weight-units. {fix}"
         )
     for y in np.flatnonzero(known).tolist():
         if not _is_within(ratios[y] / usual, _MISREAD):

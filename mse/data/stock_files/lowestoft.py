@@ -13,7 +13,7 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import format_years
 from mse.data.folders import NOT_READ, files_in, unused_note
 from mse.data.naming import NOTHING, given_name, how_to_name
-from mse.data.stock_files.combining import mean_weight
+from mse.data.stock_files.combining import mean_weight, summed
 from mse.data.stock_files.formats import lowestoft_opening
 from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.landings import missed_landings, refuse_far_landings
@@ -48,6 +48,7 @@ _TWINS = {"catch_weight": "weight", "f_before_spawning": "m_before_spawning"}
 """The second is often a copy of the first, with its type code unchanged."""
 _NOT_BIOLOGY = ("landings", "catch", "discards", "discard_weight")
 _WHOLE_CATCH_CODES = (24, 25, 26)
+_BY_FLEET = ("catch_weight", "f_before_spawning")
 _RESULT_PLACES = (9, 10)
 """Where an index lists its two files of F or N, which start an XSA run or hold its results."""
 _RESULT_NAME = re.compile(r"(?i)(.*[\W_])?(f|n|fo|fn|fatage|natage|harvest|stock\W?n)")
@@ -70,7 +71,10 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
             f"{path.name} is only one of a stock's Lowestoft files. Give their folder, their index "
             "file or the file of catch numbers."
         )
-    roles = _assign([(f, o) for f, o in files if o.kind == "table"], opening.kind == "index")
+    fleets = _fleet_files(start, beside, held) if opening.kind == "table" else []
+    names = {_fleet_name(own["catch"]) for own in fleets} - {""}
+    shared = [(f, o) for f, o in files if o.kind == "table" and _fleet_name(f) not in names]
+    roles = _assign(shared, opening.kind == "index") | (fleets[0] if fleets else {})
     if "catch" not in roles:
         raise InputError(
             f"{start.name} lists no file of catch numbers (type code 2). "
@@ -91,6 +95,8 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
         roles = {role: file for role, file in roles.items() if not role.startswith("discard")}
 
     grids = {role: read_grid(file, held.notes, role == "catch") for role, file in roles.items()}
+    for own in fleets[1:]:
+        _add_fleet(grids, {r: read_grid(f, held.notes, r == "catch") for r, f in own.items()})
     catch = _catch(grids, held)
     held.fleets = [Record(name="fishery", at_age=catch)]
     held.surveys = [survey for file in tuning for survey in read_tuning(file, held)]
@@ -100,10 +106,11 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
         for role, grid in grids.items()
         if role not in _NOT_BIOLOGY
     }
-    if "landings" in grids and "catch_weight" in grids:
+    if "landings" in grids and "catch_weight" in grids and options.weight is None:
         weight = held.biology["catch_weight"]
+        weight = replace(weight, unit=weight.unit or held.biology.get("weight", weight).unit)
         held.notes += _compare_landings(catch, weight, grids["landings"], options)
-    used = [*roles.values(), *tuning]
+    used = [*roles.values(), *(file for own in fleets for file in own.values()), *tuning]
     held.notes.insert(0, f"Read: {', '.join(dict.fromkeys(file.name for file in used))}.")
     if path.is_dir():
         held.notes += unused_note(path, [(file.name, "") for file in (*used, start)], "maturity")
@@ -141,12 +148,70 @@ def _starting_file(path: Path, beside: dict[Path, Opening]) -> Path:
             f"{path} has Lowestoft files, but no index file and no catch numbers, such as cn.dat. "
             + how_to_name("FILE:catch")
         )
-    if len(found) > 1:
+    if len(found) > 1 and (indexes or not _are_fleets(found)):
         raise InputError(
             f"{path} holds several stocks or versions: {listing(file.name for file in found)}. "
-            "Give one of those files."
+            f"Give one of those files.{'' if indexes else _how_to_add(found)}"
         )
     return found[0]
+
+
+def _are_fleets(catches: list[Path]) -> bool:
+    """Only the user's word, or the numbering that SAM writes, tells fleets from versions."""
+    return all(_given_role(file) or re.fullmatch(r"cn_\d{5}", file.stem) for file in catches)
+
+
+def _how_to_add(catches: list[Path]) -> str:
+    parts = [file for file in catches if _fleet_name(file) not in ("", "all", "total")]
+    entries = " ".join(f"{file.name}:catch" for file in parts)
+    return f" To add up fleets of one stock, give --holds {entries}." if len(parts) > 1 else ""
+
+
+def _fleet_name(file: Path) -> str:
+    """What follows a usual name, as the A of cn_A."""
+    match = re.search(rf"(?<![a-z])(?:{'|'.join(_BY_NAME)})[\W_]+(.+)", file.stem.lower())
+    return match[1] if match else ""
+
+
+def _fleet_files(start: Path, beside: dict[Path, Opening], held: Holdings) -> list[dict[str, Path]]:
+    """Each fleet's own files by role, if there are several. The fleet of `start` is first."""
+    catches = _catch_files(beside)
+    if len(catches) < 2 or start not in catches:
+        return []
+    if not _are_fleets(catches):
+        kin = [file for file in catches if _named(file)[1] == _named(start)[1]]
+        if _fleet_name(start) not in ("", "all", "total") and _how_to_add(kin):
+            held.warnings.setdefault("all", []).append(
+                f"{start.name} is taken as the whole catch, without "
+                f"{listing(file.name for file in kin if file != start)}.{_how_to_add(kin)}"
+            )
+        return []
+    fleets = [{"catch": file} for file in dict.fromkeys([start, *catches])]
+    for role in _BY_FLEET:
+        found = {_fleet_name(f): f for f in beside if _named(f)[0] == role and _fleet_name(f)}
+        lacking = [own["catch"].name for own in fleets if _fleet_name(own["catch"]) not in found]
+        if 0 < len(lacking) < len(fleets):
+            raise InputError(
+                f"Other fleets have a file of {role.replace('_', ' ')}, but {listing(lacking)} has "
+                f"none. Add it, or leave theirs out with --holds NAME:{NOTHING}."
+            )
+        for own in () if lacking else fleets:
+            own[role] = found[_fleet_name(own["catch"])]
+    names = listing(own["catch"].name for own in fleets)
+    held.notes.append(f"The catch is the sum of {names}. Their weights are averaged by numbers.")
+    return fleets
+
+
+def _add_fleet(grids: dict[str, Grid], fleet: dict[str, Grid]) -> None:
+    catch = grids["catch"]
+    for grid in (*(grids[role] for role in fleet), *fleet.values()):
+        if not (catch.years and fleet["catch"].years) or grid.ages not in (None, catch.ages):
+            raise InputError(
+                f"{grid.source} needs a row per year, with the ages of {catch.source}."
+            )
+    for role in fleet.keys() - {"catch"}:
+        grids[role] = mean_weight(catch, grids[role], fleet["catch"], fleet[role])
+    grids["catch"] = summed([catch, fleet["catch"]])
 
 
 def _catch_files(beside: dict[Path, Opening]) -> list[Path]:
@@ -297,12 +362,18 @@ def _compare_landings(
     products = np.where(catch.values == 0, 0, catch.values * weight.over(years)).sum(axis=1)
     counted = catch.unit or unit_in(options.number_units or "")
     size = FISH.get(counted, FISH["thousands"]) * KILOGRAMS[weight.unit or "kg"]
-    landed = landings.over(years)[:, 0] * KILOGRAMS.get(landings.unit, KILOGRAMS["t"])
-    ratios = np.where(
-        np.isin(years, options.years or years), ratio(products * size, landed), np.nan
-    )
-    is_unit_given = bool(options.number_units or options.weight_units)
-    refuse_far_landings(ratios, years, catch.source, landings.source, is_unit_given)
+    asked = KILOGRAMS.get(unit_in(options.weight_units or ""))
+    if options.weight_units and not weight.unit:  # It then labels numbers times weights.
+        size = asked or KILOGRAMS["t"]
+    ratios = ratio(products * size, landings.over(years)[:, 0])
+    ratios[~np.isin(years, options.years or years)] = np.nan
+    unit = KILOGRAMS.get(landings.unit, KILOGRAMS["t"])
+    if (options.number_units or options.weight_units) and not landings.unit and (ratios > 0).any():
+        # The landings may be in the unit that the options imply.
+        usual = np.median(ratios[ratios > 0])
+        unit = min(unit, asked or size, key=lambda own: abs(np.log(usual / own)))
+    ratios /= unit
+    refuse_far_landings(ratios, years, catch.source, landings.source)
     notes = missed_landings(ratios, years, landings.source)
     if landings.years not in (None, years):
         notes.append(

@@ -137,7 +137,7 @@ def _body(words: Words, rows: list[Row], years: range, width: int, notes: list[s
     labelled = bool(years) and all(r.cells[0] == str(y) for r, y in zip(rows, years, strict=False))
     skip = int(labelled and min(counts) > width)
     values = words.matrix(rows, width, "the ages" if width > 1 else "the value", skip)
-    refuse_split_numbers(words, [Row(row.line, row.cells[skip:]) for row in rows], width)
+    refuse_split_numbers(words, rows, width + skip, skip)
     if min(counts) > width + skip:
         notes.append(f"{words.sheet.name} has more columns than ages. The first {width} are used.")
     elif max(counts) > width + skip:
@@ -178,7 +178,7 @@ def _check_spare_values(
         for year, row in by_year.items()
     ]
     skip = int(len({row.cells[0] for row in rows}) == 1)  # A steady effort starts no number.
-    refuse_split_numbers(words, [Row(row.line, row.cells[skip:]) for row in rows], width - skip)
+    refuse_split_numbers(words, rows, width, skip)
     long = [row for row in rows if values_in(row) > width]
     if 0 < len(long) < len(rows):
         held.warnings.setdefault("all", []).append(

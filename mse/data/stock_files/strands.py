@@ -13,6 +13,7 @@ from mse.data.spans import OLDEST_AGE, year_span
 from mse.data.stock_files.headings import meaning_of
 from mse.data.stock_files.holdings import MOST_CELLS, require_size
 from mse.data.stock_files.layouts import YEAR, Layout, age_in, is_number
+from mse.data.text import name_key
 
 _COLUMNS_PER_SERIES = 4
 _SUMS = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|all)( \w+)?")
@@ -52,7 +53,7 @@ def strands_of(layout: Layout) -> list[Strand]:
         label, name = _text(layout, row, "label"), _text(layout, row, "name")
         if name not in spellings:
             plain = " ".join(unicodedata.normalize("NFKC", name).split()).rstrip(".")
-            spellings[name] = spellings.setdefault(plain.casefold(), plain)
+            spellings[name] = spellings.setdefault(name_key(name), plain)
         name = spellings[name]
         year, (age, plus) = None, age_in(_text(layout, row, "age")) or (None, False)
         own = _text(layout, row, "age" if layout.across == "year" else "year")

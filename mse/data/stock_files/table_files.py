@@ -9,7 +9,7 @@ import numpy as np
 from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.data.folders import NOT_READ, empty_note, table_files, unused_note
-from mse.data.naming import given_name, how_to_name, is_given, is_naming
+from mse.data.naming import given_name, how_to_name, is_naming
 from mse.data.sniffing import head_of_table, headings_of
 from mse.data.stock_files.columns import (
     CATCHES,
@@ -20,7 +20,7 @@ from mse.data.stock_files.columns import (
     subject_of,
 )
 from mse.data.stock_files.combining import one_of, summed
-from mse.data.stock_files.companions import is_timing_table, survey_times, usual_name
+from mse.data.stock_files.companions import is_spare, is_timing_table, survey_times, usual_name
 from mse.data.stock_files.headings import is_biology, is_foreign, key_of, meaning_of
 from mse.data.stock_files.holdings import Grid, Holdings, Record, read_file
 from mse.data.stock_files.layouts import Layout, layouts_of
@@ -57,7 +57,7 @@ def is_stock_table(path: Path, claims_faulty: bool = False) -> bool:
         file = None
     if not (file and file.content.strip()):
         return claims_faulty and path.suffix.lower() in (".csv", ".xlsx", ".xls")
-    if given_name(path.name) and layouts:
+    if layouts and (given_name(path.name) or path.stem != usual_name(path) == "cpue"):
         return True
     if any(layout.across for layout in layouts):
         return not any(is_foreign(cell) for layout in layouts for cell in layout.header)
@@ -149,7 +149,7 @@ def _chosen(path: Path, held: Holdings, surveys: Collection[str]) -> list[Layout
         if wanted or (by_content and is_stock_table(file)):
             found = layouts_of(read_file(file))
         elif is_naming() and subject != "remark":
-            found = [t for t in layouts_of(read_file(file)) if any(map(is_given, t.header))]
+            found = [t for t in layouts_of(read_file(file)) if _has_given_column(t)]
         if wanted and not found:
             advice = empty_note(file) or f" {how_to_name('COLUMN:year')}"
             raise InputError(f"{file.name} needs {_LAYOUTS}.{advice}")
@@ -168,11 +168,22 @@ def _chosen(path: Path, held: Holdings, surveys: Collection[str]) -> list[Layout
         place: layout
         for place, layout in zip(used, layouts, strict=True)
         if (subject := subject_of(layout).quantity) not in unwanted
-        or (not subject and (is_biology(layout.label) or any(map(is_given, layout.header))))
+        or (not subject and (is_biology(layout.label) or _has_given_column(layout)))
     }
     timed = [(file.name, "") for file in files if surveys and is_timing_table(file)]
-    held.notes += unused_note(path, [*kept, *timed], "survey") + _neighbours_note(path)
+    spare = [
+        (f.name, "") for f in files if path.is_dir() and is_spare(f) and not given_name(f.name)
+    ]
+    if spare:
+        names = listing((name for name, _ in spare), 30)
+        held.notes.append(f"Not needed, as copies with no plus group or shares landed: {names}.")
+    held.notes += unused_note(path, [*kept, *timed, *spare], "survey") + _neighbours_note(path)
     return list(kept.values())
+
+
+def _has_given_column(layout: Layout) -> bool:
+    """A name for the column of years or ages says nothing of what a table holds."""
+    return not all(map(key_of, layout.sheet.given))
 
 
 def _neighbours_note(path: Path) -> list[str]:
@@ -261,7 +272,7 @@ def _note_use(layouts: Sequence[Layout], columns: Sequence[Column], held: Holdin
     for column in columns:
         quantity = column.meaning.quantity
         if quantity in _UNNAMED or (quantity in ERRORS and not described(column, columns)):
-            if is_given(column.strand.heading):
+            if column.strand.heading in column.layout.sheet.given:
                 raise InputError(
                     f"holds: a column of {column.layout.source} cannot hold "
                     f"'{column.strand.heading}'. Use words such as year, age, catch, effort, index "

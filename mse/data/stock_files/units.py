@@ -30,8 +30,9 @@ _ALSO_WORDS = frozenset(["g", "t", "mt", "fish", "individuals", "pound", "ton", 
 """Spellings that a title's brackets may hold for other reasons."""
 _BESIDE_A_UNIT = re.compile(
     r"units?|in|of|per|x|metric|live|wet|round|whole|mean|total|numbers?|nos?|n|weights?|wt|catch"
-    r"|landings|at|age|year"
+    r"|landings|at|age|year|stock|caught|landed|gutted|ind|individual|each|1"
 )
+_LEADS = frozenset(["in", "weight", "weights", "numbers"])
 _AREA = re.compile(
     r"(?i)(?<![^\W_])(?:pound[\W_]*nets?|(?:\d{1,2}|[ivx]+)\([a-z]\)"
     r"|(?:(?:\d{1,2}|[ivx]+)(?:\.[a-z]|[a-k])|(?:div(?:ision)?|(?:sub)?area)s?[ ._]+[a-z])"
@@ -50,13 +51,14 @@ def unit_in(text: str) -> str:
 
 
 def bracketed_unit(title: str) -> str:
-    """The unit that a title gives in brackets. Among other words, only a plain one counts."""
+    """The unit that a title gives in brackets. In a clause of other words, it must be plain."""
     found = []
-    for words in map(_words, re.findall(r"[(\[]([^)\]]*)", without_areas(title))):
+    brackets = re.findall(r"[(\[]([^)\]]*)", without_areas(title))
+    for words in map(_words, re.split(r"[;:]|,(?!000)", ";".join(brackets))):
         is_alone = all(word in UNIT_WORDS or _BESIDE_A_UNIT.fullmatch(word) for word in words)
         is_plain = any(word in UNIT_WORDS and word not in _ALSO_WORDS for word in words)
-        # In "(all fleets, t)" and "(weights in g)", the place shows that it is a unit.
-        is_placed = words[-1:] == ["t"] or "in" in words[-2:-1] or "units" in words
+        # In "(all fleets t)" and "(survey weights g)", the place shows that it is a unit.
+        is_placed = words[-1:] == ["t"] or "units" in words or bool(_LEADS & {*words[-2:-1]})
         found += words if is_alone or is_plain or is_placed else []
     return unit_in(" ".join(found))
 
