@@ -100,7 +100,7 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
     catch = _catch(grids, held)
     held.fleets = [Record(name="fishery", at_age=catch)]
     held.surveys = [survey for file in tuning for survey in read_tuning(file, held)]
-    _warn_of_other_totals(folder / "model.cfg", held, options)
+    _warn_of_sam_settings(folder / "model.cfg", held, options)
     held.biology = {
         role: replace(grid, unit=grid.unit if grid.unit in KILOGRAMS else "")
         for role, grid in grids.items()
@@ -120,19 +120,31 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
     return held
 
 
-def _warn_of_other_totals(settings: Path, held: Holdings, options: StockOptions) -> None:
-    """SAM's settings can make an index with ages -1 -1 one of catch, total biomass or F."""
-    names = [s.name for s in held.surveys if s.spawning and not named(options.survey_ages, s.name)]
+def _warn_of_sam_settings(file: Path, held: Holdings, options: StockOptions) -> None:
+    """Those that change what the data measure. The rest describe SAM's own model."""
+    text = re.sub("#.*", "", decode(read_file(file))) if file.is_file() else ""
+    keys = {key: values.split() for key, values in re.findall(r"\$(\w+)([^$]*)", text)}
+    surveys, warnings = held.surveys, []
     if options.surveys is not None:
-        names = [name for name in names if named(dict.fromkeys(options.surveys, True), name)]
-    text = decode(read_file(settings)) if names and settings.is_file() else ""
-    keys = re.search(r"\$keyBiomassTreat\b([^$]*)", re.sub("#.*", "", text))
-    if keys and set(keys[1].split()) - {"-1", "0"}:
-        held.warnings.setdefault("all", []).append(
-            f"keyBiomassTreat in {settings.name} is {' '.join(keys[1].split())[:60]}, so SAM does "
-            f"not take every index with no ages as one of SSB, as is done here: {listing(names)}. "
-            "Give its ages with --survey-ages, or leave it out with --surveys."
+        surveys = [s for s in surveys if named(dict.fromkeys(options.surveys, True), s.name)]
+    names = [s.name for s in surveys if s.spawning and not named(options.survey_ages, s.name)]
+    if names and set(kinds := keys.get("keyBiomassTreat", ())) - {"-1", "0"}:
+        warnings.append(
+            f"keyBiomassTreat in {file.name} is {' '.join(kinds)[:60]}, so SAM does not take every "
+            f"index with no ages as one of SSB, as is done here: {listing(names)}. Give its ages "
+            "with --survey-ages, or leave it out with --surveys."
         )
+    if surveys and set(keys.get("keyQpow", ())) - {"-1", "NA"}:
+        warnings.append(
+            f"keyQpow in {file.name} is not followed. SAM takes some indices as a power of the "
+            "numbers, and here they are in proportion, so the stock may be far from SAM's."
+        )
+    if keys.get("keyScaledYears"):
+        warnings.append(
+            f"keyScaledYears in {file.name} is not followed. SAM estimates a multiplier of the "
+            "catch in those years, and here it is as reported, or as --unreported-catch raises it."
+        )
+    held.warnings.setdefault("all", []).extend(warnings)
 
 
 def _starting_file(path: Path, beside: dict[Path, Opening]) -> Path:

@@ -94,7 +94,9 @@ def lay_series(
         return np.full(len(years), float(given or default))
 
     aged = ~np.isnan(composition).all(axis=1)
-    sd = error("catch_sd" if is_fleet else "survey_sd", record.sd, True)
+    sd_key = "catch_sd" if is_fleet else "survey_sd"
+    sd = error(sd_key, record.sd, True)
+    in_file = record.sd and not np.isnan(record.sd.over(years)).all()
     size_key = "catch_sample_size" if is_fleet else "survey_sample_size"
     size = error(size_key, record.sample_size, bool(aged.any()))
     covered = np.array(frame.ages)[inside]
@@ -102,6 +104,7 @@ def lay_series(
         name=record.name,
         unit=unit,
         sd=float(np.median(sd[total > 0] if (total > 0).any() else sd)),
+        sd_stated=bool(in_file or named(getattr(options, sd_key), record.name)),
         effort_sd=float(error("effort_sd", None, bool(record.effort))[0]) if is_fleet else 0,
         timing=record.timing or 0,
         duration=record.duration,

@@ -163,6 +163,17 @@ def test_an_index_may_list_results_that_are_absent(folder):
         read(folder)
 
 
+@pytest.mark.parametrize(
+    ("key", "off", "on"),
+    [("keyQpow", "-1 -1\n-1 -1", "-1 -1\n0 1"), ("keyScaledYears", "", "2002")],
+)
+def test_sams_powers_and_catch_multipliers_are_named(folder, key, off, on):
+    settings = f"${key}\n# 2 comments\n{{}}\n\n$fbarRange\n 2 3\n"
+    assert not read(write(folder, model__cfg=settings.format(off))).warnings
+    (warning,) = read(write(folder, model__cfg=settings.format(on))).warnings["all"]
+    assert warning.startswith(f"{key} in model.cfg is not followed")
+
+
 def test_sams_settings_may_give_a_total_another_meaning(folder):
     settings = "$keyBiomassTreat\n# 0 is SSB, 1 is catch\n -1 -1 {}\n\n$fixVarToWeight\n 1\n"
     assert not read(write(folder, model__cfg=settings.format(0))).warnings
