@@ -97,7 +97,6 @@ def _write_data(group: Any, data: StockData) -> None:
         "fleets": list(map(asdict, data.fleets)),
         "surveys": list(map(asdict, data.surveys)),
         "sample_sizes_stated": data.sample_sizes_stated,
-        "assumed": data.assumed,
     }
     _write_json(group, about)
     for field in fields(data):
@@ -114,9 +113,9 @@ def _read_data(group: Any) -> StockData:
     return StockData(
         conventions=Conventions(**frozen(about["conventions"]), mean_f_ages=covered),
         years=range(*about["years"]),
-        fleets=tuple(Series(**frozen(keys)) for keys in about["fleets"]),
+        # A file with no such flag cannot show that an SD was more than a default.
+        fleets=tuple(Series(**frozen({"sd_stated": False} | keys)) for keys in about["fleets"]),
         surveys=tuple(Series(**frozen(keys)) for keys in about["surveys"]),
         sample_sizes_stated=about["sample_sizes_stated"],
-        assumed=tuple(about.get("assumed", ())),
         **{name: values[()] for name, values in group.items() if name != "about"},
     )

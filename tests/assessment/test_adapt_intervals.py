@@ -6,6 +6,7 @@ import pytest
 import mse
 from mse.assessment.cohorts.adapt import Adapt
 from mse.assessment.cohorts.resampling import catch_errors, index_errors
+from mse.results.assessed import StoredAssessment
 from tests.support.calibration import with_errors
 from tests.support.simulated import TUNED, simulated, write_tables
 
@@ -46,6 +47,16 @@ def test_the_total_catch_errs_only_by_a_stated_sd(cod, tmp_path):
     assert exact[0] < 0.01 and "leave out error in the total catch" in exact[1]
     assert total[0] > 0.1 and "each year's total catch (SD 0.10)" in total[1]
     assert at_age[0] > 0.1 and "catch at age (SD 0.20, as given" in at_age[1]
+
+
+def test_a_stored_fit_knows_whether_its_catch_sd_was_stated(cod, tmp_path):
+    folder = write_tables(simulated(cod)[0], tmp_path / "stock")
+    for name, sd in (("default", None), ("stated", 0.1)):
+        options = {"catch_sd": sd} if sd else {}
+        mse.assess("adapt", folder, out=tmp_path / name, page=False, bootstrap=0, **options)
+        catches = Adapt().set_up(StoredAssessment.read(tmp_path / name).data).catches
+        total = catch_errors(catches, np.ones((20, 6)), 0).total
+        np.testing.assert_allclose(total, sd or 0)
 
 
 def test_many_failed_refits_are_a_warning(cod):

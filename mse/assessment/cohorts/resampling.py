@@ -79,14 +79,12 @@ def catch_errors(catches: Catches, f: Floats, at_age_sd: float | None) -> CatchE
         source = "as the catches are too few to show it"
         if (measured := _scatter(catches, f)) is not None:
             at_age, source = measured, "as the catches themselves show"
-    data, total = catches.data, np.zeros(len(f))
-    # A reader's default says nothing of these catches, so only a stated SD counts.
-    if not any(t.endswith("(catch_sd).") and "from the options" not in t for t in data.assumed):
-        fleets = len(data.fleets)
-        stated = [fleet.sd for fleet in data.fleets]
-        sd = stated if data.yearly_sd is None else data.yearly_sd[catches.rows, :fleets]
-        caught = np.nansum(data.at_age()[catches.rows, :fleets], axis=2)
-        total = ratio(np.linalg.norm(caught * sd, axis=1), caught.sum(axis=1), 0)
+    data, fleets = catches.data, catches.data.fleets
+    cells = catches.rows, slice(len(fleets))
+    sd = np.array([one.sd for one in fleets]) if data.yearly_sd is None else data.yearly_sd[cells]
+    sd = sd * [one.sd_stated for one in fleets]  # a reader's default says nothing of these catches
+    caught = np.nansum(data.at_age()[cells], axis=2)
+    total = ratio(np.linalg.norm(caught * sd, axis=1), caught.sum(axis=1), 0)
     return CatchErrors(at_age, total, source)
 
 
