@@ -124,7 +124,9 @@ def compare(
     for label, method in request.methods.items():
         try:
             estimate = require_converged(method.fit(request.data))
-            estimate.warnings[:0] = doubts(estimate, request.data, estimate.details(), {})
+            details, notes = estimate.details(), list(estimate.notes)
+            estimate.warnings[:0] = doubts(estimate, request.data, details, estimate.draws())
+            estimate.notes[:] = notes  # the draws add notes on intervals, which are not shown
             estimate.warnings += method.warnings
             estimates[label] = estimate
         except (FitError, InputError) as error:

@@ -25,7 +25,10 @@ _WORDS = {"ssb": "SSB", "biomass": "biomass", "abundance": "abundance"}
 _USUAL_M = 0.2
 _LIGHT_F = 0.2
 """Over M."""
+_FAINT_F = 0.025
+"""Over M."""
 _SMALL_CATCH = 0.25
+_MISSED_CATCH = 1.5
 _HIGHEST_MEAN_F = 3
 _HIGHEST_F_AT_AGE = 5
 _RARE_AGE = 1e-3
@@ -134,7 +137,7 @@ def _light_fishing(fit: _Fit) -> Iterator[str]:
     if not (known := ~np.isnan(f)).any():
         return
     m, years, f = fit.natural_mortality, fit.years[known], f[known]
-    limit = _LIGHT_F * (m if m > 0 else _USUAL_M)
+    limit, faint = (share * (m if m > 0 else _USUAL_M) for share in (_LIGHT_F, _FAINT_F))
     beside = f", against a natural mortality of {m:.2g}" if m > 0 else ""
     if f.max() < limit:
         yield (
@@ -146,6 +149,11 @@ def _light_fishing(fit: _Fit) -> Iterator[str]:
             f"F falls to {recent:.2g} in {format_years(years[-_SPAN:].tolist())}{beside}, though "
             f"the catch is still {_share_of_usual(fit):.0%} of its mean. The recent stock may be "
             "many times too high. Look for a change in an index's catchability."
+        )
+    elif 0 < f[-1] < faint:
+        yield (
+            f"F is only {f[-1]:.2g} in {years[-1]}{beside}. Unless the fishery was all but closed, "
+            "the recent stock is many times too high."
         )
 
 
@@ -214,6 +222,19 @@ def _years_of_extreme_f(fit: _Fit) -> list[int]:
         caught = numbers.values * -np.expm1(-np.abs(f.values))
         extreme &= caught > _RARE_AGE * np.nansum(caught, axis=1, keepdims=True)
     return [int(year) for year, ages in zip(f.axes["year"], extreme, strict=True) if ages.any()]
+
+
+def _missed_catch(fit: _Fit) -> Iterator[str]:
+    """Advice scales the latest F to a catch, so it inherits any gap between them."""
+    fitted = fit.by_year("predicted_catch")
+    last = np.flatnonzero((fitted > 0) & (fit.landings > 0))[-_SPAN:]
+    times = fitted[last].sum() / fit.landings[last].sum() if last.size else 1
+    if max(times, 1 / times) > _MISSED_CATCH:
+        yield (
+            f"The fitted catch of {format_years(fit.years[last].tolist())} is {_times(times)} "
+            "times the reported one. The model cannot match both the catch and its other data, so "
+            "the stock or F is wrong, and so would be a TAC. Look at the residuals."
+        )
 
 
 def _start(fit: _Fit) -> Iterator[str]:
@@ -320,6 +341,7 @@ _CHECKS = (
     _swollen,
     _jumps,
     _heavy_fishing,
+    _missed_catch,
     _start,
     _unproductive,
     _loose,

@@ -62,6 +62,11 @@ def starting(share, first_f):
             {"mean_f": ending(0.03, 0.03, 0.03, before=0.1)},
             "F falls to 0.03 in 1997-1999, though the catch is still 34% of its mean",
         ),
+        (
+            {"mean_f": ending(0.01, 0.01, 0.0051, before=0.3)},
+            {"mean_f": ending(0.01, 0.01, 0.0049, before=0.3)},
+            "F is only 0.0049 in 1999",
+        ),
         (swelling(4.9), swelling(5.1), "of 1999 is 5.1 times the highest of 1980-1989"),
         ({"ssb": ending(0.11)}, {"ssb": ending(0.09)}, "10-fold from the year before in 1999"),
         (
@@ -103,6 +108,22 @@ def test_an_extreme_f_counts_only_at_an_age_that_matters_to_the_catch(cod):
     assert "F at some age is above 5 in 1990" in doubts(estimate, data, {}, {})[0]
     estimate.series["numbers"].values[:, 5] = 1
     assert "F at some age" not in " ".join(doubts(estimate, data, {}, {}))
+
+
+@pytest.mark.parametrize(("times", "said"), [(1.45, ""), (0.7, ""), (1.6, "1.6"), (0.6, "0.6")])
+def test_the_latest_fitted_catch_is_held_to_the_reported_one(cod, times, said):
+    estimate = Adapt(**TRUE_RULE)(data := simulated(cod)[0])
+    (details := estimate.details())["predicted_catch"].values[-3:] *= times
+    found = [text.partition(" times")[0] for text in doubts(estimate, data, details, {})]
+    assert found == [f"The fitted catch of 1997-1999 is {said}"] * bool(said)
+
+
+def test_compare_warns_of_a_wide_interval_as_assess_does(cod, tmp_path):
+    folder = write_tables(simulated(cod)[0], tmp_path / "stock")
+    options = {"catch_at_age_sd": 1.5, "bootstrap": 40, **TRUE_RULE}
+    (wide,) = (w for w in mse.assess("adapt", folder, **options).warnings if "barely tell" in w)
+    compared = mse.compare("adapt,vpa", folder, terminal_f=0.2, **options)
+    assert f"adapt: {wide}" in compared.warnings and "intervals" not in " ".join(compared.notes)
 
 
 @pytest.fixture
@@ -177,6 +198,16 @@ FEW = {"adapt": {"bootstrap": 30}, "sca": {"draws": 30}}
 def test_good_fits_of_real_stocks_pass(public_data, path, methods, options):
     for method in methods.split():
         assert checked(method, public_data / path, **options, **FEW.get(method, {})) == [], method
+
+
+def test_a_fit_of_three_times_sams_ssb_misses_the_catch(public_data):
+    (warning,) = checked("sca", public_data / "sam-haddock-arctic", draws=0)
+    assert warning.startswith("The fitted catch of 2016-2018 is 1.6 times")
+
+
+@pytest.mark.parametrize("stock", ["sam-yellowtail-snema", "cod-north-sea", "herring-ireland"])
+def test_an_f_of_two_thousandths_is_named_however_far_the_catch_fell(public_data, stock):
+    assert checked("vpa", public_data / stock, terminal_f=0.002)[0].startswith("F ")
 
 
 @pytest.mark.parametrize("stock", ["albacore", "hake"])
