@@ -208,7 +208,7 @@ def test_missing_biology_is_asked_for_and_never_taken_as_zero(cod):
 def test_options_that_do_nothing_are_named(cod):
     data = simulated(cod)[0]
     idle = VirtualPopulation(**TRUE_RULE, terminal_f=0.2, oldest_f=0.3)(data)
-    assert "Options with no effect, as oldest_f is given: oldest_f_ages." in idle.notes
+    assert "Options with no effect, as oldest_f is given: oldest_f_ages." in idle.warnings
     with pytest.raises(mse.InputError, match="'trawl' is not among the indices in use"):
         Adapt(trend={"trawl": "1-2"})(data)
 

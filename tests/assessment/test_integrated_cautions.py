@@ -129,3 +129,12 @@ def test_an_improper_posterior_and_constant_recruits_are_warned_of(read):
     assert "r0_north" in improper and "do not vary" in constant
     bounded = Options(high={"r0_*": 1e4}, deviations="all")
     assert not doubts(build_design(data, bounded, "none"), projected=True)
+
+
+def test_a_stated_parameter_that_is_not_used_is_a_warning(read):
+    stated = "parameter,value\nsteepnes,0.7\ninitial_f_north,0.1\nmove_north_to_south,0.1\n"
+    data = read(biomass=BOTH, parameters=stated)
+    misspelt, moving = TwoStep(starts=1)(data).warnings[:2]
+    assert "'steepnes' is not used" in misspelt and "Did you mean 'steepness'?" in misspelt
+    assert moving.endswith("these are not used: move_north_to_south.")
+    assert build_design(data, Options(), "estimated").warnings == [misspelt]

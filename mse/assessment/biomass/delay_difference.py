@@ -83,8 +83,8 @@ class DelayDifference(DelayOptions):
             "standard": ("fleet", "effort_unit"),
             "published": ("indices", "first_depletion", "recruitment_sd", "zeros"),
         }
-        given.notes.extend(self.idle(f"the form is {self.form}", *unused[self.form]))
-        given.notes.extend(self.idle("the curve is known", *["steepness"] * bool(self.alpha)))
+        given.warnings.extend(self.idle(f"the form is {self.form}", *unused[self.form]))
+        given.warnings.extend(self.idle("the curve is known", *["steepness"] * bool(self.alpha)))
         before = max(lags.size - 1, 2)
         padded = (np.pad(values, (before, 0), "edge") for values in (mortality, multiplier))
         return _Stock(
@@ -198,7 +198,8 @@ class DelayDifference(DelayOptions):
             "In the published form the catch is q B whatever the effort, so its fit to catch per "
             "effort mostly reflects 1 / effort. Use it only to repeat that study."
         )
-        return _estimate(stock, path, curve, fit, catch, fitted=lambda: fitted, warnings=[warning])
+        warnings = [warning, *given.warnings]
+        return _estimate(stock, path, curve, fit, catch, fitted=lambda: fitted, warnings=warnings)
 
     def _effort(self, given: BiomassData) -> tuple[Floats, str]:
         data = given.data

@@ -33,12 +33,12 @@ class OldestAgeOptions(CohortOptions):
             given = self.oldest_f.by_year(catches.years, None, "oldest_f")
             if given.min() <= 0:
                 raise InputError(f"oldest_f has {given.min():g}; it must be above 0.")
-            catches.notes.extend(self.idle("oldest_f is given", "oldest_f_rule", *_OF_A_RULE))
+            catches.warnings.extend(self.idle("oldest_f is given", "oldest_f_rule", *_OF_A_RULE))
             return catches.changed(oldest_rule=backward.GIVEN, oldest_f=given)
         if self.oldest_f_rule == "plus-group":
             if not catches.data.conventions.plus_group:
                 raise InputError("oldest_f_rule = plus-group, but the data have no plus group.")
-            catches.notes.extend(self.idle("the rule is plus-group", *_OF_A_RULE))
+            catches.warnings.extend(self.idle("the rule is plus-group", *_OF_A_RULE))
             return catches.changed(oldest_rule=backward.PLUS_GROUP, start=catches.cohorts.equation)
         chosen = catches.cohorts.oldest_ages
         if self.oldest_f_ages:

@@ -13,7 +13,7 @@ from mse.assessment.integrated.options import Options
 from mse.assessment.integrated.parameters import Parameter, ParameterTable, Wishes
 from mse.assessment.integrated.problem import ABSENT, FIRST_R0, Stock, Wiring
 from mse.core.arrays import Floats, Ints
-from mse.core.errors import FitError, InputError, listing
+from mse.core.errors import FitError, InputError
 from mse.core.parameters import format_years, require_within
 from mse.data.areas import AreaData
 from mse.dynamics.areas import season_at
@@ -34,6 +34,7 @@ class Design:
     cohorts: range
     """The year of recruitment at each position."""
     notes: list[str]
+    warnings: list[str]
 
     @property
     def mixes(self) -> bool:
@@ -251,8 +252,7 @@ def build_design(
         prior_mean=np.array([p.mean for p in b.parameters], dtype=np.float64),
         prior_precision=np.array([p.sd**-2 * p.free for p in b.parameters], dtype=np.float64),
     )
-    if unused := b.wishes.unused([p.name for p in b.parameters]):
-        b.notes.append(f"This model has no use for the stated parameters {listing(unused)}.")
+    warnings = b.wishes.unused([p.name for p in b.parameters], movement == "estimated")
     table = ParameterTable(b.parameters)
     objective = Objective(table, stock, wiring, seen.ages, seen.indices, seen.tags, seen.terms)
-    return Design(data, objective, seen, b.cohorts, b.notes + seen.notes)
+    return Design(data, objective, seen, b.cohorts, b.notes + seen.notes, warnings)

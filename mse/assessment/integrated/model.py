@@ -67,6 +67,7 @@ class _Model(Options):
             series=solution.series(),
             fit=fit,
             notes=[*data.notes, *design.notes],
+            warnings=list(design.warnings),
             fitted=partial(diagnostics.fitted_series, design, found.x),
             details=partial(diagnostics.rate_series, solution),
             **solution.status(self.spr_target if self.reference_points else None),

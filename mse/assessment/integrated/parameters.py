@@ -9,7 +9,7 @@ import numpy as np
 
 from mse.assessment.integrated.options import Options
 from mse.core.arrays import Floats
-from mse.core.errors import InputError, suggest
+from mse.core.errors import InputError, listing, suggest
 from mse.data.areas import Prior
 
 
@@ -93,13 +93,20 @@ class Wishes:
                 p = replace(p, sd=wish.sd, mean=p.value if wish.value is None else wish.value)
         return p
 
-    def unused(self, known: list[str]) -> list[str]:
-        """The data's priors that fit no parameter. An option that fits none is an error."""
+    def unused(self, known: list[str], moving: bool) -> list[str]:
+        """Warnings of the data's priors that fit no parameter. Such an option is an error."""
+        shown = [name for name in known if not name.startswith("deviation_")]
         for key in self._required:
             if key not in self._used:
-                shown = [name for name in known if not name.startswith("deviation_")]
                 raise InputError(f"This model has no parameter '{key}'. {suggest(key, shown)}")
-        return [key for key in self._given if key not in self._used]
+        unused = [key for key in self._given if key not in self._used]
+        routes = [] if moving else [key for key in unused if key.casefold().startswith("move_")]
+        return [
+            f"The stated parameter '{key}' is not used, as this model has none of that name. "
+            + suggest(key, shown)
+            for key in unused
+            if key not in routes
+        ] + [f"Movement is not estimated, so these are not used: {listing(routes)}."] * bool(routes)
 
 
 def _matches(name: str, key: str) -> bool:

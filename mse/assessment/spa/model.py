@@ -43,7 +43,7 @@ class SequentialAnalysis(Options):
         if relation:
             line = relation.line(history, self)
             fit |= {"r_squared": line.r**2, "intercept": line.intercept, "slope": line.slope}
-        catches.notes.extend(self._idle_options())
+        catches.warnings.extend(self._idle_options())
         if self.partial_recruitment == "survey-ratio":
             catches.warnings.append(
                 "The partial recruitment assumes that the survey catches every age alike. "
@@ -70,10 +70,10 @@ class SequentialAnalysis(Options):
         if method == "a list":
             unused += ["gear_selectivity", "oldest_pattern", "pattern_years"]
             unused += ["pattern_cumulative_f", "smooth_pattern"]
-        notes = self.idle(f"the partial recruitment is {method}", *unused)
+        idle = self.idle(f"the partial recruitment is {method}", *unused)
         if self.tuning_rule != "predict" and "recruit" not in method:
-            notes += self.idle("R² does not depend on the line", "through_origin")
-        return notes
+            idle += self.idle("R² does not depend on the line", "through_origin")
+        return idle
 
     def _tuned(self, history: StockHistory, relation: Relation | None) -> list[Fitted]:
         """The tuning data beside what the line makes of the analysis."""
