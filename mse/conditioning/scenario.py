@@ -280,6 +280,13 @@ def _warnings(
         )
     if dropped := [s.name for s in data.surveys if s.name not in {m.series.name for m in surveys}]:
         yield f"Surveys left out, as they have ended or are too short: {listing(dropped)}."
+    for series in (survey.series for survey in surveys):
+        start = max(series.catchability_blocks + series.selectivity_blocks, default=0)
+        if start > best.stock.years[0]:
+            yield (
+                f"{series.name} is simulated only from {start}, when its selectivity or "
+                "catchability last changed."
+            )
     shares = (v[rows] for v in (data.f_before_spawning, data.m_before_spawning) if v is not None)
     if not all(np.allclose(share, data.conventions.spawning_time) for share in shares):
         yield (

@@ -208,6 +208,40 @@ def test_options_replace_stated_curves_and_say_so():
 
 
 @pytest.mark.parametrize(
+    ("changes", "options", "named"),
+    [
+        ({"index link": [1]}, {"selectivity_blocks": "trawl:2005"}, "shared: trawl and spring"),
+        ({}, {"plus_age": 4}, None),
+        ({}, {"plus_age": 3}, "age 3, though that of trawl, spring"),
+        ({"block forms": [2], "block parameters": [TABLE]}, {"flat_from": 4}, "free: flat_from"),
+        ({"index lambda": [2]}, {"age_error": "lognormal"}, "weight of spring is not used"),
+        ({}, {"age_error": "lognormal"}, None),
+        ({}, {"age_error": "lognormal", "age_weight": 2}, "lognormal: age_weight"),
+    ],
+)
+def test_a_setting_that_an_option_voids_is_named(tmp_path, changes, options, named):
+    warnings = mse.assess("sca", changed(tmp_path, changes), draws=0, **options).warnings
+    assert [text for text in warnings if named in text] if named else not warnings
+
+
+def test_an_sd_that_lognormal_ages_replace_is_named():
+    def warnings(**options):
+        return mse.assess("sca", SSB_INDEX, draws=0, **options).warnings
+
+    assert not warnings(survey_sd=0.2) and not warnings(catch_sd=0.2, age_error="multinomial")
+    assert "SD or weight of fishery is not used" in warnings(catch_sd=0.2)[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"), [({"f_change_sd": 1}, "is a survey"), ({"level_sd": 1}, "needs a level")]
+)
+def test_stated_keys_that_could_do_nothing_are_refused(keys, message):
+    stated = read(ASAP).settings["sca"]["stated"]
+    with pytest.raises(mse.InputError, match=message):
+        mse.assess("sca", ASAP, stated=stated | {"spring": stated["spring"] | keys})
+
+
+@pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"index link": [2]}, "links spring to fleet 2"),
@@ -242,6 +276,39 @@ def test_a_scenario_keeps_the_stated_curves(tmp_path):
     assert run["fits"][["fits", "failed"]].sum().tolist() == [2, 0]
 
 
+def conditioned(folder, changes, **options):
+    """A scenario's description, its procedures' assessment, and its path."""
+    mse.assess("sca", changed(folder, changes), out=folder / "fit", page=False, draws=0, **options)
+    scenario = mse.condition(folder / "fit", folder / "my.toml", years=5, draws=0, quiet=True)
+    keys = tomllib.loads(scenario.read_text())
+    assessment = {k: v for k, v in keys["procedures"][1]["assessment"].items() if k != "name"}
+    return keys["description"], CatchAtAge(**assessment), scenario
+
+
+@pytest.mark.parametrize("last", [2014, 2012])
+def test_a_tight_cv_of_the_last_recruits_does_not_hold_the_future_ones(tmp_path, last):
+    cv = np.where(np.array(BASE.years) < 2012, 0.8, 0.1)
+    changes = {"recruitment lambda": 1, "recruitment CV": cv}
+    said, model, _ = conditioned(tmp_path, changes, years=f"1995-{last}")
+    sd = model.recruitment_sd.by_year(range(2011, last + 4), None, "")
+    assert_allclose(np.expm1(sd**2) ** 0.5, [0.8, *[0.1] * (last - 2011), *[0.8] * 3], rtol=1e-5)
+    assert f"recruitment_sd is 0.1 in {last}" in said
+
+
+def test_an_index_with_no_weight_has_none_in_the_procedures(tmp_path):
+    _, model, scenario = conditioned(tmp_path, {"index lambda": [0]})
+    p = build_design(started(scenario)[1].observe(2015, mse.StockData), model).problem
+    assert not p.total_weight[:, 1].any() and not p.at_age_weight[:, 1].any()
+    assert p.counts[:, 1].any()
+
+
+def test_a_scenario_names_what_its_procedures_lose(tmp_path):
+    changes = BLOCKS | {"block forms": [2, 2, 2], "index link": [1]}
+    said = conditioned(tmp_path, changes, size_sd=2, catchability_blocks="spring:2005")[0]
+    assert "options of the fit: catchability_blocks, size_sd." in said
+    assert "spring is simulated only from 2010" in said
+
+
 def test_a_scenario_keeps_the_curve_of_an_index_with_no_ages(tmp_path):
     table = BASE["index parameters"].copy()
     table[0, :6, :2] = [[0, -1], [0.5, -1], [1, -1], [1, -1], [0.2, -1], [0, -1]]
@@ -251,6 +318,20 @@ def test_a_scenario_keeps_the_curve_of_an_index_with_no_ages(tmp_path):
     survey = tomllib.loads(scenario.read_text())["operating"]["surveys"][0]
     assert_allclose(survey["selectivity"], table[0, :6, 0], atol=1e-12)
     assert "shape only the operating model" in tomllib.loads(scenario.read_text())["description"]
+
+
+def test_an_index_of_recruits_by_its_selectivity_alone_is_one_in_adapt(tmp_path):
+    def fit(selectivity, last_age=6):
+        table = BASE["index parameters"].copy()
+        table[0, :6, 0], table[0, :6, 1] = selectivity, -1
+        changes = {"index parameters": table, "use proportions": [0], "index end age": [last_age]}
+        data = read(changed(tmp_path, changes))
+        return data.surveys[0].ages, " ".join(data.warnings.get("adapt", ()))
+
+    assert fit([1, 0, 0, 0, 0, 0]) == fit([1] * 6, last_age=1) == ((1, 1), "")
+    assert fit([0, 0, 1, 1, 1, 0]) == ((3, 5), "")
+    ages, warning = fit([0, 0.3, 1, 1, 1, 1])
+    assert ages == (2, 6) and "selectivity of spring: ages 2-6 count alike" in warning
 
 
 def test_the_weights_of_a_series_own_are_named(tmp_path):

@@ -5,8 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mse.assessment.history import natural_mortality_of
-from mse.assessment.sca.layout import Layout, following, lay_out
-from mse.assessment.sca.lognormal_ages import FIRST_SD, is_lognormal, numbers_at_age, with_flat_top
+from mse.assessment.sca.layout import Layout, following, has_free_fleet, lay_out
+from mse.assessment.sca.lognormal_ages import (
+    FIRST_SD,
+    is_lognormal,
+    numbers_at_age,
+    unused_errors,
+    with_flat_top,
+)
 from mse.assessment.sca.options import Options
 from mse.assessment.sca.penalties import NONE, penalties_of
 from mse.assessment.sca.problem import DIFFUSE_PRECISION, KNOWN_PRECISION, YEAR_ROUND, Problem
@@ -48,6 +54,8 @@ def build_design(data: StockData, options: Options) -> Design:
     totals = np.hstack([data.catch, index])
     warnings: list[str] = []
     stated, followed = options.stated or {}, following(data, options, warnings)
+    if options.flat_from is not None and not has_free_fleet(data, options, followed):
+        warnings += options.idle("no fleet's selectivity is free", "flat_from")
 
     seen = totals > 0
     fishing = seen[:, :fleets] | ~((data.catch == 0) | (data.effort == 0))
@@ -56,13 +64,15 @@ def build_design(data: StockData, options: Options) -> Design:
     has_effort = (effort > 0) & fishing
     log_total = np.log(np.where(seen, totals, 1.0))
     sd = np.array([s.sd for s in series]) if data.yearly_sd is None else data.yearly_sd
-    smallest = [_SMALLEST_STATED_SD if s.name in stated else _SMALLEST_SD for s in series]
-    total_weight = np.where(seen, 1 / np.maximum(sd, smallest) ** 2, 0)
+    precision = 1 / np.maximum(sd, _SMALLEST_SD) ** 2
+    for s, one in enumerate(series if stated else ()):
+        if one.name in stated:
+            own = np.maximum(sd[..., s], _SMALLEST_STATED_SD)
+            precision[..., s] = stated[one.name].weight / own**2
+    total_weight = np.where(seen, precision, 0)
     if weights := options.data_weights:
         total_weight *= series_weights(data, options)
         effort_sd /= weights.get("effort", 1) ** 0.5
-    if stated:
-        total_weight *= [stated[s.name].weight if s.name in stated else 1 for s in series]
     gaps = fishing & ~seen[:, :fleets] & ~has_effort
     for f in np.flatnonzero(gaps.any(axis=0)).tolist():
         _fill_catches(f, seen, fishing, has_effort, log_total, total_weight)
@@ -95,6 +105,7 @@ def build_design(data: StockData, options: Options) -> Design:
         apart = np.array([s.unit == "weight" and data.reported_at_age is not None for s in series])
         restated = ~apart & at_age.any(axis=2)
         total_weight[restated], seen[restated] = 0, False
+        warnings += unused_errors(data, options, restated)
         options = with_flat_top(data, options, notes)
     layout = lay_out(data, options, aged, followed, notes, warnings)
     if layout.unselected is not None:  # fish that the curve rules out tell nothing, as in ASAP

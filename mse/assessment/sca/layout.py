@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -67,11 +68,19 @@ def form_of(name: str, options: Options) -> str:
     return "free" if form == "stated" and name not in (options.stated or ()) else form
 
 
+def has_free_fleet(data: StockData, options: Options, followed: set[str]) -> bool:
+    """Whether any fleet's curve is free at each age, as is a stated one that is replaced."""
+    own = (f.name for f in data.fleets if f.name not in followed)
+    return any(FORMS.get(form_of(name, options), FREE) == FREE for name in own)
+
+
 def following(data: StockData, options: Options, warnings: list[str]) -> set[str]:
     """The series whose stated curves no other option replaces."""
-    stated, names = options.stated or {}, [s.name for s in data.fleets + data.surveys]
-    if not stated and "stated" in (options.selectivity, *options.selectivity_of.values()):
-        raise InputError("the form stated needs curves, from an ASAP file or the option stated.")
+    if not (stated := options.stated):
+        if "stated" in (options.selectivity, *options.selectivity_of.values()):
+            raise InputError("the form stated needs an ASAP file or the option stated.")
+        return set()
+    names = [s.name for s in data.fleets + data.surveys]
     for name in stated.keys() - names:
         raise InputError(f"stated: there is no fleet or survey '{name}'. {suggest(name, names)}")
     followed = {n for n in stated if form_of(n, options) == "stated"} - set(
@@ -87,7 +96,45 @@ def following(data: StockData, options: Options, warnings: list[str]) -> set[str
             f"Other options replace the stated selectivity of {listing(replaced)}, with its fixed "
             "values, bounds and priors."
         )
+    _check_stated(data, options, followed, warnings)
     return followed
+
+
+def _check_stated(
+    data: StockData, options: Options, followed: set[str], warnings: list[str]
+) -> None:
+    """Name what other options, or a younger plus group, take from the stated settings."""
+    stated, oldest = options.stated or {}, data.conventions.ages[-1]
+    for survey in data.surveys:
+        if (one := stated.get(survey.name)) and (one.f_change_sd or one.largest_f):
+            raise InputError(
+                f"stated: {survey.name} is a survey, so it has no F. Leave out its f_change_sd and "
+                "largest_f."
+            )
+    if changed := stated.keys() - (followed - options.selectivity_blocks.keys()):
+        curves = {name: {c.name for c in one.curves.values()} for name, one in stated.items()}
+        parted = [
+            f"{first} and {second}"
+            for first, second in combinations(stated, 2)
+            if {first, second} & changed
+            and curves[first] & curves[second]
+            and options.same_selectivity.get(second) != first
+        ]
+        if parted:
+            warnings.append(
+                f"Other options part the selectivities that are stated to be shared: "
+                f"{listing(parted)}. To share them again, give same_selectivity."
+            )
+    merged = [
+        name
+        for name, one in stated.items()
+        if name in followed and any(c.differs_above(oldest) for c in one.curves.values())
+    ]
+    if merged and data.conventions.plus_group:
+        warnings.append(
+            f"The plus group takes the stated selectivity of age {oldest}, though that of "
+            f"{listing(merged)} is stated otherwise at older ages."
+        )
 
 
 def lay_out(

@@ -11,6 +11,7 @@ from mse.assessment.sca.options import Options
 from mse.assessment.sca.problem import Problem, State
 from mse.assessment.zeros import without_zeros
 from mse.core.arrays import Bools, Floats
+from mse.core.errors import listing
 from mse.data.stock import StockData
 
 FIRST_SD = 0.5
@@ -49,6 +50,26 @@ def numbers_at_age(data: StockData, options: Options, aged: Bools, notes: list[s
             "are estimated (age_error)."
         )
     return np.nan_to_num(at_age)
+
+
+def unused_errors(data: StockData, options: Options, restated: Bools) -> list[str]:
+    """Warnings of what these errors replace. Ages stand for `restated` totals [year, series]."""
+    warnings = options.idle("ages are lognormal", "age_weight", "iterate_sample_sizes")
+    if options.age_error and not options.stated:  # whoever asks for these errors gives up the SDs
+        return warnings
+    weighted = {name for name, one in (options.stated or {}).items() if one.weight != 1}
+    names = [
+        one.name
+        for s, one in enumerate(data.fleets + data.surveys)
+        if (one.name in weighted or (one.sd_stated and not options.age_error))
+        and restated[:, s].any()
+    ]
+    if names:
+        warnings.append(
+            f"The stated SD or weight of {listing(names)} is not used in years with ages, whose "
+            "lognormal errors are estimated. To use it, give --age-error multinomial."
+        )
+    return warnings
 
 
 def with_flat_top(data: StockData, options: Options, notes: list[str]) -> Options:

@@ -93,9 +93,7 @@ def estimate_of(
             "Without its prior (size_sd) the model finds no size for the stock. Its trend may "
             "hold, but do not use its size or its F."
         )
-    if tuning and tuning.table.empty:
-        estimate.notes.append("Lognormal ages have no sample sizes to tune.")
-    elif tuning:
+    if tuning and not tuning.table.empty:
         estimate.tables["sample-sizes"] = tuning.table
         estimate.warnings += tuning.warnings
     if options.profile:

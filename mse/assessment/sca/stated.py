@@ -39,6 +39,14 @@ class Curve(Parameters):
                 raise ValueError(f"value {k + 1} of {self.name} is {value:g}. Give one above 0.")
         return self
 
+    def differs_above(self, age: int) -> bool:
+        """Whether an older age differs from this one in its fixed value or its prior."""
+        if self.form != "at-age" or age not in self.ages[:-1]:
+            return False
+        rows = zip(self.values, self.fixed, self.sd or (0,) * len(self.ages), strict=True)
+        held = [(v, 0 if fixed else sd) if fixed or sd else None for v, fixed, sd in rows]
+        return len(set(held[self.ages.index(age) :])) > 1
+
     def unselected(self) -> list[int]:
         """The ages that are fixed at 0."""
         if self.form != "at-age":
@@ -63,6 +71,12 @@ class StatedSeries(Parameters):
     """Of a prior on a fleet's yearly changes in log F."""
     largest_f: Positive | None = None
     """A fleet's F above this gets a warning."""
+
+    @model_validator(mode="after")
+    def _has_level(self) -> Self:
+        if self.level_sd and not self.level:
+            raise ValueError("level_sd needs a level.")
+        return self
 
     def __str__(self) -> str:
         names = ", ".join(f"{c.name} ({c.form}) from {y}" for y, c in sorted(self.curves.items()))

@@ -15,6 +15,7 @@ from mse.data.stock_files.asap_settings import (
     log_sd,
     not_followed,
     sca_settings,
+    selected_ages,
 )
 from mse.data.stock_files.holdings import Grid, Holdings, Record
 
@@ -84,8 +85,8 @@ def _ages(file: AsapFile, what: str, first: float, last: float) -> range:
     return range(int(first), int(last) + 1)
 
 
-def _warn(held: Holdings, text: str) -> None:
-    held.warnings.setdefault("sca", []).append(f"A setting of the file is not followed: {text}.")
+def _warn(held: Holdings, text: str, method: str = "sca") -> None:
+    held.warnings.setdefault(method, []).append(f"A setting of the file is not followed: {text}.")
 
 
 def _at_age(values: Floats, ages: range) -> Floats:
@@ -168,6 +169,15 @@ def _reweighed(record: Record, ours: Floats, own: Floats, whose: str, held: Hold
     return replace(record, total=replace(record.total, values=record.total.values * scale[:, None]))
 
 
+def _ages_of_total(file: AsapFile, n: int, ages: range, held: Holdings) -> range:
+    """The cohort methods know such an index's selectivity only by the ages that it covers."""
+    ages, flat = selected_ages(file, n, ages)
+    for method in () if flat else ("adapt", "spa"):
+        same = f"ages {format_years(ages)} count alike"
+        _warn(held, f"the selectivity of {file.indices[n]}: {same}", method)
+    return ages
+
+
 def _survey(file: AsapFile, n: int, january: Floats, held: Holdings) -> Record:
     name, table, month = file.indices[n], file["index data"][n], file["index month"][n]
     if list(table[:, 0]) != list(file.years):
@@ -208,7 +218,7 @@ def _survey(file: AsapFile, n: int, january: Floats, held: Holdings) -> Record:
         sample_size=_grid(file, "sample size", np.fmax(table[:, -1], 0)),
         timing=0.5 if month == _YEAR_ROUND else float(month - 1) / 12,
         duration=float(month == _YEAR_ROUND),
-        ages=None if by_age else ages,
+        ages=None if by_age else _ages_of_total(file, n, ages, held),
         selectivity_blocks=() if fleet is None else tuple(block_starts(file, fleet))[1:],
     )
     if not by_weight or np.array_equal(own, january):

@@ -38,6 +38,18 @@ def linked_fleet(file: AsapFile, n: int) -> int | None:
     return int(link) - 1 if link > 0 else None
 
 
+def selected_ages(file: AsapFile, n: int, ages: range) -> tuple[range, bool]:
+    """An index's `ages`, less any at the ends that are fixed at 0, and whether it is flat."""
+    if linked_fleet(file, n) is not None or _FORMS.get(file["index forms"][n]) != "at-age":
+        return ages, len(ages) == 1
+    values, phases = file["index parameters"][n, ages.start - 1 : ages.stop - 1, :2].T
+    if not (seen := np.flatnonzero((phases >= 1) | (values > 0))).size:
+        return ages, True
+    span = slice(seen[0], seen[-1] + 1)
+    flat = seen.size == 1 or ((phases[span] < 1).all() and not np.ptp(values[span]))
+    return ages[span], bool(flat)
+
+
 def block_starts(file: AsapFile, fleet: int) -> dict[int, int]:
     """A fleet's selectivity blocks, by the year from which each holds."""
     blocks = file["fleet blocks"].reshape(len(file.fleets), -1)[fleet]
