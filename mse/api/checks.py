@@ -64,7 +64,7 @@ def _trial(plan: Plan, point: int) -> tuple[tuple[float, ...], list[str]]:
     block, seconds = run_timed(alone.first, 0, range(1, 2))
     if block.incidents:
         raise InputError(f"{source.name}: {block.incidents[0]}.")
-    require_fits(alone, block)
+    require_fits(alone.first, block)
     # Cheap iterations may be stepped together, and then cost far less than one alone.
     if (count := min(int(_TRIAL_SECONDS / max(seconds, 1e-3)), plan.iterations)) > 1:
         seconds = run_timed(alone.first, 0, range(1, count + 1))[1] / count

@@ -90,7 +90,7 @@ def _warn_of_change(
     if procedure not in results.axes["procedure"] or iteration not in results.iterations:
         return
     stored, again = results.pieces()[point], run_block(scenario, [iteration])
-    if found := difference(stored, again, procedure):
+    if found := difference(stored, again):
         changes = "; ".join(version_changes(stored.versions, again.versions))
         print(
             f"Warning: this is not the iteration that {results.path} holds: {found}. The run was "

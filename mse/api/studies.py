@@ -1,5 +1,6 @@
 """The verbs that run a scenario and read its results."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,6 @@ from mse.report.sweep import run_document
 from mse.report.warnings import first_failure
 from mse.results.folder import OutputFolder
 from mse.results.provenance import Shard
-from mse.results.slices import totals
 from mse.results.store import Results
 from mse.scenario.plan import Plan, build_plan
 from mse.scenario.source import read_source
@@ -151,14 +151,19 @@ def point_position(points: int, point: int | None) -> int:
 
 
 def _require_some_success(scenario: str | Path, results: Results, folder: OutputFolder) -> None:
-    """A run in which everything failed does not take the place of earlier work."""
-    if results.incidents and not any(
-        totals(results, "failed", "procedure", lambda n: n == 0).values()
-    ):
-        raise InputError(
-            f"{scenario}: {first_failure(results)}. Every iteration failed, so the earlier work in "
-            f"{folder.path} is kept."
-        )
+    """A run in which a procedure failed every time does not take the place of earlier work."""
+    failures = Counter(
+        name
+        for view in results.each_point()
+        for name, _ in {(incident.procedure, incident.iteration) for incident in view.incidents}
+    )
+    for name, count in failures.most_common(1):
+        if count == sum(map(len, results.provenance.spans())):
+            raise InputError(
+                f"{scenario}: {first_failure(results)}. Every iteration of '{name}' had a failure, "
+                f"so the earlier work in {folder.path} is kept. To see the report of this run, "
+                "choose another --out."
+            )
 
 
 def _require_no_failures(scenario: str | Path, results: Results, folder: OutputFolder) -> None:

@@ -67,14 +67,14 @@ class FileStore:
         return InputFile(name, self.contents[name])
 
 
-def code_fingerprint(sources: Iterable[bytes]) -> str:
-    """Of Python files, whatever their comments and layout. Empty if there are none."""
+def code_fingerprint(sources: Iterable[bytes | str]) -> str:
+    """Of pieces of Python, whatever their comments and layout. Empty if there are none."""
     texts = []
     for source in sources:
         with (
             suppress(SyntaxError, ValueError, RecursionError),
             warnings.catch_warnings(action="ignore"),
         ):
-            source = ast.dump(ast.parse(source)).encode()
-        texts.append(hashlib.sha256(source).hexdigest())
+            source = ast.dump(ast.parse(source))
+        texts.append(hashlib.sha256(repr(source).encode()).hexdigest())
     return " ".join(texts)

@@ -27,9 +27,7 @@ def open_shards(folders: Sequence[str | Path]) -> list[Results]:
         if ours.digest != theirs.digest or ours.versions["mse"] != theirs.versions["mse"]:
             raise InputError(f"{folder} is from {ours.mismatch(theirs)}, {beside}.")
         if ours.code != theirs.code:
-            raise InputError(
-                f"{folder} is from other code in a plug-in file, {beside}. {_RUN_AGAIN}"
-            )
+            raise InputError(f"{folder} is from other code in a plug-in, {beside}. {_RUN_AGAIN}")
         if ours.iterations != theirs.iterations:
             raise InputError(
                 f"{folder} is from a run of {ours.iterations} iterations, not "

@@ -6,16 +6,19 @@ No fingerprint of source can do this: a constant may sit in any module, or in a 
 import random
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 
+from mse.core.errors import listing
 from mse.core.labelled import Labelled, union
 from mse.core.points import describe_labels
 from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import say
+from mse.engine.workers import run_timed
 from mse.results.block import Block, Computed, Piece, overlap
 from mse.results.provenance import (
     PROCESSOR,
@@ -55,17 +58,27 @@ def first_change(plan: Plan, pieces: Sequence[Piece], wanted: _Work, pool: Pool)
     changes = version_changes(joined_versions(p.versions for p in pieces), running_versions())
     is_old = any(PROCESSOR not in piece.versions for piece in pieces)  # from the first builds
     if plan.has_own_code or changes or is_old:
-        work = _then_the_rest([*needed, *_extremes(needed, stored, by_point)], stored)
+        extremes = _extremes(needed, stored, by_point)
+        if plan.has_own_code:  # an edit may show at one point alone
+            firsts = {point: span[:1] for point, span in reversed(stored)} | dict(needed)
+            needed = list(dict.fromkeys([*needed, *firsts.items()]))
+        work = _then_the_rest([*needed, *extremes], stored)
     if is_edited:
-        say("A plug-in file has changed, so every stored iteration is run again.", pool.quiet)
-    count = 0
+        say("A plug-in may have changed, so every stored iteration is run again.", pool.quiet)
+    count, loose = 0, set[str]()
     for block in _for_a_while(plan, work, work if is_edited else needed, pool):
-        for piece in by_point[block.point]:
-            if found := _change(plan, piece, block):
-                return found
+        found = _change(plan, by_point[block.point], _without(block, loose))
+        if found and plan.has_own_code and not is_edited:
+            # Both are run here, as workers may hold a module in another state.
+            loose |= _unrepeatable(plan, _again(plan, block))
+            found = _change(plan, by_point[block.point], _without(block, loose))
+        if found:
+            return found
         count += len(block.iterations)
+    _warn_of(loose)
     total = sum(len(span) for _, span in stored)
-    text = f"Ran {count:,} of {total:,} stored iterations again, with the same results."
+    text = f"Ran {count:,} of {total:,} stored iterations again, with the same results"
+    text += " for any other procedure." if loose else "."
     if changes:
         text += f" They were made with {'; '.join(changes)}."
     if plan.has_own_code and count < total:
@@ -82,25 +95,58 @@ def witnesses(plan: Plan, shard: Shard | None, pool: Pool) -> list[Block]:
     spans = following.iterations(len(plan.variants), plan.iterations)
     theirs = [(point, span) for point, span in enumerate(spans) if span]
     needed = _telling(plan, theirs, {})
-    return list(_for_a_while(plan, _then_the_rest(needed, theirs), needed, pool, _WITNESS_BYTES))
+    blocks = list(_for_a_while(plan, _then_the_rest(needed, theirs), needed, pool, _WITNESS_BYTES))
+    firsts = {plan.plugin_sets[block.point]: block for block in reversed(blocks)}
+    _warn_of(loose := {name for block in firsts.values() for name in _unrepeatable(plan, block)})
+    return [rest for block in blocks if (rest := _without(block, loose)).variables]
 
 
-def difference(stored: Computed, other: Computed, procedure: str | None = None) -> str | None:
-    """The first value that two pieces do not share beyond rounding, for one procedure or all."""
+def difference(stored: Computed, other: Computed) -> str | None:
+    """The first value that two pieces do not share beyond rounding, in the other's procedures."""
     rounding = _ROUNDING if stored.versions == other.versions else _ROUNDING_ELSEWHERE
     shared = overlap(stored.iterations, other.iterations)
     for at in range(0, len(shared), step := 50):
         some = shared[at : at + step]
-        old, new = (
-            {name: values.select(procedure=procedure) for name, values in side.load(some).items()}
-            for side in (stored, other)
-        )
+        if not (new := other.load(some)):
+            return None
+        procedures = list(new["failed"].axes["procedure"])
+        old = {name: v.select(procedure=procedures) for name, v in stored.load(some).items()}
         if found := _unequal(old, new, rounding):
             return found
     return None
 
 
-def _change(plan: Plan, stored: Piece, block: Block) -> str | None:
+def _again(plan: Plan, block: Block) -> Block:
+    return run_timed(plan.scenario_at(block.point), block.point, block.iterations)[0]
+
+
+def _unrepeatable(plan: Plan, block: Block) -> set[str]:
+    """The procedures that give other values than the block's when the same code runs again."""
+    again, names = _again(plan, block), set(map(str, block.variables["failed"].axes["procedure"]))
+    return {name for name in names if difference(again, _without(block, names - {name}))}
+
+
+def _without(block: Block, procedures: Collection[str]) -> Block:
+    kept = [name for name in block.variables["failed"].axes["procedure"] if name not in procedures]
+    variables = {name: v.select(procedure=kept) for name, v in block.variables.items() if kept}
+    return replace(block, variables=variables)
+
+
+def _warn_of(unrepeatable: Collection[str]) -> None:
+    if unrepeatable:
+        say(
+            f"Warning: the results of {listing(sorted(unrepeatable))} differ each time, as a "
+            "plug-in draws random numbers or keeps state. They are joined unchecked, so after an "
+            "edit to anything that it imports or reads, start afresh in another --out.",
+            quiet=False,
+        )
+
+
+def _change(plan: Plan, pieces: Sequence[Piece], block: Block) -> str | None:
+    return next(filter(None, (_change_from(plan, piece, block) for piece in pieces)), None)
+
+
+def _change_from(plan: Plan, stored: Piece, block: Block) -> str | None:
     if not (found := difference(stored, block)):
         return None
     found = ", ".join(

@@ -1,4 +1,6 @@
-"""Refuse a procedure whose assessment can never fit, as its rule would never be applied."""
+"""Find a procedure whose assessment can never fit, so that its rule would never be applied."""
+
+from itertools import compress
 
 import numpy as np
 
@@ -12,24 +14,26 @@ _MOST_POINTS = 8
 _ITERATIONS = 10
 
 
-class NeverFits(InputError):
-    """Every fit of a procedure failed, in several futures."""
-
-
 def tried_points(plan: Plan) -> list[int]:
     """A few points from across a sweep."""
     points = len(plan.variants)
     return [round(at) for at in np.linspace(0, points - 1, min(points, _MOST_POINTS))]
 
 
-def require_fits(plan: Plan, block: Block) -> None:
-    """Try further any procedure with no good fit in a block. The others cost nothing."""
+def unfitted(block: Block) -> list[str]:
+    """The procedures that tried to fit in a block, and never could."""
     if "fits" not in block.variables:
-        return
+        return []
     fits, failed = (block.variables[name].values.sum(axis=1) for name in ("fits", "failed_fits"))
-    for at in np.flatnonzero((failed >= fits) & (fits > 0)):
-        scenario = plan.scenario_at(block.point)
-        _require_a_fit(scenario, scenario.procedures[at])
+    names = block.variables["fits"].axes["procedure"]
+    return list(map(str, compress(names, (failed >= fits) & (fits > 0))))
+
+
+def require_fits(scenario: Scenario, block: Block) -> None:
+    """Try further any procedure with no good fit in a block, and refuse it if it finds none."""
+    for procedure in scenario.procedures:
+        if procedure.name in unfitted(block):
+            _require_a_fit(scenario, procedure)
 
 
 def _require_a_fit(scenario: Scenario, procedure: Procedure) -> None:
@@ -41,7 +45,7 @@ def _require_a_fit(scenario: Scenario, procedure: Procedure) -> None:
         count += float(record["fits"].values)
     reasons = record["failed_fits_by_reason"]
     reason = str(reasons.axes["reason"][int(reasons.values.argmax())]).rstrip(".")
-    raise NeverFits(
+    raise InputError(
         f"{scenario.source.name}: procedures.{procedure.name}: the assessment "
         f"'{procedure.assessment.plugin.name}' failed in all {count:,.0f} fits of {_ITERATIONS} "
         f"trial iterations ({reason}), so the rule would never be applied. Observe the data that "

@@ -10,7 +10,7 @@ from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import progress, say
 from mse.engine.repeats import first_change, witnesses
-from mse.engine.screening import NeverFits, require_fits, tried_points
+from mse.engine.screening import unfitted
 from mse.results.block import Part, Piece, save_part
 from mse.results.folder import Occupied, OutputFolder
 from mse.results.hdf5 import Damaged
@@ -56,8 +56,9 @@ def run_study(
     else:
         parts += (new := _compute(plan, provenance.spans(), pieces, folder, pool))
         pieces += new
-    if not (earlier and is_whole and _says_the_same(earlier.provenance, provenance)):
-        folder.replace_results(provenance, pieces, witnesses(plan, shard, pool))
+    seen = witnesses(plan, shard, pool)  # an edit can outdate these and none of the shard's own
+    if seen or not (earlier and is_whole and _says_the_same(earlier.provenance, provenance)):
+        folder.replace_results(provenance, pieces, seen)
     # Those of a longer run that was stopped are kept for it.
     folder.remove_parts(keep=[p for p in parts if p.iterations[-1] > plan.iterations])
     return Results(folder.path, allow_shard=True)
@@ -74,6 +75,7 @@ def provenance_of(plan: Plan, shard: Shard | None = None) -> Provenance:
         points=[variant.point for variant in plan.variants],
         differences=plan.differences,
         files=plan.source.files.contents,
+        sources=plan.sources,
         family=scenario.model.family,
         digest=plan.digest,
         metrics={
@@ -100,28 +102,23 @@ def _compute(
     total = sum(map(len, wanted))
     if kept := total - sum(len(span) for _, span in work):
         say(f"Resuming: {kept} of {total} iterations are already done.", pool.quiet)
-    # A procedure that can never fit shows in the first blocks, wherever in a sweep it is.
-    untried = {point for point in tried_points(plan) if wanted[point] and not done[point]}
-    work = [(point, span[:1]) for point, span in work if point in untried] + [
-        (point, rest) for point, span in work if (rest := span[point in untried :])
-    ]
     parts: list[Part] = []
-    warned = False
+    warned, told = False, set[str]()
     with progress(total, kept, pool.quiet) as advance, closing(pool.blocks(plan, work)) as blocks:
         for block in blocks:
-            if block.point in untried:
-                untried.remove(block.point)
-                try:
-                    require_fits(plan, block)
-                except NeverFits:
-                    if parts:  # or they would stand in the way of the mended scenario
-                        folder.remove_parts(keep=[p for p in pieces if isinstance(p, Part)])
-                    raise
             if not (pieces or parts):
                 folder.discard_run()
             parts.append(save_part(folder.parts, block, plan.digest, plan.code))
+            where = describe_labels(plan.variants[block.point].point.labels)
+            for name in (name for name in unfitted(block) if name not in told):
+                first = ", ".join(filter(None, [where, f"iteration {block.iterations[0]}"]))
+                say(
+                    f"Every fit of '{name}' failed in {first}. The run goes on; mse check tells "
+                    "whether it can ever fit.",
+                    pool.quiet,
+                )
+                told.add(name)
             if block.incidents and not warned:
-                where = describe_labels(plan.variants[block.point].point.labels)
                 failure = ", ".join(filter(None, [where, str(block.incidents[0])]))
                 say(f"Failed: {failure}. The other iterations go on.", pool.quiet)
                 warned = True
@@ -160,5 +157,5 @@ def earlier_run(
 
 def _says_the_same(first: Provenance, second: Provenance) -> bool:
     """A comment, or the units of a metric, can change and leave every number as it was."""
-    facts = ("digest", "files", "metrics", "truth")
+    facts = ("digest", "files", "sources", "metrics", "truth")
     return all(getattr(first, name) == getattr(second, name) for name in facts)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mse.core.errors import listing
 from mse.metrics.comparisons import frontier, leaders, pair_means, tradeoff_pairs
-from mse.metrics.eligibility import eligible
+from mse.metrics.eligibility import eligible, faults
 from mse.metrics.procedures import fit_table, metric_table, metric_units, paired_differences
 from mse.metrics.statistics import CLEAR_MARGIN
 from mse.report import procedure_figures as figures
@@ -25,7 +25,8 @@ def procedure_answer(results: Results) -> list[str]:
     pair = _advised_on(results)
     if pair:
         return advice(results, pair)
-    return _leaders(results) + (left_out_of(results) if len(results.axes["procedure"]) > 1 else [])
+    is_told = len(results.axes["procedure"]) > 1 or any(faults(results))
+    return _leaders(results) + (left_out_of(results) if is_told else [])
 
 
 def _advised_on(results: Results) -> tuple[str, str] | None:

@@ -81,7 +81,7 @@ class Piece(Computed, Protocol):
     def layout(self) -> Layout: ...
     @property
     def code(self) -> str:
-        """The fingerprint of the plug-in files that computed it."""
+        """The fingerprint of the plug-ins that computed it."""
 
     def load(self, iterations: range, only: str | None = None) -> dict[str, Labelled]:
         """Some of its iterations, of one variable or of all."""
@@ -124,7 +124,7 @@ class Part:
 
 
 def save_part(folder: Path, block: Block, digest: str, code: str = "") -> Part:
-    """Write a block, marked with the fingerprints of its scenario and plug-in files."""
+    """Write a block, marked with the fingerprints of its scenario and plug-ins."""
     span = block.iterations
     path = folder / f"{block.point + 1}-{span[0]}-{span[-1]}{PART_SUFFIX}"
     with replacing(path) as draft:

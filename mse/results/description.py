@@ -62,6 +62,8 @@ def write_provenance(
         "metrics": provenance.metrics,
         "incidents": incidents,
     }
+    if provenance.sources:
+        documents["sources"] = provenance.sources
     if provenance.truth is not None:
         documents["truth"] = provenance.truth
     if provenance.is_sweep:

@@ -89,6 +89,8 @@ class Provenance:
     differences: Sequence[Sequence[Difference]]
     """Of each point's resolved keys from `scenario`."""
     files: Mapping[str, bytes]
+    sources: Sequence[str] = ()
+    """Of the plug-ins that a program or package defines."""
     family: str
     digest: str
     metrics: dict[str, dict[str, Any]]
@@ -111,8 +113,8 @@ class Provenance:
 
     @property
     def code(self) -> str:
-        """A fingerprint of the scenario's plug-in files."""
-        return code_fingerprint(self.files[name] for name in self.scenario["plugins"])
+        """A fingerprint of the source of the user's plug-ins."""
+        return code_fingerprint([*(self.files[n] for n in self.scenario["plugins"]), *self.sources])
 
     def spans(self) -> list[range]:
         """The iterations that the file holds at each point."""
@@ -137,4 +139,4 @@ class Provenance:
         for name in (name for name in self.files if name not in self.scenario["plugins"]):
             if self.files[name] != other.files.get(name):
                 return f"the file {name} differs"
-        return "a case or the code of a plug-in differs"
+        return "a case differs, or the release that made it"

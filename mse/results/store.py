@@ -153,6 +153,7 @@ class Results:
             points=[Point(e["labels"], e["weight"], e["group"]) for e in entries] or [Point()],
             differences=[entry["differences"] for entry in entries] or [[]],
             files={name: base64.b64decode(text) for name, text in documents["files"].items()},
+            sources=documents.get("sources", []),
             family=file.attrs["family"],
             digest=file.attrs["digest"],
             metrics=documents["metrics"],

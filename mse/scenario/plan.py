@@ -1,14 +1,17 @@
 """A whole study: its scenario at every point of its sweep, all validated."""
 
 import hashlib
+import inspect
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from textwrap import dedent
 from typing import Any
 
 from mse.core.differences import Difference, differences
 from mse.core.errors import InputError
 from mse.core.files import FileStore, code_fingerprint
+from mse.core.plugins import Plugin
 from mse.core.points import describe_labels
 from mse.core.version import __version__
 from mse.scenario.keys import plain
@@ -33,8 +36,10 @@ class Plan:
     iterations: int
     digest: str = ""
     """A fingerprint of the keys and tables. Code is checked by what it does, not by this."""
+    sources: list[str]
+    """Of the plug-ins that a program or package defines; empty where Python has none."""
     code: str
-    """A fingerprint of the plug-in files."""
+    """A fingerprint of these and of the plug-in files."""
     plugin_sets: tuple[int, ...]
     """A number for each point, which those that use the same plug-ins share."""
     truth: dict[str, str]
@@ -43,7 +48,7 @@ class Plan:
     @property
     def has_own_code(self) -> bool:
         """Whether it runs any code that is not part of mse."""
-        return bool(self.code or self.source.program_plugins)
+        return bool(self.code)
 
     @property
     def is_sweep(self) -> bool:
@@ -112,6 +117,7 @@ def build_plan(source: Source) -> Plan:
         used.append(scenario.plugin_names)
         truth |= scenario.truth
     numbers = {names: n for n, names in enumerate(dict.fromkeys(used))}
+    sources = [_source_of(plugin) for plugin in plugins.values()]
     portable = replace(
         source,
         files=FileStore(None, source.files.contents),
@@ -123,7 +129,8 @@ def build_plan(source: Source) -> Plan:
         first=first,
         differences=tuple(found),
         iterations=first.keys.iterations,
-        code=code_fingerprint(file.content for file in first.keys.plugins),
+        sources=sources,
+        code=code_fingerprint([*(file.content for file in first.keys.plugins), *sources]),
         plugin_sets=tuple(numbers[names] for names in used),
         truth=truth,
     )
@@ -137,6 +144,13 @@ def _source_at(source: Source, variant: Variant) -> Source:
         return replace(source, name=name, keys=variant.keys(source.keys))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _source_of(plugin: Plugin) -> str:
+    try:
+        return dedent(inspect.getsource(plugin.target))
+    except Exception:  # it was typed at a prompt, or its file has been edited since
+        return ""
 
 
 def _require_comparable(first: Scenario, other: Scenario) -> None:

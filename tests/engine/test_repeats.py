@@ -1,12 +1,15 @@
 """Stored iterations are joined only to those that the same code gives."""
 
 import json
+import random
+import runpy
 import shutil
 import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import h5py
+import numpy as np
 import pytest
 
 import mse
@@ -164,3 +167,90 @@ def test_a_run_of_the_first_release_is_known_again(name, tmp_path, capsys):
         file.attrs["digest"] = "of keys that have since gained defaults"
     mse.run(kept / f"{name}.toml", out=tmp_path, jobs=1, page=False)
     assert "already holds this very run" in capsys.readouterr().err
+
+
+def test_an_edit_at_one_point_is_found_with_no_time(run, elsewhere, monkeypatch):
+    monkeypatch.setattr(repeats, "_SECONDS", -1)
+    keys = {"sweep.operating.recruitment.unfished": [1e6, 1e9, 2e6]}
+    run(2, keys=keys)
+    elsewhere.above = 1e8
+    with pytest.raises(mse.InputError, match=r"does not repeat: operating\.recruitment\.unfished"):
+        run(3, keys=keys)
+
+
+def test_a_rare_branch_in_a_programs_rule_is_found_with_no_time(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(repeats, "_SECONDS", -1)
+
+    def define(text):
+        (path := tmp_path / "script.py").write_text(text)
+        runpy.run_path(str(path), run_name="__main__")
+
+    define(FILE)
+    level, old = rare_ssb(run(8).folder), run(8, "old", shard="1/2").folder
+    define(f"# A comment\n{FILE}")
+    mse.merge([old, run(8, "same", shard="2/2").folder], out=tmp_path / "merged", page=False)
+    define(FILE.replace("0.1", f"0.1 + (estimate.ssb > {level})"))
+    with pytest.raises(mse.InputError, match="does not repeat"):
+        run(9)
+    with pytest.raises(mse.InputError, match="other code in a plug-in"):
+        mse.merge([old, run(8, "new", shard="2/2").folder], out=tmp_path / "mixed")
+
+
+def test_a_shard_that_an_edit_leaves_alone_can_still_merge(run, elsewhere, tmp_path):
+    level = rare_ssb(run(8).folder)
+    shards = [run(8, f"s{n}", shard=f"{n}/2").folder for n in (1, 2)]
+    elsewhere.above, stale = level, []
+    for n in (1, 2):
+        try:
+            run(8, f"s{n}", shard=f"{n}/2")
+        except mse.InputError:
+            stale.append(run(8, f"s{n}", shard=f"{n}/2", overwrite=True))
+    merged = mse.merge(shards, out=tmp_path / "merged", page=False)
+    assert len(stale) == 1 and tables(merged.folder) == tables(run(8, overwrite=True).folder)
+
+
+@pytest.mark.parametrize("only", [(), "noisy"])
+def test_a_rule_with_its_own_random_numbers_goes_on_with_a_warning(run, elsewhere, capsys, only):
+    @mse.rule("noisy")
+    def noisy(estimate):
+        return mse.Advice(f=random.uniform(0.1, 0.2))
+
+    rules = {"it": "mine", "noisy": "noisy"}
+    keys = {"procedures": [{"name": n, "assessment": "perfect", "rule": rules[n]} for n in rules]}
+    options = {"keys": keys, "only": only, "quiet": True}
+    first = mse.read(run(2, **options).folder, "rule_f").query("procedure == 'noisy'")
+    longer = run(3, **options).folder
+    assert set(first["rule_f"]) < set(mse.read(longer, "rule_f")["rule_f"])
+    assert "Warning: the results of noisy differ each time" in capsys.readouterr().err
+    shards = [run(2, f"s{n}", shard=f"{n}/2", **options).folder for n in (1, 2)]
+    assert capsys.readouterr().err.count("joined unchecked") == 2
+    mse.merge(shards, out=longer.with_name("merged"), page=False)
+    if not only:
+        elsewhere.f = 0.3
+        with pytest.raises(mse.InputError, match="does not repeat: procedure it,"):
+            run(3, **options)
+
+
+@pytest.mark.parametrize("edited", ["rule", "metric", "estimator"])
+def test_a_small_edit_to_any_plugin_is_found(run, tmp_path, edited):
+    (file := tmp_path / "edited.txt").write_text("")
+
+    def size(kind):
+        return 1.001 if file.read_text() == kind else 1.0
+
+    mse.rule("mine")(lambda e: mse.Advice(f=0.1 * size("rule") ** (e.year == 2003)))
+    mse.metric("size")(lambda history: size("metric"))
+
+    @mse.assessment("guess")
+    def guess(data: mse.StockData):
+        ssb = mse.Labelled(np.array([size("estimator")]), {"year": [2003]})
+        return mse.Estimate(series={"ssb": ssb})
+
+    keys = {
+        "metrics": [{"name": "size", "metric": "size"}],
+        "estimators": [{"name": "guess", "assessment": "guess"}],
+    }
+    run(2, keys=keys)
+    file.write_text(edited)
+    with pytest.raises(mse.InputError, match=f"does not repeat: .*{edited[:6]}"):
+        run(2, keys=keys, until_se={"size": 1})

@@ -91,15 +91,14 @@ def test_a_fixed_catch_does_not_know_the_truth(cod):
 
 
 @pytest.mark.parametrize("in_case", [False, True])
-def test_a_procedure_that_can_never_fit_is_refused(cod, in_case):
+def test_a_procedure_that_can_never_fit_is_refused_by_check_and_not_advised(cod, in_case):
     cod.write_text(cod.read_text().replace('ages = "logistic-normal"', "sd = 0.1"))
     changes = {"procedures.it.assessment": "sca"}
     if in_case:
         changes = {"cases": [{"name": "a"}, {"name": "b", "set": changes}]}
-    for verb in (lambda: mse.check(cod, set=changes), lambda: run(cod, changes)):
-        with pytest.raises(mse.InputError, match=r"procedures.it: .*'sca'.*age compositions"):
-            verb()
-    assert not cod.with_name("out").exists()
+    with pytest.raises(mse.InputError, match=r"procedures.it: .*'sca'.*age compositions"):
+        mse.check(cod, set=changes)
+    assert "not those of the rule: it (100% of its fits failed" in run(cod, changes).answer[-1]
 
 
 def test_a_metric_that_is_missing_in_some_iterations(cod):

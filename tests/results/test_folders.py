@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 from pathlib import Path
 
 import h5py
@@ -15,6 +16,7 @@ from mse.results.folder import OutputFolder
 from tests.support.simulated import simulated, write_tables
 
 QUICK = {"jobs": 1, "page": False, "quiet": True, "iterations": 2}
+GOOD = {"name": "it", "assessment": "perfect", "rule": {"name": "constant-f", "f": 0.2}}
 SWEEP = {"sweep.procedures.it.rule.f": [0.1, 0.2]}
 
 
@@ -68,11 +70,20 @@ def test_a_run_that_fails_in_its_report_keeps_the_earlier(cod, out, fail, error,
     assert shown(out) != before and not list(out.glob(".next*"))
 
 
-def test_a_run_in_which_everything_fails_keeps_the_earlier(cod, out):
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"procedures.it.rule": "bad"},
+        {"procedures": [GOOD, GOOD | {"name": "other", "rule": "bad"}]} | SWEEP,
+        {"metrics": [{"name": "bad", "metric": "bad"}]},
+    ],
+)
+def test_a_plugin_that_always_fails_keeps_the_earlier(cod, out, keys):
     before = shown(mse.run(cod, out=out, **QUICK).folder)
     mse.rule("bad")(lambda estimate: 1 / 0)
+    mse.metric("bad", units="t", better="higher")(lambda history: sys.exit())
     with pytest.raises(mse.InputError, match=r"earlier work in .* is kept"):
-        mse.run(cod, out=out, set={"procedures.it.rule": "bad"}, overwrite=True, **QUICK)
+        mse.run(cod, out=out, set=keys, overwrite=True, **QUICK)
     assert shown(out) == before
 
 
