@@ -1,200 +1,220 @@
-"""Choose the inputs of `chinook-hri` that the Chinook Technical Committee (2009) did not print.
+"""Fit the inputs of `chinook-hri` that the Chinook Technical Committee (2009) did not print.
 
-Ten numbers are fitted by least squares to Tables 4-1, 4-2 and 4-6. No index is scored and
-nothing from chapter 5 is read. The fit has a seed of its own, so the study is a fresh draw.
+The targets are Tables 4-1, 4-2, 4-6 and 4-8 to 4-11. No index is set against the truth, and nothing
+of chapter 5, Table 3-4 or Table 4-4 is read. Every seed here is above 2,000,000, so the study is a
+fresh draw.
 
-    python analysis/chinook_calibration.py           # fit, and print the values
-    python analysis/chinook_calibration.py --write   # also rewrite the scenario and three tables
+    python -m analysis.chinook_calibration           # fit, and print the values
+    python -m analysis.chinook_calibration --write   # also rewrite the scenario and three tables
 """
 
 import sys
 import tempfile
+from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomlkit
-from numpy.typing import NDArray
-from scipy.optimize import least_squares
+from joblib import Parallel, delayed
+from scipy.linalg import hadamard
 
 import mse
+from analysis.chinook_inputs import (
+    PRINTED_TAGS,
+    SCENARIO,
+    Inputs,
+    read,
+    scenario_keys,
+    write_scenario,
+    write_tables,
+)
 
-SCENARIO = Path(__file__).resolve().parents[1] / "scenarios" / "chinook-hri.toml"
-TABLES = SCENARIO.with_suffix("")
-SEED, ITERATIONS = 2009, 60
+FIRST_SEED = 2_009_001
+ROUNDS, AVERAGED_ROUNDS = 8, 4
+TAGS = {"FRL": 7_000, "GSQ": 5_500, "NKF": 30_000, "PSF": 20_000, "AKS": 5_000}
+TAGS |= dict.fromkeys(["URB", "WSH", "ORC"], 13_000) | dict.fromkeys(["RBH", "CWF", "WCN"], 9_000)
+# Each input's starting value. Then, on the log scale, a step that shows through Monte Carlo noise,
+# and the SD of a prior about the start, which holds what the tables do not inform.
+START = pd.DataFrame(
+    {
+        "cohort_scale": (0.8, 0.05, 0.3),
+        "cohort_x_rate_scale_1": (0.43, 0.04, 0.3),
+        "cohort_x_rate_scale_2": (0.32, 0.04, 0.3),
+        "cohort_x_rate_scale_3": (0.235, 0.03, 0.3),
+        "size_2": (1.05, 0.05, 0.3),
+        "size_3": (1.3, 0.05, 0.3),
+        "floor": (0.01, 0.25, 1),
+        "floor_at_age_2": (0.025, 0.25, 1),
+        "floor_in_2": (4, 0.25, 1),
+        "floor_in_3": (1.5, 0.25, 1),
+        "age_odds": (0.3, 0.5, 1),
+        "south_at_age_5": (1.5, 0.25, 0.5),
+        "north_at_age_2": (0.03, 0.4, 1),
+        "north_at_age_2_in_summer": (0.15, 0.3, 1),
+        "size_limit": (400, 0.025, 0.15),
+        "cv_recruitment": (0.38, 0.1, 0.5),
+        "cv_distribution": (0.08, 0.3, 0.5),
+        "cv_tags": (1.1, 0.12, 0.7),
+        "min_tags": (600, 0.25, 1),
+        "min_tags_share": (0.03, 0.4, 1),
+        **{f"tags_{stock}": (tags, 0.2, 0.7) for stock, tags in TAGS.items()},
+        **{f"cv_tags_{stock}": (1, 0.15, 0.35) for stock in [*TAGS, "WCH", "SPR"]},
+    },
+    index=["value", "step", "prior_sd"],
+).T
+HUBER_LIMIT = 2
+"""Residuals beyond this count linearly, as a few cells are beyond any smooth distribution."""
+MOST_STEPS = 2
+"""The longest move of an input in one round."""
 
-SPRING = ("AKS", "FRE", "WSH")  # Table 2-1
-UNTAGGED = ("FRE", "RBT")  # section 4.2.2
-PRINTED_TAGS = {"SKG": 2_600, "WCH": 2_600, "SPR": 77_000}  # at age 2, section 3.5
-AGE_2_SURVIVAL = 0.6
-# Years from a run's birthday to the middle of each period.
-TIME_IN_AGE = {"fall": (3.5 / 12, 8 / 12, 10.5 / 12), "spring": (6.5 / 12, 11 / 12, 1.5 / 12)}
+VARIANTS: dict[str, dict[str, Any]] = {
+    "all": {},
+    "no2": {"exclude_ages": 2},
+    "2ex": {"exclude_stocks": ["FRL", "SKG"]},
+    "2ex_no2": {"exclude_ages": 2, "exclude_stocks": ["FRL", "SKG"]},
+}
+TRUTH = ["catch_mean", "harvest_rate_mean", "catch_cv_pct", "harvest_rate_cv_pct"]
+COUNTS = ["stocks", "stocks_sd", "stock_ages", "stock_ages_sd"]
+TABLES = (
+    "true-catch-and-harvest-rate",
+    "contributing-stock-ages",
+    "exclusion-counts",
+    "exclusion-effects",
+    "stock-index-frequency",
+)
 
 
-class Choice(NamedTuple):
-    """The fitted inputs, at their starting values."""
+def chapter_4(run: Path, truth: pd.DataFrame, ages: pd.DataFrame) -> list[pd.DataFrame]:
+    """A run's counterparts of the published tables."""
+    index = mse.read(run, "estimated_index").query("scored_year > 1983")
+    cells = ["procedure", "iteration", "sample", "scored_year", "fishery"]
+    index = index.pivot(index=cells, columns="index_estimator", values="estimated_index")
+    changes: Any = 100 * (index.drop(columns="all").div(index["all"], axis=0) - 1)
+    effects = changes.rename_axis(columns="variant").stack().rename("difference_pct")
 
-    rate_scale_1: float = 0.4
-    rate_scale_2: float = 0.3
-    rate_scale_3: float = 0.22
-    draw_of_fishery_2: float = 1.2
-    draw_of_fishery_3: float = 0.9
-    presence_floor: float = 0.06
-    size_limit: float = 450
-    recruitment_cv: float = 0.4
-    distribution_cv: float = 0.1
-    tags: float = 5_000
+    # The scenarios share their base period, and so their stock-ages.
+    used = mse.read(run, "estimated_included").query("procedure == 'steady'")
+    used = used.rename(columns={"included_estimator": "variant", "estimated_included": "used"})
+    sample = ["fishery", "variant", "iteration", "sample"]
+    by_stock = used.groupby([*sample, "stock"])["used"].sum()
+    each = pd.DataFrame({"stocks": by_stock > 0, "stock_ages": by_stock}).groupby(sample).sum()
+    groups = each.groupby(sample[:2])
+    counts = groups.mean().join(groups.std().add_suffix("_sd"))
+    third = used.query("fishery == '3' and variant == 'all'")
+    frequency = 250 * third.groupby(["stock", "age"])["used"].mean().rename("samples")
+    return [truth, ages, *(t.reset_index() for t in (counts, effects, frequency))]
 
 
-def read(name: str) -> pd.DataFrame:
-    return pd.read_csv(TABLES / f"{name}.csv", comment="#")
-
-
-def stock_table(choice: Choice) -> tuple[str, pd.DataFrame]:
-    recruits = read("cohorts").query("age == 2").set_index("stock")["cohort"] * AGE_2_SURVIVAL
-    tags = [0 if s in UNTAGGED else PRINTED_TAGS.get(s, choice.tags) for s in recruits.index]
-    table = pd.DataFrame(
-        {
-            "run": ["spring" if stock in SPRING else "fall" for stock in recruits.index],
-            "tag_rate": (tags / recruits).round(5),
-        }
+def statistics(tables: list[pd.DataFrame]) -> "pd.Series[float]":
+    """The targets, pooled wherever the published cells are draws of the same quantity."""
+    truth, ages, counts, effects, frequency = (
+        table.astype({"fishery": int}) if "fishery" in table else table for table in tables
     )
-    note = (
-        "Published: runs (Table 2-1); no tags on FRE or RBT (section 4.2.2); and rates that give\n"
-        "2600 tagged fish of age 2 for SKG and WCH and 77000 for SPR (section 3.5).\n"
-        f"Fitted: {choice.tags:.0f} tagged fish of age 2 for each other stock.\n"
-        "FRL and SKG are tagged in the base period as Tables 3-4 and 4-11 show; Table 2-1 differs."
+    truth = truth.query("fishery < 4")  # fishery 4 repeats fishery 3
+    truth = truth.assign(
+        cut=np.where(truth["scenario"].eq(2) & (truth["year"] > 1983), "cut", "full")
     )
-    return note, table.reset_index()
+    counts = counts.groupby(["variant", "fishery"])[COUNTS].mean()
+    kept = counts.loc[["all", "no2"]]
+    lost = kept["stock_ages"] - counts.loc[["2ex", "2ex_no2"], "stock_ages"].to_numpy()
+    if "year" in effects:
+        effects = effects.query("year > 1983")
+    effects = effects.query("variant != '2ex_no2'")  # nearly the sum of the other two
+    parts: dict[str, Any] = dict(np.log(truth.groupby(["cut", "fishery"])[TRUTH].mean()))
+    parts["age_pct"] = ages.groupby("fishery").mean().filter(regex=r"^age\d_pct$").stack()
+    parts |= dict(kept) | {"stock_ages_of_FRL": lost}
+    parts["difference_pct"] = effects.groupby(["variant", "fishery"])["difference_pct"].mean()
+    parts["samples"] = frequency.set_index(["stock", "age"])["samples"]
+    joined: pd.Series[float] = pd.concat(parts, names=["statistic", "group", "cell"])
+    return joined
 
 
-def distribution_table(choice: Choice) -> tuple[str, pd.DataFrame]:
-    rates = read("base-rates").query("age > 2")
-    presence = rates.pivot_table("rate", "stock", "fishery", sort=False) + choice.presence_floor
-    presence.loc["AKS", [3, 4]] = 0  # section 4.2.2
-    presence *= [1, choice.draw_of_fishery_2, choice.draw_of_fishery_3, choice.draw_of_fishery_3]
-    shares = presence.div(presence.sum(axis=1), axis=0).round(4)
-    shares[1] = (1 - shares[[2, 3, 4]].sum(axis=1)).round(4)
-    note = (
-        "Assumed: a stock's share follows its mean base rate at ages 3-5 plus a floor;\n"
-        "nearly every tagged stock shows up in every fishery (Table 4-6). Shares\n"
-        "are the same at all ages and periods: the report gives no sign of how they differ.\n"
-        f"Fitted: the floor ({choice.presence_floor:.3f}) and the weight of each fishery.\n"
-        "Published: fisheries 3 and 4 are equal and lack AKS."
-    )
-    return note, shares.stack().to_frame("share").reset_index()  # type: ignore[operator]
+def spreads(target: "pd.Series[float]") -> "pd.Series[float]":
+    """Roughly how far each target would move in another 25 iterations. The first four are on the
+    log scale, and fishery 3 is the noisiest, as it jumps between the steps of its rule."""
+    statistic, _, cell = (target.index.get_level_values(n) for n in range(3))
+    usual = {"stocks": 0.2, "stocks_sd": 0.15, "stock_ages": 0.8, "stock_ages_sd": 0.5}
+    usual |= {"age_pct": 1.2, "stock_ages_of_FRL": 0.15, "difference_pct": 0.6}
+    spread = pd.Series(statistic.map(usual).fillna(0.07), target.index)
+    means, shares = statistic.isin(TRUTH[:2]), statistic == "samples"
+    spread[means] = np.where(cell[means] == 3, 0.05, 0.01)
+    share = target[shares] / 250
+    spread[shares] = 250 * (np.sqrt(share * (1 - share) / 30) + 0.04)
+    return spread
 
 
-def length_table(stocks: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-    rows = [
-        (stock, age, period, 1050 * (1 - np.exp(-0.38 * (age + time - 0.9))))
-        for stock, run in zip(stocks["stock"], stocks["run"], strict=True)
-        for age in range(2, 6)
-        for period, time in enumerate(TIME_IN_AGE[run], 1)
-    ]
-    table = pd.DataFrame(rows, columns=["stock", "age", "period", "mean"])
-    note = (
-        "Assumed: one von Bertalanffy curve at the middle of each period. It gives lengths (mm)\n"
-        "usual for Chinook: about 550; 710; 820 and 890 in the summers of ages 2 to 5; CV 10%.\n"
-        "Only their place against the fitted size limit matters."
-    )
-    return note, table.assign(sd=0.1 * table["mean"]).round(1)
-
-
-def write_tables(choice: Choice, folder: Path) -> dict[str, str]:
-    """Write the three tables, and return the scenario keys that name them."""
-    stocks = stock_table(choice)
-    made = {
-        "stocks": stocks,
-        "distribution": distribution_table(choice),
-        "lengths": length_table(stocks[1]),
-    }
-    for name, (note, table) in made.items():
-        header = "".join(f"# {line}\n" for line in note.splitlines())
-        (folder / f"{name}.csv").write_text(header + table.to_csv(index=False, lineterminator="\n"))
-    return {f"operating.{name}": str(folder / f"{name}.csv") for name in made}
-
-
-def scenario_keys(choice: Choice) -> dict[str, float]:
-    keys = {
-        "operating.cv.recruitment": round(choice.recruitment_cv, 3),
-        "operating.cv.distribution": round(choice.distribution_cv, 3),
-    }
-    for fishery, scale in enumerate([*choice[:3], choice.rate_scale_3], 1):
-        keys[f"operating.fisheries.{fishery}.size_limit"] = round(choice.size_limit, 1)
-        keys[f"operating.fisheries.{fishery}.base_rate_scale"] = round(scale, 4)
-    return keys
-
-
-def chapter_4(catches: pd.DataFrame, stock_ages: pd.DataFrame) -> pd.DataFrame:
-    """The targets by scenario and fishery: means over the scored years (scenario 2: after 1983)."""
-    keys = ["scenario", "fishery"]
-    columns = ["catch_mean", "harvest_rate_mean", "catch_cv_pct", "harvest_rate_cv_pct"]
-    catches, stock_ages = (t.astype({"fishery": int}) for t in (catches, stock_ages))
-    means = catches.query("scenario == 1 or year > 1983").groupby(keys)[columns].mean()
-    return means.join(stock_ages.set_index(keys)["stock_ages"])
-
-
-def simulate(choice: Choice) -> pd.DataFrame:
+def simulate(inputs: Inputs, seed: int, iterations: int) -> "pd.Series[float]":
+    rom = {"name": "rom", "units": "nominal", "broods": "complete", "bootstrap": 0}
+    rom |= {"inclusion": "base", "yearly_rate": "legal-cohort"}
+    estimators = [{"name": v, "assessment": rom | o, "ranked": False} for v, o in VARIANTS.items()]
+    changes = {"estimators": estimators, "samples": 2, "detail": "year", "published": {}}
     with tempfile.TemporaryDirectory() as scratch:
-        counting_only = {"name": "rom", "assessment": {"name": "rom"}, "ranked": False}
-        changes: dict[str, Any] = {"estimators": [counting_only], "samples": 1, "detail": "year"}
-        changes |= {"published": {}} | scenario_keys(choice) | write_tables(choice, Path(scratch))
-        tables = mse.run(
+        out = Path(scratch, "run")
+        changes |= scenario_keys(inputs) | write_tables(inputs, Path(scratch))
+        run = mse.run(
             SCENARIO,
-            out=Path(scratch, "run"),
-            seed=SEED,
-            iterations=ITERATIONS,
+            out=out,
+            seed=seed,
+            iterations=iterations,
             set=changes,
+            jobs=1,
             page=False,
             quiet=True,
         )
-    return chapter_4(tables["true-catch-and-harvest-rate"], tables["contributing-stock-ages"])
+        return statistics(chapter_4(out, run[TABLES[0]], run[TABLES[1]]))
 
 
-def calibrate() -> tuple[Choice, pd.DataFrame]:
-    """The best choice, and its results as ratios to the published ones."""
-    target = chapter_4(
-        read("published/true-catch-and-harvest-rate"), read("published/contributing-stock-ages")
+def calibrate() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Gauss-Newton steps, in units of each input's step. Return the inputs, and the targets.
+
+    Every run moves all the inputs, up or down by the rows of a Hadamard matrix, so every run
+    informs every slope. A run and its mirror image share a seed.
+    """
+    target = statistics([read(f"published/{name}") for name in TABLES])
+    spread, seeds, size = spreads(target), count(FIRST_SEED), len(START)
+    signs, prior = hadamard(64)[:, 1 : size + 1], np.diag((START["step"] / START["prior_sd"]) ** 2)
+
+    # Section 3.5 names the stocks with the fewest and the most tags.
+    ends = np.log(
+        np.outer([min(PRINTED_TAGS.values()), max(PRINTED_TAGS.values())], 1 / START["value"])
     )
-    # Roughly the log-scale uncertainty of each target: means from 25 runs are four times as noisy
-    # in fisheries 3 and 4, which jump between steps.
-    spread = pd.DataFrame(0.1, target.index, target.columns)
-    for column in ("catch_mean", "harvest_rate_mean"):
-        spread[column] = np.where(target.index.get_level_values("fishery") > 2, 0.08, 0.02)
+    is_tags = START.index.str.startswith("tags_")
+    low, high = np.where(is_tags, ends / START["step"].to_numpy(), [[-np.inf], [np.inf]])
 
-    def choice_at(point: NDArray[np.float64]) -> Choice:
-        return Choice(*(np.array(Choice()) * point).tolist())
+    def inputs_at(point: Any) -> dict[str, float]:
+        return dict(START["value"] * np.exp(START["step"] * point))
 
-    def misfit(point: NDArray[np.float64]) -> NDArray[np.float64]:
-        residuals: NDArray[np.float64] = np.log(simulate(choice_at(point)) / target) / spread
-        return np.ravel(residuals)
+    def residuals(point: Any, seed: int, iterations: int) -> Any:
+        ours = simulate(inputs_at(point), seed, iterations).reindex(target.index)
+        return ((ours - target) / spread).to_numpy()
 
-    # Steps must be wide enough to show through the Monte Carlo noise.
-    steps = np.array([0.04, 0.04, 0.04, 0.1, 0.1, 0.3, 0.02, 0.15, 0.4, 0.25])
-    fit = least_squares(
-        misfit, np.ones(len(steps)), bounds=(0.1, 6), diff_step=steps, ftol=0.01, xtol=0.003
-    )
-    best = choice_at(fit.x)
-    return best, simulate(best) / target
+    points, slopes = [np.zeros(size)], []
+    for number in range(1, ROUNDS + 1):
+        point = points[-1]
+        runs = [(point, next(seeds), 100) for _ in range(2)]
+        for row, seed in zip(signs, seeds, strict=False):
+            runs += [(point + row, seed, 3), (point - row, seed, 3)]
+        found = np.array(Parallel(n_jobs=-1)(delayed(residuals)(*run) for run in runs))
+        misfit, rises = found[:2].mean(axis=0), found[2::2] - found[3::2]
+        slopes.append(rises.T @ signs / (2 * len(signs)))
+        slope = np.mean(slopes[-AVERAGED_ROUNDS:], axis=0)
+        weighted = slope.T * HUBER_LIMIT / np.maximum(np.abs(misfit), HUBER_LIMIT)
+        information = weighted @ slope + prior
+        move = -np.linalg.solve(information, weighted @ misfit + prior @ point)
+        points.append(np.clip(point + np.clip(move, -MOST_STEPS, MOST_STEPS), low, high))
+        print(f"Round {number} began at a sum of squares of {misfit @ misfit:.0f}.", flush=True)
 
-
-def write_scenario(choice: Choice) -> None:
-    write_tables(choice, TABLES)
-    document = tomlkit.parse(SCENARIO.read_text())
-    for dotted, value in scenario_keys(choice).items():
-        *path, key = dotted.split(".")
-        holder: Any = document
-        for step in path:
-            holder = holder[int(step) - 1 if step.isdigit() else step]
-        holder[key] = value
-    SCENARIO.write_text(tomlkit.dumps(document))
+    best = inputs_at(np.mean(points[-AVERAGED_ROUNDS:], axis=0))
+    error = 100 * START["step"] * np.sqrt(np.diag(np.linalg.inv(information)))
+    ours = simulate(best, next(seeds), 300).reindex(target.index)
+    fit = pd.DataFrame({"ours": ours, "published": target, "residual": (ours - target) / spread})
+    return pd.DataFrame({"value": best, "se_pct": error}), fit
 
 
 if __name__ == "__main__":
-    chosen, ratios = calibrate()
-    print(pd.Series(chosen._asdict()).round(4).to_string())
-    print("\nOurs over published:", ratios.round(3).to_string(), sep="\n")
+    fitted, targets = calibrate()
+    print("", fitted.round(4).to_string(), "", targets.round(2).to_string(), sep="\n")
+    print(f"\nSum of squares: {(targets['residual'] ** 2).sum():.0f} on {len(targets)} targets.")
     if "--write" in sys.argv:
-        write_scenario(chosen)
+        write_scenario(dict(fitted["value"]))

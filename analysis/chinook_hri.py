@@ -1,55 +1,70 @@
 """The Chinook Technical Committee's (2009) evaluation of harvest rate indices, at full size."""
 
 import tempfile
-from pathlib import Path
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 import mse
 
-SCENARIOS = Path(__file__).resolve().parents[1] / "scenarios"
+SEEDS = range(1, 6)
+"""The calibration uses none of these."""
+DEPARTURES: dict[str, Mapping[str, Any]] = {
+    "Rates summed over periods, with no legal share": {
+        f"estimators.{name}.assessment.yearly_rate": "sum-of-periods" for name in ("rom", "sa")
+    },
+    "Steady tagging (CV 0.1)": {"operating.tag_sd_scale": 0},
+}
 
 
-def chapter_4(study: mse.Outcome) -> pd.DataFrame:
-    """Ours over published, averaged over the scored years (scenario 2: those after 1983)."""
-    keys = ["scenario", "fishery"]
-    truth = study["true-catch-and-harvest-rate-beside-published"].query(
-        "scenario == 1 or year > 1983"
-    )
-    means = (
-        truth.groupby(keys)
-        .mean()
-        .join(study["contributing-stock-ages-beside-published"].set_index(keys))
-    )
-    columns = ["catch_mean", "harvest_rate_mean", "stock_ages"]
-    ratios = pd.DataFrame(
-        {column: means[column] / means[f"published_{column}"] for column in columns}
-    )
-    return ratios.join(means[["catch_cv_pct", "published_catch_cv_pct"]])
+def scores(study: mse.Outcome) -> dict[str, float]:
+    """The SPFI's wins, each index's mean interquartile range, and the gap to published medians."""
+    spread = study["index-spread"].set_index("index")
+    return {
+        "spfi_wins": study["index-wins"].set_index("index")["lowest_rmse"]["spfi"],
+        **{f"iqr_{name}": spread["iqr_pct"][name] for name in ("spfi", "rom", "sa")},
+        "median_gap": spread["median_gap_pct"]["all"],
+    }
 
 
-def median_errors(study: mse.Outcome) -> pd.DataFrame:
-    """Each index's median percent error by fishery, averaged over the years after the base."""
-    errors = study["relative-errors"].query("year > 1983")
-    return errors.pivot_table("median_pct", "index", "fishery")
+def rerun(seed: int, changes: Mapping[str, Any]) -> mse.Outcome:
+    with tempfile.TemporaryDirectory() as out:
+        changes = {"detail": "year", **changes}
+        return mse.run("chinook-hri", out=out, seed=seed, set=changes, page=False, quiet=True)
 
 
-def without_growth_within_the_year() -> mse.Outcome:
-    """A diagnosis, not a choice of inputs: every period has the lengths of the first."""
-    lengths = pd.read_csv(SCENARIOS / "chinook-hri" / "lengths.csv", comment="#")
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, "lengths.csv")
-        lengths.query("period == 1").drop(columns="period").to_csv(path, index=False)
-        changes = {"operating.lengths": str(path), "detail": "year"}
-        return mse.run("chinook-hri", out=Path(scratch, "run"), set=changes, page=False, quiet=True)
+def by_fishery(runs: list[mse.Outcome]) -> pd.DataFrame:
+    """Ours and the published median error and interquartile range, as means after 1983."""
+    errors = pd.concat([run["relative-errors-beside-published"] for run in runs])
+    errors = errors.query("year > 1983").dropna(subset="published_median_pct")
+    errors["iqr_pct"] = errors["q3_pct"] - errors["q1_pct"]
+    errors["published_iqr_pct"] = errors["published_q3_pct"] - errors["published_q1_pct"]
+    columns = ["median_pct", "published_median_pct", "iqr_pct", "published_iqr_pct"]
+    return errors.groupby(["index", "fishery"])[columns].mean()
+
+
+def table_3_4(study: mse.Outcome) -> pd.DataFrame:
+    """Errors of exploitation rates by age, as means over the published stocks and lags."""
+    ours = study["exploitation-rate-errors"]
+    theirs = study["exploitation-rate-errors-beside-published"]["published_mean_pct"].dropna()
+    both = ours[["age", "mean_pct", "nonzero_mean_pct"]].join(theirs, how="inner")
+    return both.groupby("age").mean()
 
 
 if __name__ == "__main__":
     study = mse.run("chinook-hri", overwrite=True)
-    print("Chapter 4, ours over published:", chapter_4(study).round(2).to_string(), sep="\n")
-    for title, run in {
-        "Chapter 5": study,
-        "With no growth within the year": without_growth_within_the_year(),
+    runs = [study, *(rerun(seed, {}) for seed in SEEDS[1:])]
+    rows = {f"Seed {seed}": scores(run) for seed, run in zip(SEEDS, runs, strict=True)}
+    rows |= {f"Seed 1. {name}": scores(rerun(1, keys)) for name, keys in DEPARTURES.items()}
+    means = pd.concat([run["index-means-beside-published"] for run in runs]).query("year > 1983")
+    for title, table in {
+        "Chapter 5": pd.DataFrame(rows).T,
+        "By fishery, over the five seeds": by_fishery(runs),
+        "Table 4-4 after 1983": means.groupby(["scenario", "index"])[
+            ["mean", "published_mean"]
+        ].mean(),
+        "Table 3-4": table_3_4(study),
     }.items():
-        print(f"\n{title}:", *run.answer, median_errors(run).round(1), sep="\n")
+        print(f"\n{title}:", table.round(2).to_string(), sep="\n")
     print(f"\nReport: {study.page}")

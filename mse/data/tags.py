@@ -154,8 +154,9 @@ class CohortTables:
     notes: tuple[str, ...] = ()
     """What the reader has to tell."""
     brood_start: Ints | None = None
-    """The first stratum of the year that holds the same brood [stratum, stock]. None where the
-    cohort of every stratum is already that of the start of the year."""
+    """The first stratum of the year that holds the same brood [stratum, stock], if known."""
+    legal_share: Floats | None = None
+    """The share over the size limit [stratum, fishery, stock, age], if known."""
 
 
 @dataclass(frozen=True, kw_only=True)

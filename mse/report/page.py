@@ -104,7 +104,7 @@ def _marked(kind: str, frame: pd.DataFrame, name: str, table: Table) -> list[str
     """The style of each cell of a column."""
     for rivals in table.rivals:
         if name in rivals:
-            lowest = frame[name] == frame.reindex(columns=rivals).min(axis=1, skipna=False)
+            lowest = frame[name] == frame.reindex(columns=list(rivals)).min(axis=1, skipna=False)
             return [f"{kind} lowest" if is_lowest else kind for is_lowest in lowest]
     return [kind] * len(frame)
 

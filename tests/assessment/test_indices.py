@@ -57,7 +57,13 @@ def test_a_year_of_periods_by_hand(method):
         drop_off_deaths=np.zeros(1),
     )
     assert index(method(), fall) == pytest.approx([1, 0.6 / (0.2 + 40 / 80)])
-    assert index(method(yearly_rate="starting-cohort"), fall) == pytest.approx([1, 1])
+    assert index(method(yearly_rate="legal-cohort"), fall) == pytest.approx([1, 1])
+    growing = replace(
+        fall, legal_share=np.reshape([0.5, 1], (2, 1, 1, 1)), release_mortality=np.zeros(1)
+    )
+    assert index(method(yearly_rate="legal-cohort"), growing) == pytest.approx([1, 1.2 / 0.8])
+    with pytest.raises(mse.InputError, match="legal-cohort needs tag recoveries"):
+        method(yearly_rate="legal-cohort")(tables([[100], [50]]))
 
 
 def test_a_spring_stock_starts_a_new_brood_within_the_year():
@@ -70,7 +76,7 @@ def test_a_spring_stock_starts_a_new_brood_within_the_year():
         drop_off_deaths=np.zeros(1),
         maturation_period=np.zeros(1, dtype=int),
     )
-    found = index(RatioOfMeans(yearly_rate="starting-cohort"), spring)
+    found = index(RatioOfMeans(yearly_rate="legal-cohort"), spring)
     assert found[1] == pytest.approx((100 / 400 + 10 / 100) / (50 / 100 + 100 / 500))
 
 

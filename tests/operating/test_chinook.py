@@ -85,13 +85,14 @@ def test_tagging_can_start_late_and_have_a_floor(small):
 def test_each_stock_has_its_own_mean_sd_and_minimum_of_tags(small):
     (small.parent / "stocks.csv").write_text(
         "stock,run,tag_rate,tag_rate_sd,min_tags\n"
-        "Alder,spring,0.1,0.08,\nBirch,fall,0.05,,\nCedar,fall,0.05,0.05,3000\n"
+        "Alder,spring,0.1,0.02,\nBirch,fall,0.05,,\nCedar,fall,0.05,0.02,3000\n"
     )
     changes = {"operating.years": "2000-6000", "operating.tag_rate_scale": 2}
+    changes |= {"operating.tag_sd_scale": 2, "operating.cv.tag_rate": 0.3}
     recruits = load(small, changes).model.start(Streams(1, 1)).future.recruits
     alder, birch, _ = (recruits[..., 1] / recruits.sum(axis=-1)).T
-    assert [alder.mean(), alder.std()] == pytest.approx([0.2, 0.16], rel=0.05)
-    assert [birch.mean(), birch.std()] == pytest.approx([0.1, 0.01], rel=0.05)  # by cv.tag_rate
+    assert [alder.mean(), alder.std()] == pytest.approx([0.2, 0.2 * 0.5], rel=0.05)  # 3, 4, 5
+    assert [birch.mean(), birch.std()] == pytest.approx([0.1, 0.03], rel=0.05)
     assert recruits[:, 2, 1].min() == 3000
     assert recruits[:, 2, 1].max() > 20_000
 
@@ -102,7 +103,6 @@ def test_each_stock_has_its_own_mean_sd_and_minimum_of_tags(small):
         ("min_tags", "0,200001,", r"line 3: min_tags is 200,001.*Birch has a mean of 200,000"),
         ("tag_rate_sd", "0.5,,", r"line 2: tag_rate_sd is 0.5.*0.283 at most"),
         ("tag_rate_sd", ",,0.01", r"line 4: tag_rate_sd is 0.01, but a tag_rate of 0 "),
-        ("tag_rate_sd", "0.1,0.1,", r"operating.cv.tag_rate = 0.1 has no effect"),
     ],
 )
 def test_impossible_tagging_is_named(small, column, values, message):
@@ -111,6 +111,11 @@ def test_impossible_tagging_is_named(small, column, values, message):
     path.write_text("".join(f"{row},{cell}\n" for row, cell in rows))
     with pytest.raises(InputError, match=message):
         load(small)
+
+
+def test_a_scale_on_no_tagging_sd_is_refused(small):
+    with pytest.raises(InputError, match=r"operating.tag_sd_scale = 2 has no effect"):
+        load(small, {"operating.tag_sd_scale": 2})
 
 
 def test_the_scale_of_the_cohorts_is_the_same_as_larger_cohorts(small):

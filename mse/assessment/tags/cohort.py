@@ -67,6 +67,7 @@ class Reconstruction:
             aeq_total=total * np.nan_to_num(equivalent),
             complete=~self.cut_short()[-1],
             catch=data.catch,
+            legal_share=data.legal_share,
             brood_start=np.where(_after_maturation(data)[..., 0], data.maturation_period + 1, 0),
         )
 

@@ -32,9 +32,9 @@ class _RateRatio(IndexOptions):
 
     early: bool = False
     """Also give early_index: each year's index as it stood before its broods were complete."""
-    yearly_rate: Literal["sum-of-periods", "starting-cohort"] = "sum-of-periods"
-    """A year's exploitation rate is the sum of those of its periods, or each brood's catch over
-    its cohort at the start of the year."""
+    yearly_rate: Literal["sum-of-periods", "legal-cohort"] = "sum-of-periods"
+    """A year's exploitation rate sums each period's catch over the cohort at the start of that
+    period, or over the legal share of the cohort that began the year."""
 
     @abstractmethod
     def combine(self, rates: Floats, base_rates: Floats) -> Floats:
@@ -97,9 +97,13 @@ class _RateRatio(IndexOptions):
     def _yearly_rates(self, tables: CohortTables, cohort: Floats) -> Floats:
         """From cohorts [..., stratum, fishery, stock, age], by eq. 3-7. A tagged brood with no
         recoveries has rate 0 (section 4.2.2)."""
-        if self.yearly_rate == "starting-cohort" and tables.brood_start is not None:
-            starts = tables.brood_start[:, None, :, None]
-            cohort = np.take_along_axis(cohort, np.array(starts, ndmin=cohort.ndim), axis=-4)
+        if self.yearly_rate == "legal-cohort":
+            if tables.brood_start is None or tables.legal_share is None:
+                raise InputError(
+                    "yearly_rate legal-cohort needs tag recoveries, not a finished cohort analysis."
+                )
+            starts = np.array(tables.brood_start[:, None, :, None], ndmin=cohort.ndim)
+            cohort = np.take_along_axis(cohort, starts, axis=-4) * tables.legal_share  # section 4.1
         rates: Floats = ratio(self.deaths(tables), cohort, otherwise=0.0).sum(axis=-4)
         return rates
 

@@ -107,27 +107,25 @@ def _maturation_periods(stocks: Table, settings: Settings) -> Ints:
 
 
 def _tag_rate_cvs(stocks: Table, settings: Settings) -> Floats:
-    rate, sd = stocks.numbers("tag_rate", 0, 1), stocks.numbers("tag_rate_sd", 0, 1, blank=np.nan)
+    rate, sd = stocks.numbers("tag_rate", 0, 1), stocks.numbers("tag_rate_sd", 0, 1, blank=0)
     most = np.sqrt(MOST_VARIANCE * rate * (1 - rate))
-    for s in np.flatnonzero(sd > most):
+    for s in np.flatnonzero(sd > most).tolist():
         raise InputError(
             f"{stocks.where(stocks.rows[s])}: tag_rate_sd is {sd[s]:g}, but a tag_rate of "
             f"{rate[s]:g} can have an SD of {most[s]:.3g} at most. Give a standard deviation of "
             "the rate, and not a CV."
         )
-    shared = np.isnan(sd)
-    if settings.cv.tag_rate and not shared.all() and not (shared & (rate > 0)).any():
+    if settings.tag_sd_scale != 1 and not sd.any():
         raise InputError(
-            f"operating.cv.tag_rate = {settings.cv.tag_rate:g} has no effect, as every tagged "
-            f"stock of {settings.stocks.name} has its own tag_rate_sd. Set it to 0, or leave some "
-            "of those blank."
+            f"operating.tag_sd_scale = {settings.tag_sd_scale:g} has no effect, as no stock of "
+            f"{settings.stocks.name} has a tag_rate_sd. Add that column, or use cv.tag_rate."
         )
-    return np.where(shared, settings.cv.tag_rate, ratio(sd, rate, otherwise=0.0))
+    return np.hypot(settings.cv.tag_rate, settings.tag_sd_scale * ratio(sd, rate, otherwise=0.0))
 
 
 def _min_tags(stocks: Table, recruits: Floats) -> Floats:
     least = stocks.numbers("min_tags", 0, MOST_FISH, blank=0)
-    for s in np.flatnonzero(least > recruits):
+    for s in np.flatnonzero(least > recruits).tolist():
         raise InputError(
             f"{stocks.where(stocks.rows[s])}: min_tags is {least[s]:,.0f}, but the youngest cohort "
             f"of {stocks.names('stock')[s]} has a mean of {recruits[s]:,.0f} fish, by "

@@ -75,7 +75,7 @@ class Variation(Parameters):
     recruitment: NonNegative = 0
     """Of each stock's youngest cohort, and of the starting cohorts."""
     tag_rate: NonNegative = 0
-    """Of the share of each cohort that is tagged, for stocks with no tag_rate_sd of their own."""
+    """Of the share of each cohort that is tagged. Its variance adds to that of tag_rate_sd."""
     distribution: NonNegative = 0
     """Of each share of a cohort among the fisheries, before the shares are scaled to sum to 1."""
     maturation: NonNegative = 0
@@ -108,6 +108,8 @@ class Settings(Parameters):
     STK file as cohorts, a row for the stock `*` stands for all of its others."""
     tag_rate_scale: Positive = 1
     """Multiplies every stock's tag_rate, which then stops at 1, and its tag_rate_sd."""
+    tag_sd_scale: NonNegative = 1
+    """Multiplies every stock's tag_rate_sd, and leaves its mean alone."""
     cohorts: InputFile
     """An STK file, or a table of stock, age, cohort (before natural mortality) and maturation."""
     cohort_scale: Positive = 1
