@@ -52,6 +52,7 @@ START = pd.DataFrame(
         "south_at_age_5": (1.5, 0.25, 0.5),
         "north_at_age_2": (0.03, 0.4, 1),
         "north_at_age_2_in_summer": (0.15, 0.3, 1),
+        "FRL_north_in_summer": (0.3, 0.3, 1),
         "size_limit": (400, 0.025, 0.15),
         "cv_recruitment": (0.38, 0.1, 0.5),
         "cv_distribution": (0.08, 0.3, 0.5),

@@ -86,6 +86,7 @@ def distribution_table(inputs: Inputs) -> tuple[str, pd.DataFrame]:
     sizes = np.array([1, inputs["size_2"], inputs["size_3"], inputs["size_3"]])
     early = _with_sizes(presence, cohorts.to_numpy() * SURVIVAL[age - 2], sizes)
     late = early.copy()
+    late[stock == "FRL", 1] += inputs["FRL_north_in_summer"]
     late[age == 2, 0] += inputs["north_at_age_2_in_summer"]
 
     periods = {
@@ -96,9 +97,9 @@ def distribution_table(inputs: Inputs) -> tuple[str, pd.DataFrame]:
     note = (
         "Assumed: a stock-age's share follows its base rate; drawn toward the stock's mean;\n"
         "plus a floor. Age 2 follows age 3. Age 2 lies further north and age 5 further south\n"
-        "(Tables 4-9 and 4-11). More of age 2 is in fishery 1 in period 3 (Table 4-10). Other\n"
-        "shares are the same in every period.\n"
-        "Fitted: the weight of age; the floors; the three shifts; and the size of each fishery.\n"
+        "(Tables 4-9 and 4-11). In period 3 more of age 2 is in fishery 1 and more of FRL in\n"
+        "fishery 2 (Table 4-10). Other shares are the same in every period.\n"
+        "Fitted: the weight of age; the floors; the four shifts; and the size of each fishery.\n"
         "Published: fisheries 3 and 4 are equal and lack AKS."
     )
     return note, table.rename("share").reset_index()

@@ -1,20 +1,25 @@
-"""The bundled study against chapter 4 of the Chinook Technical Committee (2009).
+"""The bundled study against the Chinook Technical Committee (2009)."""
 
-Chapter 5 is a prediction, so no test holds it to the published ranking.
-"""
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import mse
+from analysis import chinook_calibration, chinook_inputs, chinook_tag_variation
+from mse.report import files
 from mse.scenario.bundled import bundled_studies
 
 TABLES = bundled_studies()["chinook-hri"].with_suffix("")
 
 
-def test_the_published_design_meets_chapter_4(tmp_path):
-    study = mse.run("chinook-hri", out=tmp_path, page=False)
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return mse.run("chinook-hri", out=tmp_path_factory.mktemp("hri"), page=False)
+
+
+def test_every_published_cell_has_one_of_ours(study):
     assert not study.warnings
     for name in [
         "true-catch-and-harvest-rate",
@@ -24,11 +29,14 @@ def test_the_published_design_meets_chapter_4(tmp_path):
         "fit-criteria",
     ]:
         published = pd.read_csv(TABLES / f"published/{name}.csv", comment="#")
-        ours = pd.read_csv(tmp_path / f"tables/{name}.csv")
+        ours = pd.read_csv(study.folder / f"tables/{name}.csv")
         keys = [key for key in ("scenario", "fishery", "year", "index") if key in published]
         assert ours.merge(published[keys])[published.columns].notna().all().all()
         assert len(ours.merge(published[keys])) == len(published)
 
+
+def test_the_calibration_holds(study):
+    """The inputs were fitted to these tables, so this is no independent check."""
     truth = study["true-catch-and-harvest-rate-beside-published"].query(
         "scenario == 1 or year > 1983"
     )
@@ -36,11 +44,56 @@ def test_the_published_design_meets_chapter_4(tmp_path):
         steady = fishery in ("1", "2")
         for column in ("catch_mean", "harvest_rate_mean"):
             assert means[column] == pytest.approx(
-                means[f"published_{column}"], rel=0.1 if steady else 0.2
+                means[f"published_{column}"], rel=0.05 if steady else 0.2
             )
         assert means["catch_cv_pct"] == pytest.approx(10 if steady else 60, rel=0.35)
     counts = study["contributing-stock-ages-beside-published"]
-    np.testing.assert_allclose(counts["stock_ages"], counts["published_stock_ages"], rtol=0.25)
+    np.testing.assert_allclose(counts["stock_ages"], counts["published_stock_ages"], rtol=0.1)
+
+
+def test_chapter_5_reproduces(study):
+    assert study["index-wins"].set_index("index")["lowest_rmse"]["spfi"] >= 44
+    errors = study["relative-errors-beside-published"].query(
+        "year > 1983 and `index` in ['rom', 'sa', 'spfi']"
+    )
+    ranges = (errors["q3_pct"] - errors["q1_pct"]).groupby(errors["index"]).mean()
+    gap = np.sqrt(((errors["median_pct"] - errors["published_median_pct"]) ** 2).mean())
+    assert 5 < ranges["spfi"] < 8.5
+    assert ranges[["rom", "sa"]].between(12, 22).all()
+    assert gap < 5
+    spread = study["index-spread"].set_index("index")
+    assert spread["iqr_pct"][ranges.index].tolist() == pytest.approx(ranges.tolist())
+    assert spread["median_gap_pct"]["all"] == pytest.approx(gap)
+
+
+def test_the_report_opens_with_the_published_layout(study, monkeypatch):
+    monkeypatch.setattr(files, "png", lambda figure: b"")
+    page = mse.report(study.folder).page.read_text("utf-8")
+    assert page.split("<h2 ")[1].startswith('id="section-1">Our tables beside the published ones')
+    row = study["relative-errors"].query("scenario == 2 and year == 1991 and fishery == '2'")
+    table = page[page.index("(Table 5-10)") :]
+    cells = re.findall(r"<td[^>]*>([^<]*)", table[table.index('1991</td><td class="label">2<') :])
+    ours = row.set_index("index")["median_pct"]
+    numbers = [float(cell.replace("\u2212", "-")) for cell in cells[1:7]]
+    assert numbers[0::2] == pytest.approx(ours[["rom", "sa", "spfi"]].tolist(), abs=0.051)
+    assert numbers[1::2] == [-9, 0, -2]  # Tables 5-7 to 5-9
+    assert "Table 5-3)" not in page
+
+
+def test_the_calibration_reads_only_chapter_4(monkeypatch):
+    opened, read_csv = [], pd.read_csv
+    monkeypatch.setattr(pd, "read_csv", lambda p, **k: opened.append(p.stem) or read_csv(p, **k))
+    tables = [chinook_inputs.read(f"published/{name}") for name in chinook_calibration.TABLES]
+    target = chinook_calibration.statistics(tables)
+    ours = chinook_calibration.simulate(dict(chinook_calibration.START["value"]), 1, 3)
+    assert np.isfinite(ours.reindex(target.index)).all()
+    judges = {"relative-errors", "fit-criteria", "index-means", "exploitation-rate-errors"}
+    assert not judges & set(opened)
+
+
+def test_the_marked_cvs_are_those_of_the_real_series(public_data):
+    found = chinook_tag_variation.real_cvs(public_data / "ctc-spfi-seak")
+    assert found == pytest.approx(chinook_tag_variation.REAL_CVS, abs=0.005)
 
 
 def test_the_inputs_are_those_of_the_base_period_file(public_data):
