@@ -38,7 +38,7 @@ class Parameters(BaseModel):
         return given
 
     def idle(self, because: str, *names: str) -> list[str]:
-        """A note that names those of these keys that are set, if any are, as having no effect."""
+        """A warning that those of these keys that are set, if any are, have no effect."""
         fields = type(self).model_fields
         changed = [
             name

@@ -70,7 +70,10 @@ class Resampling(Parameters):
             share = np.isnan(drawn()["index"].values).mean(axis=0)
             return {"resamples_without_index": Labelled(share, estimate.series["index"].axes)}
 
-        estimate.notes += self._notes(data)
+        counted = all(getattr(data, f"{place}_seen", None) is not None for place in _PLACES)
+        estimate.notes += self._notes(data, counted)
+        if counted:
+            estimate.warnings += self.idle("the data tell how many tags were read", "sampling_rate")
         estimate.details = unknown
         if (level := self.scored_interval) is None:
             estimate.draws = lambda: {name: _without_gaps(d) for name, d in drawn().items()}
@@ -92,14 +95,14 @@ class Resampling(Parameters):
             counts[place] = expanded * _poisson_factors(seen, rng)
         return replace(data, **counts)
 
-    def _notes(self, data: TagRecoveries | CohortTables) -> list[str]:
+    def _notes(self, data: TagRecoveries | CohortTables, counted: bool) -> list[str]:
         notes = [
             "Intervals come from resampling the recoveries, and leave out any bias of the index. "
             f"One is missing where over {_MOST_UNKNOWN:.0%} of resamples give no value, or where "
             "no tag was recovered."
         ]
-        if all(getattr(data, f"{place}_seen", None) is not None for place in _PLACES):
-            return notes + self.idle("the data tell how many tags were read", "sampling_rate")
+        if counted:
+            return notes
         fixed = ", and hold cohort sizes fixed" if isinstance(data, CohortTables) else ""
         return [
             *notes,

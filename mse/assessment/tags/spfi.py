@@ -142,7 +142,7 @@ class Spfi(IndexOptions):
             estimate.tables["missing-strata"] = self._trial_table(strata, series["index"].values)
             estimate.notes.append(HOW_TO_READ)
         else:
-            estimate.notes += self.idle("gap_trials is 0", "gap_years")
+            estimate.warnings += self.idle("gap_trials is 0", "gap_years")
         return estimate
 
     def _trial_table(self, strata: _Strata, index: Floats) -> Any:
