@@ -16,6 +16,7 @@ WIDTHS = (1280, 360)
 # A window cannot be as narrow as a phone, so frames hold the page. They inherit this policy, which
 # blocks any request and reports it.
 HOST = """<!doctype html>
+<meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src data: 'unsafe-inline'">
 <pre id="found"></pre>{frames}
 <script>
