@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES ?= chinook_hri chinook_sensitivity chinook_methods chinook_management lake_erie \
-	lake_erie_robustness spa_haddock red_lakes survey_index dic_structure snapper_simulation snapper_sna1
+STUDIES ?= chinook_hri chinook_tag_variation chinook_sensitivity chinook_methods \
+	chinook_management lake_erie lake_erie_robustness spa_haddock red_lakes survey_index \
+	dic_structure snapper_simulation snapper_sna1
 
 # Without bytecode, every worker that a test starts would parse all its libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test types tests bounds studies docs bench fuzz
+.PHONY: run test types tests baseline bounds studies docs bench fuzz
 
 run: .venv/installed
 	$(BIN)/mse run chinook-hri --out runs/chinook-hri --overwrite
@@ -25,6 +26,10 @@ types:
 # Whole files go to one worker each, so that the two seldom compile the same kernels.
 tests:
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# Only for results that are meant to change.
+baseline: .venv/installed-dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.baseline.digest
 
 # Kernels compiled with the checks go to a cache of their own.
 bounds: .venv/installed-dev

@@ -98,10 +98,11 @@ def members(name: str) -> Iterator[tuple[str, str]]:
     """The public attributes and methods of a public name, each with its docstring."""
     if not isinstance(thing := getattr(mse, name), type):
         return
+    hidden = (*_FOR_READERS, "warnings") if thing is mse.StockData else _FOR_READERS
     for kind in (kind for kind in thing.__mro__[::-1] if kind.__module__.startswith("mse.")):
         body = ast.parse(inspect.getsource(kind)).body[0].body  # type: ignore[attr-defined]
         for node, below in pairwise([*body, None]):
-            if isinstance(node, ast.AnnAssign) and ast.unparse(node.target) not in _FOR_READERS:
+            if isinstance(node, ast.AnnAssign) and ast.unparse(node.target) not in hidden:
                 text = ast.literal_eval(below.value) if isinstance(below, ast.Expr) else ""
                 yield ast.unparse(node.target), " ".join(text.split())
     for method in _METHODS.get(name, ()):
