@@ -28,6 +28,7 @@ _SETTINGS: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": 10,
+    "axes.titley": 1.0,  # finding a place for each title takes a tenth of the drawing
     "font.size": 9.5,
     "grid.color": "#e8e8e8",
     "legend.frameon": False,

@@ -25,8 +25,8 @@ def tag_harvest_rates(recoveries: Floats, cohorts: Floats, in_base: Bools) -> tu
     rates, converged = np.zeros(by_year.shape), True
     strata = zip(found.sum(axis=2), found.sum(axis=1), cohorts * tied, strict=True)
     for x, (of_year, of_group, cohort) in enumerate(strata):
-        if of_year.any():
-            rates[x], settled = _alternate(of_year, of_group, cohort)
+        if (seen := of_group > 0).any():
+            rates[x], settled = _alternate(of_year, of_group[seen], cohort.compress(seen, axis=1))
             converged &= settled
     return rates, converged
 
