@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import Row, median_seconds
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.cohorts.survivors import residuals_at
+from mse.assessments.vpa.adapt import Adapt
+from mse.assessments.vpa.survivors import residuals_at
 from mse.data.stock import StockData
-from mse.data.stock_files.readers import VpaAdapt
+from mse.readers.stock.readers import VpaAdapt
 from tests.support.plain_adapt import plain_adapt
 
 REPEATS = 200

@@ -12,10 +12,10 @@ import numpy as np
 
 import mse
 from benchmarks.timing import Row, median_seconds
-from mse.assessment.sca.design import build_design
-from mse.assessment.sca.model import CatchAtAge
-from mse.assessment.sca.problem import new_state
-from mse.assessment.sca.start import warm_start
+from mse.assessments.sca.design import build_design
+from mse.assessments.sca.model import CatchAtAge
+from mse.assessments.sca.problem import new_state
+from mse.assessments.sca.start import warm_start
 from mse.engine.workers import run_block
 from mse.scenario.scenario import build_scenario
 from mse.scenario.source import read_source

@@ -8,7 +8,7 @@ import numpy as np
 
 import mse
 from benchmarks.timing import Row, median_seconds, run_command
-from mse.operating.chinook.harvest import fish_in_batches, fish_one_by_one
+from mse.salmon.operating.harvest import fish_in_batches, fish_one_by_one
 from mse.scenario.scenario import build_scenario
 from mse.scenario.source import read_source
 from tests.support import plain_harvest

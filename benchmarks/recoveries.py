@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.timing import Row, median_seconds, run_command
-from mse.data.tag_files.rmis import Rmis
+from mse.salmon.readers.tags.rmis import Rmis
 from tests.support.rmis_files import write_large
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from benchmarks.timing import Row, median_seconds, whole_study
-from mse.assessment.integrated.design import build_design
-from mse.assessment.integrated.model import Integrated
-from mse.assessment.integrated.optimiser import TOLERANCE, measured_scales
-from mse.assessment.integrated.search import first_values, scales
+from mse.assessments.integrated.design import build_design
+from mse.assessments.integrated.model import Integrated
+from mse.assessments.integrated.optimiser import TOLERANCE, measured_scales
+from mse.assessments.integrated.search import first_values, scales
 from tests.support.areas import chapter_three
 from tests.support.plain_integrated import PlainItcaan
 

@@ -7,7 +7,7 @@ from random import Random
 
 import pandas as pd
 
-from mse.data.cells import is_workbook
+from mse.io.cells import is_workbook
 
 CELLS = (
     *("0", "0", "-1", "1", "2", "0.5", "-0.5", "1.5", "-999", "99", "300", "1900", "9999", "10000"),

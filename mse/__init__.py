@@ -13,7 +13,7 @@ _HOMES = {
     "api.assessments": ["assess", "compare"],
     "api.conditioning": ["condition"],
     "api.checks": ["check"],
-    "api.circumstances": ["exceptional"],
+    "api.exceptional": ["exceptional"],
     "api.copies": ["new"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
@@ -33,9 +33,9 @@ _HOMES = {
         "wrapper",
     ],
     "core.streams": ["Streams"],
-    "data.seasons": ["TagsToDate"],
+    "salmon.data.seasons": ["TagsToDate"],
     "data.stock": ["Census", "StockData"],
-    "data.tags": ["CohortTables", "Preseason", "TagRecoveries"],
+    "salmon.data.tags": ["CohortTables", "Preseason", "TagRecoveries"],
 }
 
 __all__ = [
@@ -80,9 +80,9 @@ __all__ = [
 if TYPE_CHECKING:
     from mse.api.assessments import assess, compare
     from mse.api.checks import check
-    from mse.api.circumstances import exceptional
     from mse.api.conditioning import condition
     from mse.api.copies import new
+    from mse.api.exceptional import exceptional
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
     from mse.api.replays import replay
@@ -101,15 +101,10 @@ if TYPE_CHECKING:
         wrapper,
     )
     from mse.core.streams import Streams
-    from mse.data.seasons import TagsToDate
     from mse.data.stock import Census, StockData
-    from mse.data.tags import CohortTables, Preseason, TagRecoveries
+    from mse.salmon.data.seasons import TagsToDate
+    from mse.salmon.data.tags import CohortTables, Preseason, TagRecoveries
 else:
-    # Two public functions share a subpackage's name. Python binds a subpackage here only on its
-    # first import, so importing both now and unbinding them leaves the names to the functions.
-    for _name in ("assessment", "report"):
-        import_module(f"mse.{_name}")
-        del globals()[_name]
 
     def __getattr__(name: str) -> Any:
         for home, names in _HOMES.items():

@@ -12,9 +12,9 @@ import mse
 from docs.write_reference import PAGE, reference
 from mse.api import studies
 from mse.api.studies import load_plan
-from mse.metrics import statistics
-from mse.report import files
+from mse.reporting import files
 from mse.scenario.source import read_source
+from mse.summaries import statistics
 from tests.support import stock
 from tests.support.simulated import simulated, write_tables
 

@@ -8,25 +8,21 @@ from typing import Any
 from mse.api.options import described
 from mse.api.outcome import Outcome
 from mse.api.requests import Paths, Request
-from mse.assessment.plausibility import doubts
-from mse.assessment.retrospective import retrospective
-from mse.assessment.tags.cohort import cohort_analysis
 from mse.core.errors import FitError, InputError
 from mse.core.estimate import require_converged
 from mse.core.parameters import require_unique
 from mse.core.threads import one_thread
 from mse.core.version import __version__
 from mse.data.areas import AreaData
-from mse.data.folders import NOT_READ
 from mse.data.stock import StockData
-from mse.data.tags import TagRecoveries
-from mse.report.assessment.broods import cohort_document
-from mse.report.assessment.cohort_files import cohort_files
-from mse.report.assessment.comparison import comparison_document
-from mse.report.assessment.single import Assessed, assessment_document
-from mse.report.assessment.tag_records import with_tag_records
-from mse.report.document import Document
-from mse.report.files import report_files
+from mse.inference.plausibility import doubts
+from mse.inference.retrospective import retrospective
+from mse.io.folders import NOT_READ
+from mse.reporting.assessment.comparison import comparison_document
+from mse.reporting.assessment.single import Assessed, assessment_document
+from mse.reporting.document import Document
+from mse.reporting.families import families
+from mse.reporting.files import report_files
 from mse.results.assessed import FILE_NAME, StoredAssessment
 from mse.results.folder import OutputFolder
 
@@ -56,12 +52,12 @@ def assess(
     if chosen.reporting.retro and stock is None:
         raise InputError(f"--retro is for a stock's catches and indices, and {data} holds others.")
     name = Path(data).resolve().name
-    tags = observed.source if isinstance(observed, TagRecoveries) else None
-    if tags and plugin.target is cohort_analysis:
-        document = cohort_document(f"{method}: {name}", observed, tags, _facts(request, data))
-        document = with_tag_records(document, observed, tags)
-        files = cohort_files(tags.replicates) if tags.replicates and out is not None else {}
-        return _write(request, document, out, overwrite, page, None, files)
+    title, facts = f"{method}: {name}", _facts(request, data)
+    for family in families().values():
+        if own := family.own_assessment(plugin, observed, title, facts):
+            document, more_tables = own
+            files = {} if out is None else more_tables()
+            return _write(request, document, out, overwrite, page, None, files)
     try:
         estimate = chosen.fit(observed)
         details, draws = estimate.details(), estimate.draws()
@@ -78,12 +74,10 @@ def assess(
     if stock and chosen.reporting.retro and estimate.converged:
         retro = retrospective(chosen.fit, stock, estimate, chosen.reporting.retro, options)
     found = Assessed(estimate, details, draws, chosen.reporting.interval, retro)
-    document = assessment_document(
-        f"{method}: {name}", plugin.summary, observed, found, _facts(request, data)
-    )
+    document = assessment_document(title, plugin.summary, observed, found, facts)
     document = replace(document, warnings=[*chosen.warnings, *document.warnings])
-    if tags:
-        document = with_tag_records(document, observed, tags)
+    for family in families().values():
+        document = family.amend_assessment(document, observed)
     series = {**estimate.series, **details} if estimate.converged else {}
     warnings = list(document.warnings)
     if isinstance(observed, AreaData) and (stock := estimate.status.get("whole_stock")):

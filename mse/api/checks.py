@@ -14,7 +14,7 @@ from mse.engine.pool import Pool
 from mse.engine.screening import require_fits, tried_points
 from mse.engine.study import provenance_of
 from mse.engine.workers import run_block, run_timed
-from mse.report.study import study_document
+from mse.reporting.study import study_document
 from mse.results.block import save_part
 from mse.results.provenance import FILE_NAME
 from mse.results.store import Results

@@ -3,12 +3,12 @@
 import sys
 from pathlib import Path
 
-from mse.api.places import tables_folder
+from mse.api.paths import tables_folder
 from mse.conditioning.scenario import Choices, conditioned
 from mse.core.parameters import validate
 from mse.core.threads import one_thread
+from mse.io.atomic import write_new
 from mse.results.assessed import StoredAssessment
-from mse.results.atomic import write_new
 
 
 @one_thread()

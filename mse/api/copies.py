@@ -8,10 +8,10 @@ from typing import Any
 
 import tomlkit
 
-from mse.api.places import require_new, tables_folder
+from mse.api.paths import require_new, tables_folder
 from mse.core.files import InputFile
-from mse.data.text import decode
-from mse.results.atomic import write_new
+from mse.io.atomic import write_new
+from mse.io.text import decode
 from mse.results.store import Results, is_run
 from mse.scenario.bundled import bundled_studies, example_data
 from mse.scenario.plan import build_plan

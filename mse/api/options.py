@@ -12,8 +12,8 @@ from mse.core.files import FileStore, InputFile
 from mse.core.parameters import ByName, Name, Parameters, format_years, validate
 from mse.core.plugins import Configured
 from mse.core.schedule import Schedule
-from mse.data.folders import empty_note, files_in
-from mse.data.toml import read_toml
+from mse.io.folders import empty_note, files_in
+from mse.io.toml import read_toml
 
 _SETTINGS_NAME = "mse.toml"
 _LONGEST_SHOWN = 400

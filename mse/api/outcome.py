@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from mse.core.errors import suggest
-from mse.report.document import Document
-from mse.report.files import frames_of
+from mse.reporting.document import Document
+from mse.reporting.files import frames_of
 from mse.results.folder import OutputFolder
 
 

@@ -11,11 +11,11 @@ from mse.core.errors import InputError, suggest
 from mse.engine.pool import Pool
 from mse.engine.progress import say
 from mse.engine.study import is_same_scenario, run_study
-from mse.metrics.contrasts import Means
 from mse.results.folder import OutputFolder
 from mse.results.store import Results
 from mse.scenario.plan import Plan
 from mse.scenario.schema import MOST_ITERATIONS
+from mse.summaries.contrasts import Means
 
 USUAL_MOST_ITERATIONS = 10_000
 _FEWEST_ITERATIONS = 30

@@ -18,10 +18,8 @@ from mse.core.labelled import Labelled
 from mse.engine.iteration import Iteration
 from mse.engine.repeats import difference
 from mse.engine.workers import run_block
-from mse.observation.tag_sampling import TagSampler
-from mse.operating.chinook.world import ChinookWorld
-from mse.report.chinook.sample_files import sample_files
-from mse.results.atomic import write_new
+from mse.io.atomic import write_new
+from mse.reporting.families import families
 from mse.results.folder import OutputFolder
 from mse.results.provenance import version_changes
 from mse.results.store import Results, is_run
@@ -103,9 +101,11 @@ def _export(
     alone: Iteration, folder: OutputFolder, run_id: str, iteration: int, samples: int
 ) -> None:
     world, observer = alone.lived()
-    if not (isinstance(world, ChinookWorld) and isinstance(observer, TagSampler)):
+    made = (
+        family.export(run_id, iteration, samples, world, observer) for family in families().values()
+    )
+    if (files := next(filter(None, made), None)) is None:
         raise InputError("--export is for the operating model 'chinook' with 'tag-sampling'.")
-    files = sample_files(run_id, iteration, samples, world, observer)
     with folder.claimed():
         for name in (name for name in files if (folder.path / name).exists()):
             raise InputError(f"{folder.path} already holds {name}. Give --export another folder.")

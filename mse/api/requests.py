@@ -15,10 +15,9 @@ from mse.core.estimate import Estimate
 from mse.core.files import InputFile
 from mse.core.parameters import Parameters, validate
 from mse.core.plugins import Configured, Plugin
-from mse.data.naming import how_to_name, names_given
 from mse.data.stock import StockData
-from mse.data.tags import TagRecoveries
-from mse.data.text import guessed_encodings
+from mse.io.naming import how_to_name, names_given
+from mse.io.text import guessed_encodings
 from mse.scenario.catalogue import Catalogue, blaming, describe
 
 Paths = str | Path | Sequence[str | Path] | None
@@ -118,9 +117,8 @@ class Request:
             self.methods[label] = self._method(plugin, shared | own[label], path)
 
     def _method(self, plugin: Plugin, given: dict[str, Any], path: Path) -> Method:
-        source = self.data.source if isinstance(self.data, TagRecoveries) else None
-        if source and plugin.name in source.lacks:
-            raise InputError(f"{plugin.name} on {path}: {source.lacks[plugin.name]}.")
+        if lack := getattr(self.data, "lacks", {}).get(plugin.name):
+            raise InputError(f"{plugin.name} on {path}: {lack}.")
         stock = self.data if isinstance(self.data, StockData) else None
         like = plugin.traits.get("settings_of", plugin.name)
         stated = stock.settings.get(like, {}) if stock else {}
@@ -180,12 +178,15 @@ def _reader_of(path: Path, catalogue: Catalogue, methods: Sequence[Plugin]) -> P
     """The reader that knows the format, of those whose data the methods can use."""
     readers = catalogue.of_kind("reader")
     serving = [reader for reader in readers if all(_serves(reader, method) for method in methods)]
-    for reader in serving:
-        if reader.traits["matches"](path):
+    # Such a format has files that the general readers would take for their own.
+    claimants = [r for r in readers if r.traits.get("exclusive") and r.traits["matches"](path)]
+    candidates = claimants or readers
+    for reader in candidates:
+        if reader in serving and reader.traits["matches"](path):
             return reader
     if len(serving) == 1:  # its own message says best what the file lacks
         return serving[0]
-    for reader in readers:
+    for reader in candidates:
         if reader not in serving and reader.traits["matches"](path):
             unfit = next(method for method in methods if not _serves(reader, method))
             fitting = [p.name for p in catalogue.of_kind("assessment") if _serves(reader, p)]

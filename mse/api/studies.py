@@ -15,10 +15,10 @@ from mse.engine.merging import merge_shards, open_shards, require_room
 from mse.engine.pool import Pool
 from mse.engine.stopping import stoppable
 from mse.engine.study import run_study
-from mse.report.document import Document
-from mse.report.files import report_files
-from mse.report.sweep import run_document
-from mse.report.warnings import first_failure
+from mse.reporting.document import Document
+from mse.reporting.files import report_files
+from mse.reporting.sweep import run_document
+from mse.reporting.warnings import first_failure
 from mse.results.folder import OutputFolder
 from mse.results.provenance import Shard
 from mse.results.store import Results

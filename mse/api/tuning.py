@@ -18,16 +18,16 @@ from mse.engine.pool import Pool
 from mse.engine.progress import say
 from mse.engine.stopping import stoppable
 from mse.engine.study import run_study
-from mse.metrics.contrasts import Means, weighted
-from mse.metrics.procedures import metric_units
-from mse.metrics.search import Trial, search
-from mse.report.files import report_files
-from mse.report.tuning import Goal, tuning_document, unsound
-from mse.report.warnings import first_failure
+from mse.reporting.files import report_files
+from mse.reporting.tuning import Goal, tuning_document, unsound
+from mse.reporting.warnings import first_failure
 from mse.results.folder import CONFIRMATION, OutputFolder
 from mse.results.store import Results
 from mse.scenario.plan import Plan
 from mse.scenario.sweep import Variant
+from mse.summaries.contrasts import Means, weighted
+from mse.summaries.procedures import metric_units
+from mse.summaries.tuning import Trial, search
 
 _TRIALS = ".trials"
 

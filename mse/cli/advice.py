@@ -73,7 +73,7 @@ def exceptional(
     overwrite: Overwrite = False,
 ) -> None:
     """Say whether new catches and indices lie outside what a procedure was tested on."""
-    from mse.api import circumstances
+    from mse.api import exceptional as circumstances
 
     announce(
         circumstances.exceptional(

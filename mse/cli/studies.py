@@ -153,7 +153,7 @@ def replay(
 ) -> None:
     """Print one iteration's true, observed, estimated and decided values by year, as CSV."""
     from mse.api import replays
-    from mse.report.files import csv_bytes
+    from mse.reporting.files import csv_bytes
 
     table = replays.replay(
         scenario, procedure, iteration, point=point, seed=seed, set=parsed(changes), export=export

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.history import StockHistory
+from mse.assessments.vpa.adapt import Adapt
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled
 from mse.core.parameters import format_years, validate
 from mse.data.stock import StockData
+from mse.management.history import StockHistory
 from mse.results.assessed import StoredAssessment
 
 _HIGHEST_F = 50

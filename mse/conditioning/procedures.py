@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping
 from statistics import median_low
 from typing import Any
 
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.sca.options import Options
-from mse.assessment.status import Life, per_recruit_points
+from mse.assessments.sca.options import Options
+from mse.assessments.vpa.adapt import Adapt
 from mse.conditioning.errors import Measured
 from mse.conditioning.past import Past
 from mse.core.errors import listing
 from mse.core.parameters import validate
 from mse.dynamics.mortality import mean_f
+from mse.management.status import Life, per_recruit_points
 
 _TRIGGER = 1.4
 """Over the lowest spawning biomass seen: the margin that ICES often takes."""

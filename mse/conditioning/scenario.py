@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from mse.assessment.status import Life
 from mse.conditioning.errors import Measured, measure_effort, measure_fleets, measure_surveys
 from mse.conditioning.layout import changes, key, section
 from mse.conditioning.past import Past, pasts_of
@@ -18,6 +17,7 @@ from mse.core.arrays import Floats
 from mse.core.errors import listing
 from mse.core.labelled import Axes, tidy
 from mse.core.parameters import Parameters, format_years
+from mse.management.status import Life
 from mse.results.assessed import StoredAssessment
 
 _WIDEST_START = 5

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessment.history import StockHistory
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
+from mse.management.history import StockHistory
 
 _FEWEST_PAIRS = 5
 _GRID = 200

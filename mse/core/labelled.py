@@ -120,6 +120,11 @@ def stack(axis: str, records: Mapping[Any, Mapping[str, Labelled]]) -> dict[str,
     return stacked
 
 
+def stack_draws(records: Iterable[Mapping[str, Labelled]]) -> dict[str, Labelled]:
+    """The series of several draws, on a first axis that numbers them from 1."""
+    return stack("draw", dict(enumerate(records, 1)))
+
+
 def _find(axis: str, labels: Sequence[Label], label: Label) -> int:
     if label not in labels:
         raise InputError(f"There is no {axis} {label!r}. {suggest(str(label), labels)}")

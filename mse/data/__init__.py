@@ -1,1 +1,1 @@
-"""What a manager may see: typed containers, and readers for users' files."""
+"""What a manager may see: typed containers, with no parsing."""

@@ -13,8 +13,8 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes
 from mse.data.stock import Conventions, StockData
-from mse.data.tables import describe_cell
 from mse.dynamics.areas import season_at
+from mse.io.tables import describe_cell
 
 TOTAL = "total"
 """The label of all areas together."""

@@ -251,6 +251,8 @@ class Census:
     It serves baselines. Only an assessment whose input is annotated as a `Census` receives one.
     """
 
+    is_truth = True  # so a procedure that reads it is never advised
+
     conventions: Conventions
     """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
     year: int

@@ -7,8 +7,8 @@ from difflib import get_close_matches
 
 from mse.core.arrays import Floats, Ints
 from mse.core.errors import InputError, suggest
-from mse.data.tables import column_name
-from mse.data.text import name_key
+from mse.io.tables import column_name
+from mse.io.text import name_key
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -14,9 +14,9 @@ import cloudpickle
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
 from mse.core.errors import InputError
-from mse.engine.backlog import Backlog
 from mse.engine.cluster import Cluster, WorkersLost, dask_cluster
 from mse.engine.progress import say
+from mse.engine.scheduler import Backlog
 from mse.engine.stopping import check_for_stop
 from mse.engine.workers import Task, run_task, run_timed, start_local_worker
 from mse.results.block import Block

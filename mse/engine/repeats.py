@@ -15,9 +15,9 @@ import numpy as np
 from mse.core.errors import listing
 from mse.core.labelled import Labelled, union
 from mse.core.points import describe_labels
-from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import say
+from mse.engine.scheduler import gaps
 from mse.engine.workers import run_timed
 from mse.results.block import Block, Computed, Piece, overlap
 from mse.results.provenance import (

@@ -6,10 +6,10 @@ from functools import partial
 
 from mse.core.errors import InputError
 from mse.core.points import describe_labels
-from mse.engine.backlog import gaps
 from mse.engine.pool import Pool
 from mse.engine.progress import progress, say
 from mse.engine.repeats import first_change, witnesses
+from mse.engine.scheduler import gaps
 from mse.engine.screening import unfitted
 from mse.results.block import Part, Piece, save_part
 from mse.results.folder import Occupied, OutputFolder

@@ -14,8 +14,8 @@ from mse.core.errors import InputError
 from mse.core.labelled import Labelled, stack
 from mse.core.threads import one_thread
 from mse.core.version import __version__
+from mse.engine.batch import run_together
 from mse.engine.iteration import Iteration
-from mse.engine.together import run_together
 from mse.results.block import Block, Incident
 from mse.scenario.catalogue import blaming
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario, build_scenario

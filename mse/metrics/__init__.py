@@ -1,1 +1,1 @@
-"""From results to numbers."""
+"""Performance metrics: from one iteration's history to a number."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled, shape_of
-from mse.results.atomic import replacing
+from mse.io.atomic import replacing
 from mse.results.provenance import running_versions
 
 PART_SUFFIX = ".part"

@@ -9,8 +9,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from mse.core.errors import InputError
+from mse.io.atomic import replacing, swap, undo_swap
 from mse.results import assessed
-from mse.results.atomic import replacing, swap, undo_swap
 from mse.results.block import PART_SUFFIX, Block, Part, Piece, open_part
 from mse.results.provenance import FILE_NAME, SHARD_FILE_NAME, Provenance
 from mse.results.writer import write_results

@@ -17,7 +17,7 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.core.labelled import Axes, shape_of, union
-from mse.results.atomic import replacing
+from mse.io.atomic import replacing
 from mse.results.block import Block, Layout, Piece, overlap, packed
 from mse.results.description import write_labels, write_provenance, write_settings
 from mse.results.provenance import Provenance, joined_versions

@@ -9,16 +9,16 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from importlib.abc import InspectLoader
 from importlib.metadata import entry_points
-from importlib.util import decode_source, find_spec
+from importlib.util import decode_source
 from types import ModuleType
 
 from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
 from mse.core.plugins import FILE_MODULE_PREFIX, Kind, Plugin, Registry, collecting, registered
 
-_BUILT_IN_PACKAGES = ("operating", "observation", "data", "assessment", "rules", "metrics")
+_LAYERS = ("operating", "observation", "readers", "assessments", "rules", "metrics")
+_BUILT_IN = [f"{root}.{layer}" for layer in _LAYERS for root in ("mse.salmon", "mse")]
 ENTRY_POINT_GROUP = "mse.plugins"
 
 
@@ -52,11 +52,10 @@ class Catalogue:
 
 @cache
 def _import_installed() -> None:
-    for name in _BUILT_IN_PACKAGES:
-        package = importlib.import_module(f"mse.{name}")
-        for module in pkgutil.walk_packages(package.__path__, f"mse.{name}."):
-            if name != "metrics" or _may_register(module.name):
-                importlib.import_module(module.name)
+    for name in _BUILT_IN:
+        folders = getattr(importlib.import_module(name), "__path__", [])
+        for module in pkgutil.walk_packages(folders, f"{name}."):
+            importlib.import_module(module.name)
     for entry in entry_points(group=ENTRY_POINT_GROUP):
         try:
             entry.load()
@@ -67,13 +66,6 @@ def _import_installed() -> None:
                 f"The installed plug-in '{entry.value}' does not load: {describe(error)}. "
                 "Repair or uninstall its package."
             ) from None
-
-
-def _may_register(module: str) -> bool:
-    """Most modules of metrics make tables, and would load pandas and h5py into every worker."""
-    loader = getattr(find_spec(module), "loader", None)
-    source = loader.get_source(module) if isinstance(loader, InspectLoader) else None
-    return source is None or "mse.core.plugins" in source
 
 
 @cache

@@ -9,8 +9,6 @@ from mse.core.files import FileStore
 from mse.core.models import ObservationModel, OperatingModel
 from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
-from mse.data.seasons import RatesToDate
-from mse.data.stock import Census
 from mse.scenario.catalogue import Catalogue, blaming
 from mse.scenario.keys import merged
 from mse.scenario.schema import MetricKeys, ProcedureKeys, ScenarioKeys
@@ -18,8 +16,6 @@ from mse.scenario.source import Source
 
 NO_PROCEDURE = "none"
 """Labels the results of a scenario that has estimators alone."""
-_TRUTH = (Census, RatesToDate)
-"""An assessment declares that it reads the truth by taking one of these."""
 
 
 @dataclass(frozen=True)
@@ -218,7 +214,7 @@ class _Builder:
         """An assessment, and the first of these kinds of data that it reads."""
         configured = self._configure("assessment", given, where)
         for kind in filter(configured.plugin.accepts, kinds):
-            if issubclass(kind, _TRUTH):
+            if getattr(kind, "is_truth", False):
                 self._truth[configured.plugin.name] = configured.plugin.traits.get("error", "")
             return configured, kind
         fitting = [

@@ -9,7 +9,7 @@ from typing import Any
 from mse.core.errors import InputError, suggest
 from mse.core.files import FileStore, InputFile
 from mse.core.plugins import Plugin
-from mse.data.toml import read_toml
+from mse.io.toml import read_toml
 from mse.scenario.bundled import bundled_studies
 from mse.scenario.changes import change_keys, flatten_sweeps, swept_key_over
 from mse.scenario.keys import lay_over

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.tags.absolute_rates import LeastSquaresRates
-from mse.assessment.tags.resampling import Resampling
+from mse.salmon.assessments.absolute_rates import LeastSquaresRates
+from mse.salmon.assessments.resampling import Resampling
 from tests.support.salmon import edit, live, load
 from tests.support.tags import exact_tags
 

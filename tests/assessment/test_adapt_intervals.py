@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.cohorts.resampling import catch_errors, index_errors
+from mse.assessments.vpa.adapt import Adapt
+from mse.assessments.vpa.resampling import catch_errors, index_errors
 from mse.results.assessed import StoredAssessment
 from tests.support.calibration import with_errors
 from tests.support.simulated import TUNED, simulated, write_tables

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.assessment.biomass.delay_difference import DelayDifference
-from mse.assessment.biomass.inputs import BiomassOptions, biomass_data
-from mse.assessment.biomass.production import Production
-from mse.assessment.least_squares import minimise_squares
+from mse.assessments.biomass.delay_difference import DelayDifference
+from mse.assessments.biomass.inputs import BiomassOptions, biomass_data
+from mse.assessments.biomass.production import Production
+from mse.inference.least_squares import minimise_squares
 from tests.support.simulated import KNIFE_EDGE, simulated, with_values
 from tests.support.stock import started
 from tests.support.stock_files import read

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.tags.policy_scalars import policy_scalars
+from mse.salmon.assessments.policy_scalars import policy_scalars
 
 RECORD = "year,catch,harvest_rate_index,abundance_index\n"
 STK = "AAA\n100 50\n.2 1\n.8 1\n.1 .2\n.01 .02\nBBB\n10 5\n.3 1\n.9 1\n.3 .4\n0 0\n"

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mse.assessment.tags.cohort import cohort_analysis, incidental_deaths, reconstruct
-from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
-from mse.assessment.tags.spfi import Spfi
+from mse.salmon.assessments.cohort import cohort_analysis, incidental_deaths, reconstruct
+from mse.salmon.assessments.rate_ratios import RatioOfMeans, SimpleAverage
+from mse.salmon.assessments.spfi import Spfi
 from tests.support.salmon import edit, live, load
 
 EXACT = {

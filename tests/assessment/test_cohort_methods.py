@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import brentq
 
 import mse
-from mse.assessment.cohorts import backward
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.cohorts.separable import Separable
-from mse.assessment.cohorts.untuned import CohortAnalysis, VirtualPopulation
+from mse.assessments.vpa import backward
+from mse.assessments.vpa.adapt import Adapt
+from mse.assessments.vpa.separable import Separable
+from mse.assessments.vpa.untuned import CohortAnalysis, VirtualPopulation
 from tests.support.plain_adapt import plain_adapt
 from tests.support.simulated import LAST_F, TRUE_LAST_YEAR, TRUE_RULE, TUNED, simulated, with_values
 from tests.support.stock import NOISY, SELECTIVITY

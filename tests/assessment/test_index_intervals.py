@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import mse
-from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
-from mse.assessment.tags.spfi import Spfi
+from mse.salmon.assessments.rate_ratios import RatioOfMeans, SimpleAverage
+from mse.salmon.assessments.spfi import Spfi
 from tests.support.tags import exact_tags, tables
 
 

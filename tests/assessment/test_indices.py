@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.tags.rate_ratios import RatioOfMeans, SimpleAverage
-from mse.assessment.tags.spfi import Spfi
+from mse.salmon.assessments.rate_ratios import RatioOfMeans, SimpleAverage
+from mse.salmon.assessments.spfi import Spfi
 from tests.support import ctc_files
 from tests.support.tags import exact_tags, index, strata, tables
 

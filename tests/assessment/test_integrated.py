@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.integrated.design import build_design
-from mse.assessment.integrated.model import Integrated, TwoStep
-from mse.assessment.integrated.search import first_values
-from mse.assessment.mark_recapture import Chapman, Petersen
+from mse.assessments.integrated.design import build_design
+from mse.assessments.integrated.model import Integrated, TwoStep
+from mse.assessments.integrated.search import first_values
+from mse.assessments.mark_recapture import Chapman, Petersen
 from mse.data.areas import MarkRecapture
 from tests.support.areas import chapter_three, started
 from tests.support.plain_integrated import PlainItcaan

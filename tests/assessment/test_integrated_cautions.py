@@ -2,13 +2,13 @@
 
 import pytest
 
-from mse.assessment.integrated import model
-from mse.assessment.integrated.design import build_design
-from mse.assessment.integrated.model import Integrated, TwoStep
-from mse.assessment.integrated.options import Options
-from mse.assessment.integrated.posterior import doubts
+from mse.assessments.integrated import model
+from mse.assessments.integrated.design import build_design
+from mse.assessments.integrated.model import Integrated, TwoStep
+from mse.assessments.integrated.options import Options
+from mse.assessments.integrated.posterior import doubts
 from mse.core.errors import FitError
-from mse.data.area_files.reader import AreaTables
+from mse.readers.areas.reader import AreaTables
 from tests.support.areas import started
 
 CATCH = "year,area,season,catch\n" + "".join(

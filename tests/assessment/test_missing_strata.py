@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.tags.missing_strata import by_log_linear_fit
-from mse.assessment.tags.spfi import Spfi
+from mse.salmon.assessments.missing_strata import by_log_linear_fit
+from mse.salmon.assessments.spfi import Spfi
 from tests.support.tags import index, strata
 
 

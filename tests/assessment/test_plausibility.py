@@ -6,10 +6,10 @@ import pytest
 
 import mse
 from mse.api.requests import Request
-from mse.assessment import plausibility
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.plausibility import doubts
+from mse.assessments.vpa.adapt import Adapt
 from mse.core.estimate import Fitted
+from mse.inference import plausibility
+from mse.inference.plausibility import doubts
 from tests.support.simulated import TRUE_RULE, simulated, with_values, write_tables
 
 YEARS = {"year": range(1980, 2000)}

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mse.assessment.sampling.posterior import intervals
-from mse.assessment.sampling.sampler import Sampling, sample
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled
+from mse.inference.sampling.posterior import intervals
+from mse.inference.sampling.sampler import Sampling, sample
 
 pytest.importorskip("nutpie", reason="the bayes extra is not installed")
 

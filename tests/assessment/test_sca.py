@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.sca.curvature import factorise, new_factors, solve
-from mse.assessment.sca.design import build_design
-from mse.assessment.sca.model import CatchAtAge
-from mse.assessment.sca.objective import objective
-from mse.assessment.sca.problem import new_state
-from mse.assessment.sca.solution import details_of
-from mse.assessment.sca.start import cold_start
+from mse.assessments.sca.curvature import factorise, new_factors, solve
+from mse.assessments.sca.design import build_design
+from mse.assessments.sca.model import CatchAtAge
+from mse.assessments.sca.objective import objective
+from mse.assessments.sca.problem import new_state
+from mse.assessments.sca.solution import details_of
+from mse.assessments.sca.start import cold_start
 from tests.support.plain_sca import plain_objective
 from tests.support.stock import NOISY, TRAWL, history, started
 

@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import mse
-from mse.assessment.sca.bayes import normal_score, posterior_of
-from mse.assessment.sca.fitting import fit_model
-from mse.assessment.sca.likelihood import Deviance, effort_deviations
-from mse.assessment.sca.model import CatchAtAge
-from mse.assessment.sca.ranking import RankedVariants
+from mse.assessments.sca.bayes import normal_score, posterior_of
+from mse.assessments.sca.fitting import fit_model
+from mse.assessments.sca.likelihood import Deviance, effort_deviations
+from mse.assessments.sca.model import CatchAtAge
+from mse.assessments.sca.ranking import RankedVariants
 from mse.core.errors import InputError
 from mse.core.parameters import validate
-from mse.report.profiles import profile_figures
+from mse.reporting.profiles import profile_figures
 from tests.support.stock import NOISY, TOML, TRAWL, started
 
 AGED = {"sd": 0.1, "effort_sd": 0.1, "ages": "multinomial", "sample_size": 200}

@@ -8,14 +8,14 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mse
-from mse.assessment.sca.bayes import posterior_of
-from mse.assessment.sca.design import build_design
-from mse.assessment.sca.fitting import fit_model
-from mse.assessment.sca.model import CatchAtAge
-from mse.assessment.sca.objective import objective
-from mse.assessment.sca.problem import new_state, split
-from mse.assessment.sca.start import cold_start
-from mse.data.stock_files.asap_fields import parse_asap
+from mse.assessments.sca.bayes import posterior_of
+from mse.assessments.sca.design import build_design
+from mse.assessments.sca.fitting import fit_model
+from mse.assessments.sca.model import CatchAtAge
+from mse.assessments.sca.objective import objective
+from mse.assessments.sca.problem import new_state, split
+from mse.assessments.sca.start import cold_start
+from mse.readers.stock.asap_fields import parse_asap
 from mse.results.assessed import StoredAssessment
 from tests.support.plain_sca import plain_asap_objective
 from tests.support.stock import MATURITY, NOISY, WEIGHT, started

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.survey_mean import SurveyMean
+from mse.assessments.survey_mean import SurveyMean
 from tests.support.stock import history, started
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mse.assessment.survey_index.model import SurveyIndex
+from mse.assessments.survey_index.model import SurveyIndex
 from mse.core.errors import FitError, InputError
-from mse.data.tow_files.reader import read_tows
 from mse.data.tows import Tows
+from mse.readers.tows.reader import read_tows
 from mse.scenario.catalogue import Catalogue
 
 pytest.importorskip("glmm", reason="the survey extra is not installed")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mse.assessment.survey_index.model import SurveyIndex
+from mse.assessments.survey_index.model import SurveyIndex
 from mse.data.tows import Tows
 
 pytest.importorskip("glmm", reason="the survey extra is not installed")

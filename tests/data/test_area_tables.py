@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.data.area_files.kinds import holds_area_tables
-from mse.data.area_files.reader import AreaTables
-from mse.data.area_files.recapture_counts import read_mark_recapture
+from mse.readers.areas.kinds import holds_area_tables
+from mse.readers.areas.reader import AreaTables
+from mse.readers.areas.recapture_counts import read_mark_recapture
 
 TABLES = {
     "landings": "area,year,catch\n"

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mse.core.errors import InputError
 from mse.core.files import InputFile
-from mse.data.ctc_files.hrj import read_hrj
-from mse.data.ctc_files.stk import read_stk
-from mse.data.stock_files.headings import meaning_of
-from mse.data.stock_files.units import bracketed_unit
+from mse.readers.stock.headings import meaning_of
+from mse.readers.stock.units import bracketed_unit
+from mse.salmon.readers.ctc.hrj import read_hrj
+from mse.salmon.readers.ctc.stk import read_stk
 from tests.support.stock_files import (
     CATCH,
     LANDINGS,

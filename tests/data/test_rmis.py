@@ -4,7 +4,7 @@ import pytest
 
 import mse
 from mse.core.errors import InputError
-from mse.data.tag_files.recoveries import Fate
+from mse.salmon.readers.tags.recoveries import Fate
 from tests.support.rmis_files import RECOVERIES, RELEASES, write_small
 
 # Brood 2000 by hand. It leaves the sea after September, so the fish caught in November are age 3.

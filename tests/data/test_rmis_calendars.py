@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mse.assessment.tags.cohort import reconstruct
-from mse.assessment.tags.policy_scalars import PolicyScalars
-from mse.assessment.tags.rate_ratios import RatioOfMeans
 from mse.core.errors import InputError
-from mse.data.tag_files.rmis import Rmis
+from mse.salmon.assessments.cohort import reconstruct
+from mse.salmon.assessments.policy_scalars import PolicyScalars
+from mse.salmon.assessments.rate_ratios import RatioOfMeans
+from mse.salmon.readers.tags.rmis import Rmis
 from tests.support.rmis_files import RELEASES, write_small
 
 COLUMNS = ["tag_code", "run_year", "recovery_date", "fishery", "estimated_number"]

@@ -5,7 +5,7 @@ import pytest
 
 from mse import InputError
 from mse.core.files import InputFile
-from mse.data.tables import read_table
+from mse.io.tables import read_table
 
 CLEAN = "stock,age,mean weight\nRivi\u00e8re,2,1.5\nLake,3,1250.25\n"
 

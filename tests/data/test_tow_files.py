@@ -5,7 +5,7 @@ import openpyxl
 import pytest
 
 from mse.core.errors import InputError
-from mse.data.tow_files.reader import holds_tows, read_tows
+from mse.readers.tows.reader import holds_tows, read_tows
 
 TOWS = """Haul,Year,Season,Area swept (ha),Depth
 1,2001,Spring,0.5,10

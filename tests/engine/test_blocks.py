@@ -7,7 +7,7 @@ import mse
 from mse.core.blocks import is_missing
 from mse.core.streams import BlockStreams
 from mse.engine import workers
-from mse.engine.together import run_together
+from mse.engine.batch import run_together
 from mse.observation.stock.model import Monitoring
 from tests.support.processes import tables
 from tests.support.salmon import load

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.data.seasons import TagsToDate
+from mse.salmon.data.seasons import TagsToDate
 from tests.support.salmon import live, load
 
 RULE = {"name": "catch-ceiling", "targets": [0.5, 1.5], "opening": [1, 1]}

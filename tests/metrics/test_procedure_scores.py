@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.metrics.comparisons import non_dominated
+from mse.summaries.comparisons import non_dominated
 from tests.support.stock import NOISY, history
 
 PROCEDURES = [

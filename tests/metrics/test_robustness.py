@@ -9,7 +9,7 @@ import xarray
 from matplotlib.figure import Figure as Canvas
 
 import mse
-from mse.report.sweep import run_document
+from mse.reporting.sweep import run_document
 from mse.results.store import Results
 from tests.support import stock
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mse.metrics.statistics import bootstrap_error, mean_and_error, quantiles
+from mse.summaries.statistics import bootstrap_error, mean_and_error, quantiles
 
 
 def test_samples_of_one_iteration_count_as_one():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.metrics.search import Trial, search
+from mse.summaries.tuning import Trial, search
 from tests.support.stock import NOISY
 
 METRICS = {"metrics": [{"name": name, "metric": name} for name in ("f-over-fmsy", "b-over-bmsy")]}

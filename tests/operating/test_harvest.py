@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mse.operating.chinook.harvest import ENGINES, fish_in_batches, fish_one_by_one, hooking_odds
+from mse.salmon.operating.harvest import ENGINES, fish_in_batches, fish_one_by_one, hooking_odds
 from tests.support import plain_harvest
 
 ODDS = np.array([0.8, 0.08, 0.3])

@@ -12,10 +12,10 @@ from numpy.testing import assert_allclose
 from mse.api.requests import Request
 from mse.core.errors import InputError
 from mse.core.files import InputFile
-from mse.data.ctc_files.stk import read_stk
-from mse.data.stock_files.asap_fields import parse_asap
-from mse.data.tables import read_table
-from mse.data.tag_files.downloads import find_downloads
+from mse.io.tables import read_table
+from mse.readers.stock.asap_fields import parse_asap
+from mse.salmon.readers.ctc.stk import read_stk
+from mse.salmon.readers.tags.downloads import find_downloads
 from tests.support import ctc_files, rmis_files, stock_files
 from tests.support.properties import examples, lists_of, scratch
 from tests.support.stock_files import write

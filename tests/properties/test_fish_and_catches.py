@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.cohorts.untuned import CohortAnalysis, VirtualPopulation
+from mse.assessments.vpa.adapt import Adapt
+from mse.assessments.vpa.untuned import CohortAnalysis, VirtualPopulation
 from tests.support import areas, salmon
 from tests.support.properties import between, examples, lists_of, shares
 from tests.support.simulated import simulated, with_values

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from mse.core.errors import InputError
-from mse.data import byte_cells
-from mse.data.cells import Row
-from mse.data.columns import find_header
+from mse.io import byte_cells
+from mse.io.cells import Row
+from mse.io.columns import find_header
 from tests.support.properties import examples, scratch
 
 _CELL = st.text('ab1é ,;"\n', max_size=12)

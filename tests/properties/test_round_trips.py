@@ -18,7 +18,7 @@ import mse
 from mse.api.studies import load_plan
 from mse.core.labelled import shape_of
 from mse.engine.study import provenance_of
-from mse.report.files import csv_bytes
+from mse.reporting.files import csv_bytes
 from mse.results.assessed import FILE_NAME, StoredAssessment
 from mse.results.block import Block, Incident, open_part, save_part
 from mse.results.store import Results

@@ -8,7 +8,7 @@ import pytest
 
 import mse
 from analysis import chinook_calibration, chinook_inputs, chinook_tag_variation
-from mse.report import files
+from mse.reporting import files
 from mse.scenario.bundled import bundled_studies
 
 TABLES = bundled_studies()["chinook-hri"].with_suffix("")

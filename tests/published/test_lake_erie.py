@@ -9,8 +9,8 @@ from scipy import stats
 
 import mse
 from analysis import dic_structure, lake_erie, survey_index
-from mse.assessment.sca.model import CatchAtAge
-from mse.assessment.status import Life, stock_status
+from mse.assessments.sca.model import CatchAtAge
+from mse.management.status import Life, stock_status
 from tests.support.salmon import load
 from tests.support.stock import started
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.assessment.biomass.delay import Course, Growth, next_biomass
+from mse.assessments.biomass.delay import Course, Growth, next_biomass
 
 
 def values(outcome):

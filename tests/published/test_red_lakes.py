@@ -7,12 +7,12 @@ from analysis.red_lakes import cohorts, delay, equations, models, regressions, s
 from analysis.red_lakes import statistics as summary
 from analysis.red_lakes.models import fitted, gaps, published, refit
 from analysis.red_lakes.spreadsheet import Spreadsheet
-from mse.assessment.biomass.delay import Course, Growth, next_biomass
-from mse.assessment.sca import objective
-from mse.assessment.sca.design import build_design
-from mse.assessment.sca.options import Options
-from mse.assessment.sca.problem import new_state
-from mse.data.stock_files.readers import Tables
+from mse.assessments.biomass.delay import Course, Growth, next_biomass
+from mse.assessments.sca import objective
+from mse.assessments.sca.design import build_design
+from mse.assessments.sca.options import Options
+from mse.assessments.sca.problem import new_state
+from mse.readers.stock.readers import Tables
 
 EFFORT = models.fishery()["effort"].loc[1949:1969].to_numpy(float)
 F = np.outer(EFFORT, 1e-4 * np.array([0.05, 0.2, 0.5, 0.8, 1, 1.1, 0.9, 1, 1]))

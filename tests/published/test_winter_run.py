@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
-from mse.data.tag_files.periods import MONTHS
-from mse.data.tag_files.recoveries import Fate
+from mse.salmon.readers.tags.periods import MONTHS
+from mse.salmon.readers.tags.recoveries import Fate
 
 MONTHLY = {"monthly_mortality": [0.0561, 0.0184]}
 

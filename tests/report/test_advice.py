@@ -4,7 +4,7 @@ import h5py
 import pytest
 
 import mse
-from mse.assessment.baselines import Shortcut, perfect
+from mse.assessments.baselines import Shortcut, perfect
 from tests.support.simulated import simulated, write_tables
 
 RISK = {"name": "risk", "limit": 0.3}

@@ -11,7 +11,7 @@ import pytest
 import xarray
 
 import mse
-from mse.results import atomic
+from mse.io import atomic
 from mse.results.folder import OutputFolder
 from tests.support.simulated import simulated, write_tables
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessment.status import CatchForecast
 from mse.engine.iteration import Iteration
+from mse.management.status import CatchForecast
 from mse.scenario.catalogue import Catalogue
 from tests.support.salmon import load
 from tests.support.stock import NOISY, history

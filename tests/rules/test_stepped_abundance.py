@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.rules.stepped_abundance import SteppedAbundance
+from mse.salmon.rules.stepped_abundance import SteppedAbundance
 
 
 def test_steps_triggers_and_scalars():

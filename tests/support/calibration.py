@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mse.assessment.biomass.delay_difference import DelayDifference
-from mse.assessment.cohorts.adapt import Adapt
-from mse.assessment.plausibility import doubts
+from mse.assessments.biomass.delay_difference import DelayDifference
+from mse.assessments.vpa.adapt import Adapt
+from mse.inference.plausibility import doubts
 from tests.support.simulated import KNIFE_EDGE, TUNED, simulated
 from tests.support.stock import TOML
 

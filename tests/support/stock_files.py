@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.data.stock_files import readers
+from mse.readers.stock import readers
 
 YEARS, AGES = range(2001, 2005), (1, 2, 3, 4)
 CATCH = np.array([[10, 40, 30, 20], [0, 50, 25, 5], [12, 30, 45, 15], [8, 60, 20, 12.5]])

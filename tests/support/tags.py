@@ -3,7 +3,7 @@
 import numpy as np
 
 import mse
-from mse.data.tags import StratumRates
+from mse.salmon.data.tags import StratumRates
 
 
 def exact_tags(rates, shares, released=1e6):

@@ -17,9 +17,9 @@ from mse.data.stock import Conventions
 from mse.dynamics.area_equilibrium import AreaLife, area_reference_points, by_catch, in_proportion
 from mse.dynamics.areas import Grounds, season_at, whole_stock_f
 from mse.dynamics.reference_points import Curve
-from mse.operating.age_structured.future import log_deviations, mean_curves
 from mse.operating.age_structured.layout import Layout
 from mse.operating.age_structured.parameters import ParameterSet
+from mse.operating.age_structured.process_error import log_deviations, mean_curves
 from mse.operating.age_structured.seasons import fishing_rates
 from mse.operating.age_structured.settings import Settings
 from mse.operating.age_structured.world import StockWorld

@@ -8,7 +8,7 @@ import numpy as np
 from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import InputError
 from mse.core.labelled import Axes
-from mse.data.tables import describe_cell, read_strict_table
+from mse.io.tables import describe_cell, read_strict_table
 from mse.operating.age_structured.settings import Settings
 
 _HIGHEST_F = 50

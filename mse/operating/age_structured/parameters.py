@@ -11,7 +11,7 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.core.schedule import Schedule
 from mse.core.streams import Streams
-from mse.data.tables import column_name, read_strict_table
+from mse.io.tables import column_name, read_strict_table
 from mse.operating.age_structured.history import read_history
 from mse.operating.age_structured.settings import Draw, Fleet, Settings, Survey
 

@@ -22,8 +22,13 @@ from mse.dynamics.reference_points import (
     numbers_per_recruit,
     reference_points,
 )
-from mse.operating.age_structured.future import draw_biology, draw_fishing, life_tables, mean_curves
 from mse.operating.age_structured.parameters import ParameterSet
+from mse.operating.age_structured.process_error import (
+    draw_biology,
+    draw_fishing,
+    life_tables,
+    mean_curves,
+)
 from mse.operating.age_structured.settings import Settings
 from mse.operating.age_structured.year import Stock, laid_out, live_years
 

@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mse.core.errors import InputError
-from mse.data.stock_files.readers import format_of
-from mse.data.stratum_rates import is_stratum_table
+from mse.readers.stock.readers import format_of
+from mse.salmon.readers.stratum_rates import is_stratum_table
 from tests.support.stock_files import (
     CATCH,
     LANDINGS,

@@ -1,0 +1,60 @@
+"""The estimate of a cohort method, with the residuals that any traced stock has."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mse.assessments.vpa.catches import Catches, CohortOptions
+from mse.assessments.vpa.indices import indices_of
+from mse.assessments.zeros import Zeros
+from mse.core.arrays import known_mean
+from mse.core.errors import InputError
+from mse.core.estimate import Estimate, Fitted
+from mse.core.labelled import Labelled
+from mse.management.history import StockHistory
+
+_SWEEPS = 50
+
+
+def estimate_of(
+    catches: Catches,
+    history: StockHistory,
+    options: CohortOptions,
+    fit: Mapping[str, float],
+    **keywords: Any,
+) -> Estimate:
+    """`keywords` are those of `Estimate`, in place of the usual ones."""
+    usual: dict[str, Any] = {
+        "fitted": partial(checks, catches, history, options.zeros),
+        "details": history.details,
+    }
+    return Estimate(
+        series=history.series(),
+        fit=fit,
+        notes=catches.notes,
+        warnings=catches.warnings,
+        **usual | keywords,
+        **history.status(options.spr_target),
+    )
+
+
+def checks(catches: Catches, history: StockHistory, zeros: Zeros = "omit") -> list[Fitted]:
+    """The catch beside that of one selectivity in all years, and any indices beside the stock.
+
+    The method fits neither, so they test its assumptions.
+    """
+    log_f = np.log(np.where(history.f > 0, history.f, np.nan))
+    by_age = np.zeros(log_f.shape[1])
+    for _ in range(_SWEEPS):  # least squares for year and age effects, with cells missing
+        by_year = known_mean(log_f - by_age, axis=1)[:, None]
+        by_age = known_mean(log_f - by_year, axis=0)
+    axes = {"year": catches.years, "age": catches.ages}
+    observed = Labelled(catches.cohorts.catch, axes, catches.data.conventions.number_units)
+    separable = history.catch_at(np.exp(by_year + by_age))
+    fitted = [Fitted("all fleets, beside one selectivity", "catch", observed, separable)]
+    try:
+        return fitted + indices_of(catches, history.numbers > 0, zeros).fitted(catches, history)
+    except InputError:  # such as an index in weight, with no weights to predict it
+        return fitted

@@ -1,0 +1,1 @@
+"""Optimisers, profiles, MCMC, retrospectives and checks of a fit."""

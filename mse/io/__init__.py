@@ -1,0 +1,1 @@
+"""Text, tables and atomic writes, with no fisheries."""

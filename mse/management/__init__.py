@@ -1,0 +1,1 @@
+"""From an assessed stock to its status and forecast."""

@@ -1,1 +1,0 @@
-"""Metrics and scores of the Chinook family of models."""

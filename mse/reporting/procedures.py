@@ -1,0 +1,134 @@
+"""The part of every report that compares procedures."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import compress
+
+import pandas as pd
+
+from mse.core.errors import listing
+from mse.reporting import procedure_figures as figures
+from mse.reporting.advice import advice, left_out_of, procedure_of, risk_pair, valued
+from mse.reporting.document import Figure, Section, Table
+from mse.reporting.published import Published
+from mse.results.store import Results
+from mse.summaries.comparisons import frontier, leaders, pair_means, tradeoff_pairs
+from mse.summaries.eligibility import eligible, faults
+from mse.summaries.procedures import fit_table, metric_table, metric_units, paired_differences
+from mse.summaries.statistics import CLEAR_MARGIN
+
+_MOST_ANSWERS = 5
+
+
+def procedure_answer(results: Results) -> list[str]:
+    """The procedure to advise. Where no risk is measured, the leader on each main metric."""
+    pair = _advised_on(results)
+    if pair:
+        return advice(results, pair)
+    is_told = len(results.axes["procedure"]) > 1 or any(faults(results))
+    return _leaders(results) + (left_out_of(results) if is_told else [])
+
+
+def _advised_on(results: Results) -> tuple[str, str] | None:
+    return risk_pair(results) if len(results.axes["procedure"]) > 1 else None
+
+
+def _leaders(results: Results) -> list[str]:
+    """Who leads on the first metrics and those of the trade-offs, and who is not dominated."""
+    pairs = tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else []
+    best, lines = leaders(results), []
+    wanted = [metric for pair in pairs for metric in pair] or best["metric"].tolist()
+    for row in best[best["metric"].isin(wanted)].head(_MOST_ANSWERS).to_dict("records"):
+        value = valued(results, row["metric"], row["mean"], row["mc_se"])
+        verdict = f"Its lead over {row['runner_up']} exceeds Monte Carlo error."
+        if row["level_with"]:
+            verdict = (
+                f"Within Monte Carlo error of it: {listing(row['level_with'].split(', '), 4)}."
+            )
+        extreme = {"higher": "Highest", "lower": "Lowest"}[row["better"]]
+        lines.append(f"{extreme} {row['metric']}: {row['leader']}, at {value}. {verdict}")
+    for pair in pairs[:1]:
+        on_frontier = frontier(
+            results, pair, pair_means(results, pair)[0], among := eligible(results)
+        )
+        names = list(compress(results.axes["procedure"], on_frontier))
+        if names:
+            lines.append(
+                f"No other {procedure_of(among)} is better on both {pair[0]} and {pair[1]} than: "
+                f"{listing(names, 12)}."
+            )
+    return lines
+
+
+def procedure_section(results: Results, published: Published) -> Section:
+    """Trade-offs, scores, paired differences, and the count of failed fits."""
+    metrics = metric_table(results)
+    items: list[str | Figure | Table] = []
+    for n, pair in enumerate(
+        tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else [], 1
+    ):
+        caption = (
+            f"The trade-off between {pair[0]} and {pair[1]}. Points are means, with two standard "
+            "errors either side. Filled points, joined by "
+            "the dashed line, can be advised, and no other that can is better on both. "
+            "Procedures "
+            "meet the same futures, so a difference can be clear even where the bars overlap."
+        )
+        items.append(Figure(f"tradeoff-{n}", caption, partial(figures.tradeoff, results, pair)))
+    if _advised_on(results) and not results.labels:  # or they open the report; a sweep has its own
+        items[1:1] = _leaders(results)
+    if len(metrics):
+        items += [
+            Figure(
+                "scores",
+                "The mean of each metric. In each column, darker is better.",
+                partial(figures.scores, results, metrics),
+            ),
+            Figure(
+                "metrics",
+                "Each metric's mean (dot) and the middle 90% of iterations (line).",
+                partial(figures.spreads, metrics),
+            ),
+        ]
+    meanings = pd.DataFrame(
+        [
+            (name, metric_units(results, name), m["summary"])
+            for name, m in results.provenance.metrics.items()
+        ],
+        columns=["metric", "units", "meaning"],
+    )
+    shown = {"mean": "Mean", "q05": "5%", "median": "Median", "q95": "95%", "units": "Units"}
+    level = f"Others within {CLEAR_MARGIN:g} standard errors"
+    leading = {
+        "leader": "Leader",
+        "mean": "Mean",
+        "runner_up": "Runner-up",
+        "lead": "Lead",
+        "level_count": level,
+    }
+    tables = [
+        Table(
+            "leaders",
+            "The leader on each metric, by paired differences",
+            leaders(results),
+            ["metric"],
+            leading,
+        ),
+        Table("metric-meanings", "What each metric means", meanings, ["metric"]),
+        Table("metrics", "Metrics of each procedure", metrics, ["procedure", "metric"], shown),
+        Table(
+            "paired-differences",
+            "One procedure minus another, on the same futures",
+            paired_differences(results),
+            ["procedure", "versus", "metric"],
+        ),
+        Table(
+            "fits",
+            "Assessments inside the loop. After a failed one, the last quota stands",
+            fit_table(results),
+            ["procedure"],
+        ),
+    ]
+    if not results.managed:
+        tables = [replace(table, frame=table.frame.head(0)) for table in tables]
+    return Section("How the procedures compare", [*items, *map(published.beside, tables)])

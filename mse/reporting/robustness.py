@@ -1,0 +1,246 @@
+"""The part of a sweep's report that says which procedure is robust."""
+
+from functools import partial
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import Floats
+from mse.core.errors import listing
+from mse.core.points import CASE
+from mse.reporting import sweep_figures as figures
+from mse.reporting.advice import (
+    TOO_CLOSE,
+    is_near_limit,
+    left_out,
+    procedure_of,
+    risk_pair,
+    terms,
+    valued,
+)
+from mse.reporting.document import Figure, Section, Table
+from mse.reporting.numbers import with_error
+from mse.results.store import Results
+from mse.summaries.comparisons import USUAL_RISK_PCT, direction, frontier, tradeoff_pairs
+from mse.summaries.robustness import Contest, design_keys, effects, robustness
+from mse.summaries.statistics import CLEAR_MARGIN
+
+_MOST_HEADLINES = 4
+_MOST_REGRET_CELLS = 3000
+
+Items = list[str | Figure | Table]
+
+
+def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str], list[Section]]:
+    """The answer and sections of a sweep whose procedures have metrics."""
+    if "metric_value" not in results.variables:
+        return [], []
+    contest, pairs = Contest(results), tradeoff_pairs(results)
+    scores = robustness(contest)
+    ranked = [metric for metric in contest.metrics if direction(results, metric)]
+    chosen = [metric for pair in pairs for metric in pair if metric in ranked]
+    headlines = list(dict.fromkeys(chosen or ranked))[:_MOST_HEADLINES]
+    leading = [line for metric in headlines for line in _metric_answer(contest, scores, metric)]
+    several, items = len(contest.candidates) > 1, _robust_items(contest, scores, headlines)
+    if pairs and several:
+        leading += _frontier_answer(contest, scores, pairs[0])
+    exclusions = [
+        line
+        for group in contest.groups
+        for line in left_out(contest.candidates, contest.faults, contest.knowing(group))
+    ]
+    exclusions = list(dict.fromkeys(exclusions))
+    answer = [*leading, *exclusions]
+    if pair := risk_pair(results):
+        lines = [_advice(contest, scores, group, pair) for group in contest.groups]
+        answer = [*lines, terms(results, pair[1], exclusions)]
+        items[-1:-1] = leading
+    heading = "Which procedure is robust" if several else "How robust the procedure is"
+    sections = [Section(heading, items)]
+    if pairs and several:
+        sections.append(Section("Trade-offs", _tradeoff_items(contest, scores, pairs)))
+    sections.append(Section("Each metric against each swept key", _effect_items(contest, metrics)))
+    return answer, sections
+
+
+def _column(scores: pd.DataFrame, group: str, pair: tuple[str, str], name: str) -> Floats:
+    """[metric, candidate]"""
+    rows = scores[scores["group"] == group]
+    return np.array([rows.loc[rows["metric"] == metric, name] for metric in pair], dtype=float)
+
+
+def _advice(contest: Contest, scores: pd.DataFrame, group: str, pair: tuple[str, str]) -> str:
+    """The best weighted mean among the candidates whose risk is acceptable in their worst state."""
+    results, rows = contest.results, scores[scores["group"] == group]
+    gain, risk = (rows[rows["metric"] == metric].set_index("candidate") for metric in pair)
+    usable = contest.eligible(group)
+    usable &= (gain["weighted_mean"].notna() & risk["worst"].notna()).to_numpy()
+    if not usable.any():
+        return f"No procedure can be advised for the {group} set."
+    safe = gain[usable & (risk["worst"] <= USUAL_RISK_PCT)]
+    merit = direction(results, pair[0]) * safe["weighted_mean"]
+    ranks = merit if len(safe) else -risk["worst"][usable]
+    best = int(ranks.index[int(ranks.argmax())])
+    name, won, worst = contest.candidates[best], gain.iloc[best], risk.iloc[best]
+    limit = f"risk at or under {USUAL_RISK_PCT}% in every state"
+    limit += f" of the {group} set" if len(contest.groups) > 1 else " of the sweep"
+    if len(contest.candidates) == 1:
+        text = f"{name} {'keeps' if len(safe) else 'does not keep'} {limit}."
+    elif len(safe):
+        text = f"{name} has the best {pair[0]} of the procedures that keep {limit}."
+    else:
+        text = f"No {procedure_of(usable)} keeps {limit}; "
+        text += f"{name} comes closest."
+    mean = valued(results, pair[0], won["weighted_mean"], won["weighted_mean_mc_se"])
+    text += f" Its mean {pair[0]} is {mean}, and its highest risk is "
+    text += f"{with_error(worst['worst'], worst['worst_mc_se'])}%"
+    text += f" ({worst['worst_at']})." if worst["worst_at"] else "."
+    if len(safe) and is_near_limit(worst["worst"], worst["worst_mc_se"]):
+        text += TOO_CLOSE
+    if len(safe) > 1 and (level := _level_with(contest, group, pair[0], safe.reset_index())):
+        text += f" Level with it within Monte Carlo error: {listing(level, 4)}."
+    return text
+
+
+def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[str]:
+    sign, lines = direction(contest.results, metric), []
+    for group in contest.groups:
+        rows = scores[(scores["group"] == group) & (scores["metric"] == metric)]
+        rows = rows[contest.eligible(group)].dropna(subset=["weighted_mean", "worst", "max_regret"])
+        if rows.empty:
+            continue
+        several = len(contest.members(group)) > 1
+        parts = []
+        for column, way, words in [
+            ("weighted_mean", sign, "weighted mean" if several else "mean"),
+            *[("worst", sign, "worst case")] * several,
+            *[("max_regret", -1, "least regret")] * (several and len(rows) > 1),
+        ]:
+            row = rows.iloc[int((way * rows[column]).argmax())]
+            value = valued(contest.results, metric, row[column], row[f"{column}_mc_se"])
+            if len(contest.candidates) == 1:
+                parts.append(
+                    f"{words.capitalize()}: {value}" + f" ({row['worst_at']})" * (column == "worst")
+                )
+                continue
+            name = contest.candidates[row["candidate"]]
+            parts.append(f"By {words}: {name}, at {'most ' * (column == 'max_regret')}{value}")
+            if column == "weighted_mean" and (level := _level_with(contest, group, metric, rows)):
+                parts[-1] += f" (within Monte Carlo error of it: {listing(level, 3)})"
+            elif len(tied := rows.loc[rows[column] == row[column], "candidate"]) > 1:
+                others = [contest.candidates[n] for n in tied.iloc[1:]]
+                parts[-1] += f" (tied with: {listing(others, 3)})"
+        where = f", in the {group} set" if len(contest.groups) > 1 else ""
+        extreme = "Highest " if sign > 0 else "Lowest "
+        lines.append(
+            ". ".join([f"{extreme * (len(contest.candidates) > 1)}{metric}{where}", *parts]) + "."
+        )
+    return lines
+
+
+def _level_with(contest: Contest, group: str, metric: str, rows: pd.DataFrame) -> list[str]:
+    """The candidates whose weighted mean the best does not clearly beat, by paired differences."""
+    sign, m = direction(contest.results, metric), contest.metrics.index(metric)
+    best, *others = rows["candidate"].to_numpy()[
+        np.argsort(-sign * rows["weighted_mean"].to_numpy(), kind="stable")
+    ]
+
+    def leads(values: Floats) -> Floats:
+        means = contest.weighted(values[:, :, m], group)
+        found: Floats = sign * (means[best] - means[others])
+        return found
+
+    ((lead, error),) = contest.means.of([leads])
+    return [str(contest.candidates[n]) for n in compress(others, ~(lead > CLEAR_MARGIN * error))]
+
+
+def _frontier_answer(contest: Contest, scores: pd.DataFrame, pair: tuple[str, str]) -> list[str]:
+    group = contest.groups[0]
+    several = len(contest.members(group)) > 1
+    means = _column(scores, group, pair, "worst" if several else "weighted_mean")
+    on_frontier = frontier(contest.results, pair, means, contest.eligible(group))
+    names = list(compress(contest.candidates, on_frontier))
+    what = f"{'the worst cases of ' * several}both {pair[0]} and {pair[1]}"
+    other = procedure_of(contest.eligible(group))
+    return [f"No other {other} is better on {what} than: {listing(names, 12)}."] if names else []
+
+
+def _robust_items(contest: Contest, scores: pd.DataFrame, headlines: list[str]) -> Items:
+    shown = {
+        "weighted_mean": "Weighted mean",
+        "worst": "Worst case",
+        "max_regret": "Largest regret",
+        "units": "Units",
+        "worst_at": "The worst case",
+    }
+    keys = ["group", "procedure", *contest.choices, "metric"]
+    caption = "Weighted means, worst cases and regret"
+    items: Items = [Table("robustness", caption, contest.keyed(scores.copy()), keys, shown)]
+    if len(contest.states) == 1 or not headlines:
+        return items
+    drawn: Items = [
+        "A state is one case with one value of each swept key, apart from the keys of procedures. "
+        "The weighted mean and the worst case are over the states of a group. Regret is how far a "
+        "procedure falls short of the best one in the same state.",
+        Figure(
+            "robustness",
+            "Each procedure's mean in every state (ticks), its weighted mean (dot) and its worst "
+            "case (cross). A robust procedure has a short line at the better end.",
+            partial(figures.ranges, contest, scores, headlines),
+        ),
+    ]
+    if len(contest.candidates) > 1 and (
+        len(contest.candidates) * len(contest.states) <= _MOST_REGRET_CELLS
+    ):
+        caption = (
+            "Regret in each state. A pale column is a procedure that is never far from the best."
+        )
+        drawn.append(Figure("regret", caption, partial(figures.regrets, contest, headlines[:2])))
+    return [*drawn, *items]
+
+
+def _tradeoff_items(contest: Contest, scores: pd.DataFrame, pairs: list[tuple[str, str]]) -> Items:
+    group, items, frames = contest.groups[0], Items(), []
+    for n, pair in enumerate(pairs, 1):
+        means, errors = (
+            _column(scores, group, pair, name) for name in ("weighted_mean", "weighted_mean_mc_se")
+        )
+        caption = (
+            f"The frontier of {pair[0]} and {pair[1]}. Points are weighted means of the {group} "
+            "set, with two standard errors either side. Filled points can be advised, and are "
+            "not dominated by another that can."
+            + " A solid line follows a swept parameter of one procedure."
+            * bool(contest.choices)
+        )
+        draw = partial(figures.frontier, contest, pair, means, errors)
+        items.append(Figure(f"frontier-{n}", caption, draw))
+        columns: dict[str, object] = {"candidate": range(len(contest.candidates))}
+        for axis, metric, mean, error in zip("xy", pair, means, errors, strict=True):
+            columns |= {f"{axis}_metric": metric, axis: mean, f"{axis}_mc_se": error}
+        on_frontier = frontier(contest.results, pair, means, contest.eligible(group)).astype(int)
+        frames.append(pd.DataFrame(columns).assign(on_frontier=on_frontier))
+    table = contest.keyed(pd.concat(frames, ignore_index=True))
+    keys = ["procedure", *contest.choices, "x_metric", "y_metric"]
+    return [*items, Table("frontier", "The points of each frontier", table, keys)]
+
+
+def _effect_items(contest: Contest, metrics: pd.DataFrame) -> Items:
+    results, items = contest.results, Items()
+    table = effects(results, contest.means)
+    for n, key in enumerate(results.points[0].labels, 1):
+        if key in design_keys(results):
+            rows = metrics.assign(value=metrics[key])
+            caption = f"Each metric against {key}. Each dot is the mean at one point of the design."
+        else:
+            rows = table[table["key"] == key]
+            caption = (
+                f"Each metric {'in each case' if key == CASE else f'against {key}'}, averaged over "
+                "any other swept keys, with two standard errors either side."
+            )
+        joined = key not in design_keys(results)
+        items.append(
+            Figure(f"sweep-{n}", caption, partial(figures.effect, results, rows, key, joined))
+        )
+    caption = "Each metric at each value of each swept key, averaged over the others"
+    return [*items, Table("sweep-effects", caption, table, ["key", "value", "procedure", "metric"])]

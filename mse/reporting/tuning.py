@@ -1,0 +1,180 @@
+"""The report of a search for the value of a parameter."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure as Canvas
+
+from mse.reporting import style
+from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.numbers import number, with_error
+from mse.reporting.warnings import run_warnings
+from mse.results.store import Results
+from mse.summaries.eligibility import faults, knowing
+from mse.summaries.procedures import metric_table
+from mse.summaries.statistics import CLEAR_MARGIN
+from mse.summaries.tuning import Search, Trial
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What was asked for."""
+
+    procedure: str
+    key: str
+    metric: str
+    target: float
+    units: str
+    seed: int
+    iterations: int
+
+
+def unsound(results: Results) -> str:
+    """Why the scores of a trial are not those of its rule, if they are not."""
+    return next((fault for view in results.each_point() for fault in faults(view) if fault), "")
+
+
+def tuning_document(goal: Goal, found: Search, fresh: Trial | None, results: Results) -> Document:
+    """The value and its confirmation, or else why there is none.
+
+    `results` are those of the confirmation, or without one those of the closest trial.
+    """
+    fresh, fault = fresh or Trial(math.nan, math.nan, math.nan), unsound(results)
+    is_met = found.met and not fault
+    # The value carries the error of the futures on which it was found, so both errors count.
+    allowed = CLEAR_MARGIN * math.hypot(found.best.error, fresh.error)
+    holds = abs(fresh.mean - goal.target) <= allowed + abs(found.best.mean - goal.target)
+    verdict = "no value" if not is_met else "confirmed" if holds else "not confirmed"
+    row = {
+        "procedure": goal.procedure,
+        "parameter": goal.key,
+        "value": found.best.value if is_met else math.nan,
+        "metric": goal.metric,
+        "target": goal.target,
+        "mean": found.best.mean,
+        "mc_se": found.best.error,
+        "fresh_mean": fresh.mean,
+        "fresh_mean_mc_se": fresh.error,
+        "verdict": verdict,
+    }
+    trials = pd.DataFrame(found.trials).rename(columns={"error": "mc_se"})
+    items: list[str | Figure | Table] = [
+        Figure(
+            "tuning",
+            f"The mean of {goal.metric} in each trial, with two standard errors either side. Every "
+            "trial meets the same futures, so the curve is smoother than its errors.",
+            partial(_draw, goal, trials.sort_values("value"), fresh),
+        ),
+        Table("tuning", "The tuned value", pd.DataFrame([row]), ["procedure", "parameter"]),
+        Table("trials", "Each trial, in the order made", trials, ["value"]),
+    ]
+    sections, warnings = [Section("The search", items)], run_warnings(results)
+    if is_met:
+        sections.append(Section("The tuned procedure", [_metrics(results)]))
+        warnings += _doubts(goal, found, holds, allowed)
+    answer = (
+        _answer(goal, found, fresh, holds) if is_met else [_refusal(goal, found)] * (not found.met)
+    )
+    if fault:
+        answer.append(
+            f"{goal.procedure} cannot be tuned: with {goal.key} = {found.best.value:.6g}, {fault}, "
+            "so the scores are not those of the rule."
+        )
+    elif is_met and 2 * sum(knowing(view)[0] for view in results.each_point()) >= len(
+        results.points
+    ):
+        answer.append(
+            f"{goal.procedure} acts on the true stock, which no manager knows, so this is not "
+            "advice. With a real assessment, the value would differ."
+        )
+    facts = {
+        "Design": f"Iterations of each trial: {goal.iterations}. Seed of the search: {goal.seed}."
+        + (f" Of the confirmation: {results.provenance.scenario['seed']}." if found.met else ""),
+        "Uncertainty": "A figure after \u00b1 is one Monte Carlo standard error.",
+    }
+    return Document(f"Tuning {goal.procedure}", "", answer, sections, warnings, facts)
+
+
+def _metrics(results: Results) -> Table:
+    frames = [metric_table(view).assign(**view.labels) for view in results.each_point()]
+    keys = [*results.points[0].labels, "procedure", "metric"]
+    frame = pd.concat(frames, ignore_index=True).set_index(keys).reset_index()
+    return Table("metrics", "Every metric, on the fresh futures", frame, keys)
+
+
+def _answer(goal: Goal, found: Search, fresh: Trial, holds: bool) -> list[str]:
+    best = found.best
+    units = f" {goal.units.removeprefix('ratio')}".rstrip().replace(" %", "%")
+    verdict = "confirms" if holds else "does not confirm"
+    return [
+        f"{goal.key} = {best.value:.6g} meets the target of {goal.target:g} for {goal.metric}, "
+        f"with a mean of {with_error(best.mean, best.error)}{units}.",
+        f"On fresh seeds it gives {with_error(fresh.mean, fresh.error)}, which {verdict} it.",
+    ]
+
+
+def _doubts(goal: Goal, found: Search, holds: bool, allowed: float) -> list[str]:
+    doubts = [
+        f"{goal.metric} also passes the target between {left.value:.6g} and {right.value:.6g}. "
+        "To find that value, narrow --between."
+        for left, right in found.crossings[1:]
+    ]
+    if not holds:
+        doubts.append(
+            "Fresh seeds miss the target by more than Monte Carlo error. Raise --iterations."
+        )
+    elif allowed > abs(goal.target) > 0:
+        doubts.append(
+            f"Fresh seeds could miss the target of {goal.target:g} by {number(allowed)} and still "
+            "confirm it, so the value is rough. Raise --iterations."
+        )
+    return doubts
+
+
+def _refusal(goal: Goal, found: Search) -> str:
+    values, means = [t.value for t in found.trials], [t.mean for t in found.trials]
+    opening = (
+        f"No value of {goal.key} from {min(values):g} to {max(values):g} gives {goal.metric} a "
+        f"mean of {goal.target:g}"
+    )
+    if found.crossings:
+        left, right = found.crossings[0]
+        return (
+            f"{opening}: it jumps from {left.mean:.4g} at {left.value:.6g} to {right.mean:.4g} at "
+            f"{right.value:.6g}."
+        )
+    return (
+        f"{opening}: in {len(values)} trials it ran from {min(means):.4g} to {max(means):.4g}, and "
+        f"came closest at {found.best.value:.6g}. Change --between, or the target."
+    )
+
+
+def _draw(goal: Goal, trials: pd.DataFrame, fresh: Trial, canvas: Canvas) -> None:
+    (panel,) = style.panels(canvas, 1, 1, height=4)
+    panel.axhline(goal.target, color="black", ls="--", lw=1, label="target")
+    spread = 2 * trials["mc_se"]
+    panel.errorbar(
+        trials["value"],
+        trials["mean"],
+        spread,
+        fmt="o-",
+        color=style.colour(0),
+        ms=4,
+        lw=1,
+        label="trials",
+    )
+    if not math.isnan(fresh.mean):
+        panel.errorbar(
+            fresh.value,
+            fresh.mean,
+            2 * fresh.error,
+            fmt="D",
+            color=style.colour(5),
+            label="fresh seeds",
+        )
+    panel.set(xlabel=goal.key, ylabel=f"{goal.metric} ({goal.units})".removesuffix(" ()"))
+    panel.xaxis.set_major_formatter(style.plain_numbers())
+    panel.yaxis.set_major_formatter(style.plain_numbers())
+    style.legend(canvas)

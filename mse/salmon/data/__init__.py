@@ -1,0 +1,1 @@
+"""What salmon managers may see."""

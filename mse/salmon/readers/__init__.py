@@ -1,0 +1,1 @@
+"""Tag records and the Pacific Salmon Commission's files."""

@@ -1,0 +1,1 @@
+"""Harvest control rules for salmon fisheries."""

@@ -1,0 +1,1 @@
+"""From the results of the Chinook family to tables."""
