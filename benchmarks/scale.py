@@ -55,7 +55,7 @@ def rows(scale: float = 1) -> Iterator[Limit]:
     for name, (iterations, options) in STUDIES.items():
         yield from _tenfold(name, max(round(iterations * scale), 2), options)
     iterations = max(round(2000 * scale), 20)
-    with patch.object(workers, "run_together", lambda *_: None):  # as with a user's rule
+    with patch.object(workers, "run_batch", lambda *_: None):  # as with a user's rule
         yield _overhead(iterations, "one by one")
     yield _overhead(5 * iterations, "in blocks")
 

@@ -9,7 +9,7 @@ from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 
 
-class World(Protocol):
+class OperatingModelState(Protocol):
     """The truth of one iteration under one procedure."""
 
     def step(self, year: int, advice: Advice) -> None:
@@ -32,7 +32,7 @@ class OperatingModel(Protocol):
     advice_axes: Axes
     """The axes of an advised catch; empty where it is one number."""
 
-    def start(self, streams: Streams) -> World:
+    def start(self, streams: Streams) -> OperatingModelState:
         """Begin an iteration."""
 
 

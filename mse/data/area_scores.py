@@ -7,12 +7,12 @@ import numpy as np
 from mse.core.arrays import Floats, ratio
 from mse.core.labelled import Axes, Labelled
 from mse.data.areas import TOTAL
-from mse.data.stock import Conventions
+from mse.data.stock import StockSpec
 
 
 def scored_by_area(
     areas: Sequence[str],
-    conventions: Conventions,
+    conventions: StockSpec,
     r0: Floats,
     biomass: Floats,
     unfished: Floats,

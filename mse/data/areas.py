@@ -12,7 +12,7 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes
-from mse.data.stock import Conventions, StockData
+from mse.data.stock import StockData, StockSpec
 from mse.dynamics.areas import season_at
 from mse.io.tables import describe_cell
 
@@ -113,7 +113,7 @@ class AreaData:
     Biology has one more year than the catch: the year that the advice is for.
     """
 
-    conventions: Conventions
+    conventions: StockSpec
     years: range
     seasons: tuple[str, ...]
     areas: tuple[str, ...]

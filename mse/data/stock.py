@@ -55,7 +55,7 @@ class Series:
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
-class Conventions:
+class StockSpec:
     """How this stock is counted and managed."""
 
     ages: tuple[int, ...]
@@ -80,7 +80,7 @@ class StockData:
     Biology has one more year than the data: the year that the advice is for.
     """
 
-    conventions: Conventions
+    conventions: StockSpec
     """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
     years: range
     """Those of the data."""
@@ -253,7 +253,7 @@ class Census:
 
     is_truth = True  # so a procedure that reads it is never advised
 
-    conventions: Conventions
+    conventions: StockSpec
     """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
     year: int
     """The year that the advice is for."""

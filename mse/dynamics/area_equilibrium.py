@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.core.arrays import Floats
-from mse.dynamics.areas import Grounds, season_at, whole_stock_f
+from mse.dynamics.areas import SeasonRates, season_at, whole_stock_f
 from mse.dynamics.recruitment import RICKER, equilibrium_recruits, recruits_from
 from mse.dynamics.reference_points import HIGHEST_F, Curve
 
@@ -38,7 +38,7 @@ class Balance(NamedTuple):
 class AreaLife:
     """The grounds, with growth and recruitment."""
 
-    grounds: Grounds
+    grounds: SeasonRates
     weight: Floats
     """What one fish adds to the biomass at the start of the year [area, age]."""
     catch_weight: Floats

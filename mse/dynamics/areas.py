@@ -17,7 +17,7 @@ MOST_TAKEN = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grounds:
+class SeasonRates:
     """One year's rates. Fish are [area, age], and the fleets' rates [fleet] or [season, fleet]."""
 
     movement: Floats

@@ -16,7 +16,7 @@ from mse.scenario.catalogue import is_interrupt
 from mse.scenario.scenario import Metric, Procedure, Scenario
 
 
-def run_together(
+def run_batch(
     scenario: Scenario, procedure: Procedure, numbers: Sequence[int]
 ) -> dict[str, Labelled] | None:
     """The record that the iterations would give one by one, on a first axis of iterations.

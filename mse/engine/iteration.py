@@ -12,11 +12,11 @@ import numpy as np
 
 from mse.core.errors import FitError, InputError
 from mse.core.labelled import Labelled, stack
-from mse.core.models import History, Observer, World
+from mse.core.models import History, Observer, OperatingModelState
 from mse.core.streams import Streams
-from mse.engine.manager import Manager, fit
+from mse.engine.procedure import ManagementProcedure, fit
 from mse.engine.stopping import NO_ROOM, check_for_stop
-from mse.results.block import Incident
+from mse.results.block import Failure
 from mse.scenario.catalogue import describe, is_interrupt
 from mse.scenario.scenario import NO_PROCEDURE, Metric, Procedure, Scenario
 
@@ -35,7 +35,7 @@ class Iteration:
         self._stage = "set-up"
         self._year: int | None = None
         self.record: dict[str, Labelled] = {"failed": _count(1)}
-        self.incidents: list[Incident] = []
+        self.incidents: list[Failure] = []
 
     def run(self) -> "Iteration":
         """Do the work. A plug-in that fails spoils this iteration and no other."""
@@ -61,7 +61,7 @@ class Iteration:
             return {"true": true, "observed": observer.record(), "managed": managed}
         raise InputError(f"{self._scenario.source.name}: {self.incidents[0]}.")
 
-    def lived(self) -> tuple[World, Observer]:
+    def lived(self) -> tuple[OperatingModelState, Observer]:
         """The world and its observer at the end of the loop."""
         with self._guard():
             world, observer = self._start()
@@ -69,7 +69,7 @@ class Iteration:
             return world, observer
         raise InputError(f"{self._scenario.source.name}: {self.incidents[0]}.")
 
-    def _start(self) -> tuple[World, Observer]:
+    def _start(self) -> tuple[OperatingModelState, Observer]:
         streams = self._streams
         model: Any = self._scenario.model
         if self._procedure is None:
@@ -78,10 +78,13 @@ class Iteration:
         world = model.start(streams)
         return world, self._procedure.observation.start(world, streams)
 
-    def _manage(self, world: World, observer: Observer) -> History:
+    def _manage(self, world: OperatingModelState, observer: Observer) -> History:
         if self._procedure is None:
             return History(_storable(world.record()))
-        model, manager = self._scenario.model, Manager(self._procedure, observer.observe)
+        model, manager = (
+            self._scenario.model,
+            ManagementProcedure(self._procedure, observer.observe),
+        )
         try:
             for year in model.years:
                 self._year = year
@@ -133,7 +136,7 @@ class Iteration:
             raise TypeError(f"a metric must return one finite number or NaN, not {value!r}")
         return value
 
-    def _score_estimators(self, world: World, observer: Observer) -> None:
+    def _score_estimators(self, world: OperatingModelState, observer: Observer) -> None:
         samples = {}
         for sample in range(1, self._scenario.keys.samples + 1):
             self._stage = "sampling"
@@ -180,7 +183,7 @@ class Iteration:
             if isinstance(error, MemoryError) or getattr(error, "errno", 0) in _MACHINE_TROUBLES:
                 raise
             name = self._procedure.name if self._procedure else NO_PROCEDURE
-            incident = Incident(name, self._number, self._year, self._stage, describe(error))
+            incident = Failure(name, self._number, self._year, self._stage, describe(error))
             # The scenario is then at fault, so every iteration would fail.
             if isinstance(error, InputError):
                 if error.__cause__:

@@ -14,9 +14,9 @@ from mse.core.errors import InputError
 from mse.core.labelled import Labelled, stack
 from mse.core.threads import one_thread
 from mse.core.version import __version__
-from mse.engine.batch import run_together
+from mse.engine.batch import run_batch
 from mse.engine.iteration import Iteration
-from mse.results.block import Block, Incident
+from mse.results.block import Block, Failure
 from mse.scenario.catalogue import blaming
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario, build_scenario
 
@@ -38,7 +38,7 @@ class Task:
 def run_block(scenario: Scenario, iterations: Sequence[int]) -> Block:
     """Every procedure on some consecutive iterations."""
     records = {}
-    incidents: list[Incident] = []
+    incidents: list[Failure] = []
     with one_thread():
         for procedure in scenario.procedures or [None]:
             name = procedure.name if procedure else NO_PROCEDURE
@@ -52,9 +52,9 @@ def _run_procedure(
     scenario: Scenario,
     procedure: Procedure | None,
     iterations: Sequence[int],
-    incidents: list[Incident],
+    incidents: list[Failure],
 ) -> dict[str, Labelled]:
-    if procedure and (record := run_together(scenario, procedure, iterations)):
+    if procedure and (record := run_batch(scenario, procedure, iterations)):
         return record
     done = {number: Iteration(scenario, procedure, number).run() for number in iterations}
     incidents += [incident for iteration in done.values() for incident in iteration.incidents]

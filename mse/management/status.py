@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mse.core.arrays import Floats
-from mse.data.stock import Conventions
+from mse.data.stock import StockSpec
 from mse.dynamics.mortality import catch_of, mean_f, solve_catches
 from mse.dynamics.reference_points import LifeTable, per_recruit, per_recruit_f
 
@@ -46,7 +46,7 @@ class CatchForecast:
 
 
 def stock_status(
-    conventions: Conventions,
+    conventions: StockSpec,
     numbers: Floats,
     last_f: Floats,
     life: Life,
@@ -77,7 +77,7 @@ def stock_status(
 
 
 def per_recruit_points(
-    conventions: Conventions,
+    conventions: StockSpec,
     life: Life,
     selectivity: Floats,
     mean_recruits: float,

@@ -13,7 +13,7 @@ import numpy as np
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled
 from mse.core.version import __version__
-from mse.data.stock import Conventions, Series, StockData
+from mse.data.stock import Series, StockData, StockSpec
 from mse.results.hdf5 import reading
 
 FILE_NAME = "assessment.h5"
@@ -111,7 +111,7 @@ def _read_data(group: Any) -> StockData:
     about = json.loads(group["about"][()])
     covered = np.array(about["conventions"].pop("mean_f_ages"), dtype=np.bool_)
     return StockData(
-        conventions=Conventions(**frozen(about["conventions"]), mean_f_ages=covered),
+        conventions=StockSpec(**frozen(about["conventions"]), mean_f_ages=covered),
         years=range(*about["years"]),
         # A file with no such flag cannot show that an SD was more than a default.
         fleets=tuple(Series(**frozen({"sd_stated": False} | keys)) for keys in about["fleets"]),

@@ -25,7 +25,7 @@ Layout: TypeAlias = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Incident:
+class Failure:
     """Something that went wrong in one iteration of one procedure."""
 
     procedure: str
@@ -48,7 +48,7 @@ class Block:
 
     iterations: range
     variables: dict[str, Labelled]
-    incidents: tuple[Incident, ...]
+    incidents: tuple[Failure, ...]
     point: int = 0
     versions: Mapping[str, str] = field(default_factory=running_versions)
     """Those of the process that computed it."""
@@ -66,7 +66,7 @@ class Computed(Protocol):
     @property
     def iterations(self) -> range: ...
     @property
-    def incidents(self) -> tuple[Incident, ...]: ...
+    def incidents(self) -> tuple[Failure, ...]: ...
     @property
     def versions(self) -> Mapping[str, str]: ...
 
@@ -101,7 +101,7 @@ class Part:
     point: int
     iterations: range
     layout: Layout
-    incidents: tuple[Incident, ...]
+    incidents: tuple[Failure, ...]
     versions: Mapping[str, str]
     code: str
     content: bytes | None = None
@@ -191,7 +191,7 @@ def _members(path: Path, content: bytes | None) -> list[bytes] | None:
 
 def _part(path: Path, header_text: bytes, layout_text: bytes, content: bytes | None = None) -> Part:
     header = json.loads(header_text)
-    incidents = tuple(Incident(**entry) for entry in header["incidents"])
+    incidents = tuple(Failure(**entry) for entry in header["incidents"])
     span = range(*header["iterations"])
     origin = header.get("versions", {}), header.get("code", "")
     layout = _layout(layout_text)

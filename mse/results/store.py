@@ -15,7 +15,7 @@ from mse.core.differences import patched
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Label, Labelled
 from mse.core.points import Point, Setting
-from mse.results.block import Incident, Layout, Part, open_part
+from mse.results.block import Failure, Layout, Part, open_part
 from mse.results.hdf5 import reading
 from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
 
@@ -162,9 +162,9 @@ class Results:
             versions=json.loads(file.attrs["versions"]),
         )
         self._layouts = [sweep["layouts"][entry["layout"]] for entry in entries]
-        self._incidents: dict[int, list[Incident]] = {}
+        self._incidents: dict[int, list[Failure]] = {}
         for entry in documents["incidents"]:
-            self._incidents.setdefault(entry.pop("point") - 1, []).append(Incident(**entry))
+            self._incidents.setdefault(entry.pop("point") - 1, []).append(Failure(**entry))
         self.incidents = [incident for some in self._incidents.values() for incident in some]
 
     def _read_layout(self, file: Any) -> None:
@@ -197,7 +197,7 @@ class StoredPoint:
     view: Results
     point: int
     iterations: range
-    incidents: tuple[Incident, ...]
+    incidents: tuple[Failure, ...]
     code: str
 
     @property

@@ -7,7 +7,7 @@ import mse
 from mse.core.blocks import is_missing
 from mse.core.streams import BlockStreams
 from mse.engine import workers
-from mse.engine.batch import run_together
+from mse.engine.batch import run_batch
 from mse.observation.stock.model import Monitoring
 from tests.support.processes import tables
 from tests.support.salmon import load
@@ -71,12 +71,12 @@ def varied(cod):
 
 def alone(scenario, numbers):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(workers, "run_together", lambda *_: None)
+        patch.setattr(workers, "run_batch", lambda *_: None)
         return workers.run_block(scenario, numbers)
 
 
 def assert_same_both_ways(scenario, numbers=range(3, 9)):
-    assert all(run_together(scenario, procedure, numbers) for procedure in scenario.procedures)
+    assert all(run_batch(scenario, procedure, numbers) for procedure in scenario.procedures)
     found, expected = workers.run_block(scenario, numbers), alone(scenario, numbers)
     assert list(found.variables) == list(expected.variables) and not expected.incidents
     for name, variable in expected.variables.items():
@@ -138,14 +138,14 @@ def test_what_fails_or_cannot_join_a_block_runs_alone(varied):
     late = varied(**{"observation.series.autumn.years": "2004-2011"})
     own = varied(procedures=[{"name": "own", "assessment": "survey-mean", "rule": "own"}])
     for scenario in (late, own):
-        assert run_together(scenario, scenario.procedures[-1], [1, 2]) is None
+        assert run_batch(scenario, scenario.procedures[-1], [1, 2]) is None
         assert not workers.run_block(scenario, [1, 2]).incidents
 
 
 def test_tables_do_not_depend_on_the_path_or_the_size_of_blocks(tmp_path, monkeypatch):
     options = {"only": "survey-index/FB", "iterations": 7, "jobs": 1, "page": False, "quiet": True}
     in_blocks = mse.run("lake-erie", out=tmp_path / "blocks", **options)  # of 1, 4 and 2
-    monkeypatch.setattr(workers, "run_together", lambda *_: None)
+    monkeypatch.setattr(workers, "run_batch", lambda *_: None)
     one_by_one = mse.run("lake-erie", out=tmp_path / "alone", **options)
     assert tables(in_blocks.folder) == tables(one_by_one.folder)
 

@@ -20,7 +20,7 @@ from mse.core.labelled import shape_of
 from mse.engine.study import provenance_of
 from mse.reporting.files import csv_bytes
 from mse.results.assessed import FILE_NAME, StoredAssessment
-from mse.results.block import Block, Incident, open_part, save_part
+from mse.results.block import Block, Failure, open_part, save_part
 from mse.results.store import Results
 from mse.results.writer import write_results
 from tests.support import salmon, stock, stock_files
@@ -56,7 +56,7 @@ def test_part_files_and_results(cod, data, count, name):
     with scratch() as folder:
         parts, incidents = [], []
         for some in (span[:cut], span[cut:]):
-            incidents += [Incident(name, some[0], None, "rule", name)]
+            incidents += [Failure(name, some[0], None, "rule", name)]
             block = Block(some, {"x": whole.select(iteration=some)}, (incidents[-1],))
             parts.append(part := open_part(save_part(folder, block, plan.digest).path))
             assert (part.digest, part.incidents) == (plan.digest, block.incidents)

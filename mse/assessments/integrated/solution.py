@@ -21,7 +21,7 @@ from mse.dynamics.area_equilibrium import (
     at_msy,
     in_proportion,
 )
-from mse.dynamics.areas import Grounds, season_at, whole_stock_f
+from mse.dynamics.areas import SeasonRates, season_at, whole_stock_f
 from mse.dynamics.mortality import mean_f
 from mse.dynamics.recruitment import BEVERTON_HOLT, from_steepness
 from mse.dynamics.reference_points import Curve
@@ -83,7 +83,7 @@ class Solution:
             BEVERTON_HOLT, total, self.values[STEEPNESS], self.spawn[-1].sum() / total
         )
         return AreaLife(
-            grounds=Grounds(
+            grounds=SeasonRates(
                 movement=self.movement,
                 natural_mortality=self.mortality[-1],
                 fleet_area=stock.fleet_area,

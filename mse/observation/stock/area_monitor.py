@@ -20,7 +20,7 @@ from mse.data.stock import Census, StockData
 from mse.data.totals import SurveyTotals
 from mse.dynamics.areas import season_at
 from mse.observation.stock.monitor import Monitor
-from mse.observation.stock.programme import Programme
+from mse.observation.stock.programme import SamplingDesign
 from mse.observation.stock.sample import Books, Sample
 from mse.observation.stock.tagging import TaggedFish
 from mse.operating.age_structured.area_world import AreaWorld
@@ -32,7 +32,7 @@ class AreaSample(Sample):
     _world: AreaWorld
 
     def __init__(
-        self, programme: Programme, world: AreaWorld, streams: Streams, number: int
+        self, programme: SamplingDesign, world: AreaWorld, streams: Streams, number: int
     ) -> None:
         super().__init__(programme, world, streams, number)
         self._tags = [

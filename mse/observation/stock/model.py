@@ -12,7 +12,7 @@ from mse.data.stock import Census, StockData
 from mse.data.totals import SurveyTotals
 from mse.observation.stock.area_monitor import AreaMonitor
 from mse.observation.stock.monitor import Monitor
-from mse.observation.stock.programme import MonitoringKeys, Programme, build_programme
+from mse.observation.stock.programme import MonitoringKeys, SamplingDesign, build_programme
 from mse.operating.age_structured.area_world import AreaWorld
 from mse.operating.age_structured.model import AgeStructured
 from mse.operating.age_structured.world import StockWorld
@@ -24,7 +24,7 @@ _BLOCK_CELLS = 2**20
 class Monitoring(MonitoringKeys):
     """Catch, effort, survey indices, age compositions and a recruit forecast, with errors."""
 
-    _programme: Programme = PrivateAttr()
+    _programme: SamplingDesign = PrivateAttr()
     _by_area: bool = PrivateAttr(False)
     _cells: int = PrivateAttr(1)
 

@@ -10,7 +10,7 @@ from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 from mse.data.stock import Census, StockData
 from mse.data.totals import SurveyTotals
-from mse.observation.stock.programme import Programme
+from mse.observation.stock.programme import SamplingDesign
 from mse.observation.stock.sample import Sample
 from mse.operating.age_structured.world import StockWorld
 
@@ -18,7 +18,7 @@ from mse.operating.age_structured.world import StockWorld
 class Monitor:
     """The data of one world: as they come in under management, and resampled afterwards."""
 
-    def __init__(self, programme: Programme, world: StockWorld, streams: Streams) -> None:
+    def __init__(self, programme: SamplingDesign, world: StockWorld, streams: Streams) -> None:
         self._programme, self._world, self._streams = programme, world, streams
         self._live = self._new_sample(0)
         self._years = len(programme.bias) + 1

@@ -86,7 +86,7 @@ class MonitoringKeys(Parameters):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Programme:
+class SamplingDesign:
     """Series are the fleets and then the surveys. A bias is NaN where nothing is measured."""
 
     fleets: tuple[Series, ...]
@@ -111,7 +111,7 @@ class Programme:
     tags: Mapping[str, StatedTags]
 
 
-def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
+def build_programme(keys: MonitoringKeys, model: Settings) -> SamplingDesign:
     """Lay the keys out by year and series."""
     names = [*(fleet.name for fleet in model.fleets), *(survey.name for survey in model.surveys)]
     for name in keys.series.keys() - names:
@@ -175,7 +175,7 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> Programme:
         )
         for name, unit, timing, span, k in zip(names, units, timings, reach, given, strict=True)
     )
-    return Programme(
+    return SamplingDesign(
         fleets=series[:fleets],
         surveys=series[fleets:],
         bias=bias,

@@ -10,12 +10,12 @@ from mse.core.blocks import for_kernel, is_missing, own, side_by_side
 from mse.core.streams import Streams
 from mse.data.stock import StockData
 from mse.data.totals import SurveyTotals
-from mse.observation.stock.programme import Programme
+from mse.observation.stock.programme import SamplingDesign
 from mse.operating.age_structured.world import StockWorld
 from mse.operating.age_structured.year import Stock, stock_laid_out
 
 
-class _Gear(NamedTuple):
+class _ObservationParameters(NamedTuple):
     """What turns the stock into data, errors included. Arrays lead with the year."""
 
     survey_catchability: Floats
@@ -49,7 +49,7 @@ class Sample:
     """
 
     def __init__(
-        self, programme: Programme, world: StockWorld, streams: Streams, number: int
+        self, programme: SamplingDesign, world: StockWorld, streams: Streams, number: int
     ) -> None:
         self._programme, self._world, self._streams, self._number = (
             programme,
@@ -87,7 +87,7 @@ class Sample:
             effort_per_f = programme.effort_bias * effort_errors / fleet_q  # eq. 4.2.19
             age_factor = errors("age error", programme.age_sd, ages)
             age_factor += 0 * programme.sample_size[..., None]
-        self._gear = _Gear(
+        self._gear = _ObservationParameters(
             survey_catchability=of("surveys", "catchability"),
             survey_selectivity=of("surveys", "selectivity", ages),
             timing=np.array([survey.timing for survey in programme.surveys], dtype=np.float64),
@@ -178,7 +178,9 @@ class Sample:
 
 
 @kernel
-def _measure(first: int, stop: int, stock: Stock, gear: _Gear, books: Books) -> None:
+def _measure(
+    first: int, stop: int, stock: Stock, gear: _ObservationParameters, books: Books
+) -> None:
     iterations, _, fleets, ages = stock.catch.shape
     in_full, fish = len(books.effort) > 0, np.empty(ages)
     for i in range(iterations):

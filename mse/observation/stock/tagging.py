@@ -7,7 +7,7 @@ import numpy as np
 from mse.core.arrays import Floats, ratio
 from mse.core.streams import Streams
 from mse.data.areas import TagGroup, TagProgramme
-from mse.dynamics.areas import Grounds
+from mse.dynamics.areas import SeasonRates
 from mse.operating.age_structured.area_world import AreaWorld
 from mse.operating.age_structured.layout import TagPlan
 
@@ -93,7 +93,7 @@ class TaggedFish:
         chances = np.array([1 - plan.keys.deaths, plan.keys.deaths])
         return self._split(rng, self._released[g], chances)[:, 0]
 
-    def _chances(self, grounds: Grounds, rates: Floats, errors: Floats) -> Floats:
+    def _chances(self, grounds: SeasonRates, rates: Floats, errors: Floats) -> Floats:
         """Of a report by each fleet, of living on tagged, and of the rest [area, age, fate]."""
         plan = self._plan
         if grounds.pulse is not None:

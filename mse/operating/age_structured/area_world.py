@@ -13,9 +13,9 @@ from mse.core.errors import InputError
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 from mse.data.area_scores import scored_by_area
-from mse.data.stock import Conventions
+from mse.data.stock import StockSpec
 from mse.dynamics.area_equilibrium import AreaLife, area_reference_points, by_catch, in_proportion
-from mse.dynamics.areas import Grounds, season_at, whole_stock_f
+from mse.dynamics.areas import SeasonRates, season_at, whole_stock_f
 from mse.dynamics.reference_points import Curve
 from mse.operating.age_structured.layout import Layout
 from mse.operating.age_structured.parameters import ParameterSet
@@ -33,7 +33,7 @@ class AreaWorld(StockWorld):
     def __init__(
         self,
         settings: Settings,
-        conventions: Conventions,
+        conventions: StockSpec,
         parameters: ParameterSet,
         layout: Layout,
         streams: Streams,
@@ -42,9 +42,9 @@ class AreaWorld(StockWorld):
         self.layout = layout
         super().__init__(settings, conventions, parameters, streams, managed)
 
-    def grounds(self, y: int) -> Grounds:
+    def grounds(self, y: int) -> SeasonRates:
         """The rates of one year."""
-        return Grounds(
+        return SeasonRates(
             movement=self.layout.movement,
             natural_mortality=self.biology.natural_mortality[y],
             fleet_area=self.layout.fleet_area,
@@ -204,7 +204,7 @@ class AreaWorld(StockWorld):
             stock.spawn[y], stock.f[y] = self._spawn[y].sum(), self.rates[y].sum(axis=0)
             stock.catch[y] = self.catch[y].sum(axis=0)
 
-    def _recruits(self, y: int, grounds: Grounds) -> Floats:
+    def _recruits(self, y: int, grounds: SeasonRates) -> Floats:
         biology, shares = self.biology, self.layout.shares
         if not math.isnan(known := biology.known_numbers[y, 0]):
             return np.asarray(known * shares)

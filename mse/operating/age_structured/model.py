@@ -10,7 +10,7 @@ from mse.core.labelled import Axes
 from mse.core.parameters import require_span, require_unique, require_within
 from mse.core.plugins import operating_model
 from mse.core.streams import Streams
-from mse.data.stock import Conventions
+from mse.data.stock import StockSpec
 from mse.operating.age_structured.area_world import AreaWorld
 from mse.operating.age_structured.layout import Layout, build_layout
 from mse.operating.age_structured.parameters import ParameterSet
@@ -26,7 +26,7 @@ class AgeStructured(Settings):
 
     family: ClassVar[str] = "age-structured"
     advice_axes: ClassVar[Axes] = {}
-    _conventions: Conventions = PrivateAttr()
+    _conventions: StockSpec = PrivateAttr()
     _parameters: ParameterSet = PrivateAttr()
     _layout: Layout | None = PrivateAttr()
 
@@ -34,7 +34,7 @@ class AgeStructured(Settings):
         ages = tuple(range(self.youngest_age, self.oldest_age + 1))
         self._check_time(ages)
         self._check_fleets()
-        self._conventions = Conventions(
+        self._conventions = StockSpec(
             ages=ages,
             plus_group=self.plus_group,
             spawning_time=self.spawning_time,

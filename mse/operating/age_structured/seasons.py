@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
-from mse.dynamics.areas import Grounds
+from mse.dynamics.areas import SeasonRates
 from mse.dynamics.mortality import solve_catches
 from mse.operating.age_structured.year import Fishing
 
@@ -11,7 +11,7 @@ _ROUNDING = 1e-9
 
 
 def fishing_rates(
-    grounds: Grounds,
+    grounds: SeasonRates,
     fishing: Fishing,
     y: int,
     shares: Floats,

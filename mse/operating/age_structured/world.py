@@ -11,7 +11,7 @@ from mse.core.errors import InputError
 from mse.core.estimate import Advice
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
-from mse.data.stock import Conventions
+from mse.data.stock import StockSpec
 from mse.dynamics.fishable import fishable_biomass
 from mse.dynamics.mortality import mean_f
 from mse.dynamics.reference_points import (
@@ -39,7 +39,7 @@ class StockWorld:
     def __init__(
         self,
         settings: Settings,
-        conventions: Conventions,
+        conventions: StockSpec,
         parameters: ParameterSet,
         streams: Streams,
         managed: bool = True,

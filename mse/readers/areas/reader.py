@@ -21,7 +21,7 @@ from mse.core.parameters import (
 from mse.core.plugins import register
 from mse.data.areas import AreaData
 from mse.data.spans import Ages
-from mse.data.stock import Conventions, Unit
+from mse.data.stock import StockSpec, Unit
 from mse.io.folders import empty_note
 from mse.io.tables import Table
 from mse.readers.areas.frame import Frame, refuse_repeats
@@ -130,13 +130,13 @@ class AreaTables(Parameters):
             weights=_weights(tables["weights"]) if "weights" in tables else {},
         )
 
-    def _conventions(self, frame: Frame, counted: Floats) -> Conventions:
+    def _conventions(self, frame: Frame, counted: Floats) -> StockSpec:
         require_within("mean_f_ages", self.mean_f_ages or (), frame.ages, "the ages")
         usual = counted.mean(axis=(0, 1))
         covered = (
             np.isin(frame.ages, self.mean_f_ages) if self.mean_f_ages else usual >= usual.max() / 2
         )
-        return Conventions(
+        return StockSpec(
             ages=frame.ages,
             plus_group=self.plus_group,
             spawning_time=self.spawning_time,

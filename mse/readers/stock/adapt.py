@@ -17,7 +17,7 @@ from mse.core.parameters import format_years, require_within
 from mse.data.spans import age_span, year_span
 from mse.data.stock import Unit
 from mse.readers.stock.adapt_blocks import KEYWORDS, Blocks, span_in
-from mse.readers.stock.holdings import Grid, Holdings, Record, require_size
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable, require_size
 
 _BIOLOGY = {
     "WEIGHT AT AGE": "catch_weight",
@@ -51,26 +51,26 @@ class _Sizes:
     seed: int
 
 
-def read_adapt(path: Path) -> Holdings:
+def read_adapt(path: Path) -> RawStock:
     """The file's data, and its settings as the options of `adapt`."""
     blocks = Blocks(path)
     sizes = _sizes(blocks)
     years, ages = sizes.years, sizes.ages
 
-    def grid(keyword: str, *heights: int) -> Grid:
+    def grid(keyword: str, *heights: int) -> YearAgeTable:
         values = blocks.matrix(keyword, heights, len(ages))
         rows = range(years.start, years.start + len(values))
-        return Grid(f"{keyword} of {path.name}", values, rows, ages)
+        return YearAgeTable(f"{keyword} of {path.name}", values, rows, ages)
 
-    held = Holdings(usual_units=True, unsupported={"adapt": {}})
-    held.fleets = [Record(name="fishery", at_age=grid("CATCH AT AGE", len(years)))]
+    held = RawStock(usual_units=True, unsupported={"adapt": {}})
+    held.fleets = [RawSeries(name="fishery", at_age=grid("CATCH AT AGE", len(years)))]
     for keyword, name in _BIOLOGY.items():
         if keyword in blocks:
             held.biology[name] = grid(keyword, len(years), len(years) + 1)
     if "MFSPAWN" in blocks:
         for name, share in zip("mf", blocks.numbers("MFSPAWN", 2), strict=True):
             source = f"MFSPAWN of {path.name}"
-            held.biology[f"{name}_before_spawning"] = Grid(source, np.array([[share]]))
+            held.biology[f"{name}_before_spawning"] = YearAgeTable(source, np.array([[share]]))
     if "AGES-SUMMARY" in blocks:
         held.mean_f_ages = _ages_within(blocks, "AGES-SUMMARY", ages)
     held.surveys = _surveys(blocks, sizes, held)
@@ -100,7 +100,7 @@ def _ages_within(blocks: Blocks, keyword: str, ages: range) -> range:
     return span
 
 
-def _settings(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
+def _settings(blocks: Blocks, sizes: _Sizes, held: RawStock) -> dict[str, Any]:
     ages, years = sizes.ages, sizes.years
     partial = blocks.numbers("PARTIAL RECRUIT", len(ages) - 1, len(ages))
     # The list stops short of a plus group.
@@ -141,7 +141,7 @@ def _settings(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
     return settings
 
 
-def _options(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
+def _options(blocks: Blocks, sizes: _Sizes, held: RawStock) -> dict[str, Any]:
     """Fields 4, 5 and 10 tell how the weights in the file were made, and so change nothing."""
     flags = dict(enumerate(blocks.integers("OPTIONS", *range(_OPTION_COUNT, 20)), 1))
     unsupported = held.unsupported["adapt"]
@@ -173,7 +173,7 @@ def _options(blocks: Blocks, sizes: _Sizes, held: Holdings) -> dict[str, Any]:
     return settings
 
 
-def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
+def _surveys(blocks: Blocks, sizes: _Sizes, held: RawStock) -> list[RawSeries]:
     """Join the checked columns of one name and time, at single ages, into one survey."""
     if not sizes.checked:
         return []
@@ -209,7 +209,7 @@ def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
             groups.append((key, columns := {}))
         columns[span[0]] = n
 
-    surveys: list[Record] = []
+    surveys: list[RawSeries] = []
     weights: dict[str, dict[str, Any]] = {}
     for (name, time, unit, whole), columns in groups:
         ages = whole or range(min(columns), max(columns) + 1)
@@ -218,12 +218,12 @@ def _surveys(blocks: Blocks, sizes: _Sizes, held: Holdings) -> list[Record]:
         if name in (survey.name for survey in surveys):
             name = f"{name} (index {min(columns.values()) + 1})"
         table = _columns(values, columns, ages[:1] if whole else ages)
-        grid = Grid(f"{name} of {blocks.name}", table, years, None if whole else ages)
+        grid = YearAgeTable(f"{name} of {blocks.name}", table, years, None if whole else ages)
         if (factors[:, list(columns.values())] != 1).any():
             weights[name] = _weights(factors, columns, years, None if whole else sizes.ages)
         timing, duration = _TIMES[time]
         parts: dict[str, Any] = {"total": grid, "ages": ages} if whole else {"at_age": grid}
-        surveys.append(Record(name=name, unit=unit, timing=timing, duration=duration, **parts))
+        surveys.append(RawSeries(name=name, unit=unit, timing=timing, duration=duration, **parts))
         if unit == "weight" and duration:
             held.assumed.append(f"{name} is weighed by the BIOMASS block, of 1 January.")
     held.assumed.append("A year in which all of a survey's columns are 0 had no survey.")

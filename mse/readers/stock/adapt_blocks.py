@@ -12,7 +12,7 @@ from mse.core.errors import InputError
 from mse.io.cells import Row
 from mse.io.text import decode
 from mse.readers.stock.free_format import Words, is_value, unwrapped
-from mse.readers.stock.holdings import read_file
+from mse.readers.stock.raw import read_file
 
 _TEXT_ROWS = {"MODEL ID": 1, "SURVEY INDEX": 4}
 """The rows of words that start some blocks."""

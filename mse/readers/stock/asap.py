@@ -17,17 +17,17 @@ from mse.readers.stock.asap_settings import (
     sca_settings,
     selected_ages,
 )
-from mse.readers.stock.holdings import Grid, Holdings, Record
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable
 
 _BIOMASS = 1
 _YEAR_ROUND = -1
 _NEGLIGIBLE = 0.01
 
 
-def read_asap(path: Path) -> Holdings:
+def read_asap(path: Path) -> RawStock:
     """The file's data, and those of its settings that `sca` has."""
     file = parse_asap(path)
-    held = Holdings(usual_units=True, plus_group=True)
+    held = RawStock(usual_units=True, plus_group=True)
     held.assumed.append("The first age is 1, as in every ASAP file.")
     *pointers, _, _, spawning, january = (
         _weights(file, pointer) for pointer in file["weight pointers"]
@@ -47,7 +47,7 @@ def read_asap(path: Path) -> Holdings:
         held.notes.append("Maturity holds fecundity, so spawning biomass is not a weight.")
     held.biology = {name: _grid(file, name.replace("_", " "), x) for name, x in tables.items()}
     for name in ("f_before_spawning", "m_before_spawning"):
-        held.biology[name] = Grid(f"the spawning time of {file.name}", time)
+        held.biology[name] = YearAgeTable(f"the spawning time of {file.name}", time)
     held.mean_f_ages = _ages(file, "mean F", *file["mean F ages"])
     for n, name in enumerate(file.indices):
         if file["use index"][n] == 1:
@@ -62,9 +62,9 @@ def read_asap(path: Path) -> Holdings:
     return held
 
 
-def _grid(file: AsapFile, what: str, values: Floats) -> Grid:
+def _grid(file: AsapFile, what: str, values: Floats) -> YearAgeTable:
     ages = file.ages if values.ndim > 1 else None
-    return Grid(f"{what} of {file.name}", values.reshape(len(values), -1), file.years, ages)
+    return YearAgeTable(f"{what} of {file.name}", values.reshape(len(values), -1), file.years, ages)
 
 
 def _weights(file: AsapFile, pointer: float) -> Floats:
@@ -85,7 +85,7 @@ def _ages(file: AsapFile, what: str, first: float, last: float) -> range:
     return range(int(first), int(last) + 1)
 
 
-def _warn(held: Holdings, text: str, method: str = "sca") -> None:
+def _warn(held: RawStock, text: str, method: str = "sca") -> None:
     held.warnings.setdefault(method, []).append(f"A setting of the file is not followed: {text}.")
 
 
@@ -112,7 +112,9 @@ def _raised(table: Floats, weights: Floats, ages: range) -> tuple[Floats, Floats
     return numbers, total
 
 
-def _fleets(file: AsapFile, weights: list[Floats], held: Holdings) -> tuple[list[Record], Floats]:
+def _fleets(
+    file: AsapFile, weights: list[Floats], held: RawStock
+) -> tuple[list[RawSeries], Floats]:
     """Each fleet with its discards, and the mean weight of a fish caught by any [year, age]."""
     fleets, caught, weighed = [], [], []
     for f, name in enumerate(file.fleets):
@@ -136,7 +138,7 @@ def _fleets(file: AsapFile, weights: list[Floats], held: Holdings) -> tuple[list
             np.isnan(landed)[:, None], _at_age(file["catch"][f, :, :-1], ages), caught[-1]
         )
         fleets.append(
-            Record(
+            RawSeries(
                 name=name,
                 at_age=_grid(file, f"the catch of {name}", shares),
                 shares=True,
@@ -155,7 +157,9 @@ def _fleets(file: AsapFile, weights: list[Floats], held: Holdings) -> tuple[list
     return fleets, mean
 
 
-def _reweighed(record: Record, ours: Floats, own: Floats, whose: str, held: Holdings) -> Record:
+def _reweighed(
+    record: RawSeries, ours: Floats, own: Floats, whose: str, held: RawStock
+) -> RawSeries:
     """A stock has one weight at age for its catch and one for surveys, so a total in a series' own
     weights is rescaled to keep its numbers."""
     scale = ratio(ours.sum(axis=1), own.sum(axis=1))
@@ -169,7 +173,7 @@ def _reweighed(record: Record, ours: Floats, own: Floats, whose: str, held: Hold
     return replace(record, total=replace(record.total, values=record.total.values * scale[:, None]))
 
 
-def _ages_of_total(file: AsapFile, n: int, ages: range, held: Holdings) -> range:
+def _ages_of_total(file: AsapFile, n: int, ages: range, held: RawStock) -> range:
     """The cohort methods know such an index's selectivity only by the ages that it covers."""
     ages, flat = selected_ages(file, n, ages)
     for method in () if flat else ("adapt", "spa"):
@@ -178,7 +182,7 @@ def _ages_of_total(file: AsapFile, n: int, ages: range, held: Holdings) -> range
     return ages
 
 
-def _survey(file: AsapFile, n: int, january: Floats, held: Holdings) -> Record:
+def _survey(file: AsapFile, n: int, january: Floats, held: RawStock) -> RawSeries:
     name, table, month = file.indices[n], file["index data"][n], file["index month"][n]
     if list(table[:, 0]) != list(file.years):
         raise InputError(f"{file.name}: {name} needs a row for each of {format_years(file.years)}.")
@@ -205,10 +209,10 @@ def _survey(file: AsapFile, n: int, january: Floats, held: Holdings) -> Record:
     if by_age and file["proportion units"][n] == _BIOMASS:
         _warn(held, f"the proportions in biomass of {name}: they are fitted as numbers at age")
     fleet = linked_fleet(file, n)
-    grid = Grid(
+    grid = YearAgeTable(
         f"{name} of {file.name}", shares[:, ages.start - 1 : ages.stop - 1], file.years, ages
     )
-    survey = Record(
+    survey = RawSeries(
         name=name,
         at_age=grid if by_age else None,
         shares=True,

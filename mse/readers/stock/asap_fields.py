@@ -12,7 +12,7 @@ from mse.core.errors import InputError
 from mse.data.spans import age_span, year_span
 from mse.io.text import decode
 from mse.readers.stock.free_format import Words
-from mse.readers.stock.holdings import read_file, require_size
+from mse.readers.stock.raw import read_file, require_size
 
 _TEST_VALUE = -23456
 _SELECTIVITY_ROWS = 6

@@ -10,12 +10,12 @@ from mse.core.arrays import Bools, Floats
 from mse.core.errors import InputError
 from mse.core.parameters import format_years, require_unique
 from mse.core.schedule import Schedule
-from mse.data.stock import Conventions, StockData
+from mse.data.stock import StockData, StockSpec
 from mse.readers.stock.biology import BEFORE_SPAWNING, WEIGHTS, lay_biology
 from mse.readers.stock.frame import Frame, choose_frame
-from mse.readers.stock.holdings import Holdings, Record
 from mse.readers.stock.landings import weight_factor, with_number_units
 from mse.readers.stock.options import StockOptions
+from mse.readers.stock.raw import RawSeries, RawStock
 from mse.readers.stock.series import lay_series
 from mse.readers.stock.surveys import choose_surveys, fit_survey, time_spawners
 from mse.readers.stock.units import convert_units
@@ -26,7 +26,7 @@ _SETTINGS_BY_AGE = ("estimated_ages", "first_guess", "partial_recruitment", "old
 _SETTINGS_BY_SERIES = ("selectivity_of", "stated", "data_weights")
 
 
-def assemble(held: Holdings, options: StockOptions) -> StockData:
+def assemble(held: RawStock, options: StockOptions) -> StockData:
     """The stock's data. `held` is used up."""
     choose_surveys(held, options)
     frame = choose_frame(held, options)
@@ -67,7 +67,7 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
     effort *= 1 + _unreported("effort", options.unreported_effort, effort, frame, held)[:, None]
 
     by_weight = "weight" in biology or any(one.series.unit == "weight" for one in fleets)
-    conventions = Conventions(
+    conventions = StockSpec(
         ages=tuple(frame.ages),
         plus_group=frame.plus_group,
         spawning_time=spawning_time,
@@ -99,7 +99,7 @@ def assemble(held: Holdings, options: StockOptions) -> StockData:
     )
 
 
-def _within(fleet: Record, frame: Frame) -> Record:
+def _within(fleet: RawSeries, frame: Frame) -> RawSeries:
     """A fleet that takes only some ages, held to those in use. It has zeros at the others."""
     if not fleet.ages:
         return fleet
@@ -108,14 +108,14 @@ def _within(fleet: Record, frame: Frame) -> Record:
     return replace(fleet, ages=range(first, last + 1))
 
 
-def _in_years(survey: Record, held: Holdings, frame: Frame) -> bool:
+def _in_years(survey: RawSeries, held: RawStock, frame: Frame) -> bool:
     if any(year in frame.years for grid in survey.grids() for year in grid.known_years()):
         return True
     held.notes.append(f"{survey.name} is left out, for it has no value in these years.")
     return False
 
 
-def _as_for(part: Record, survey: Record, options: StockOptions) -> StockOptions:
+def _as_for(part: RawSeries, survey: RawSeries, options: StockOptions) -> StockOptions:
     """The options, with a plus group that was split off taking its survey's SD."""
     sds = {key.casefold(): sd for key, sd in (options.survey_sd or {}).items()}
     if survey.name.casefold() not in sds:
@@ -124,7 +124,7 @@ def _as_for(part: Record, survey: Record, options: StockOptions) -> StockOptions
 
 
 def _spawning_time(
-    arrays: dict[str, Floats], held: Holdings, frame: Frame, options: StockOptions
+    arrays: dict[str, Floats], held: RawStock, frame: Frame, options: StockOptions
 ) -> float:
     """The time of spawning. Tables that say no more than that are taken out of `arrays`."""
     shares = [arrays[name] for name in BEFORE_SPAWNING if name in arrays]
@@ -142,7 +142,7 @@ def _spawning_time(
 
 
 def _unreported(
-    what: str, schedule: Schedule | None, reported: Floats, frame: Frame, held: Holdings
+    what: str, schedule: Schedule | None, reported: Floats, frame: Frame, held: RawStock
 ) -> Floats:
     """The share added to what was reported [year]; Takade (2010), eq. 17."""
     if schedule is None:
@@ -170,7 +170,7 @@ def _unreported(
 
 
 def _mean_f_ages(
-    catch: Floats, weight: Floats, held: Holdings, frame: Frame, options: StockOptions
+    catch: Floats, weight: Floats, held: RawStock, frame: Frame, options: StockOptions
 ) -> Bools:
     ages = np.array(frame.ages, dtype=np.int64)
     if options.mean_f_ages:
@@ -191,7 +191,7 @@ def _mean_f_ages(
     return np.isin(ages, chosen)
 
 
-def _settings(held: Holdings, frame: Frame, names: list[str]) -> dict[str, dict[str, Any]]:
+def _settings(held: RawStock, frame: Frame, names: list[str]) -> dict[str, dict[str, Any]]:
     """The file's own settings, less those for ages or series that the options have changed."""
     kept = {method: dict(settings) for method, settings in held.settings.items()}
     for method, settings in kept.items():

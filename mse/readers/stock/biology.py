@@ -8,8 +8,8 @@ from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError
 from mse.core.parameters import format_years
 from mse.readers.stock.frame import Frame
-from mse.readers.stock.holdings import Grid, Holdings
 from mse.readers.stock.options import StockOptions
+from mse.readers.stock.raw import RawStock, YearAgeTable
 
 WEIGHTS = ("weight", "catch_weight", "spawning_weight")
 BEFORE_SPAWNING = ("f_before_spawning", "m_before_spawning")
@@ -22,7 +22,7 @@ _REPLACES = {
 }
 
 
-def lay_biology(held: Holdings, frame: Frame, options: StockOptions) -> dict[str, Grid]:
+def lay_biology(held: RawStock, frame: Frame, options: StockOptions) -> dict[str, YearAgeTable]:
     """What the files and options give [year + 1, age], by the name of the field of `StockData`."""
     if not frame.ages:
         return {}
@@ -35,7 +35,9 @@ def lay_biology(held: Holdings, frame: Frame, options: StockOptions) -> dict[str
         instead = f", in place of {' and '.join(replaced)}" if replaced else ""
         held.assumed.append(f"{key} is from the options{instead}.")
         if key != "spawning_time":
-            laid[key] = Grid(key, given.by_year(years, len(frame.ages), key), years, frame.ages)
+            laid[key] = YearAgeTable(
+                key, given.by_year(years, len(frame.ages), key), years, frame.ages
+            )
             _check(key, laid[key])
 
     caught = _numbers_caught(held, frame, years)
@@ -58,7 +60,7 @@ def lay_biology(held: Holdings, frame: Frame, options: StockOptions) -> dict[str
     return laid
 
 
-def _check(name: str, grid: Grid) -> None:
+def _check(name: str, grid: YearAgeTable) -> None:
     largest = _LARGEST.get(name, np.inf)
     for y, a in np.argwhere((grid.values < 0) | (grid.values > largest))[:1]:
         place = f" in {grid.years[y]}" if grid.years else ""
@@ -70,7 +72,7 @@ def _check(name: str, grid: Grid) -> None:
         )
 
 
-def _on_ages(grid: Grid, frame: Frame, held: Holdings) -> Grid:
+def _on_ages(grid: YearAgeTable, frame: Frame, held: RawStock) -> YearAgeTable:
     ages = frame.read_ages
     if grid.ages is None:
         return replace(grid, values=np.repeat(grid.values, len(ages), axis=1), ages=ages)
@@ -88,7 +90,7 @@ def _on_ages(grid: Grid, frame: Frame, held: Holdings) -> Grid:
     return replace(grid, values=grid.values[:, columns], ages=ages)
 
 
-def _filled(grid: Grid, is_weight: bool, used: range, held: Holdings) -> Grid:
+def _filled(grid: YearAgeTable, is_weight: bool, used: range, held: RawStock) -> YearAgeTable:
     """Fill the gaps in a table's years. A weight of 0 is a gap, except at the youngest ages if it
     is 0 in every year."""
     values, ages = grid.values.copy(), grid.ages or range(0)
@@ -117,7 +119,9 @@ def _filled(grid: Grid, is_weight: bool, used: range, held: Holdings) -> Grid:
     return replace(grid, values=values)
 
 
-def _on_years(grid: Grid, years: range, aged: set[int], frame: Frame, held: Holdings) -> Floats:
+def _on_years(
+    grid: YearAgeTable, years: range, aged: set[int], frame: Frame, held: RawStock
+) -> Floats:
     """Every year with catch at age needs a row. The others take the nearest."""
     if grid.years is None:
         return grid.over(years)
@@ -136,7 +140,7 @@ def _on_years(grid: Grid, years: range, aged: set[int], frame: Frame, held: Hold
     return values
 
 
-def _numbers_caught(held: Holdings, frame: Frame, years: range) -> Floats:
+def _numbers_caught(held: RawStock, frame: Frame, years: range) -> Floats:
     """[year, age that joins the plus group]"""
     caught = np.zeros((len(years), len(frame.file_ages)))
     for fleet in held.fleets:

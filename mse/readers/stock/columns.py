@@ -9,8 +9,8 @@ from mse.core.parameters import format_years
 from mse.data.spans import age_span, year_span
 from mse.io.naming import how_to_name
 from mse.readers.stock.headings import Meaning, is_spread, meaning_of, words_of
-from mse.readers.stock.holdings import Grid, observed, require_size
 from mse.readers.stock.layouts import Layout, is_number
+from mse.readers.stock.raw import YearAgeTable, observed, require_size
 from mse.readers.stock.strands import Cell, Strand, strands_of
 from mse.readers.stock.units import KILOGRAMS, bracketed_unit
 
@@ -60,7 +60,7 @@ class Column:
         where = f"{self.layout.source}, line {cell.row.line}"
         return observed(self.layout.sheet.number(cell.row, cell.column, what), where, what)
 
-    def grid(self, by_age: bool = True, repeats: bool = False) -> Grid:
+    def grid(self, by_age: bool = True, repeats: bool = False) -> YearAgeTable:
         """With `repeats`, one value may stand on several rows, as effort beside each age."""
         cells, source = self.strand.cells, self.source
         labels = {cell.year for cell in cells if cell.year is not None}
@@ -87,7 +87,7 @@ class Column:
                 )
             values[y, a], lines[y, a] = value, cell.row.line
         plus = bool(ages) and any(cell.plus for cell in cells)
-        return Grid(source, values, years, ages, plus, self.meaning.unit)
+        return YearAgeTable(source, values, years, ages, plus, self.meaning.unit)
 
     def _ages(self) -> range:
         labels = {cell.age for cell in self.strand.cells if cell.age is not None}

@@ -9,14 +9,14 @@ from mse.core.arrays import ratio
 from mse.core.errors import InputError
 from mse.data.spans import year_span
 from mse.io.naming import how_to_name
-from mse.readers.stock.holdings import Grid, Holdings
+from mse.readers.stock.raw import RawStock, YearAgeTable
 from mse.readers.stock.units import FISH, KILOGRAMS
 
 AGREEMENT = 0.01
 _SIZES = KILOGRAMS | FISH
 
 
-def one_of(grids: Sequence[Grid], held: Holdings) -> Grid:
+def one_of(grids: Sequence[YearAgeTable], held: RawStock) -> YearAgeTable:
     """The fullest of several tables of one thing, which must agree where they overlap."""
     best = max(grids, key=lambda grid: (np.isfinite(grid.values).sum(), grid.unit != "lb"))
     for other in grids:
@@ -38,7 +38,9 @@ def one_of(grids: Sequence[Grid], held: Holdings) -> Grid:
     return best
 
 
-def mean_weight(landed: Grid, kept: Grid, discarded: Grid, lost: Grid) -> Grid:
+def mean_weight(
+    landed: YearAgeTable, kept: YearAgeTable, discarded: YearAgeTable, lost: YearAgeTable
+) -> YearAgeTable:
     """Of a fish in the catch, from the numbers and weights of two parts of that catch."""
     years = landed.years or range(1)
     thrown = discarded.over(years) * _scale(discarded, landed)
@@ -48,11 +50,11 @@ def mean_weight(landed: Grid, kept: Grid, discarded: Grid, lost: Grid) -> Grid:
     return replace(kept, values=mean, years=years, ages=landed.ages)
 
 
-def _scale(grid: Grid, to: Grid) -> float:
+def _scale(grid: YearAgeTable, to: YearAgeTable) -> float:
     return _SIZES[grid.unit] / _SIZES[to.unit] if grid.unit and to.unit else 1
 
 
-def summed(grids: Sequence[Grid]) -> Grid:
+def summed(grids: Sequence[YearAgeTable]) -> YearAgeTable:
     """The parts of one catch together, in the unit of the first."""
     first = grids[0]
     if len(grids) == 1:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from mse.core.errors import InputError
 from mse.core.parameters import format_years, require_within
 from mse.data.spans import year_span
-from mse.readers.stock.holdings import Grid, Holdings, require_size
 from mse.readers.stock.options import StockOptions
+from mse.readers.stock.raw import RawStock, YearAgeTable, require_size
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Frame:
         return range(self.ages.start, (self.file_ages if self.plus_group else self.ages).stop)
 
 
-def choose_frame(held: Holdings, options: StockOptions) -> Frame:
+def choose_frame(held: RawStock, options: StockOptions) -> Frame:
     """The catch's years and ages, as the options cut them."""
     years, setter = _years(held, options), _age_setter(held)
     file_ages = setter.ages if setter and setter.ages else range(0)
@@ -69,7 +69,7 @@ def choose_frame(held: Holdings, options: StockOptions) -> Frame:
     return frame
 
 
-def _years(held: Holdings, options: StockOptions) -> range:
+def _years(held: RawStock, options: StockOptions) -> range:
     fished = [grid for fleet in held.fleets for grid in fleet.grids()]
     surveyed = [grid for survey in held.surveys for grid in survey.grids()]
     caught = {year for grid in fished for year in grid.known_years()}
@@ -93,7 +93,7 @@ def _years(held: Holdings, options: StockOptions) -> range:
     return years
 
 
-def _age_setter(held: Holdings) -> Grid | None:
+def _age_setter(held: RawStock) -> YearAgeTable | None:
     """The catch at age, or failing that the widest other table by age."""
     catches = [fleet.at_age for fleet in held.fleets if fleet.at_age]
     others = [s.at_age for s in held.surveys if s.at_age] or list(held.biology.values())

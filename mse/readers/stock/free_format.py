@@ -12,7 +12,7 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.io.cells import MISSING, Row, Sheet
 from mse.io.naming import NOTHING, how_to_say_ungrouped, thousands_mark
-from mse.readers.stock.holdings import observed
+from mse.readers.stock.raw import observed
 
 _THIN = "\u00a0\u2007\u2009\u202f"
 """The spaces that do not break, with which spreadsheets group thousands."""

@@ -9,15 +9,17 @@ from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
 from mse.io.naming import NOTHING
 from mse.readers.stock.frame import Frame
-from mse.readers.stock.holdings import Grid, Holdings
 from mse.readers.stock.options import StockOptions
+from mse.readers.stock.raw import RawStock, YearAgeTable
 from mse.readers.stock.series import numbers_at_age
 from mse.readers.stock.units import FISH, KILOGRAMS
 
 _CLOSE, _PLAUSIBLE, _ABSURD, _MISREAD = 1.1, 1.5, 10, 100
 
 
-def _compare(held: Holdings, frame: Frame, weight: Grid | None) -> tuple[Floats, list[Grid]]:
+def _compare(
+    held: RawStock, frame: Frame, weight: YearAgeTable | None
+) -> tuple[Floats, list[YearAgeTable]]:
     """The sum of products over the landings [year], and the tables of landings."""
     products, landings = np.zeros((2, len(frame.years)))
     tables = []
@@ -38,12 +40,12 @@ def _is_within(factor: float, times: float) -> bool:
     return 1 / times <= factor <= times
 
 
-def _is_counted(held: Holdings, options: StockOptions) -> bool:
+def _is_counted(held: RawStock, options: StockOptions) -> bool:
     return bool(options.number_units) or any(f.at_age and f.at_age.unit for f in held.fleets)
 
 
 def with_number_units(
-    held: Holdings, frame: Frame, biology: dict[str, Grid], options: StockOptions
+    held: RawStock, frame: Frame, biology: dict[str, YearAgeTable], options: StockOptions
 ) -> StockOptions:
     """The options, with the unit of the numbers where the stated weights imply it."""
     weight = biology.get("catch_weight") or biology.get("weight")
@@ -58,7 +60,7 @@ def with_number_units(
 
 
 def weight_factor(
-    held: Holdings, frame: Frame, biology: dict[str, Grid], options: StockOptions
+    held: RawStock, frame: Frame, biology: dict[str, YearAgeTable], options: StockOptions
 ) -> float:
     """The factor on weights at age that puts numbers times weights in the units of the landings.
 

@@ -14,7 +14,7 @@ from mse.data.spans import age_span, year_span
 from mse.dynamics.age_length import ages_from_lengths
 from mse.readers.stock.columns import Column
 from mse.readers.stock.headings import words_of
-from mse.readers.stock.holdings import Grid, Holdings, require_size
+from mse.readers.stock.raw import RawStock, YearAgeTable, require_size
 from mse.readers.stock.units import KILOGRAMS
 
 _MILLIMETRES = {"mm": 1, "cm": 10, "in": 25.4, "inch": 25.4, "inches": 25.4}
@@ -26,7 +26,7 @@ _MOST_LENGTHS = 5000
 class Sample:
     """The fish of one grade or gear that were sampled, by age, and the weight of each age."""
 
-    fish: Grid
+    fish: YearAgeTable
     weights: Floats | None = None
     """By the length-weight relation, in kg [year, age]."""
 
@@ -43,7 +43,7 @@ class _Key:
 
 
 def samples_at_age(
-    columns: Sequence[Column], length_weight: tuple[float, float] | None, held: Holdings
+    columns: Sequence[Column], length_weight: tuple[float, float] | None, held: RawStock
 ) -> dict[str, Sample]:
     """By grade or gear, in lower case. Tables already by age are used in place of lengths."""
     of_lengths = _counts([c for c in columns if "length" in c.layout.keys], held)
@@ -75,7 +75,7 @@ def samples_at_age(
     return samples
 
 
-def _counts(columns: list[Column], held: Holdings) -> list[Column]:
+def _counts(columns: list[Column], held: RawStock) -> list[Column]:
     """Each table's one column of counts. With none, a row is one fish."""
     kept = []
     for source in dict.fromkeys(column.layout.source for column in columns):
@@ -132,7 +132,7 @@ def _aged(
     ages: range,
     plus: bool,
     length_weight: tuple[float, float] | None,
-    held: Holdings,
+    held: RawStock,
 ) -> Sample:
     source = columns[0].source
     entries = [entry for column in columns for entry in _entries(column, _unit(columns[0]))]
@@ -169,12 +169,12 @@ def _aged(
             f"{key.source} lacks some lengths of {format_years(borrowed)}, so the key of all "
             "years together ages those fish."
         )
-    return Sample(Grid(source, fish, years, ages, plus), weights if length_weight else None)
+    return Sample(YearAgeTable(source, fish, years, ages, plus), weights if length_weight else None)
 
 
 def raise_to_landings(
-    samples: Sequence[Sample], weighed: Grid | None, landings: Grid, held: Holdings
-) -> Grid:
+    samples: Sequence[Sample], weighed: YearAgeTable | None, landings: YearAgeTable, held: RawStock
+) -> YearAgeTable:
     """The catch at age: the sampled fish, times the landings over the weight of the samples."""
     first = samples[0].fish
     spans = [year for sample in samples for year in sample.fish.years or ()]
@@ -185,7 +185,9 @@ def raise_to_landings(
     if weighed:
         weight, unit, origin = weighed.over(years)[:, 0], weighed.unit, weighed.source
     else:
-        parts = [Grid("", s.weights, s.fish.years) for s in samples if s.weights is not None]
+        parts = [
+            YearAgeTable("", s.weights, s.fish.years) for s in samples if s.weights is not None
+        ]
         if not parts:
             raise InputError(
                 f"{first.source} cannot be raised to the landings without the weight of its fish. "
@@ -209,4 +211,4 @@ def raise_to_landings(
             f"the landings of {landings.source}. Check their units."
         )
     held.notes.append(f"Catch at age is {first.source}, raised by {landings.source} over {origin}.")
-    return Grid(first.source, fish * factor[:, None], years, first.ages, first.plus, "fish")
+    return YearAgeTable(first.source, fish * factor[:, None], years, first.ages, first.plus, "fish")

@@ -16,10 +16,10 @@ from mse.io.naming import NOTHING, given_name, how_to_name
 from mse.io.text import decode
 from mse.readers.stock.combining import mean_weight, summed
 from mse.readers.stock.formats import lowestoft_opening
-from mse.readers.stock.holdings import Grid, Holdings, Record, read_file
 from mse.readers.stock.landings import missed_landings, refuse_far_landings
 from mse.readers.stock.lowestoft_files import Opening, open_file, read_grid, read_index, read_tuning
 from mse.readers.stock.options import StockOptions, named
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable, read_file
 from mse.readers.stock.units import FISH, KILOGRAMS, unit_in
 
 _ROLES = {
@@ -48,9 +48,9 @@ _RESULT_PLACES = (9, 10)
 _RESULT_NAME = re.compile(r"(?i)(.*[\W_])?(f|n|fo|fn|fatage|natage|harvest|stock\W?n)")
 
 
-def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
+def read_lowestoft(path: Path, options: StockOptions) -> RawStock:
     """From an index file, a file of catch numbers with its neighbours, or a folder."""
-    held = Holdings(usual_units=True)
+    held = RawStock(usual_units=True)
     folder = path if path.is_dir() else path.parent
     beside = {file: opening for file in files_in(folder) if (opening := lowestoft_opening(file))}
     start = _starting_file(path, beside)
@@ -92,7 +92,7 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
     for own in fleets[1:]:
         _add_fleet(grids, {r: read_grid(f, held.notes, r == "catch") for r, f in own.items()})
     catch = _catch(grids, held)
-    held.fleets = [Record(name="fishery", at_age=catch)]
+    held.fleets = [RawSeries(name="fishery", at_age=catch)]
     held.surveys = [survey for file in tuning for survey in read_tuning(file, held)]
     _warn_of_sam_settings(folder / "model.cfg", held, options)
     held.biology = {
@@ -114,7 +114,7 @@ def read_lowestoft(path: Path, options: StockOptions) -> Holdings:
     return held
 
 
-def _warn_of_sam_settings(file: Path, held: Holdings, options: StockOptions) -> None:
+def _warn_of_sam_settings(file: Path, held: RawStock, options: StockOptions) -> None:
     """Those that change what the data measure. The rest describe SAM's own model."""
     text = re.sub("#.*", "", decode(read_file(file))) if file.is_file() else ""
     keys = {key: values.split() for key, values in re.findall(r"\$(\w+)([^$]*)", text)}
@@ -179,7 +179,7 @@ def _fleet_name(file: Path) -> str:
     return match[1] if match else ""
 
 
-def _fleet_files(start: Path, beside: dict[Path, Opening], held: Holdings) -> list[dict[str, Path]]:
+def _fleet_files(start: Path, beside: dict[Path, Opening], held: RawStock) -> list[dict[str, Path]]:
     """Each fleet's own files by role, if there are several. The fleet of `start` is first."""
     catches = _catch_files(beside)
     if len(catches) < 2 or start not in catches:
@@ -208,7 +208,7 @@ def _fleet_files(start: Path, beside: dict[Path, Opening], held: Holdings) -> li
     return fleets
 
 
-def _add_fleet(grids: dict[str, Grid], fleet: dict[str, Grid]) -> None:
+def _add_fleet(grids: dict[str, YearAgeTable], fleet: dict[str, YearAgeTable]) -> None:
     catch = grids["catch"]
     for grid in (*(grids[role] for role in fleet), *fleet.values()):
         if not (catch.years and fleet["catch"].years) or grid.ages not in (None, catch.ages):
@@ -226,7 +226,7 @@ def _catch_files(beside: dict[Path, Opening]) -> list[Path]:
     return given or [file for file in found if _named(file)[0] == "catch"] or found
 
 
-def _listed_files(index: Path, held: Holdings) -> list[tuple[Path, Opening]]:
+def _listed_files(index: Path, held: RawStock) -> list[tuple[Path, Opening]]:
     """Those that a fit can do without may be absent."""
     files, absent = [], []
     for place, name in read_index(index):
@@ -336,7 +336,7 @@ def _assign(tables: Iterable[tuple[Path, Opening]], in_order: bool) -> dict[str,
     return roles
 
 
-def _catch(grids: dict[str, Grid], held: Holdings) -> Grid:
+def _catch(grids: dict[str, YearAgeTable], held: RawStock) -> YearAgeTable:
     """The numbers caught, with any discards added and their weights averaged in."""
     catch = grids["catch"]
     years, ages = catch.years, catch.ages
@@ -360,7 +360,7 @@ def _catch(grids: dict[str, Grid], held: Holdings) -> Grid:
 
 
 def _compare_landings(
-    catch: Grid, weight: Grid, landings: Grid, options: StockOptions
+    catch: YearAgeTable, weight: YearAgeTable, landings: YearAgeTable, options: StockOptions
 ) -> list[str]:
     years = catch.years or range(0)
     if weight.ages != catch.ages or landings.values.shape[1] > 1:

@@ -20,7 +20,7 @@ from mse.readers.stock.free_format import (
     unwrapped,
     values_in,
 )
-from mse.readers.stock.holdings import Grid, Holdings, Record, read_file
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable, read_file
 from mse.readers.stock.units import bracketed_unit
 
 Kind = Literal["index", "table", "tuning"]
@@ -87,7 +87,7 @@ def read_index(path: Path) -> list[tuple[int, str]]:
     return [(n, name) for n, name in listed if re.search(r"[^\W_]", name) and not is_value(name)]
 
 
-def read_grid(path: Path, notes: list[str], exact: bool = False) -> Grid:
+def read_grid(path: Path, notes: list[str], exact: bool = False) -> YearAgeTable:
     """A table by year and age. If it must be `exact`, spare rows are an error."""
     words, opening = open_file(path)
     _, year_row, age_row, code_row, *rows = words.rows[opening.start :]
@@ -126,7 +126,7 @@ def read_grid(path: Path, notes: list[str], exact: bool = False) -> Grid:
         )
     title = " ".join(words.text(row) for row in words.rows[: opening.start])
     unit = bracketed_unit(title)
-    return Grid(
+    return YearAgeTable(
         path.name, values[:height], years if by_year else None, ages if by_age else None, unit=unit
     )
 
@@ -149,11 +149,11 @@ def _body(words: Words, rows: list[Row], years: range, width: int, notes: list[s
     return values
 
 
-def read_tuning(path: Path, held: Holdings) -> list[Record]:
+def read_tuning(path: Path, held: RawStock) -> list[RawSeries]:
     """Each fleet of a tuning file, as its catch per unit of effort."""
     words, opening = open_file(path)
     rows, at = words.rows, opening.start + 1
-    surveys: list[Record] = []
+    surveys: list[RawSeries] = []
     while at < len(rows):
         if surveys and not any(values_in(row) for row in rows[at:]):
             break
@@ -170,7 +170,7 @@ def read_tuning(path: Path, held: Holdings) -> list[Record]:
 
 
 def _check_spare_values(
-    words: Words, by_year: dict[int, Row], width: int, name: str, held: Holdings
+    words: Words, by_year: dict[int, Row], width: int, name: str, held: RawStock
 ) -> None:
     """A fleet's rows often have older ages than it declares, or end with their year."""
     rows = [
@@ -191,7 +191,7 @@ def _check_spare_values(
         )
 
 
-def _tuning_fleet(words: Words, at: int, held: Holdings) -> tuple[Record, int]:
+def _tuning_fleet(words: Words, at: int, held: RawStock) -> tuple[RawSeries, int]:
     head = words.rows[at : at + 4]
     if len(head) < 4 or values_in(head[0]) == len(head[0].cells) > 1:
         raise InputError(
@@ -225,8 +225,8 @@ def _tuning_fleet(words: Words, at: int, held: Holdings) -> tuple[Record, int]:
     effort, values = words.matrix(rows, 1, what), words.matrix(rows, width - 1, what, skip=1)
     _check_spare_values(words, dict(zip(years, rows, strict=True)), width, name, held)
     index = ratio(values, effort)
-    grid = Grid(f"{words.sheet.name} ({name})", index, years, None if is_total else ages)
-    survey = Record(
+    grid = YearAgeTable(f"{words.sheet.name} ({name})", index, years, None if is_total else ages)
+    survey = RawSeries(
         name=name,
         at_age=None if is_total else grid,
         total=grid if is_total else None,

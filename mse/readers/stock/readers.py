@@ -12,9 +12,9 @@ from mse.readers.stock.adapt import read_adapt
 from mse.readers.stock.asap import read_asap
 from mse.readers.stock.assembly import assemble
 from mse.readers.stock.formats import text_format
-from mse.readers.stock.holdings import Holdings
 from mse.readers.stock.lowestoft import read_lowestoft
 from mse.readers.stock.options import StockOptions, TableOptions
+from mse.readers.stock.raw import RawStock
 from mse.readers.stock.table_files import is_stock_table, read_tables
 
 _WHOLE_FILES = ("vpa-adapt", "asap")
@@ -40,7 +40,7 @@ def _whole_files(path: Path) -> list[Path]:
     return [file for file in files if text_format(file) in _WHOLE_FILES]
 
 
-def _read_one(path: Path, read: Callable[[Path], Holdings]) -> Holdings:
+def _read_one(path: Path, read: Callable[[Path], RawStock]) -> RawStock:
     if not path.is_dir():
         return read(path)
     files = _whole_files(path)

@@ -9,8 +9,8 @@ from mse.core.errors import InputError
 from mse.core.parameters import format_years
 from mse.data.stock import Series
 from mse.readers.stock.frame import Frame
-from mse.readers.stock.holdings import Grid, Holdings, Record
 from mse.readers.stock.options import StockOptions, named
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable
 
 DEFAULTS = {
     "catch_sd": (0.1, "The SD of log catch"),
@@ -36,7 +36,7 @@ class Laid:
     """False if it has ages, and only the default for their sample size."""
 
 
-def numbers_at_age(record: Record, frame: Frame) -> Floats:
+def numbers_at_age(record: RawSeries, frame: Frame) -> Floats:
     """[year, age], with older fish in the plus group; missing outside the record's ages."""
     numbers = np.full((len(frame.years), len(frame.ages)), np.nan)
     if record.at_age and record.at_age.ages:
@@ -50,10 +50,10 @@ def numbers_at_age(record: Record, frame: Frame) -> Floats:
 
 
 def lay_series(
-    record: Record,
+    record: RawSeries,
     is_fleet: bool,
     weight: Floats,
-    held: Holdings,
+    held: RawStock,
     frame: Frame,
     options: StockOptions,
 ) -> Laid:
@@ -82,7 +82,7 @@ def lay_series(
     if is_fleet:
         _note_gaps(record, numbers[:, inside], years, held)
 
-    def error(key: str, stated: Grid | None, needed: bool) -> Floats:
+    def error(key: str, stated: YearAgeTable | None, needed: bool) -> Floats:
         given, (default, what) = named(getattr(options, key), record.name), DEFAULTS[key]
         if given is None and stated:
             values = stated.over(years)[:, 0]
@@ -118,7 +118,7 @@ def lay_series(
     return Laid(series, total, effort, numbers, composition, size, sd, bool(stated))
 
 
-def _share_in_use(record: Record, held: Holdings, frame: Frame, is_fleet: bool) -> Floats:
+def _share_in_use(record: RawSeries, held: RawStock, frame: Frame, is_fleet: bool) -> Floats:
     """The share of a stated total that is left when some of its ages are not used [year]."""
     grid, whole = record.at_age, np.ones(len(frame.years))
     if not (grid and grid.ages):
@@ -141,7 +141,7 @@ def _share_in_use(record: Record, held: Holdings, frame: Frame, is_fleet: bool) 
     return np.where(np.isnan(share), known_mean(share), share)
 
 
-def _note_gaps(fleet: Record, numbers: Floats, years: range, held: Holdings) -> None:
+def _note_gaps(fleet: RawSeries, numbers: Floats, years: range, held: RawStock) -> None:
     """Name the years that one of a fleet's tables lacks, up to the last that any has."""
     last = max((year for grid in fleet.grids() for year in grid.known_years()), default=0)
     missing = np.isnan(numbers)

@@ -12,8 +12,8 @@ from mse.data.spans import OLDEST_AGE, year_span
 from mse.io.cells import MISSING, Row
 from mse.io.text import name_key
 from mse.readers.stock.headings import meaning_of
-from mse.readers.stock.holdings import MOST_CELLS, require_size
 from mse.readers.stock.layouts import YEAR, Layout, age_in, is_number
+from mse.readers.stock.raw import MOST_CELLS, require_size
 
 _COLUMNS_PER_SERIES = 4
 _SUMS = re.compile(r"(?i)(grand )?(totals?|sum|mean|average|all)( \w+)?")

@@ -10,8 +10,8 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import format_years
 from mse.data.stock import UNDATED, spawner_timing
 from mse.readers.stock.frame import Frame
-from mse.readers.stock.holdings import Grid, Holdings, Record
 from mse.readers.stock.options import EVERY, SPAWNERS, StockOptions, named
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable
 
 _OF_SURVEYS = ("survey_timing", "survey_duration", "survey_unit", "survey_ages")
 _BY_NAME = {
@@ -20,7 +20,7 @@ _BY_NAME = {
 }
 
 
-def choose_surveys(held: Holdings, options: StockOptions) -> None:
+def choose_surveys(held: RawStock, options: StockOptions) -> None:
     """Check the names in the options, and keep the surveys that they ask for."""
     for kind, records in (("survey", held.surveys), ("fleet", held.fleets)):
         names = [record.name for record in records]
@@ -37,7 +37,7 @@ def choose_surveys(held: Holdings, options: StockOptions) -> None:
 
 
 def time_spawners(
-    held: Holdings, options: StockOptions, time: float, f_share: Floats | None
+    held: RawStock, options: StockOptions, time: float, f_share: Floats | None
 ) -> None:
     """Mark the indices of SSB, and put them at spawning unless an option names their time."""
     for n, survey in enumerate(held.surveys):
@@ -63,7 +63,9 @@ def time_spawners(
             )
 
 
-def fit_survey(survey: Record, held: Holdings, frame: Frame, options: StockOptions) -> list[Record]:
+def fit_survey(
+    survey: RawSeries, held: RawStock, frame: Frame, options: StockOptions
+) -> list[RawSeries]:
     """The survey under the options, inside the stock's ages. Its own plus group, if younger than
     the stock's, becomes a second series."""
     survey = _under_options(survey, held, options)
@@ -80,7 +82,7 @@ def fit_survey(survey: Record, held: Holdings, frame: Frame, options: StockOptio
         )
     plus, oldest = grid.plus and last == grid.ages[-1], frame.ages[-1]
     if plus and not survey.total and (last < oldest or (last == oldest and not frame.plus_group)):
-        total = Grid(grid.source, grid.values[:, -1:], grid.years)
+        total = YearAgeTable(grid.source, grid.values[:, -1:], grid.years)
         ages = range(last, max(frame.file_ages.stop, last + 1))
         split = replace(survey, name=f"{survey.name} {last}+", at_age=None, total=total, ages=ages)
         older, last = _inside(replace(split, unit="numbers"), held, frame), last - 1
@@ -101,7 +103,7 @@ def fit_survey(survey: Record, held: Holdings, frame: Frame, options: StockOptio
     return [replace(survey, ages=kept), *older]
 
 
-def _under_options(survey: Record, held: Holdings, options: StockOptions) -> Record:
+def _under_options(survey: RawSeries, held: RawStock, options: StockOptions) -> RawSeries:
     name = survey.name
     timing, duration = named(options.survey_timing, name), named(options.survey_duration, name)
     if survey.spawning and name.casefold() not in map(str.casefold, options.survey_timing or ()):
@@ -137,7 +139,7 @@ def _under_options(survey: Record, held: Holdings, options: StockOptions) -> Rec
     return replace(survey, unit=unit, ages=range(ages[0], ages[-1] + 1) if ages else survey.ages)
 
 
-def _inside(survey: Record, held: Holdings, frame: Frame) -> list[Record]:
+def _inside(survey: RawSeries, held: RawStock, frame: Frame) -> list[RawSeries]:
     """An index with a total only, over those of its ages that the stock has."""
     if survey.spawning:
         what = "SSB" if survey.unit == "weight" else "the number of spawners"

@@ -15,10 +15,10 @@ from mse.readers.stock.columns import CATCHES, ERRORS, Column, columns_of, is_su
 from mse.readers.stock.combining import one_of, summed
 from mse.readers.stock.companions import is_spare, is_timing_table, survey_times, usual_name
 from mse.readers.stock.headings import is_biology, is_foreign, key_of, meaning_of
-from mse.readers.stock.holdings import Grid, Holdings, Record, read_file
 from mse.readers.stock.layouts import Layout, layouts_of
 from mse.readers.stock.length_samples import Sample, raise_to_landings, samples_at_age
 from mse.readers.stock.options import TableOptions
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable, read_file
 from mse.readers.stock.table_errors import described
 from mse.readers.stock.table_series import biology_of, fleets_of, surveys_of
 from mse.readers.stock.units import KILOGRAMS, unit_in
@@ -58,9 +58,9 @@ def is_stock_table(path: Path, claims_faulty: bool = False) -> bool:
     return False
 
 
-def read_tables(path: Path, options: TableOptions) -> Holdings:
+def read_tables(path: Path, options: TableOptions) -> RawStock:
     """Tables are chosen by their names if one is named for the catch, and else by content."""
-    held = Holdings()
+    held = RawStock()
     times = survey_times(path)
     layouts = _chosen(path, held, times)
     columns = [
@@ -99,7 +99,7 @@ def read_tables(path: Path, options: TableOptions) -> Holdings:
         )
     if not any(fleet.at_age or fleet.total for fleet in held.fleets):
         held.notes.append("No table gives the catch.")
-        held.fleets = held.fleets or [Record(name="fishery")]
+        held.fleets = held.fleets or [RawSeries(name="fishery")]
     _note_use(layouts, columns, held)
     return held
 
@@ -120,7 +120,7 @@ def _label(file: Path, tab: str = "") -> str:
     return given
 
 
-def _chosen(path: Path, held: Holdings, surveys: Collection[str]) -> list[Layout]:
+def _chosen(path: Path, held: RawStock, surveys: Collection[str]) -> list[Layout]:
     """`surveys` are the names of those that a table of timings lists."""
     files = table_files(path)
     labels = {file: _label(file) for file in files}
@@ -206,7 +206,7 @@ def _refuse_survey_effort(columns: Sequence[Column]) -> None:
             )
 
 
-def _raise_samples(columns: Sequence[Column], options: TableOptions, held: Holdings) -> None:
+def _raise_samples(columns: Sequence[Column], options: TableOptions, held: RawStock) -> None:
     """Raise each grade or gear to its own landings, or all together if they are not split."""
     counts = [column for column in columns if column.meaning.quantity == "sample"]
     landed = [c for c in columns if c.meaning.quantity in ("catch", "landings")]
@@ -220,8 +220,8 @@ def _raise_samples(columns: Sequence[Column], options: TableOptions, held: Holdi
     # Landings set beside the samples' weights were meant for them.
     landed.sort(key=lambda column: not any(column.layout is w.layout for w in weights))
 
-    def raised(own: list[Sample], group: str | None, landings: Column) -> Grid:
-        parts: dict[str, list[Grid]] = {}
+    def raised(own: list[Sample], group: str | None, landings: Column) -> YearAgeTable:
+        parts: dict[str, list[YearAgeTable]] = {}
         for w in weights:
             if group is None or w.meaning.name.casefold() == group:
                 parts.setdefault(w.strand.name.casefold(), []).append(w.grid(by_age=False))
@@ -256,7 +256,7 @@ def _raise_samples(columns: Sequence[Column], options: TableOptions, held: Holdi
         held.biology["catch_weight"] = replace(sample.fish, source=source, values=mean, unit="kg")
 
 
-def _note_use(layouts: Sequence[Layout], columns: Sequence[Column], held: Holdings) -> None:
+def _note_use(layouts: Sequence[Layout], columns: Sequence[Column], held: RawStock) -> None:
     read, unused = [], {}
     for column in columns:
         quantity = column.meaning.quantity

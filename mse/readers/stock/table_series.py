@@ -14,7 +14,7 @@ from mse.io.naming import NOTHING, how_to_name
 from mse.readers.stock.biology import BEFORE_SPAWNING, WEIGHTS
 from mse.readers.stock.columns import CATCHES, Column
 from mse.readers.stock.combining import AGREEMENT, mean_weight, one_of, summed
-from mse.readers.stock.holdings import Grid, Holdings, Record
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable
 from mse.readers.stock.table_errors import stated_errors
 from mse.readers.stock.units import FISH, KILOGRAMS
 
@@ -22,7 +22,7 @@ _WEIGHTS_OF_PARTS = ("landings_weight", "discard_weight")
 _BIOLOGY = (*WEIGHTS, *BEFORE_SPAWNING, "maturity", "natural_mortality", *_WEIGHTS_OF_PARTS)
 
 
-def biology_of(columns: Sequence[Column], held: Holdings) -> dict[str, Grid]:
+def biology_of(columns: Sequence[Column], held: RawStock) -> dict[str, YearAgeTable]:
     """By the name of the field of `StockData`."""
     found = defaultdict(list)
     for column in columns:
@@ -40,7 +40,9 @@ def biology_of(columns: Sequence[Column], held: Holdings) -> dict[str, Grid]:
     return biology
 
 
-def _catch_weight(kept: Grid, lost: Grid | None, columns: Sequence[Column], held: Holdings) -> Grid:
+def _catch_weight(
+    kept: YearAgeTable, lost: YearAgeTable | None, columns: Sequence[Column], held: RawStock
+) -> YearAgeTable:
     """The weights of the landings, with those of any discards averaged in."""
     landed, thrown = (
         [c.grid() for c in columns if c.by_age and c.meaning.quantity == part]
@@ -59,7 +61,7 @@ def _catch_weight(kept: Grid, lost: Grid | None, columns: Sequence[Column], held
     return kept
 
 
-def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
+def fleets_of(columns: Sequence[Column], held: RawStock) -> list[RawSeries]:
     """Catches and effort go together by name; where there is one of each, whatever their names."""
     catches = _without_double_counts([c for c in columns if c.meaning.quantity in CATCHES], held)
     efforts = [c for c in columns if c.meaning.quantity == "effort"]
@@ -102,7 +104,7 @@ def fleets_of(columns: Sequence[Column], held: Holdings) -> list[Record]:
     return [_record(own[0].meaning.name, own, columns, held) for own in groups.values()]
 
 
-def _without_double_counts(catches: list[Column], held: Holdings) -> list[Column]:
+def _without_double_counts(catches: list[Column], held: RawStock) -> list[Column]:
     """Several named totals are the parts of a single catch at age; with none, they are fleets, and
     an unnamed total must be their sum."""
     aged = _by_name([c for c in catches if c.by_age])
@@ -119,7 +121,9 @@ def _without_double_counts(catches: list[Column], held: Holdings) -> list[Column
     return [c for c in catches if c.by_age or c.series]
 
 
-def surveys_of(columns: Sequence[Column], fleets: Sequence[Record], held: Holdings) -> list[Record]:
+def surveys_of(
+    columns: Sequence[Column], fleets: Sequence[RawSeries], held: RawStock
+) -> list[RawSeries]:
     """Every index, but for a catch rate that only repeats a fleet's catch and effort."""
     surveys = []
     for own in _by_name([c for c in columns if c.meaning.quantity == "index"]).values():
@@ -134,7 +138,7 @@ def surveys_of(columns: Sequence[Column], fleets: Sequence[Record], held: Holdin
     return surveys
 
 
-def _is_rate(index: Grid, fleet: Record) -> bool:
+def _is_rate(index: YearAgeTable, fleet: RawSeries) -> bool:
     if not (fleet.total and fleet.effort and index.years):
         return False
     rate = ratio(fleet.total.over(index.years), fleet.effort.over(index.years))
@@ -149,7 +153,7 @@ def _by_name(columns: Sequence[Column]) -> dict[str, list[Column]]:
     return dict(groups)
 
 
-def _record(name: str, own: list[Column], every: Sequence[Column], held: Holdings) -> Record:
+def _record(name: str, own: list[Column], every: Sequence[Column], held: RawStock) -> RawSeries:
     for column in own:
         if column.strand.cells[0].year is None:
             raise InputError(f"{column.source} has no years. Add a column named year.")
@@ -185,7 +189,7 @@ def _record(name: str, own: list[Column], every: Sequence[Column], held: Holding
             total = replace(total, unit="")
     effort = one_of(efforts, held) if efforts else None
     stated = stated_errors(own, every)
-    return Record(
+    return RawSeries(
         name=name, at_age=at_age, shares=shares, total=total, unit=unit, effort=effort, **stated
     )
 
@@ -200,9 +204,9 @@ def _repeats_a_total(column: Column) -> bool:
     return True
 
 
-def _whole(columns: list[Column], by_age: bool, held: Holdings) -> Grid | None:
+def _whole(columns: list[Column], by_age: bool, held: RawStock) -> YearAgeTable | None:
     """The catch if a table says so, or else the landings and discards together."""
-    parts: dict[str, dict[str, list[Grid]]] = defaultdict(lambda: defaultdict(list))
+    parts: dict[str, dict[str, list[YearAgeTable]]] = defaultdict(lambda: defaultdict(list))
     for c in columns:
         grade = c.meaning.name.casefold() if c.is_part else ""
         parts[c.meaning.quantity][grade].append(c.grid(by_age, c.by_age and not by_age))
@@ -231,13 +235,13 @@ def _whole(columns: list[Column], by_age: bool, held: Holdings) -> Grid | None:
     return summed(list(grids.values())) if grids else None
 
 
-def _are_shares(grid: Grid, column: Column) -> bool:
+def _are_shares(grid: YearAgeTable, column: Column) -> bool:
     sums = np.nansum(grid.values, axis=1)
     sums = sums[sums > 0]
     even = sums.size > 1 and any(np.allclose(sums, whole, rtol=0.02) for whole in (1, 100))
     return column.meaning.measure == "shares" or (even and not grid.unit)
 
 
-def _is_sum(total: Grid, at_age: Grid) -> bool:
+def _is_sum(total: YearAgeTable, at_age: YearAgeTable) -> bool:
     shares = ratio(total.over(at_age.years or range(0))[:, 0], at_age.values.sum(axis=1))
     return bool((shares > 0).any() and np.allclose(shares[shares > 0], 1, rtol=AGREEMENT))

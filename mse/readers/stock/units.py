@@ -7,8 +7,8 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.readers.stock.biology import WEIGHTS
-from mse.readers.stock.holdings import Grid, Holdings, Record
 from mse.readers.stock.options import StockOptions
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable
 
 _POUND = 0.45359237
 KILOGRAMS = {"g": 1e-3, "kg": 1, "t": 1e3, "kt": 1e6, "lb": _POUND}
@@ -84,7 +84,7 @@ class Units:
     weight: str
 
 
-def convert_units(held: Holdings, biology: dict[str, Grid], options: StockOptions) -> Units:
+def convert_units(held: RawStock, biology: dict[str, YearAgeTable], options: StockOptions) -> Units:
     """Convert, in place, whatever is in a stated unit other than the stock's."""
     numbers = _number_units(held, options)
     weights = [biology[name] for name in WEIGHTS if name in biology]
@@ -107,7 +107,7 @@ def convert_units(held: Holdings, biology: dict[str, Grid], options: StockOption
             held.assumed.append("Weights are all in one unit, which is not stated (weight_units).")
         return Units(numbers, asked or _UNSTATED)
 
-    def converted(grid: Grid, own: str, fish: float = 1) -> Grid:
+    def converted(grid: YearAgeTable, own: str, fish: float = 1) -> YearAgeTable:
         factor = KILOGRAMS[own] * fish / KILOGRAMS[unit]
         if not np.isclose(factor, 1):
             each = f" per {numbers.removesuffix('s')}" if fish > 1 else ""
@@ -123,10 +123,10 @@ def convert_units(held: Holdings, biology: dict[str, Grid], options: StockOption
     return Units(numbers, unit)
 
 
-def _number_units(held: Holdings, options: StockOptions) -> str:
+def _number_units(held: RawStock, options: StockOptions) -> str:
     """The option's, or else the first fleet's. Other stated counts are converted to it."""
 
-    def counts(record: Record) -> dict[str, Grid]:
+    def counts(record: RawSeries) -> dict[str, YearAgeTable]:
         grids = {"at_age": record.at_age, "total": record.total}
         return {key: grid for key, grid in grids.items() if grid and grid.unit in FISH}
 

@@ -12,7 +12,7 @@ from mse.salmon.operating.settings import Settings
 _GROUP = ("stock", "age", "tag")
 
 
-class Ledger:
+class CatchAccounts:
     """Whole fish by year, filled in as the years pass."""
 
     def __init__(self, settings: Settings, inputs: Inputs) -> None:

@@ -15,7 +15,7 @@ UNTAGGED, TAGGED = 0, 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Future:
+class ProcessError:
     """Recruits and rates. Numbers of fish are before natural mortality."""
 
     starting_fish: Ints
@@ -32,7 +32,7 @@ class Future:
     """[year]"""
 
 
-def draw_future(settings: Settings, inputs: Inputs, streams: Streams) -> Future:
+def draw_process_error(settings: Settings, inputs: Inputs, streams: Streams) -> ProcessError:
     """Draw every yearly rate from its own stream."""
     cv, fisheries, years = settings.cv, settings.fisheries, len(settings.years)
 
@@ -58,7 +58,7 @@ def draw_future(settings: Settings, inputs: Inputs, streams: Streams) -> Future:
     departures = lognormal_factors(streams.generator("distribution"), cv.distribution, shape)
     shares = inputs.distribution * departures[..., inputs.varies_with]
     by_period = (years, settings.periods, len(fisheries))
-    return Future(
+    return ProcessError(
         starting_fish=cohorts[:ages][::-1].swapaxes(0, 1),
         recruits=cohorts[ages:],
         distribution=shares / shares.sum(axis=-1, keepdims=True),

@@ -6,10 +6,10 @@ from mse.core.arrays import Bools, Ints
 from mse.core.estimate import Advice
 from mse.core.labelled import Labelled
 from mse.core.streams import Streams
-from mse.salmon.operating.catch_accounting import Ledger
+from mse.salmon.operating.catch_accounting import CatchAccounts
 from mse.salmon.operating.harvest import ENGINES, LANDED
 from mse.salmon.operating.inputs import Inputs
-from mse.salmon.operating.process_error import draw_future
+from mse.salmon.operating.process_error import draw_process_error
 from mse.salmon.operating.settings import Settings
 
 _MOST_QUOTA = 2.0**53
@@ -21,8 +21,8 @@ class ChinookWorld:
     def __init__(self, settings: Settings, inputs: Inputs, streams: Streams) -> None:
         self.settings = settings
         self.inputs = inputs
-        self.future = draw_future(settings, inputs, streams)
-        self.ledger = Ledger(settings, inputs)
+        self.future = draw_process_error(settings, inputs, streams)
+        self.ledger = CatchAccounts(settings, inputs)
         self._streams = streams
         self._survival = np.array(settings.survival)[:, None]
         rng = streams.generator("starting survival")

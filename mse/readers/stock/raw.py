@@ -19,7 +19,7 @@ MISSING_CODES = (-1, -9, -99, -999, -9999)
 
 
 @dataclass(frozen=True)
-class Grid:
+class YearAgeTable:
     """Values [year, age]. An axis with no labels has one place, which holds all along it."""
 
     source: str
@@ -48,19 +48,19 @@ class Grid:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Record:
+class RawSeries:
     """A fleet or a survey. What the files do not say is None."""
 
     name: str
-    at_age: Grid | None = None
+    at_age: YearAgeTable | None = None
     """Numbers, or with `shares`, anything in proportion to them."""
     shares: bool = False
-    total: Grid | None = None
+    total: YearAgeTable | None = None
     unit: Unit | None = None
     """Of `total`."""
-    effort: Grid | None = None
-    sd: Grid | None = None
-    sample_size: Grid | None = None
+    effort: YearAgeTable | None = None
+    sd: YearAgeTable | None = None
+    sample_size: YearAgeTable | None = None
     timing: float | None = None
     duration: float = 0
     ages: range | None = None
@@ -69,18 +69,18 @@ class Record:
     """Whether a total is of the spawners alone."""
     selectivity_blocks: tuple[int, ...] = ()
 
-    def grids(self) -> list[Grid]:
+    def grids(self) -> list[YearAgeTable]:
         """Those that hold its observations."""
         return [grid for grid in (self.at_age, self.total, self.effort) if grid]
 
 
 @dataclass(kw_only=True)
-class Holdings:
+class RawStock:
     """All that was read, before the options apply. Other fields are as in `StockData`."""
 
-    fleets: list[Record] = field(default_factory=list)
-    surveys: list[Record] = field(default_factory=list)
-    biology: dict[str, Grid] = field(default_factory=dict)
+    fleets: list[RawSeries] = field(default_factory=list)
+    surveys: list[RawSeries] = field(default_factory=list)
+    biology: dict[str, YearAgeTable] = field(default_factory=dict)
     """By the name of the field of `StockData`."""
     plus_group: bool | None = None
     mean_f_ages: range | None = None

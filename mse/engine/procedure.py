@@ -22,7 +22,7 @@ def fit(assess: Callable[[Any], Any], data: Any) -> Estimate:
     return require_converged(estimate)
 
 
-class Manager:
+class ManagementProcedure:
     """The managers of one iteration. They see data, never the truth."""
 
     def __init__(self, procedure: Procedure, observe: Callable[[int, type], Any]) -> None:
