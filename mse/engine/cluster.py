@@ -1,13 +1,12 @@
-"""A Dask cluster as joblib's backend."""
+"""Run tasks on a Dask cluster."""
 
 import logging
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from itertools import islice
 from typing import Any
-
-from joblib import parallel_config
 
 from mse.core.errors import InputError
 from mse.core.extras import optional
@@ -15,6 +14,7 @@ from mse.engine.progress import say
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 2.0
+_TASKS_PER_WORKER = 2  # so that none waits while its last result travels
 
 
 class WorkersLost(Exception):
@@ -22,10 +22,10 @@ class WorkersLost(Exception):
 
 
 class Cluster:
-    """The size of a cluster, which changes as a queue starts and ends its workers."""
+    """A cluster, whose size changes as a queue starts and ends its workers."""
 
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, distributed: Any, client: Any, address: str) -> None:
+        self._distributed, self._client, self._address = distributed, client, address
         self._counted = -_COUNT_SECONDS
         self._workers = 0
 
@@ -39,10 +39,47 @@ class Cluster:
             self._counted = time.monotonic()
         return self._workers
 
+    def results(
+        self, work: Callable[[Any], Any], tasks: Iterator[Any]
+    ) -> Generator[Any, None, None]:
+        """Of `work` on each task, as they finish. A task is taken only when there is room."""
+        running: set[Any] = set()
+        while True:
+            room = _TASKS_PER_WORKER * max(self.workers(), 1) - len(running)
+            for task in islice(tasks, max(room, 0)):
+                with self._explained():
+                    running.add(self._client.submit(work, task, pure=False))
+            if not running:
+                return
+            done: set[Any] = set()
+            # After a time-out, the workers are counted again.
+            with self._explained(), self._client.as_current(), suppress(TimeoutError):
+                done, running = self._distributed.wait(running, _COUNT_SECONDS, "FIRST_COMPLETED")
+            for future in done:
+                with self._explained():
+                    result = future.result()
+                yield result
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, MemoryError):
+            raise
+        except self._distributed.KilledWorker:
+            raise WorkersLost from None
+        except Exception as error:
+            if isinstance(error, CancelledError) or self._client.status != "running":
+                raise _connection_lost(self._address) from None
+            raise InputError(
+                f"The cluster at {self._address} cannot run a task ({str(error).strip()}). Install "
+                "the same mse, and what its plug-ins import, on the scheduler and every worker."
+            ) from None
+
 
 @contextmanager
 def dask_cluster(address: str, quiet: bool) -> Iterator[Cluster]:
-    """Send joblib's tasks to the scheduler at an address, once it has a worker."""
+    """The cluster of the scheduler at an address, once it has a worker."""
     distributed = optional("distributed", "cluster", "--scheduler")
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -55,55 +92,15 @@ def dask_cluster(address: str, quiet: bool) -> Iterator[Cluster]:
     level = log.level
     log.setLevel(logging.CRITICAL)  # a lost scheduler gets our one message, not pages of its own
     try:
-        cluster = Cluster(client, address)
+        cluster = Cluster(distributed, client, address)
         if not cluster.workers():
             say(f"Waiting for a worker to join {address}. Ctrl-C stops.", quiet)
         while not cluster.workers():
             time.sleep(0.2)
-        with parallel_config(_backend(client, address, distributed.KilledWorker)):
-            yield cluster
+        yield cluster
     finally:
         client.close()
         log.setLevel(level)
-
-
-def _backend(client: Any, address: str, killed_worker: type[Exception]) -> Any:
-    from joblib._dask import DaskDistributedBackend
-
-    class Backend(DaskDistributedBackend):  # type: ignore[misc]
-        """joblib's own waits for ever for a task that Dask has given up, and leaves a cluster of
-        one worker idle while it computes in this process."""
-
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            return max(n_jobs, 2)
-
-        def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
-            def pass_on_failure(done: "Future[Any]") -> None:
-                if error := done.exception():
-                    callback(_Failure(error))
-
-            future = super().submit(func, callback)
-            future.add_done_callback(pass_on_failure)
-            return future
-
-        def retrieve_result_callback(self, out: Any) -> Any:
-            if isinstance(out, BaseException):  # how a cancelled task comes back
-                raise _connection_lost(address)
-            if not isinstance(out, _Failure):
-                return super().retrieve_result_callback(out)
-            if isinstance(out.error, killed_worker):
-                raise WorkersLost
-            raise InputError(
-                f"The cluster at {address} cannot run a task ({str(out.error).strip()}). Install "
-                "the same mse, and what its plug-ins import, on the scheduler and every worker."
-            )
-
-    return Backend(client=client)
-
-
-class _Failure:
-    def __init__(self, error: BaseException) -> None:
-        self.error = error
 
 
 def _connection_lost(address: str) -> InputError:

@@ -14,7 +14,7 @@ import cloudpickle
 from joblib import Parallel, cpu_count, delayed, parallel_config
 
 from mse.core.errors import InputError
-from mse.engine.cluster import Cluster, WorkersLost, dask_cluster
+from mse.engine.cluster import WorkersLost, dask_cluster
 from mse.engine.progress import say
 from mse.engine.scheduler import Backlog
 from mse.engine.stopping import check_for_stop
@@ -33,7 +33,6 @@ _GRANTS = (
     "LSB_DJOB_NUMPROC",
 )
 _MOST_LOSSES = 3
-_NOTABLE_GROWTH = 1.25
 
 _Timed = tuple[Block, float]
 
@@ -88,8 +87,10 @@ class Pool:
     def _attempt(self, plan: Plan, backlog: Backlog) -> Generator[_Timed, None, None]:
         if self.scheduler:
             with dask_cluster(self.scheduler, self.quiet) as cluster:
-                while backlog.left:
-                    yield from _until_outgrown(plan, backlog, cluster)
+                backlog.workers = max(cluster.workers(), 1)
+                for result in cluster.results(run_task, _tasks(plan, backlog)):
+                    yield result
+                    backlog.workers = max(cluster.workers(), 1)
             return
         backlog.workers = min(self.local_workers(), backlog.left)
         if backlog.workers == 1 and not backlog.is_retry:
@@ -98,7 +99,7 @@ class Pool:
             return
         # Workers that an earlier call left would still hold a user's modules as they then were.
         with _local_workers(self._session * plan.has_own_code):
-            yield from _in_parallel(plan, iter(backlog), max(backlog.workers, 2))
+            yield from _in_parallel(_tasks(plan, backlog), max(backlog.workers, 2))
 
 
 @contextmanager
@@ -108,34 +109,18 @@ def _local_workers(session: str) -> Iterator[None]:
         yield
 
 
-def _until_outgrown(plan: Plan, backlog: Backlog, cluster: Cluster) -> Iterator[_Timed]:
-    """joblib fixes the number of tasks in flight, so it starts afresh when the cluster grows."""
-    backlog.workers = latest = max(cluster.workers(), 1)
-
-    def work() -> Iterator[tuple[int, range]]:
-        for entry in backlog:
-            yield entry
-            if latest > _NOTABLE_GROWTH * backlog.workers:
-                return
-
-    with closing(_in_parallel(plan, work(), backlog.workers)) as finished:
-        for result in finished:
-            yield result
-            latest = cluster.workers()
-
-
-def _in_parallel(
-    plan: Plan, work: Iterator[tuple[int, range]], workers: int
-) -> Generator[_Timed, None, None]:
+def _tasks(plan: Plan, backlog: Backlog) -> Iterator[Task]:
     @lru_cache(maxsize=1)
     def source_at(point: int) -> bytes:
         with blaming("A plug-in of this program cannot be sent to workers, so it needs jobs=1"):
             return bytes(cloudpickle.dumps(plan.source_at(point)))
 
-    tasks = (delayed(run_task)(Task(source_at(point), point, span)) for point, span in work)
-    finished = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)(
-        tasks
-    )
+    return (Task(source_at(point), point, span) for point, span in backlog)
+
+
+def _in_parallel(tasks: Iterator[Task], workers: int) -> Generator[_Timed, None, None]:
+    parallel = Parallel(workers, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    finished = parallel(map(delayed(run_task), tasks))
     try:
         for result in finished:  # noqa: UP028 (closed below, with no warning of cancelled tasks)
             yield result
