@@ -1,12 +1,11 @@
 """Write keys as TOML that a person can read: short numbers, a line for each year, and comments."""
 
-import json
-import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import tomlkit
 
 from mse.core.arrays import Floats
 
@@ -44,19 +43,22 @@ def changes(first_year: int, rows: Floats) -> dict[str, Any]:
 
 def key(name: str) -> str:
     """Quoted if it must be."""
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else value(name)
+    return tomlkit.key(name).as_string()
 
 
 def value(given: Any) -> str:
     """On one line."""
+    return str(tomlkit.item(_plain(given)).as_string())
+
+
+def _plain(given: Any) -> Any:
+    """With short numbers, and with tables inline."""
     if isinstance(given, Mapping):
-        return (
-            "{ "
-            + ", ".join(f"{key(k)} = {value(v)}" for k, v in given.items() if v is not None)
-            + " }"
-        )
+        table = tomlkit.inline_table()
+        table.update({k: _plain(v) for k, v in given.items() if v is not None})
+        return table
     if isinstance(given, list | tuple | np.ndarray):
-        return f"[{', '.join(map(value, given))}]"
-    if isinstance(given, float):
-        return f"{given:.{_DIGITS}g}"
-    return json.dumps(given, ensure_ascii=False).replace("\x7f", "")
+        row = tomlkit.array()
+        row.extend(map(_plain, given))
+        return row
+    return tomlkit.value(f"{given:.{_DIGITS}g}") if isinstance(given, float) else given
