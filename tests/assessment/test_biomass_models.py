@@ -167,3 +167,11 @@ def test_an_index_of_spawners_is_warned_of(cod):
     data = replace(data, surveys=(replace(data.surveys[0], spawning=True),))
     estimate = DelayDifference(steepness=0.7, recruit_age=3)(data)
     assert estimate.warnings[0].startswith("autumn is an index of SSB")
+
+
+def test_an_index_of_recruits_is_not_taken_for_the_biomass_in_silence(cod):
+    data = simulated(cod)[0]
+    young = replace(data, surveys=(replace(data.surveys[0], ages=(1, 1)),))
+    assert not biomass_data(data, BiomassOptions()).warnings
+    assert "autumn counts only recruits" in biomass_data(young, BiomassOptions()).warnings[0]
+    assert not biomass_data(young, BiomassOptions(indices="trawl")).warnings

@@ -1,6 +1,6 @@
 """The catch in weight and the indices that a biomass model is fitted to."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from mse.core.errors import FitError, InputError, suggest
 from mse.core.estimate import Estimate, Fitted
 from mse.core.labelled import Labelled
 from mse.core.parameters import Names, Parameters, format_years
-from mse.data.stock import StockData
+from mse.data.stock import Series, StockData
 from mse.inference.least_squares import Minimum, minimise_squares, normal_deviance
 from mse.inference.plausibility import LIKELY_START, LOOSE
 
@@ -201,14 +201,23 @@ def biomass_data(data: StockData, options: BiomassOptions) -> BiomassData:
         stated_sd=np.maximum(sds, 0.05)[used],
         is_rate=np.array(used) < fleets,
         notes=notes + zero_notes,
-        warnings=[
-            f"{every[s].name} is an index of SSB, and this model has no spawners, so it is taken "
+        warnings=[text for s in used for text in _mismatches(every[s], data.conventions.ages)],
+    )
+
+
+def _mismatches(series: Series, ages: tuple[int, ...]) -> Iterator[str]:
+    """These models have one biomass, which an index of a part of the stock may not follow."""
+    if series.spawning:
+        yield (
+            f"{series.name} is an index of SSB, and this model has no spawners, so it is taken "
             "as an index of the one biomass. Leave it out with --indices if the fishery takes "
             "many immature fish."
-            for s in used
-            if every[s].spawning
-        ],
-    )
+        )
+    if series.ages and len(ages) > 1 and series.ages[1] <= ages[0]:
+        yield (
+            f"{series.name} counts only recruits, and this model has no ages, so it is taken as an "
+            "index of the whole biomass. Leave it out with --indices."
+        )
 
 
 def _chosen(values: Floats, names: list[str], wanted: Sequence[str]) -> list[int]:
