@@ -11,6 +11,7 @@ from typing import Any
 from mse.core.errors import InputError
 from mse.core.extras import optional
 from mse.engine.progress import say
+from mse.engine.stopping import MACHINE_TROUBLES
 
 _CONNECT_SECONDS = 10
 _COUNT_SECONDS = 2.0
@@ -71,6 +72,8 @@ class Cluster:
         except Exception as error:
             if isinstance(error, CancelledError) or self._client.status != "running":
                 raise _connection_lost(self._address) from None
+            if getattr(error, "errno", None) in MACHINE_TROUBLES:
+                raise
             raise InputError(
                 f"The cluster at {self._address} cannot run a task ({str(error).strip()}). Install "
                 "the same mse, and what its plug-ins import, on the scheduler and every worker."

@@ -1,6 +1,5 @@
 """One iteration of one procedure: the management loop, then the metrics and the estimators."""
 
-import errno
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -15,12 +14,11 @@ from mse.core.labelled import Labelled, stack
 from mse.core.models import History, Observer, OperatingModelState
 from mse.core.streams import Streams
 from mse.engine.procedure import ManagementProcedure, fit
-from mse.engine.stopping import NO_ROOM, check_for_stop
+from mse.engine.stopping import MACHINE_TROUBLES, check_for_stop
 from mse.results.block import Failure
 from mse.scenario.catalogue import describe, is_interrupt
 from mse.scenario.scenario import NO_PROCEDURE, Metric, Procedure, Scenario
 
-_MACHINE_TROUBLES = (*NO_ROOM, errno.ENOMEM, errno.EIO)
 _OBSERVED = ("catch", "index", "programme")
 
 
@@ -180,7 +178,7 @@ class Iteration:
                 raise
             # Neither is the iteration's fault, so neither may be stored as its result.
             check_for_stop()
-            if isinstance(error, MemoryError) or getattr(error, "errno", 0) in _MACHINE_TROUBLES:
+            if isinstance(error, MemoryError) or getattr(error, "errno", 0) in MACHINE_TROUBLES:
                 raise
             name = self._procedure.name if self._procedure else NO_PROCEDURE
             incident = Failure(name, self._number, self._year, self._stage, describe(error))

@@ -10,6 +10,7 @@ from types import FrameType
 from typing import Any
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+MACHINE_TROUBLES = (*NO_ROOM, errno.ENOMEM, errno.EIO)
 _AGAIN_SECONDS = 0.05
 _received: list[int] = []
 
