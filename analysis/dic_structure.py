@@ -14,8 +14,7 @@ import numpy as np
 import pandas as pd
 
 import mse
-from mse.assessments.sca.ranking import PLAUSIBLE_DIC, RankedVariants
-from mse.assessments.sca.variants import Variant
+from mse.assessments.sca.ranking import PLAUSIBLE_DIC, RankedVariants, Variant
 from mse.core.parameters import validate
 from mse.observation.stock.model import Monitoring
 from mse.operating.age_structured.model import AgeStructured

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.timing import Row, median_seconds
-from mse.assessments.vpa.adapt import Adapt
-from mse.assessments.vpa.survivors import residuals_at
+from mse.assessments.vpa.adapt import Adapt, residuals_at
 from mse.data.stock import StockData
 from mse.readers.stock.readers import VpaAdapt
 from tests.support.plain_adapt import plain_adapt

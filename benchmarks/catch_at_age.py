@@ -16,7 +16,7 @@ from mse.assessments.sca.design import build_design
 from mse.assessments.sca.model import CatchAtAge
 from mse.assessments.sca.problem import new_state
 from mse.assessments.sca.start import warm_start
-from mse.engine.workers import run_block
+from mse.engine.workers import run_chunk
 from mse.scenario.scenario import build_scenario
 from mse.scenario.source import read_source
 
@@ -49,7 +49,7 @@ def rows() -> Iterator[Row]:
     scenario = build_scenario(read_source("lake-erie")).only(["survey-index/FB"])
     iterations = range(1, 126)  # about the largest block that a worker is given
     year = (
-        median_seconds(lambda: run_block(scenario, iterations), 21)
+        median_seconds(lambda: run_chunk(scenario, iterations), 21)
         / len(iterations)
         / len(scenario.model.years)
     )

@@ -16,7 +16,7 @@ from benchmarks.timing import duration, median_seconds
 from mse.api.studies import load_plan
 from mse.engine import pool, study, workers
 from mse.engine.workers import run_timed
-from mse.results.block import Block, save_part
+from mse.results.chunk import Chunk, save_part
 from mse.results.folder import OutputFolder
 from mse.results.writer import write_results
 from mse.scenario.scenario import Scenario
@@ -57,7 +57,7 @@ def rows(scale: float = 1) -> Iterator[Limit]:
     iterations = max(round(2000 * scale), 20)
     with patch.object(workers, "run_batch", lambda *_: None):  # as with a user's rule
         yield _overhead(iterations, "one by one")
-    yield _overhead(5 * iterations, "in blocks")
+    yield _overhead(5 * iterations, "in chunks")
 
 
 def _tenfold(name: str, iterations: int, options: list[str]) -> Iterator[Limit]:
@@ -91,12 +91,12 @@ def _cost(*words: str) -> tuple[float, float]:
 
 
 def _overhead(iterations: int, how: str) -> Limit:
-    """A run up to its results file, beside the time inside its own blocks."""
+    """A run up to its results file, beside the time inside its own chunks."""
     plan = load_plan("lake-erie", {}, CHEAP, iterations=iterations)
-    block, _ = run_timed(plan.first, 0, range(1, 101))
+    chunk, _ = run_timed(plan.first, 0, range(1, 101))
     inside: list[float] = []
 
-    def counted(scenario: Scenario, point: int, span: range) -> tuple[Block, float]:
+    def counted(scenario: Scenario, point: int, span: range) -> tuple[Chunk, float]:
         found = run_timed(scenario, point, span)
         inside.append(found[1])
         return found
@@ -107,10 +107,10 @@ def _overhead(iterations: int, how: str) -> Limit:
         whole = time.perf_counter() - start
         stored = results.path.stat().st_size / iterations
         hundred = replace(plan, iterations=100)
-        part = save_part(Path(out), block, plan.digest)
-        # What the one coordinating process does for each block that a worker sends.
+        part = save_part(Path(out), chunk, plan.digest)
+        # What the one coordinating process does for each chunk that a worker sends.
         saving = median_seconds(
-            lambda: save_part(Path(out), pickle.loads(pickle.dumps(block)), plan.digest), 9
+            lambda: save_part(Path(out), pickle.loads(pickle.dumps(chunk)), plan.digest), 9
         )
         joining = median_seconds(
             lambda: write_results(Path(out, "few.h5"), study.provenance_of(hundred), [part]), 5
@@ -118,7 +118,7 @@ def _overhead(iterations: int, how: str) -> Limit:
         sent = part.path.stat().st_size / 100
     note = (
         f"an iteration: {duration(sum(inside) / iterations)}, {sent / 1e3:.1f} kB sent, "
-        f"{stored / 1e3:.1f} kB stored; a block of 100: {duration(saving)} to save, "
+        f"{stored / 1e3:.1f} kB stored; a chunk of 100: {duration(saving)} to save, "
         f"{duration(joining)} to join"
     )
     workload = f"`{CHEAP}`, {iterations:,} iterations {how}, scheduled and written"

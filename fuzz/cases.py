@@ -16,7 +16,7 @@ from fuzz import keys, text
 from fuzz.seed import Seed
 from mse.api.requests import Request
 from mse.core.plugins import registered
-from mse.engine.workers import run_block
+from mse.engine.workers import run_chunk
 from mse.scenario.keys import parse_change
 from mse.scenario.plan import build_plan
 from mse.scenario.scenario import Scenario
@@ -149,13 +149,13 @@ def _options(method: str, data: Path) -> list[list[tuple[str, Any]]]:
 
 
 def _run_once(scenario: Scenario) -> None:
-    block = run_block(scenario, [1])
-    for incident in block.incidents:
+    chunk = run_chunk(scenario, [1])
+    for incident in chunk.incidents:
         if "the assessment gives no" in incident.message:  # `run` and `check` say so, plainly
             raise mse.InputError(incident.message)
         raise FailedIteration(f"{incident.stage}: {incident.message}")
-    for name in block.variables.keys() & {"ssb", "catch", "quota"}:
-        values = block.variables[name].values
+    for name in chunk.variables.keys() & {"ssb", "catch", "quota"}:
+        values = chunk.variables[name].values
         if not (np.isfinite(values) & (values >= 0)).all():
             raise FailedIteration(f"{name} is negative or not finite")
 

@@ -34,7 +34,8 @@ _HOMES = {
     ],
     "core.streams": ["Streams"],
     "salmon.data.seasons": ["TagsToDate"],
-    "data.stock": ["Census", "StockData"],
+    "data.census": ["Census"],
+    "data.stock": ["StockData"],
     "salmon.data.tags": ["CohortTables", "Preseason", "TagRecoveries"],
 }
 
@@ -101,7 +102,8 @@ if TYPE_CHECKING:
         wrapper,
     )
     from mse.core.streams import Streams
-    from mse.data.stock import Census, StockData
+    from mse.data.census import Census
+    from mse.data.stock import StockData
     from mse.salmon.data.seasons import TagsToDate
     from mse.salmon.data.tags import CohortTables, Preseason, TagRecoveries
 else:

@@ -13,9 +13,9 @@ from mse.core.errors import InputError
 from mse.engine.pool import Pool
 from mse.engine.screening import require_fits, tried_points
 from mse.engine.study import provenance_of
-from mse.engine.workers import run_block, run_timed
+from mse.engine.workers import run_chunk, run_timed
 from mse.reporting.study import study_document
-from mse.results.block import save_part
+from mse.results.chunk import save_part
 from mse.results.provenance import FILE_NAME
 from mse.results.store import Results
 from mse.results.writer import write_results
@@ -38,7 +38,7 @@ def check(
     pool = Pool(jobs)
     plan = load_plan(scenario, set, iterations=iterations)
     points = len(plan.variants)
-    run_block(plan.first, [1])  # compiles, which is no part of the time per iteration
+    run_chunk(plan.first, [1])  # compiles, which is no part of the time per iteration
     costs, warnings = zip(*(_trial(plan, point) for point in tried_points(plan)), strict=True)
     seconds, fixed_bytes, stored_bytes, part_bytes = map(fmean, zip(*costs, strict=True))
     count = plan.iterations * points
@@ -61,15 +61,15 @@ def _trial(plan: Plan, point: int) -> tuple[tuple[float, ...], list[str]]:
     """One iteration's seconds and bytes (fixed, stored, and in its part), and its warnings."""
     source = plan.source_at(point)
     alone = build_plan(replace(source, keys=source.keys | {"iterations": 1}))
-    block, seconds = run_timed(alone.first, 0, range(1, 2))
-    if block.incidents:
-        raise InputError(f"{source.name}: {block.incidents[0]}.")
-    require_fits(alone.first, block)
+    chunk, seconds = run_timed(alone.first, 0, range(1, 2))
+    if chunk.incidents:
+        raise InputError(f"{source.name}: {chunk.incidents[0]}.")
+    require_fits(alone.first, chunk)
     # Cheap iterations may be stepped together, and then cost far less than one alone.
     if (count := min(int(_TRIAL_SECONDS / max(seconds, 1e-3)), plan.iterations)) > 1:
         seconds = run_timed(alone.first, 0, range(1, count + 1))[1] / count
     with tempfile.TemporaryDirectory() as scratch:
-        part, path = save_part(Path(scratch), block, alone.digest), Path(scratch, FILE_NAME)
+        part, path = save_part(Path(scratch), chunk, alone.digest), Path(scratch, FILE_NAME)
         write_results(path, provenance_of(alone), [part])
         results = Results(path)
         stored = results.stored_bytes()

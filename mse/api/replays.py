@@ -17,7 +17,7 @@ from mse.core.files import FileStore
 from mse.core.labelled import Labelled
 from mse.engine.iteration import Iteration
 from mse.engine.repeats import difference
-from mse.engine.workers import run_block
+from mse.engine.workers import run_chunk
 from mse.io.atomic import write_new
 from mse.reporting.families import families
 from mse.results.folder import OutputFolder
@@ -87,7 +87,7 @@ def _warn_of_change(
     """Other versions, or an edited plug-in, can give a replay that the run never saw."""
     if procedure not in results.axes["procedure"] or iteration not in results.iterations:
         return
-    stored, again = results.pieces()[point], run_block(scenario, [iteration])
+    stored, again = results.pieces()[point], run_chunk(scenario, [iteration])
     if found := difference(stored, again):
         changes = "; ".join(version_changes(stored.versions, again.versions))
         print(

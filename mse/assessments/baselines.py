@@ -9,7 +9,7 @@ from pydantic import Field
 from mse.core.estimate import Estimate
 from mse.core.parameters import NonNegative, Positive
 from mse.core.plugins import assessment, register
-from mse.data.stock import Census
+from mse.data.census import Census
 from mse.management.status import Life, stock_status
 
 

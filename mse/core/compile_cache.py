@@ -1,7 +1,7 @@
 """numba's cache of machine code, made safe for upgrades, and for a shared, full or damaged folder.
 
 numba dates a kernel by its own file alone, though its code also holds the kernels that it calls and
-the constants that it reads. Here each cached file is named after the sources of them all.
+the constants that it reads. Here each cached file is named after the sources of all those.
 """
 
 import hashlib
@@ -21,23 +21,33 @@ _CONSTANT = re.compile(rb"\b[A-Z_][A-Z0-9_]*\b")
 
 
 @cache
-def _key() -> str:
-    """Of every file with kernels or their named tuples, and of those that give them constants."""
-    sources = {}
-    for path in _PACKAGE.rglob("*.py"):
-        with suppress(OSError):  # an editor's lock may be a link to nowhere
-            sources[".".join(path.relative_to(_PACKAGE).with_suffix("").parts)] = path.read_bytes()
-    used = [name for name, text in sources.items() if b"kernel" in text or b"NamedTuple" in text]
+def _source(module: str) -> bytes:
+    try:
+        return _PACKAGE.joinpath(*module.split(".")).with_suffix(".py").read_bytes()
+    except OSError:
+        return b""
+
+
+@cache
+def _key(module: str) -> str:
+    """Of a module and of those from which it gets kernels, their named tuples or constants."""
+    used = [module.removeprefix("mse.")]
     for name in used:  # which grows
-        for found, names in _IMPORT.findall(sources[name]):
-            if _CONSTANT.search(names) and (module := found.decode()) in sources.keys() - used:
-                used.append(module)
-    return hashlib.sha256(b"".join(sources[name] for name in sorted(used))).hexdigest()[:12]
+        for found, names in _IMPORT.findall(_source(name)):
+            text = _source(other := found.decode())
+            compiled = b"kernel" in text or b"NamedTuple" in text
+            if (compiled or _CONSTANT.search(names)) and other not in used:
+                used.append(other)
+    return hashlib.sha256(b"".join(map(_source, used))).hexdigest()[:12]
 
 
 class _Keyed(CompileResultCacheImpl):  # type: ignore[misc]
+    def __init__(self, function: Any) -> None:
+        self.key = _key(function.__module__)
+        super().__init__(function)
+
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        return f"{super().get_filename_base(fullname, abiflags)}.{_key()}"
+        return f"{super().get_filename_base(fullname, abiflags)}.{self.key}"
 
 
 class SharedCache(FunctionCache):  # type: ignore[misc]
@@ -47,9 +57,9 @@ class SharedCache(FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        if _key() not in self._impl.filename_base:
+        if self._impl.key not in self._impl.filename_base:
             raise TypeError("numba no longer asks us for the names of its files")
-        self._is_ours = Path(function.__code__.co_filename).is_relative_to(_PACKAGE)
+        self._siblings = f"{Path(function.__code__.co_filename).stem}.*.nb[ic]"
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:
@@ -64,7 +74,6 @@ class SharedCache(FunctionCache):  # type: ignore[misc]
         # Where no lock can be had, nothing is saved.
         with suppress(Exception), FileLock(Path(self.cache_path, "kernels.lock"), _LOCK_SECONDS):
             super().save_overload(signature, data)
-            # numba has a folder for each folder of source, so no other kernels are among ours.
-            for path in Path(self.cache_path).glob("*.nb[ic]") if self._is_ours else ():
-                if f".{_key()}." not in path.name:
+            for path in Path(self.cache_path).glob(self._siblings):
+                if f".{self._impl.key}." not in path.name:
                     path.unlink()

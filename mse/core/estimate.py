@@ -71,6 +71,7 @@ class Estimate:
         details: Callable[[], Mapping[str, Labelled]] = dict,
         draws: Callable[[], Mapping[str, Labelled]] = dict,
         unusable: str = "",
+        stock_fit: Callable[[], Any] | None = None,
         **status: Any,
     ) -> None:
         if callable(series):
@@ -87,6 +88,7 @@ class Estimate:
         self.details = details
         self.draws = draws
         self.unusable = unusable
+        self.stock_fit = stock_fit
         self._unknown = [n for n, v in status.items() if isinstance(v, float) and math.isnan(v)]
         for name in self._unknown:
             del status[name]

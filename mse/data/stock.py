@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from mse.core.arrays import Bools, Floats, ratio
+
+if TYPE_CHECKING:
+    from mse.data.areas import AreaData
 
 Unit = Literal["numbers", "weight"]
 UNDATED = "{} is taken at the start of the year (survey_timing)."
@@ -121,6 +124,8 @@ class StockData:
     """Fish of the youngest age in the year of the advice."""
     last_quota: float = np.nan
     """The quota that would have allowed the quota fleets' latest reported catch."""
+    by_area: "AreaData | None" = None
+    """The same data as they were gathered, by area and season and with any tags."""
     assumed: tuple[str, ...] = ()
     """What the files did not hold, and what was taken in its place."""
     notes: tuple[str, ...] = ()
@@ -136,12 +141,12 @@ class StockData:
     @property
     def catch(self) -> Floats:
         """[year, fleet]"""
-        return self.totals[:, : len(self.fleets)]
+        return self.totals[..., : len(self.fleets)]
 
     @property
     def index(self) -> Floats:
         """[year, survey]"""
-        return self.totals[:, len(self.fleets) :]
+        return self.totals[..., len(self.fleets) :]
 
     @property
     def weight_in_catch(self) -> Floats:
@@ -242,38 +247,3 @@ class StockData:
         if last != self.years[-1]:
             cut |= {"recruit_forecast": np.nan, "last_quota": np.nan}
         return replace(self, years=self.years[start:stop], **cut)
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class Census:
-    """The stock at the start of a year, observed with no error. Arrays are [age].
-
-    It serves baselines. Only an assessment whose input is annotated as a `Census` receives one.
-    """
-
-    is_truth = True  # so a procedure that reads it is never advised
-
-    conventions: StockSpec
-    """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
-    year: int
-    """The year that the advice is for."""
-    numbers: Floats
-    """Fish at each age."""
-    last_f: Floats
-    """Last year's fishing mortality."""
-    selectivity: Floats
-    """The pattern of last year's fishing, or of the fleets' gear if they did not fish."""
-    natural_mortality: Floats
-    """Per year."""
-    weight: Floats
-    """Of one fish in the stock."""
-    catch_weight: Floats
-    """Of one fish in the catch."""
-    spawning_weight: Floats
-    """Of one fish at spawning."""
-    maturity: Floats
-    """The share that spawns."""
-    reference_points: Mapping[str, float]
-    """The true ones by name, such as `f_msy`."""
-    shock: float
-    """This year's standard normal deviate, for an assessment that adds its own error."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats, kernel
+from mse.core.arrays import Bools, Floats, kernel, ratio
 from mse.core.blocks import total
 
 _TINY_Z = 1e-5
@@ -86,3 +86,13 @@ def solve_catches(
         if settled:
             break
     return f
+
+
+def fishable_biomass(biomass: Floats, f: Floats, covered: Bools) -> Floats:
+    """By year, from biomass and F [year, age]. An age counts by its F over the mean F, up to 1.
+
+    It is missing in a year with no fishing.
+    """
+    level = mean_f(np.where(covered, f, 0), covered)
+    total: Floats = (biomass * np.minimum(ratio(f, level[:, None]), 1)).sum(axis=1)
+    return total

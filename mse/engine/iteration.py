@@ -15,7 +15,7 @@ from mse.core.models import History, Observer, OperatingModelState
 from mse.core.streams import Streams
 from mse.engine.procedure import ManagementProcedure, fit
 from mse.engine.stopping import MACHINE_TROUBLES, check_for_stop
-from mse.results.block import Failure
+from mse.results.chunk import Failure
 from mse.scenario.catalogue import describe, is_interrupt
 from mse.scenario.scenario import NO_PROCEDURE, Metric, Procedure, Scenario
 

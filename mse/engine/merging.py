@@ -7,7 +7,7 @@ from pathlib import Path
 from mse.core.errors import InputError, listing
 from mse.engine.repeats import difference
 from mse.engine.study import earlier_run
-from mse.results.block import Computed
+from mse.results.chunk import Computed
 from mse.results.folder import OutputFolder
 from mse.results.provenance import Shard
 from mse.results.store import Results

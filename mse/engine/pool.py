@@ -1,4 +1,4 @@
-"""Run blocks where the user asks: in this process, on local workers, or on a Dask cluster."""
+"""Run chunks where the user asks: in this process, on local workers, or on a Dask cluster."""
 
 import os
 import warnings
@@ -16,10 +16,10 @@ from joblib import Parallel, cpu_count, delayed, parallel_config
 from mse.core.errors import InputError
 from mse.engine.cluster import WorkersLost, dask_cluster
 from mse.engine.progress import say
-from mse.engine.scheduler import Backlog
+from mse.engine.scheduler import Scheduler
 from mse.engine.stopping import check_for_stop
 from mse.engine.workers import Task, run_task, run_timed, start_local_worker
-from mse.results.block import Block
+from mse.results.chunk import Chunk
 from mse.scenario.catalogue import blaming
 from mse.scenario.plan import Plan
 
@@ -34,7 +34,7 @@ _GRANTS = (
 )
 _MOST_LOSSES = 3
 
-_Timed = tuple[Block, float]
+_Timed = tuple[Chunk, float]
 
 
 @dataclass(frozen=True)
@@ -60,21 +60,21 @@ class Pool:
         granted = [int(text) for text in grants if text.isdecimal() and int(text)]
         return self.jobs or min([int(cpu_count()), *granted])
 
-    def blocks(self, plan: Plan, work: Sequence[tuple[int, range]]) -> Generator[Block, None, None]:
+    def chunks(self, plan: Plan, work: Sequence[tuple[int, range]]) -> Generator[Chunk, None, None]:
         """Blocks that cover some iterations of some points, as they finish."""
-        backlog, losses = Backlog(work), 0
-        while backlog.left:
+        scheduler, losses = Scheduler(work), 0
+        while scheduler.left:
             try:
-                with closing(self._attempt(plan, backlog)) as finished:
-                    for block, seconds in finished:
+                with closing(self._attempt(plan, scheduler)) as finished:
+                    for chunk, seconds in finished:
                         check_for_stop()
-                        backlog.finished(block, seconds)
-                        yield block
+                        scheduler.finished(chunk, seconds)
+                        yield chunk
                 return
             except (BrokenProcessPool, WorkersLost):
                 check_for_stop()
-                rest = backlog.without_finished()
-                losses = losses + 1 if rest.first == backlog.first else 1
+                rest = scheduler.without_finished()
+                losses = losses + 1 if rest.first == scheduler.first else 1
                 if losses == _MOST_LOSSES:
                     raise InputError(
                         f"A worker died {_MOST_LOSSES} times before iteration {rest.first[1]} was "
@@ -82,24 +82,24 @@ class Pool:
                         "are kept, and the same command resumes, as does one with fewer --jobs."
                     ) from None
                 say("A worker died. Its iterations start again.", self.quiet)
-                backlog = rest
+                scheduler = rest
 
-    def _attempt(self, plan: Plan, backlog: Backlog) -> Generator[_Timed, None, None]:
+    def _attempt(self, plan: Plan, scheduler: Scheduler) -> Generator[_Timed, None, None]:
         if self.scheduler:
             with dask_cluster(self.scheduler, self.quiet) as cluster:
-                backlog.workers = max(cluster.workers(), 1)
-                for result in cluster.results(run_task, _tasks(plan, backlog)):
+                scheduler.workers = max(cluster.workers(), 1)
+                for result in cluster.results(run_task, _tasks(plan, scheduler)):
                     yield result
-                    backlog.workers = max(cluster.workers(), 1)
+                    scheduler.workers = max(cluster.workers(), 1)
             return
-        backlog.workers = min(self.local_workers(), backlog.left)
-        if backlog.workers == 1 and not backlog.is_retry:
+        scheduler.workers = min(self.local_workers(), scheduler.left)
+        if scheduler.workers == 1 and not scheduler.is_retry:
             scenario_at = lru_cache(maxsize=1)(plan.scenario_at)
-            yield from (run_timed(scenario_at(point), point, span) for point, span in backlog)
+            yield from (run_timed(scenario_at(point), point, span) for point, span in scheduler)
             return
         # Workers that an earlier call left would still hold a user's modules as they then were.
         with _local_workers(self._session * plan.has_own_code):
-            yield from _in_parallel(_tasks(plan, backlog), max(backlog.workers, 2))
+            yield from _in_parallel(_tasks(plan, scheduler), max(scheduler.workers, 2))
 
 
 @contextmanager
@@ -109,13 +109,13 @@ def _local_workers(session: str) -> Iterator[None]:
         yield
 
 
-def _tasks(plan: Plan, backlog: Backlog) -> Iterator[Task]:
+def _tasks(plan: Plan, scheduler: Scheduler) -> Iterator[Task]:
     @lru_cache(maxsize=1)
     def source_at(point: int) -> bytes:
         with blaming("A plug-in of this program cannot be sent to workers, so it needs jobs=1"):
             return bytes(cloudpickle.dumps(plan.source_at(point)))
 
-    return (Task(source_at(point), point, span) for point, span in backlog)
+    return (Task(source_at(point), point, span) for point, span in scheduler)
 
 
 def _in_parallel(tasks: Iterator[Task], workers: int) -> Generator[_Timed, None, None]:

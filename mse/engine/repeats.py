@@ -19,7 +19,7 @@ from mse.engine.pool import Pool
 from mse.engine.progress import say
 from mse.engine.scheduler import gaps
 from mse.engine.workers import run_timed
-from mse.results.block import Block, Computed, Piece, overlap
+from mse.results.chunk import Chunk, Computed, Piece, overlap
 from mse.results.provenance import (
     PROCESSOR,
     Shard,
@@ -66,15 +66,15 @@ def first_change(plan: Plan, pieces: Sequence[Piece], wanted: _Work, pool: Pool)
     if is_edited:
         say("A plug-in may have changed, so every stored iteration is run again.", pool.quiet)
     count, loose = 0, set[str]()
-    for block in _for_a_while(plan, work, work if is_edited else needed, pool):
-        found = _change(plan, by_point[block.point], _without(block, loose))
+    for chunk in _for_a_while(plan, work, work if is_edited else needed, pool):
+        found = _change(plan, by_point[chunk.point], _without(chunk, loose))
         if found and plan.has_own_code and not is_edited:
             # Both are run here, as workers may hold a module in another state.
-            loose |= _unrepeatable(plan, _again(plan, block))
-            found = _change(plan, by_point[block.point], _without(block, loose))
+            loose |= _unrepeatable(plan, _again(plan, chunk))
+            found = _change(plan, by_point[chunk.point], _without(chunk, loose))
         if found:
             return found
-        count += len(block.iterations)
+        count += len(chunk.iterations)
     _warn_of(loose)
     total = sum(len(span) for _, span in stored)
     text = f"Ran {count:,} of {total:,} stored iterations again, with the same results"
@@ -87,7 +87,7 @@ def first_change(plan: Plan, pieces: Sequence[Piece], wanted: _Work, pool: Pool)
     return None
 
 
-def witnesses(plan: Plan, shard: Shard | None, pool: Pool) -> list[Block]:
+def witnesses(plan: Plan, shard: Shard | None, pool: Pool) -> list[Chunk]:
     """Some iterations of the next shard, by which a merge can tell that both ran the same code."""
     if not (shard and shard.count > 1 and plan.has_own_code):
         return []
@@ -95,10 +95,10 @@ def witnesses(plan: Plan, shard: Shard | None, pool: Pool) -> list[Block]:
     spans = following.iterations(len(plan.variants), plan.iterations)
     theirs = [(point, span) for point, span in enumerate(spans) if span]
     needed = _telling(plan, theirs, {})
-    blocks = list(_for_a_while(plan, _then_the_rest(needed, theirs), needed, pool, _WITNESS_BYTES))
-    firsts = {plan.plugin_sets[block.point]: block for block in reversed(blocks)}
-    _warn_of(loose := {name for block in firsts.values() for name in _unrepeatable(plan, block)})
-    return [rest for block in blocks if (rest := _without(block, loose)).variables]
+    chunks = list(_for_a_while(plan, _then_the_rest(needed, theirs), needed, pool, _WITNESS_BYTES))
+    firsts = {plan.plugin_sets[chunk.point]: chunk for chunk in reversed(chunks)}
+    _warn_of(loose := {name for chunk in firsts.values() for name in _unrepeatable(plan, chunk)})
+    return [rest for chunk in chunks if (rest := _without(chunk, loose)).variables]
 
 
 def difference(stored: Computed, other: Computed) -> str | None:
@@ -116,20 +116,20 @@ def difference(stored: Computed, other: Computed) -> str | None:
     return None
 
 
-def _again(plan: Plan, block: Block) -> Block:
-    return run_timed(plan.scenario_at(block.point), block.point, block.iterations)[0]
+def _again(plan: Plan, chunk: Chunk) -> Chunk:
+    return run_timed(plan.scenario_at(chunk.point), chunk.point, chunk.iterations)[0]
 
 
-def _unrepeatable(plan: Plan, block: Block) -> set[str]:
-    """The procedures that give other values than the block's when the same code runs again."""
-    again, names = _again(plan, block), set(map(str, block.variables["failed"].axes["procedure"]))
-    return {name for name in names if difference(again, _without(block, names - {name}))}
+def _unrepeatable(plan: Plan, chunk: Chunk) -> set[str]:
+    """The procedures that give other values than the chunk's when the same code runs again."""
+    again, names = _again(plan, chunk), set(map(str, chunk.variables["failed"].axes["procedure"]))
+    return {name for name in names if difference(again, _without(chunk, names - {name}))}
 
 
-def _without(block: Block, procedures: Collection[str]) -> Block:
-    kept = [name for name in block.variables["failed"].axes["procedure"] if name not in procedures]
-    variables = {name: v.select(procedure=kept) for name, v in block.variables.items() if kept}
-    return replace(block, variables=variables)
+def _without(chunk: Chunk, procedures: Collection[str]) -> Chunk:
+    kept = [name for name in chunk.variables["failed"].axes["procedure"] if name not in procedures]
+    variables = {name: v.select(procedure=kept) for name, v in chunk.variables.items() if kept}
+    return replace(chunk, variables=variables)
 
 
 def _warn_of(unrepeatable: Collection[str]) -> None:
@@ -142,18 +142,18 @@ def _warn_of(unrepeatable: Collection[str]) -> None:
         )
 
 
-def _change(plan: Plan, pieces: Sequence[Piece], block: Block) -> str | None:
-    return next(filter(None, (_change_from(plan, piece, block) for piece in pieces)), None)
+def _change(plan: Plan, pieces: Sequence[Piece], chunk: Chunk) -> str | None:
+    return next(filter(None, (_change_from(plan, piece, chunk) for piece in pieces)), None)
 
 
-def _change_from(plan: Plan, stored: Piece, block: Block) -> str | None:
-    if not (found := difference(stored, block)):
+def _change_from(plan: Plan, stored: Piece, chunk: Chunk) -> str | None:
+    if not (found := difference(stored, chunk)):
         return None
     found = ", ".join(
-        filter(None, [describe_labels(plan.variants[block.point].point.labels), found])
+        filter(None, [describe_labels(plan.variants[chunk.point].point.labels), found])
     )
-    causes = version_changes(stored.versions, block.versions)
-    ours, theirs = block.versions[PROCESSOR], stored.versions.get(PROCESSOR)
+    causes = version_changes(stored.versions, chunk.versions)
+    ours, theirs = chunk.versions[PROCESSOR], stored.versions.get(PROCESSOR)
     is_elsewhere = theirs not in (None, ours)
     if is_elsewhere and not causes and not plan.has_own_code:
         return None  # the code is the same, and rounding has tipped a fit or a random draw
@@ -167,19 +167,19 @@ def _change_from(plan: Plan, stored: Piece, block: Block) -> str | None:
 
 def _for_a_while(
     plan: Plan, work: _Work, needed: _Work, pool: Pool, room: float = np.inf
-) -> Iterator[Block]:
+) -> Iterator[Chunk]:
     """Blocks of the work: all that are `needed`, and more until the time or the room is spent."""
     owed, end, spans = Counter[int](), None, dict[int, list[range]]()
     for point, span in needed:
         owed[point] += len(span)
         spans.setdefault(point, []).append(span)
-    with closing(pool.blocks(plan, work)) as blocks:
-        for block in blocks:
+    with closing(pool.chunks(plan, work)) as chunks:
+        for chunk in chunks:
             end = end or time.monotonic() + _SECONDS  # from here, as the first may have compiled
-            yield block
-            done = sum(len(overlap(s, block.iterations)) for s in spans.get(block.point, ()))
-            owed -= Counter({block.point: done})
-            room -= sum(variable.values.nbytes for variable in block.variables.values())
+            yield chunk
+            done = sum(len(overlap(s, chunk.iterations)) for s in spans.get(chunk.point, ()))
+            owed -= Counter({chunk.point: done})
+            room -= sum(variable.values.nbytes for variable in chunk.variables.values())
             if not owed and (room < 0 or time.monotonic() > end):
                 return
 

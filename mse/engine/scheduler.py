@@ -1,15 +1,15 @@
-"""Cut the work that is left into blocks."""
+"""Cut the work that is left into chunks."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 
-from mse.results.block import Block
+from mse.results.chunk import Chunk
 
-_BLOCK_SECONDS = 1.0
-_BLOCK_BYTES = 2**21
-_BLOCKS_PER_WORKER = 4
+_CHUNK_SECONDS = 1.0
+_CHUNK_BYTES = 2**21
+_CHUNKS_PER_WORKER = 4
 _GROWTH = 4
-# One process saves every block, so many workers need longer ones.
+# One process saves every chunk, so many workers need longer ones.
 _SECONDS_PER_WORKER = 0.05
 
 
@@ -24,8 +24,8 @@ def gaps(wanted: range, done: Iterable[range]) -> Iterator[range]:
         yield range(start, wanted.stop)
 
 
-class Backlog:
-    """Hands out blocks of about a second. They start small, until the cost of an iteration is
+class Scheduler:
+    """Hands out chunks of about a second. They start small, until the cost of an iteration is
     known, and shrink as the work runs out, so that no worker is left waiting at the end."""
 
     def __init__(self, work: Sequence[tuple[int, range]], is_retry: bool = False) -> None:
@@ -42,7 +42,7 @@ class Backlog:
     def __iter__(self) -> Iterator[tuple[int, range]]:
         while self._waiting:
             point, span = self._waiting.popleft()
-            share = self.left // (self.workers * _BLOCKS_PER_WORKER)
+            share = self.left // (self.workers * _CHUNKS_PER_WORKER)
             size = max(min(self._size, share) if self.workers > 1 else self._size, 1)
             if span[size:]:
                 self._waiting.appendleft((point, span[size:]))
@@ -50,15 +50,15 @@ class Backlog:
             self._started.add((point, span[:size]))
             yield point, span[:size]
 
-    def finished(self, block: Block, seconds: float) -> None:
-        """Learn the cost of an iteration from a block that has come back."""
-        self._started.discard((block.point, block.iterations))
-        size = sum(variable.values.nbytes for variable in block.variables.values())
-        aim = max(_BLOCK_SECONDS, self.workers * _SECONDS_PER_WORKER)
-        scale = min(aim / max(seconds, 1e-6), _BLOCK_BYTES / size, _GROWTH)
-        self._size = int(len(block.iterations) * scale)
+    def finished(self, chunk: Chunk, seconds: float) -> None:
+        """Learn the cost of an iteration from a chunk that has come back."""
+        self._started.discard((chunk.point, chunk.iterations))
+        size = sum(variable.values.nbytes for variable in chunk.variables.values())
+        aim = max(_CHUNK_SECONDS, self.workers * _SECONDS_PER_WORKER)
+        scale = min(aim / max(seconds, 1e-6), _CHUNK_BYTES / size, _GROWTH)
+        self._size = int(len(chunk.iterations) * scale)
 
-    def without_finished(self) -> "Backlog":
-        """A fresh backlog of all that has not come back, after the workers were lost."""
+    def without_finished(self) -> "Scheduler":
+        """A fresh scheduler of all that has not come back, after the workers were lost."""
         work = [*self._started, *self._waiting]
-        return Backlog(sorted(work, key=lambda entry: (entry[0], entry[1].start)), is_retry=True)
+        return Scheduler(sorted(work, key=lambda entry: (entry[0], entry[1].start)), is_retry=True)

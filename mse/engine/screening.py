@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.core.errors import InputError
 from mse.engine.iteration import Iteration
-from mse.results.block import Block
+from mse.results.chunk import Chunk
 from mse.scenario.plan import Plan
 from mse.scenario.scenario import Procedure, Scenario
 
@@ -20,19 +20,19 @@ def tried_points(plan: Plan) -> list[int]:
     return [round(at) for at in np.linspace(0, points - 1, min(points, _MOST_POINTS))]
 
 
-def unfitted(block: Block) -> list[str]:
-    """The procedures that tried to fit in a block, and never could."""
-    if "fits" not in block.variables:
+def unfitted(chunk: Chunk) -> list[str]:
+    """The procedures that tried to fit in a chunk, and never could."""
+    if "fits" not in chunk.variables:
         return []
-    fits, failed = (block.variables[name].values.sum(axis=1) for name in ("fits", "failed_fits"))
-    names = block.variables["fits"].axes["procedure"]
+    fits, failed = (chunk.variables[name].values.sum(axis=1) for name in ("fits", "failed_fits"))
+    names = chunk.variables["fits"].axes["procedure"]
     return list(map(str, compress(names, (failed >= fits) & (fits > 0))))
 
 
-def require_fits(scenario: Scenario, block: Block) -> None:
-    """Try further any procedure with no good fit in a block, and refuse it if it finds none."""
+def require_fits(scenario: Scenario, chunk: Chunk) -> None:
+    """Try further any procedure with no good fit in a chunk, and refuse it if it finds none."""
     for procedure in scenario.procedures:
-        if procedure.name in unfitted(block):
+        if procedure.name in unfitted(chunk):
             _require_a_fit(scenario, procedure)
 
 

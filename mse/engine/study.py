@@ -11,7 +11,7 @@ from mse.engine.progress import progress, say
 from mse.engine.repeats import first_change, witnesses
 from mse.engine.scheduler import gaps
 from mse.engine.screening import unfitted
-from mse.results.block import Part, Piece, save_part
+from mse.results.chunk import Part, Piece, save_part
 from mse.results.folder import Occupied, OutputFolder
 from mse.results.hdf5 import Damaged
 from mse.results.provenance import Provenance, Shard
@@ -104,25 +104,25 @@ def _compute(
         say(f"Resuming: {kept} of {total} iterations are already done.", pool.quiet)
     parts: list[Part] = []
     warned, told = False, set[str]()
-    with progress(total, kept, pool.quiet) as advance, closing(pool.blocks(plan, work)) as blocks:
-        for block in blocks:
+    with progress(total, kept, pool.quiet) as advance, closing(pool.chunks(plan, work)) as chunks:
+        for chunk in chunks:
             if not (pieces or parts):
                 folder.discard_run()
-            parts.append(save_part(folder.parts, block, plan.digest, plan.code))
-            where = describe_labels(plan.variants[block.point].point.labels)
-            for name in (name for name in unfitted(block) if name not in told):
-                first = ", ".join(filter(None, [where, f"iteration {block.iterations[0]}"]))
+            parts.append(save_part(folder.parts, chunk, plan.digest, plan.code))
+            where = describe_labels(plan.variants[chunk.point].point.labels)
+            for name in (name for name in unfitted(chunk) if name not in told):
+                first = ", ".join(filter(None, [where, f"iteration {chunk.iterations[0]}"]))
                 say(
                     f"Every fit of '{name}' failed in {first}. The run goes on; mse check tells "
                     "whether it can ever fit.",
                     pool.quiet,
                 )
                 told.add(name)
-            if block.incidents and not warned:
-                failure = ", ".join(filter(None, [where, str(block.incidents[0])]))
+            if chunk.incidents and not warned:
+                failure = ", ".join(filter(None, [where, str(chunk.incidents[0])]))
                 say(f"Failed: {failure}. The other iterations go on.", pool.quiet)
                 warned = True
-            advance(len(block.iterations))
+            advance(len(chunk.iterations))
     return parts
 
 

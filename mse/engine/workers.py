@@ -1,4 +1,4 @@
-"""What a worker does: rebuild a scenario, and run a block of its iterations."""
+"""What a worker does: rebuild a scenario, and run a chunk of its iterations."""
 
 import os
 import pickle
@@ -16,7 +16,7 @@ from mse.core.threads import one_thread
 from mse.core.version import __version__
 from mse.engine.batch import run_batch
 from mse.engine.iteration import Iteration
-from mse.results.block import Block, Failure
+from mse.results.chunk import Chunk, Failure
 from mse.scenario.catalogue import blaming
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario, build_scenario
 
@@ -35,7 +35,7 @@ class Task:
     version: str = __version__
 
 
-def run_block(scenario: Scenario, iterations: Sequence[int]) -> Block:
+def run_chunk(scenario: Scenario, iterations: Sequence[int]) -> Chunk:
     """Every procedure on some consecutive iterations."""
     records = {}
     incidents: list[Failure] = []
@@ -45,7 +45,7 @@ def run_block(scenario: Scenario, iterations: Sequence[int]) -> Block:
             records[name] = _run_procedure(scenario, procedure, iterations, incidents)
     incidents.sort(key=lambda incident: incident.iteration)
     span = range(iterations[0], iterations[-1] + 1)
-    return Block(span, stack("procedure", records), tuple(incidents))
+    return Chunk(span, stack("procedure", records), tuple(incidents))
 
 
 def _run_procedure(
@@ -61,14 +61,14 @@ def _run_procedure(
     return stack("iteration", {number: iteration.record for number, iteration in done.items()})
 
 
-def run_timed(scenario: Scenario, point: int, iterations: range) -> tuple[Block, float]:
-    """A block of one point, and the seconds that it took."""
+def run_timed(scenario: Scenario, point: int, iterations: range) -> tuple[Chunk, float]:
+    """A chunk of one point, and the seconds that it took."""
     start = time.perf_counter()
-    block = replace(run_block(scenario, iterations), point=point)
-    return block, time.perf_counter() - start
+    chunk = replace(run_chunk(scenario, iterations), point=point)
+    return chunk, time.perf_counter() - start
 
 
-def run_task(task: Task) -> tuple[Block, float]:
+def run_task(task: Task) -> tuple[Chunk, float]:
     """The same, in another process."""
     if task.version != __version__:
         raise InputError(

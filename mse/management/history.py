@@ -12,8 +12,7 @@ from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import format_years
 from mse.core.schedule import Schedule
 from mse.data.stock import StockData
-from mse.dynamics.fishable import fishable_biomass
-from mse.dynamics.mortality import age_one_year, mean_f, mean_over_year
+from mse.dynamics.mortality import age_one_year, fishable_biomass, mean_f, mean_over_year
 from mse.management.status import Life, per_recruit_points, stock_status
 
 PLAUSIBLE_F = 1e-3, 10.0

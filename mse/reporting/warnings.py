@@ -8,7 +8,7 @@ from mse.core.differences import patched
 from mse.core.errors import listing
 from mse.core.points import describe_labels
 from mse.results.provenance import mixed_versions
-from mse.results.slices import blocks, totals
+from mse.results.slices import chunks, totals
 from mse.results.store import Results
 from mse.summaries.eligibility import MOST_FAILED_FITS
 
@@ -98,8 +98,8 @@ def _missing_metrics(results: Results) -> list[str]:
     axes = results.axes
     ran = totals(results, "failed", "procedure", lambda failed: failed == 0)
     valued = np.zeros((len(axes["metric"]), len(axes["procedure"])))
-    for block in blocks(results, "metric_value"):
-        known = ~np.isnan(block.ordered("metric", "procedure").values)
+    for chunk in chunks(results, "metric_value"):
+        known = ~np.isnan(chunk.ordered("metric", "procedure").values)
         valued += known.reshape(*valued.shape, -1).sum(axis=2)
     lines = []
     for metric, counts in zip(axes["metric"], valued, strict=True):

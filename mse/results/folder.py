@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 from mse.core.errors import InputError
 from mse.io.atomic import replacing, swap, undo_swap
 from mse.results import assessed
-from mse.results.block import PART_SUFFIX, Block, Part, Piece, open_part
+from mse.results.chunk import PART_SUFFIX, Chunk, Part, Piece, open_part
 from mse.results.provenance import FILE_NAME, SHARD_FILE_NAME, Provenance
 from mse.results.writer import write_results
 
@@ -115,7 +115,7 @@ class OutputFolder:
         self.shard.unlink(missing_ok=True)
 
     def replace_results(
-        self, provenance: Provenance, pieces: Sequence[Piece], witnesses: Sequence[Block] = ()
+        self, provenance: Provenance, pieces: Sequence[Piece], witnesses: Sequence[Chunk] = ()
     ) -> None:
         """Write a run or a shard. The reports of an earlier one must not stand beside it."""
         name = SHARD_FILE_NAME if provenance.shard else FILE_NAME

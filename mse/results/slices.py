@@ -16,7 +16,7 @@ from mse.results.store import Results
 _BLOCK_VALUES = 2**18
 
 
-def blocks(results: Results, name: str, **one: Label) -> Iterator[Labelled]:
+def chunks(results: Results, name: str, **one: Label) -> Iterator[Labelled]:
     """A variable, a few iterations at a time."""
     axes = [axis for axis in results.variables[name] if axis != "iteration" and axis not in one]
     step = max(_BLOCK_VALUES // prod(len(results.axes[axis]) for axis in axes), 1)
@@ -41,11 +41,11 @@ def slices(results: Results, name: str, by: Sequence[str], **one: Label) -> Iter
     is_large = count * iterations * prod(cell) > _BLOCK_VALUES
     with tempfile.TemporaryFile() if is_large else io.BytesIO() as scratch:
         done = 0
-        for block in blocks(results, name, **one):
-            for row, values in enumerate(block.ordered(*rows, *rest).values.reshape(count, -1)):
+        for chunk in chunks(results, name, **one):
+            for row, values in enumerate(chunk.ordered(*rows, *rest).values.reshape(count, -1)):
                 scratch.seek((row * iterations + done) * iteration_bytes)
                 scratch.write(values.tobytes())
-            done += len(block.axes["iteration"])
+            done += len(chunk.axes["iteration"])
         scratch.seek(0)
         for labels in product(*rows.values()):
             axes = {axis: (label,) for axis, label in zip(rows, labels, strict=True)} | rest
@@ -63,8 +63,8 @@ def totals(
     """For each label of an axis, the sum of a variable, or of a function of it, over all points."""
     sums: dict[Any, float] = {}
     for view in results.each_point():
-        for block in blocks(view, name, **one) if name in view.variables else ():
-            rows = of(block.ordered(axis).values).reshape(len(block.axes[axis]), -1)
-            for label, total in zip(block.axes[axis], rows.sum(axis=1), strict=True):
+        for chunk in chunks(view, name, **one) if name in view.variables else ():
+            rows = of(chunk.ordered(axis).values).reshape(len(chunk.axes[axis]), -1)
+            for label, total in zip(chunk.axes[axis], rows.sum(axis=1), strict=True):
                 sums[label] = sums.get(label, 0.0) + float(total)
     return sums

@@ -15,7 +15,7 @@ from mse.core.differences import patched
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Label, Labelled
 from mse.core.points import Point, Setting
-from mse.results.block import Failure, Layout, Part, open_part
+from mse.results.chunk import Failure, Layout, Part, open_part
 from mse.results.hdf5 import reading
 from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
 

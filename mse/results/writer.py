@@ -1,11 +1,13 @@
 """Write results.h5 from pieces, a window of iterations at a time. See docs/results.md."""
 
+import base64
 import errno
+import json
 import os
 import re
 import zlib
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -16,11 +18,87 @@ import numpy as np
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
-from mse.core.labelled import Axes, shape_of, union
+from mse.core.labelled import Axes, Label, shape_of, union
 from mse.io.atomic import replacing
-from mse.results.block import Block, Layout, Piece, overlap, packed
-from mse.results.description import write_labels, write_provenance, write_settings
-from mse.results.provenance import Provenance, joined_versions
+from mse.results.chunk import Chunk, Layout, Piece, overlap, packed
+from mse.results.provenance import FORMAT_VERSION, Provenance, joined_versions
+
+
+def write_labels(file: Any, name: str, labels: Sequence[Label | float]) -> Any:
+    if isinstance(labels[0], str):
+        return file.create_dataset(name, data=list(labels), dtype=h5py.string_dtype())
+    values = np.asarray(labels)
+    is_small = values.dtype.kind == "i" and np.abs(values).max() < 2**31
+    return file.create_dataset(name, data=values.astype(np.int32 if is_small else np.float64))
+
+
+def write_settings(file: Any, provenance: Provenance) -> Iterator[str]:
+    """The case and each swept key along the points, under a name that netCDF allows."""
+    for key in provenance.points[0].labels:
+        name = re.sub(r"^[^A-Za-z]|[^\w.-]", "_", key, flags=re.ASCII)
+        while name in file:
+            name += "_"
+        dataset = write_labels(file, name, [point.labels[key] for point in provenance.points])
+        dataset.attrs["swept_key"] = key
+        dataset.dims[0].attach_scale(file["point"])
+        yield name
+
+
+def write_provenance(
+    file: Any, provenance: Provenance, by_point: list[list[Piece]], layouts: list[Layout]
+) -> None:
+    file.attrs.update(
+        format_version=FORMAT_VERSION,
+        title=provenance.scenario["title"],
+        seed=provenance.scenario["seed"],
+        family=provenance.family,
+        digest=provenance.digest,
+        versions=json.dumps(provenance.versions),
+    )
+    if provenance.shard:
+        file.attrs["shard"] = str(provenance.shard)
+    incidents = [
+        {"point": point + 1, **asdict(incident)}
+        for point, (pieces, span) in enumerate(zip(by_point, provenance.spans(), strict=True))
+        for incident in sorted(
+            dict.fromkeys(i for piece in pieces for i in piece.incidents if i.iteration in span),
+            key=lambda incident: incident.iteration,
+        )
+    ]
+    documents: dict[str, Any] = {
+        "scenario": provenance.written,
+        "files": {name: base64.b64encode(data).decode() for name, data in provenance.files.items()},
+        "metrics": provenance.metrics,
+        "incidents": incidents,
+    }
+    if provenance.sources:
+        documents["sources"] = provenance.sources
+    if provenance.truth is not None:
+        documents["truth"] = provenance.truth
+    if provenance.is_sweep:
+        documents["sweep"] = _sweep_document(provenance, layouts)
+    for name, document in documents.items():
+        file[f"provenance/{name}"] = json.dumps(document)
+
+
+def _sweep_document(provenance: Provenance, layouts: list[Layout]) -> dict[str, Any]:
+    distinct: dict[str, int] = {}
+    points = []
+    for point, changes, layout in zip(
+        provenance.points, provenance.differences, layouts, strict=True
+    ):
+        own = {
+            "axes": union(entry["axes"] for entry in layout.values()),
+            "units": {name: entry["units"] for name, entry in layout.items()},
+        }
+        number = distinct.setdefault(json.dumps(own), len(distinct))
+        points.append({**asdict(point), "differences": changes, "layout": number})
+    return {
+        "first": provenance.scenario,
+        "points": points,
+        "layouts": [json.loads(text) for text in distinct],
+    }
+
 
 _CHUNK_VALUES = 2**14
 _WINDOW_VALUES = 2**19
@@ -28,7 +106,7 @@ _METADATA_CACHE_BYTES = 2**20
 
 
 def write_results(
-    path: Path, provenance: Provenance, pieces: Sequence[Piece], witnesses: Sequence[Block] = ()
+    path: Path, provenance: Provenance, pieces: Sequence[Piece], witnesses: Sequence[Chunk] = ()
 ) -> None:
     """Join pieces that cover the run, and may overlap. The file appears whole or not at all."""
     spans = provenance.spans()
@@ -45,8 +123,8 @@ def write_results(
         try:
             with _create(draft) as file:
                 write_provenance(file, provenance, by_point, layouts)
-                for n, block in enumerate(witnesses):
-                    file[f"witnesses/{n}"] = np.frombuffer(packed(block), np.uint8)
+                for n, chunk in enumerate(witnesses):
+                    file[f"witnesses/{n}"] = np.frombuffer(packed(chunk), np.uint8)
                 variables = _Variables(file, provenance, _joined(layouts), iterations)
                 for point, (group, span) in enumerate(zip(by_point, spans, strict=True)):
                     variables.fill(point, group, span)
@@ -75,7 +153,7 @@ def _plain_error(error: BaseException, path: Path) -> OSError:
 
 
 def _joined(layouts: Sequence[Layout]) -> Layout:
-    """Every variable, on every label of its axes, in an order that blocks do not affect."""
+    """Every variable, on every label of its axes, in an order that chunks do not affect."""
     distinct = {id(layout): layout for layout in layouts}.values()
     axes = union(entry["axes"] for layout in distinct for entry in layout.values())
     for axis, labels in axes.items():

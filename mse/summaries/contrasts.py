@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
-from mse.results.slices import blocks
+from mse.results.slices import chunks
 from mse.results.store import Results
 
 
@@ -19,9 +19,9 @@ class Means:
     def __init__(self, results: Results) -> None:
         self._results = results
         sums = counts = np.zeros(())
-        for block in self._blocks():
-            sums = sums + np.nansum(block, axis=-1)
-            counts = counts + np.sum(~np.isnan(block), axis=-1)
+        for chunk in self._blocks():
+            sums = sums + np.nansum(chunk, axis=-1)
+            counts = counts + np.sum(~np.isnan(chunk), axis=-1)
         self.values = ratio(sums, counts)
         self._scale = np.sqrt(ratio(1, counts * np.maximum(counts - 1, 0)))
 
@@ -29,8 +29,8 @@ class Means:
         """The value and error of linear functions of [point, procedure, metric, ...], each of
         which keeps any further axis as its last."""
         squares: list[Floats | float] = [0.0] * len(sums)
-        for block in self._blocks():
-            residuals = np.nan_to_num(block - self.values[..., None])
+        for chunk in self._blocks():
+            residuals = np.nan_to_num(chunk - self.values[..., None])
             residuals *= self._scale[..., None]
             squares = [
                 total + np.sum(function(residuals) ** 2, axis=-1)
@@ -43,8 +43,8 @@ class Means:
 
     def _blocks(self) -> Iterator[Floats]:
         """[point, procedure, metric, iteration]"""
-        for block in blocks(self._results, "metric_value"):
-            values = np.swapaxes(block.values, -1, -2)
+        for chunk in chunks(self._results, "metric_value"):
+            values = np.swapaxes(chunk.values, -1, -2)
             yield values if self._results.provenance.is_sweep else values[None]
 
 

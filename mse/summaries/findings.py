@@ -12,7 +12,7 @@ from mse.core.arrays import Floats, known_mean, ratio
 from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
 from mse.io.tables import read_table
-from mse.results.slices import blocks
+from mse.results.slices import chunks
 from mse.results.store import Results
 from mse.summaries.comparisons import direction
 from mse.summaries.statistics import bootstrap_error, quantiles
@@ -103,8 +103,8 @@ def _with_error(statistic: Callable[[Floats], Floats], values: Floats) -> tuple[
 
 def _mean_of_variable(results: Results, name: str) -> tuple[float, float]:
     tallies = []
-    for block in blocks(results, name):
-        values = block.ordered("iteration").values.reshape(len(block.axes["iteration"]), -1)
+    for chunk in chunks(results, name):
+        values = chunk.ordered("iteration").values.reshape(len(chunk.axes["iteration"]), -1)
         tallies.append(np.column_stack([np.nansum(values, 1), np.sum(~np.isnan(values), 1)]))
     return _with_error(lambda rows: ratio(*rows.sum(axis=0)), np.concatenate(tallies))
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mse
-from mse.assessments.sca.curvature import factorise, new_factors, solve
 from mse.assessments.sca.design import build_design
+from mse.assessments.sca.information import factorise, new_factors, solve
 from mse.assessments.sca.model import CatchAtAge
 from mse.assessments.sca.objective import objective
 from mse.assessments.sca.problem import new_state

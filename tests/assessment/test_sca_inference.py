@@ -9,9 +9,9 @@ from scipy import stats
 
 import mse
 from mse.assessments.sca.bayes import normal_score, posterior_of
-from mse.assessments.sca.fitting import fit_model
 from mse.assessments.sca.likelihood import Deviance, effort_deviations
 from mse.assessments.sca.model import CatchAtAge
+from mse.assessments.sca.optimiser import fit_model
 from mse.assessments.sca.ranking import RankedVariants
 from mse.core.errors import InputError
 from mse.core.parameters import validate

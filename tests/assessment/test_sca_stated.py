@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 import mse
 from mse.assessments.sca.bayes import posterior_of
 from mse.assessments.sca.design import build_design
-from mse.assessments.sca.fitting import fit_model
 from mse.assessments.sca.model import CatchAtAge
 from mse.assessments.sca.objective import objective
+from mse.assessments.sca.optimiser import fit_model
 from mse.assessments.sca.problem import new_state, split
 from mse.assessments.sca.start import cold_start
 from mse.readers.stock.asap_fields import parse_asap

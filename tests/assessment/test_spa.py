@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import mse
+from mse.assessments.vpa.spa.analyst import catch_curve_z, paloheimo_z
 from mse.assessments.vpa.spa.model import SequentialAnalysis
 from mse.assessments.vpa.spa.patterns import running_median
-from mse.assessments.vpa.spa.total_mortality import catch_curve_z, paloheimo_z
 from tests.support.simulated import LAST_F, simulated, with_values
 from tests.support.stock import SELECTIVITY
 

@@ -1,7 +1,11 @@
-"""The stored baseline: a few numbers for each variable of each case. `make baseline` renews it."""
+"""The stored baseline: a few numbers for each variable of each case. `make baseline` renews it.
+
+`python -m tests.baseline.digest CASE...` renews only those cases.
+"""
 
 import json
 import platform
+import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
@@ -47,7 +51,10 @@ def sampler():
 
 
 if __name__ == "__main__":
-    entries = {"machine": machine(), "sampler": sampler()}
-    entries |= {f"{case}: {name}": d for case in CASES for name, d in digests(case).items()}
+    chosen = sys.argv[1:] or CASES
+    entries = json.loads(FILE.read_text()) if sys.argv[1:] else {}
+    entries = {key: value for key, value in entries.items() if key.split(": ")[0] not in chosen}
+    entries |= {"machine": machine(), "sampler": sampler()}
+    entries |= {f"{case}: {name}": d for case in chosen for name, d in digests(case).items()}
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
     FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -72,12 +72,12 @@ def varied(cod):
 def alone(scenario, numbers):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(workers, "run_batch", lambda *_: None)
-        return workers.run_block(scenario, numbers)
+        return workers.run_chunk(scenario, numbers)
 
 
 def assert_same_both_ways(scenario, numbers=range(3, 9)):
     assert all(run_batch(scenario, procedure, numbers) for procedure in scenario.procedures)
-    found, expected = workers.run_block(scenario, numbers), alone(scenario, numbers)
+    found, expected = workers.run_chunk(scenario, numbers), alone(scenario, numbers)
     assert list(found.variables) == list(expected.variables) and not expected.incidents
     for name, variable in expected.variables.items():
         assert found.variables[name].axes == variable.axes, name
@@ -94,7 +94,7 @@ def test_draws_lags_gaps_shortfalls_and_a_users_metric(varied, monkeypatch):
     monkeypatch.setattr(Monitoring, "largest_block", 5)
     scenario = varied()
     assert_same_both_ways(scenario)
-    assert workers.run_block(scenario, [3]).variables["shortfall"].values.any()
+    assert workers.run_chunk(scenario, [3]).variables["shortfall"].values.any()
 
 
 def test_a_given_history_and_resampled_recruits(cod):
@@ -133,13 +133,13 @@ def test_the_first_iteration_does_not_say_what_the_others_lack():
 
 def test_what_fails_or_cannot_join_a_block_runs_alone(varied):
     picky = varied(metrics=[{"name": "picky", "metric": {"name": "picky"}}], only=["index-slope"])
-    incidents = workers.run_block(picky, range(1, 7)).incidents
+    incidents = workers.run_chunk(picky, range(1, 7)).incidents
     assert 0 < len(incidents) < 6 and incidents == alone(picky, range(1, 7)).incidents
     late = varied(**{"observation.series.autumn.years": "2004-2011"})
     own = varied(procedures=[{"name": "own", "assessment": "survey-mean", "rule": "own"}])
     for scenario in (late, own):
         assert run_batch(scenario, scenario.procedures[-1], [1, 2]) is None
-        assert not workers.run_block(scenario, [1, 2]).incidents
+        assert not workers.run_chunk(scenario, [1, 2]).incidents
 
 
 def test_tables_do_not_depend_on_the_path_or_the_size_of_blocks(tmp_path, monkeypatch):

@@ -24,9 +24,9 @@ def run(scenario, out, **options):
 @pytest.fixture
 def computed(monkeypatch):
     """The iterations that this process goes on to compute."""
-    seen, run_block = [], workers.run_block
+    seen, run_chunk = [], workers.run_chunk
     monkeypatch.setattr(
-        workers, "run_block", lambda s, some: seen.extend(some) or run_block(s, some)
+        workers, "run_chunk", lambda s, some: seen.extend(some) or run_chunk(s, some)
     )
     return seen
 

@@ -15,7 +15,7 @@ from mse.core.files import InputFile
 from mse.io.tables import read_table
 from mse.readers.stock.asap_fields import parse_asap
 from mse.salmon.readers.ctc.stk import read_stk
-from mse.salmon.readers.tags.downloads import find_downloads
+from mse.salmon.readers.tags.rmis import find_downloads
 from tests.support import ctc_files, rmis_files, stock_files
 from tests.support.properties import examples, lists_of, scratch
 from tests.support.stock_files import write

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import mse
 from mse.api.studies import load_plan
-from mse.engine.workers import run_block
+from mse.engine.workers import run_chunk
 from mse.results.store import Results
 from mse.scenario.keys import plain
 from tests.support import areas, salmon, stock
@@ -59,7 +59,7 @@ def test_blocks_of_any_size_and_procedures_alone(study, cuts, alone):
     only = () if alone is None else whole["catch"].axes["procedure"][alone]
     scenario = load_plan(path, changes, only).first
     for start, stop in reversed(list(pairwise([1, *sorted(cuts), ITERATIONS + 1]))):
-        assert_part_of(run_block(scenario, range(start, stop)).variables, whole)
+        assert_part_of(run_chunk(scenario, range(start, stop)).variables, whole)
 
 
 @examples(1)

@@ -19,7 +19,7 @@ _ROWS = st.lists(st.lists(_CELL, max_size=3), max_size=12)
 
 def split(text, delimiter=","):
     with scratch() as folder, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(byte_cells, "_BLOCK_BYTES", 16)
+        patch.setattr(byte_cells, "_CHUNK_BYTES", 16)
         patch.setattr(byte_cells, "_CHUNK_ROWS", 2)
         (folder / "t.csv").write_bytes(b"title\nx,y,z\n" + text.encode())
         lines, cells = byte_cells.cells_of(folder / "t.csv", Row(2, [*"xyz"]), delimiter, [0, 2])

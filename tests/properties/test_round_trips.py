@@ -20,7 +20,7 @@ from mse.core.labelled import shape_of
 from mse.engine.study import provenance_of
 from mse.reporting.files import csv_bytes
 from mse.results.assessed import FILE_NAME, StoredAssessment
-from mse.results.block import Block, Failure, open_part, save_part
+from mse.results.chunk import Chunk, Failure, open_part, save_part
 from mse.results.store import Results
 from mse.results.writer import write_results
 from tests.support import salmon, stock, stock_files
@@ -57,7 +57,7 @@ def test_part_files_and_results(cod, data, count, name):
         parts, incidents = [], []
         for some in (span[:cut], span[cut:]):
             incidents += [Failure(name, some[0], None, "rule", name)]
-            block = Block(some, {"x": whole.select(iteration=some)}, (incidents[-1],))
+            block = Chunk(some, {"x": whole.select(iteration=some)}, (incidents[-1],))
             parts.append(part := open_part(save_part(folder, block, plan.digest).path))
             assert (part.digest, part.incidents) == (plan.digest, block.incidents)
             assert_same(part.load(some)["x"], block.variables["x"])

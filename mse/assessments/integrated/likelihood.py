@@ -1,4 +1,4 @@
-"""The negative log likelihoods, without constants. Each adds its slopes to `back`.
+"""The negative log likelihoods, without constants. Each adds its gradient to `back`.
 
 Section numbers are those of Maunder (1998).
 """
@@ -7,6 +7,13 @@ import math
 
 import numpy as np
 
+from mse.assessments.integrated.population import (
+    UNFISHED,
+    move,
+    move_adjoint,
+    survive,
+    survive_adjoint,
+)
 from mse.assessments.integrated.problem import (
     ABSENT,
     AGES,
@@ -18,8 +25,6 @@ from mse.assessments.integrated.problem import (
     Tags,
     Tape,
 )
-from mse.assessments.integrated.standing import UNFISHED
-from mse.assessments.integrated.steps import move, move_back, survive, survive_back
 from mse.core.arrays import Floats, inner_kernel, summing_kernel
 
 _FLOOR = 1e-12
@@ -55,9 +60,9 @@ def fit_ages(stock: Stock, ages: Ages, state: State, back: State, terms: Floats)
         for a in range(last + 1, count):
             pull[a] = pull[last]
         for a in range(np.uint64(first), np.uint64(count)):
-            by_fish = (pull[a] - mean_pull) / total
-            back.numbers[t, i, a] += by_fish * state.vulnerable[y, f, a]
-            back.vulnerable[y, f, a] += by_fish * state.numbers[t, i, a]
+            d_fish = (pull[a] - mean_pull) / total
+            back.numbers[t, i, a] += d_fish * state.vulnerable[y, f, a]
+            back.vulnerable[y, f, a] += d_fish * state.numbers[t, i, a]
 
 
 @summing_kernel
@@ -74,7 +79,7 @@ def fit_indices(
                 each = indices.per_fish[k, i, a]
                 level += each * state.numbers[t, i, a] * (1 - late + late * state.survival[t, i, a])
                 for o in range(areas if relative else 0):
-                    unfished += each * v[FIRST_R0 + o] * state.standing[UNFISHED, a, 0, o, i]
+                    unfished += each * v[FIRST_R0 + o] * state.equilibria[UNFISHED, a, 0, o, i]
         indices.fitted[k] = level / unfished * (1.0 if q == ABSENT else v[q])
         gap = math.log(indices.fitted[k]) - indices.values[k, 0]
         pull = indices.values[k, 1] * gap
@@ -87,8 +92,8 @@ def fit_indices(
                 back.numbers[t, i, a] += each / level * (1 - late + late * state.survival[t, i, a])
                 back.survival[t, i, a] += each / level * late * state.numbers[t, i, a]
                 for o in range(areas if relative else 0):
-                    slope[FIRST_R0 + o] -= each / unfished * state.standing[UNFISHED, a, 0, o, i]
-                    back.standing[UNFISHED, a, 0, o, i] -= each / unfished * v[FIRST_R0 + o]
+                    slope[FIRST_R0 + o] -= each / unfished * state.equilibria[UNFISHED, a, 0, o, i]
+                    back.equilibria[UNFISHED, a, 0, o, i] -= each / unfished * v[FIRST_R0 + o]
 
 
 @summing_kernel
@@ -105,7 +110,7 @@ def fit_tags(
         tape.tagged[1],
     )
     released, missed, unseen = np.empty(ages), np.empty(ages), np.empty(ages)
-    pull, moved_back = np.empty((areas, ages)), np.empty((areas, ages))
+    pull, moved_adjoint = np.empty((areas, ages)), np.empty((areas, ages))
     for g in range(tags.where.shape[0]):
         start, row, steps = tags.where[g, 0], tags.where[g, 2], tags.where[g, 3]
         weight, reporting = tags.weights[g], v[tags.where[g, 7]]
@@ -159,24 +164,24 @@ def fit_tags(
             older, birthday = min(y - start // seasons, ages - 1), s == seasons - 1
             for i in range(areas):
                 for a in range(ages):
-                    moved_back[i, a] = 0.0
-            survival, survival_back = state.survival[t], back.survival[t]
-            by_kept = survive_back(
+                    moved_adjoint[i, a] = 0.0
+            survival, survival_adjoint = state.survival[t], back.survival[t]
+            d_kept = survive_adjoint(
                 moved[k],
                 survival,
                 kept,
                 birthday,
                 stock.plus_group,
                 pull,
-                moved_back,
-                survival_back,
+                moved_adjoint,
+                survival_adjoint,
             )
-            slope[tags.where[g, 6]] -= by_kept / seasons
+            slope[tags.where[g, 6]] -= d_kept / seasons
             for f in range(fleets):
                 i, seen = stock.fleet_area[f], reporting * tags.seen[row + k, f] * state.rate[t, f]
                 if not seen > 0:
                     continue
-                by_seen = 0.0
+                d_seen = 0.0
                 for cohort in range(ages - older):
                     age = np.uint64(cohort + older)
                     found, expected = tags.recaptured[row + k, f, age], tags.fitted[row + k, f, age]
@@ -184,13 +189,13 @@ def fit_tags(
                     if found > 0:
                         each -= found / (expected + _FLOOR * released[cohort])
                     each *= weight
-                    by_seen += each * expected
-                    moved_back[i, age] += each * seen * state.vulnerable[y, f, age]
+                    d_seen += each * expected
+                    moved_adjoint[i, age] += each * seen * state.vulnerable[y, f, age]
                     back.vulnerable[y, f, age] += each * seen * moved[k, i, age]
-                back.rate[t, f] += by_seen / state.rate[t, f]
-                slope[tags.where[g, 7]] += by_seen / reporting
+                back.rate[t, f] += d_seen / state.rate[t, f]
+                slope[tags.where[g, 7]] += d_seen / reporting
             if k > 0 or not stays:
-                move_back(before[k], state.movement[s], moved_back, pull, back.movement[s])
+                move_adjoint(before[k], state.movement[s], moved_adjoint, pull, back.movement[s])
 
 
 @inner_kernel

@@ -7,7 +7,12 @@ import numpy as np
 
 from mse.assessments.integrated.likelihood import fit_ages, fit_indices, fit_tags
 from mse.assessments.integrated.parameters import ParameterTable
-from mse.assessments.integrated.population import live, live_back
+from mse.assessments.integrated.population import (
+    equilibria_adjoint,
+    project,
+    project_adjoint,
+    set_equilibria,
+)
 from mse.assessments.integrated.problem import (
     PRIORS,
     Ages,
@@ -19,13 +24,12 @@ from mse.assessments.integrated.problem import (
     new_tape,
 )
 from mse.assessments.integrated.rates import (
-    movement_back,
+    movement_adjoint,
     set_curves,
     set_movement,
     set_strength,
-    shapes_back,
+    shapes_adjoint,
 )
-from mse.assessments.integrated.standing import set_standing, standing_back
 from mse.core.arrays import Floats, bound
 
 
@@ -55,8 +59,8 @@ class Objective:
             (set_movement, v, wiring, state.movement, tape),
             (set_curves, v, wiring, state.curves, tape.curve_slopes),
             (set_strength, v, wiring, state.strength, tape.covariate_mean),
-            (set_standing, v, stock, state.movement, state.standing, tape),
-            (live, v, stock, state, tape),
+            (set_equilibria, v, stock, state.movement, state.equilibria, tape),
+            (project, v, stock, state, tape),
         ]
         if len(self.ages.where):
             forward.append((fit_ages, stock, self.ages, state, back, tape.terms))
@@ -65,19 +69,19 @@ class Objective:
         if len(self.tags.where):
             forward.append((fit_tags, v, stock, self.tags, state, tape, back, slope))
         backward = [
-            (live_back, v, stock, state, tape, back, start, slope),
+            (project_adjoint, v, stock, state, tape, back, start, slope),
             (
-                standing_back,
+                equilibria_adjoint,
                 stock,
                 state.movement,
                 tape,
-                back.standing,
+                back.equilibria,
                 start,
                 back.movement,
                 slope,
             ),
-            (shapes_back, v, wiring, state, tape, back, slope),
-            (movement_back, wiring, state.movement, tape, back.movement, slope),
+            (shapes_adjoint, v, wiring, state, tape, back, slope),
+            (movement_adjoint, wiring, state.movement, tape, back.movement, slope),
         ]
         steps = bound([*forward, *backward])
         self._forward, self._backward = steps[: len(forward)], steps[len(forward) :]

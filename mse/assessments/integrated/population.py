@@ -1,4 +1,7 @@
-"""The stock from step to step, and the slopes back. Sections are those of Maunder (1998)."""
+"""The stock from step to step, and the adjoint of each step. Sections are those of Maunder (1998).
+
+The equilibria per recruit are those of 2.4.5 and 5.3.4, with the plus group summed without end.
+"""
 
 import math
 
@@ -14,17 +17,197 @@ from mse.assessments.integrated.problem import (
     Tape,
 )
 from mse.assessments.integrated.rates import STIFFNESS
-from mse.assessments.integrated.standing import INITIAL, UNFISHED
-from mse.assessments.integrated.steps import move, move_back, survive, survive_back
-from mse.core.arrays import Floats, inner_kernel, summing_kernel, vector_kernel
+from mse.core.arrays import Floats, inner_kernel, kernel, summing_kernel, vector_kernel
 from mse.dynamics.areas import MOST_TAKEN
+
+
+@vector_kernel
+def move(fish: Floats, movement: Floats, moved: Floats) -> None:
+    """Markov movement by `movement` [from, to, age] (Maunder 1998, 2.4.1)."""
+    areas, ages = fish.shape
+    for j in range(areas):
+        for a in range(ages):
+            moved[j, a] = 0.0
+        for i in range(areas):
+            for a in range(ages):
+                moved[j, a] += fish[i, a] * movement[i, j, a]
+
+
+@vector_kernel
+def move_adjoint(
+    fish: Floats,
+    movement: Floats,
+    moved_adjoint: Floats,
+    fish_adjoint: Floats,
+    movement_adjoint: Floats,
+) -> None:
+    """Set the slope in the fish, and add to that in the movement."""
+    areas, ages = fish.shape
+    for i in range(areas):
+        for a in range(ages):
+            fish_adjoint[i, a] = 0.0
+        for j in range(areas):
+            for a in range(ages):
+                fish_adjoint[i, a] += moved_adjoint[j, a] * movement[i, j, a]
+            for a in range(ages):
+                movement_adjoint[i, j, a] += moved_adjoint[j, a] * fish[i, a]
+
+
+@vector_kernel
+def survive(
+    fish: Floats, survival: Floats, kept: float, birthday: bool, plus_group: bool, left: Floats
+) -> None:
+    """The survivors times `kept`, a year older after the last season. None is of the first age."""
+    areas, ages = fish.shape
+    for i in range(areas):
+        if birthday:
+            left[i, 0] = 0.0
+            for a in range(ages - 1):
+                left[i, a + 1] = kept * fish[i, a] * survival[i, a]
+            if plus_group:
+                left[i, ages - 1] += kept * fish[i, ages - 1] * survival[i, ages - 1]
+        else:
+            for a in range(ages):
+                left[i, a] = kept * fish[i, a] * survival[i, a]
+
+
+@vector_kernel
+def survive_adjoint(
+    fish: Floats,
+    survival: Floats,
+    kept: float,
+    birthday: bool,
+    plus_group: bool,
+    left_adjoint: Floats,
+    fish_adjoint: Floats,
+    survival_adjoint: Floats,
+) -> float:
+    """Add to the gradient in the fish and their survival, and return that in the log of `kept`."""
+    areas, ages = fish.shape
+    total, older = 0.0, int(birthday)
+    for i in range(areas):
+        for a in range(ages - older):
+            pull = kept * left_adjoint[i, np.uint64(a + older)]
+            fish_adjoint[i, a] += pull * survival[i, a]
+            survival_adjoint[i, a] += pull * fish[i, a]
+            total += pull * fish[i, a] * survival[i, a]
+        if birthday and plus_group:
+            pull = kept * left_adjoint[i, -1]
+            fish_adjoint[i, -1] += pull * survival[i, -1]
+            survival_adjoint[i, -1] += pull * fish[i, -1]
+            total += pull * fish[i, -1] * survival[i, -1]
+    return total
+
+
+UNFISHED, INITIAL = 0, 1
+
+
+@kernel
+def set_equilibria(
+    v: Floats, stock: Stock, movement: Floats, equilibria: Floats, tape: Tape
+) -> None:
+    """Follow one recruit of each area through life."""
+    _, ages, seasons, areas, _ = equilibria.shape
+    before, lasting, total = tape.per_recruit, tape.lasting, tape.plus_sum
+    for e in range(2):
+        for i in range(areas):
+            for a in range(ages):
+                fishing = e * v[FIRST_R0 + areas + i] * stock.initial_pattern[i, a]
+                lasting[e, i, a] = math.exp(-v[MORTALITY] * stock.mortality[0, a] - fishing)
+        # The plus group is lived twice: first by one fish of each area, for its yearly matrix.
+        for turn in range(ages + (1 if stock.plus_group else 0)):
+            a = min(turn, ages - 1)
+            for o in range(areas):
+                for j in range(areas):
+                    if turn == ages:
+                        fish = 0.0
+                        for i in range(areas):
+                            fish += before[e, a - 1, seasons, o, i] * total[e, i, j]
+                    elif a == 0 or (a == ages - 1 and stock.plus_group):
+                        fish = 1.0 if o == j else 0.0
+                    else:
+                        fish = before[e, a - 1, seasons, o, j]
+                    before[e, a, 0, o, j] = fish
+                for s in range(seasons):
+                    for j in range(areas):
+                        fish = 0.0
+                        for i in range(areas):
+                            fish += before[e, a, s, o, i] * movement[s, i, j, a]
+                        equilibria[e, a, s, o, j] = fish
+                        before[e, a, s + 1, o, j] = fish * lasting[e, j, a]
+            if turn == ages - 1 and stock.plus_group:
+                _sum_of_powers(before[e, a, seasons], total[e])
+
+
+@inner_kernel
+def _sum_of_powers(matrix: Floats, out: Floats) -> None:
+    """The inverse of I - matrix. Its rows sum to under 1, so elimination needs no pivots."""
+    size = matrix.shape[0]
+    for i in range(size):
+        for j in range(size):
+            out[i, j] = (1.0 if i == j else 0.0) - matrix[i, j]
+    for k in range(size):
+        pivot, out[k, k] = out[k, k], 1.0
+        for j in range(size):
+            out[k, j] /= pivot
+        for i in range(size):
+            if i != k:
+                factor, out[i, k] = out[i, k], 0.0
+                for j in range(size):
+                    out[i, j] -= factor * out[k, j]
+
+
+@kernel
+def equilibria_adjoint(
+    stock: Stock,
+    movement: Floats,
+    tape: Tape,
+    back: Floats,
+    start_adjoint: Floats,
+    movement_adjoint: Floats,
+    slope: Floats,
+) -> None:
+    """Pass on the gradient in the fish per recruit, and in the initial state before movement
+    [age, origin, area]."""
+    _, ages, seasons, areas, _ = back.shape
+    before, lasting = tape.per_recruit, tape.lasting
+    pull, moved, kept = np.zeros(areas), np.zeros(areas), np.zeros(areas)
+    for e in range(2):
+        for o in range(areas):
+            for j in range(areas):
+                pull[j] = 0.0
+            # The plus group's second turn carries what its fish owe to their own earlier years.
+            for turn in range(ages if stock.plus_group else ages - 1, -1, -1):
+                a = min(turn, ages - 1)
+                again = stock.plus_group and turn == ages - 1
+                for i in range(areas if again else 0):
+                    kept[i] = 0.0
+                    for j in range(areas):
+                        kept[i] += tape.plus_sum[e, i, j] * pull[j]
+                for i in range(areas if again else 0):
+                    pull[i] = kept[i]
+                for s in range(seasons - 1, -1, -1):
+                    for j in range(areas):
+                        lost = pull[j] * before[e, a, s + 1, o, j]
+                        slope[MORTALITY] -= lost * stock.mortality[0, a]
+                        slope[FIRST_R0 + areas + j] -= e * lost * stock.initial_pattern[j, a]
+                        moved[j] = pull[j] * lasting[e, j, a]
+                        moved[j] += 0.0 if again else back[e, a, s, o, j]
+                    for i in range(areas):
+                        pull[i] = 0.0
+                        for j in range(areas):
+                            pull[i] += moved[j] * movement[s, i, j, a]
+                            movement_adjoint[s, i, j, a] += moved[j] * before[e, a, s, o, i]
+                for i in range(areas):
+                    pull[i] = kept[i] if again else pull[i] + e * start_adjoint[a, o, i]
+
 
 _TO_CATCH, _TO_END = 0, 1
 _TINY = 1e-100
 
 
 @summing_kernel
-def live(v: Floats, stock: Stock, state: State, tape: Tape) -> None:
+def project(v: Floats, stock: Stock, state: State, tape: Tape) -> None:
     """Move, spawn, fish and die in each step (2.4 and 5.3.1)."""
     steps, areas, ages = stock.amount.shape
     years, fleets, _ = stock.landed.shape
@@ -50,7 +233,7 @@ def live(v: Floats, stock: Stock, state: State, tape: Tape) -> None:
             for o in range(areas):
                 recruits = v[FIRST_R0 + o] * state.strength[ages - 1 - a, o]
                 before[0, i, a] += recruits * tape.per_recruit[INITIAL, a, 0, o, i]
-                fish = v[FIRST_R0 + o] * state.standing[UNFISHED, a, stock.spawning_season, o, i]
+                fish = v[FIRST_R0 + o] * state.equilibria[UNFISHED, a, stock.spawning_season, o, i]
                 spawn[years, i] += fish * stock.spawn[0, i, a]
 
     for t in range(steps + 1):
@@ -90,83 +273,83 @@ def live(v: Floats, stock: Stock, state: State, tape: Tape) -> None:
 
 
 @summing_kernel
-def live_back(
+def project_adjoint(
     v: Floats, stock: Stock, state: State, tape: Tape, back: State, start: Floats, slope: Floats
 ) -> None:
-    """Carry the slopes in `back` to the first step, and set those in the initial state per recruit,
+    """Carry the gradient in `back` to the first step, and set that in the first state per recruit,
     `start` [age, origin, area]."""
     steps, areas, ages = stock.amount.shape
     years, fleets, _ = stock.landed.shape
     numbers, spawn, taken, natural = state.numbers, tape.spawn, tape.taken, tape.natural
-    pull, spawn_back = np.zeros((areas, ages)), np.zeros((years + 1, areas))
-    taken_back, excesses = np.zeros((areas, ages)), np.zeros(areas)
-    by_mortality = 0.0
+    pull, spawn_adjoint = np.zeros((areas, ages)), np.zeros((years + 1, areas))
+    taken_adjoint, excesses = np.zeros((areas, ages)), np.zeros(areas)
+    d_mortality = 0.0
     for t in range(steps, -1, -1):
         y, s = t // stock.seasons, t % stock.seasons
         birthday = s == stock.seasons - 1
         for i in range(areas if birthday and t < steps else 0):
             parents, strength = max(y + 1 - stock.lag, 0), state.strength[y + ages, i]
             level, r0 = spawn[parents, i] / spawn[years, i], v[FIRST_R0 + i]
-            share, by_level, by_steepness = _beverton_holt(v[STEEPNESS], level)
+            share, d_level, d_steepness = _beverton_holt(v[STEEPNESS], level)
             slope[FIRST_R0 + i] += pull[i, 0] * share * strength
-            slope[STEEPNESS] += pull[i, 0] * r0 * by_steepness * strength
+            slope[STEEPNESS] += pull[i, 0] * r0 * d_steepness * strength
             back.strength[y + ages, i] += pull[i, 0] * r0 * share
-            by_spawn = pull[i, 0] * r0 * by_level * strength / spawn[years, i]
-            spawn_back[parents, i] += by_spawn
-            spawn_back[years, i] -= by_spawn * level
+            d_spawn = pull[i, 0] * r0 * d_level * strength / spawn[years, i]
+            spawn_adjoint[parents, i] += d_spawn
+            spawn_adjoint[years, i] -= d_spawn * level
         if t < steps:
             fish, survival = back.numbers[t], back.survival[t]
-            survive_back(
+            survive_adjoint(
                 numbers[t], state.survival[t], 1.0, birthday, stock.plus_group, pull, fish, survival
             )
             for i in range(areas):
                 excess, worst = _excess(taken, t, i)
                 excesses[i] = excess
-                by_spawn = spawn_back[y, i] if s == stock.spawning_season else 0.0
+                d_spawn = spawn_adjoint[y, i] if s == stock.spawning_season else 0.0
                 for a in range(ages):
-                    by_mortality -= survival[i, a] * state.survival[t, i, a] * stock.mortality[y, a]
-                    taken_back[i, a] = -survival[i, a] * natural[_TO_END, y, a] / excess
-                    fish[i, a] += by_spawn * stock.spawn[y, i, a]
+                    d_mortality -= survival[i, a] * state.survival[t, i, a] * stock.mortality[y, a]
+                    taken_adjoint[i, a] = -survival[i, a] * natural[_TO_END, y, a] / excess
+                    fish[i, a] += d_spawn * stock.spawn[y, i, a]
                 if excess > 1:
-                    by_excess = 2 * STIFFNESS * math.log(excess)
+                    d_excess = 2 * STIFFNESS * math.log(excess)
                     for a in range(ages):
-                        by_excess -= taken_back[i, a] * taken[t, i, a]
+                        d_excess -= taken_adjoint[i, a] * taken[t, i, a]
                     for f in range(fleets):
                         if stock.fleet_area[f] == i:
-                            by_excess -= back.rate[t, f] * state.rate[t, f]
-                    taken_back[i, worst] += by_excess / taken[t, i, worst]
+                            d_excess -= back.rate[t, f] * state.rate[t, f]
+                    taken_adjoint[i, worst] += d_excess / taken[t, i, worst]
             for f in range(fleets):
                 i = stock.fleet_area[f]
-                u, by_rate = state.rate[t, f] * excesses[i], back.rate[t, f] / excesses[i]
+                u, d_rate = state.rate[t, f] * excesses[i], back.rate[t, f] / excesses[i]
                 for a in range(ages):
-                    killed = taken_back[i, a] * stock.killed[y, f, a]
-                    by_rate += killed * state.curves[f, a]
+                    killed = taken_adjoint[i, a] * stock.killed[y, f, a]
+                    d_rate += killed * state.curves[f, a]
                     back.curves[f, a] += killed * u
-                by_exposed = -by_rate * u / tape.exposed[t, f]
+                d_exposed = -d_rate * u / tape.exposed[t, f]
                 for a in range(ages):
-                    each = by_exposed * stock.amount[t, i, a]
+                    each = d_exposed * stock.amount[t, i, a]
                     fish[i, a] += each * state.vulnerable[y, f, a]
                     back.vulnerable[y, f, a] += each * numbers[t, i, a]
-        move_back(tape.before[t], state.movement[s], back.numbers[t], pull, back.movement[s])
+        move_adjoint(tape.before[t], state.movement[s], back.numbers[t], pull, back.movement[s])
 
     for y in range(years):
         for f in range(fleets):
             for a in range(ages):
                 each = back.vulnerable[y, f, a] * natural[_TO_CATCH, y, a] * stock.landed[y, f, a]
                 back.curves[f, a] += each
-                by_mortality -= each * state.curves[f, a] * stock.timing * stock.mortality[y, a]
-    slope[MORTALITY] += by_mortality
+                d_mortality -= each * state.curves[f, a] * stock.timing * stock.mortality[y, a]
+    slope[MORTALITY] += d_mortality
     for a in range(ages):
         for o in range(areas):
             r0, strength = v[FIRST_R0 + o], state.strength[ages - 1 - a, o]
             for i in range(areas):
                 start[a, o, i] = pull[i, a] * r0 * strength
-                by_recruits = pull[i, a] * tape.per_recruit[INITIAL, a, 0, o, i]
-                back.strength[ages - 1 - a, o] += by_recruits * r0
-                by_fish = spawn_back[years, i] * stock.spawn[0, i, a]
-                unfished = state.standing[UNFISHED, a, stock.spawning_season, o, i]
-                slope[FIRST_R0 + o] += by_recruits * strength + by_fish * unfished
-                back.standing[UNFISHED, a, stock.spawning_season, o, i] += by_fish * r0
+                d_recruits = pull[i, a] * tape.per_recruit[INITIAL, a, 0, o, i]
+                back.strength[ages - 1 - a, o] += d_recruits * r0
+                d_fish = spawn_adjoint[years, i] * stock.spawn[0, i, a]
+                unfished = state.equilibria[UNFISHED, a, stock.spawning_season, o, i]
+                slope[FIRST_R0 + o] += d_recruits * strength + d_fish * unfished
+                back.equilibria[UNFISHED, a, stock.spawning_season, o, i] += d_fish * r0
 
 
 @vector_kernel
@@ -187,5 +370,5 @@ def _beverton_holt(steepness: float, level: float) -> tuple[float, float, float]
     if steepness == 1 and level < 1e-12:
         return 1.0, 0.0, 0.0
     below = 1 - steepness + (5 * steepness - 1) * level
-    by_level = 4 * steepness * (1 - steepness) / (below * below)
-    return 4 * steepness * level / below, by_level, 4 * level * (1 - level) / (below * below)
+    d_level = 4 * steepness * (1 - steepness) / (below * below)
+    return 4 * steepness * level / below, d_level, 4 * level * (1 - level) / (below * below)

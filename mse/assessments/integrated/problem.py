@@ -122,7 +122,7 @@ class State(NamedTuple):
     """[fleet, age]"""
     strength: Floats
     """Multiplies the recruits of the stock-recruit curve [cohort, area]."""
-    standing: Floats
+    equilibria: Floats
     """Per recruit after movement [unfished or initial, age, season, origin, area]."""
     vulnerable: Floats
     """The share of a season's fish that a rate of 1 would land [year, fleet, age]."""

@@ -1,4 +1,4 @@
-"""From parameters to movement, selectivity and year-class strength, and the slopes back.
+"""From parameters to movement, selectivity and year-class strength, and the adjoint of each step.
 
 Section numbers are those of Maunder (1998).
 """
@@ -49,7 +49,7 @@ def set_movement(v: Floats, w: Wiring, movement: Floats, tape: Tape) -> None:
         for s in range(seasons):
             gap = (s + 1 - mean + seasons / 2) % seasons - seasons / 2
             share = math.exp(-gap * gap * precision / 2) / whole
-            by_sd = (gap * gap - mean_square / whole) * precision * math.sqrt(precision)
+            d_sd = (gap * gap - mean_square / whole) * precision * math.sqrt(precision)
             for a in range(ages):
                 by_age, beyond, span = 1.0 if w.ages[a] >= w.first_moving_age else 0.0, 0.0, 1.0
                 if w.routes[r, 5] != ABSENT:
@@ -60,10 +60,10 @@ def set_movement(v: Floats, w: Wiring, movement: Floats, tape: Tape) -> None:
                 movement[s, i, j, a] = rate = total * share * by_age
                 slopes[r, 0, s, a] = share * by_age
                 slopes[r, 1, s, a] = rate * (gap - mean_gap / whole) * precision
-                slopes[r, 2, s, a] = rate * by_sd
-                slopes[r, 4, s, a] = by_span = -rate * (1 - by_age) * beyond / span
+                slopes[r, 2, s, a] = rate * d_sd
+                slopes[r, 4, s, a] = d_span = -rate * (1 - by_age) * beyond / span
                 slopes[r, 3, s, a] = -rate * (1 - by_age) * _LOG_19 / span
-                slopes[r, 3, s, a] -= w.routes[r, 7] * by_span
+                slopes[r, 3, s, a] -= w.routes[r, 7] * d_span
     for s in range(seasons):
         for i in range(areas):
             for a in range(ages):
@@ -80,7 +80,7 @@ def set_movement(v: Floats, w: Wiring, movement: Floats, tape: Tape) -> None:
 
 
 @kernel
-def movement_back(w: Wiring, movement: Floats, tape: Tape, back: Floats, slope: Floats) -> None:
+def movement_adjoint(w: Wiring, movement: Floats, tape: Tape, back: Floats, slope: Floats) -> None:
     """Add to `slope` [parameter] what comes through `back`, the slope in the movement."""
     seasons, areas, _, ages = movement.shape
     for r in range(w.routes.shape[0]):
@@ -141,7 +141,9 @@ def set_strength(v: Floats, w: Wiring, strength: Floats, covariate_mean: Floats)
 
 
 @kernel
-def shapes_back(v: Floats, w: Wiring, state: State, tape: Tape, back: State, slope: Floats) -> None:
+def shapes_adjoint(
+    v: Floats, w: Wiring, state: State, tape: Tape, back: State, slope: Floats
+) -> None:
     """Add to `slope` what comes through the selectivity curves and the year-class strengths."""
     for f in range(w.curves.shape[0]):
         if w.curves[f, 0] != ABSENT:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mse.assessments.integrated.design import Design
+from mse.assessments.integrated.population import UNFISHED
 from mse.assessments.integrated.problem import FIRST_R0, MORTALITY, STEEPNESS, State
-from mse.assessments.integrated.standing import UNFISHED
 from mse.core.arrays import Floats, ratio
 from mse.core.labelled import Axes, Labelled
 from mse.data.area_scores import scored_by_area
@@ -46,7 +46,7 @@ class Solution:
         """After each year's first movement [year + 1, area, age]."""
         each = data.weight[:, 0] * data.counted
         self.biomass = (self.numbers * each).sum(axis=2)
-        self.unfished = np.einsum("o,aoi,ia->i", self.r0, state.standing[UNFISHED, :, 0], each[0])
+        self.unfished = np.einsum("o,aoi,ia->i", self.r0, state.equilibria[UNFISHED, :, 0], each[0])
         self.rates = state.rate.reshape(len(data.years), len(data.seasons), -1)
 
     @cached_property

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mse.assessments.sca.stated import Curve
+from mse.assessments.sca.options import Curve
 from mse.core.arrays import Floats, inner_kernel
 from mse.core.errors import InputError
 from mse.core.parameters import format_years

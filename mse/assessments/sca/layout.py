@@ -19,9 +19,8 @@ from mse.assessments.sca.curves import (
     starts_of,
     table_of,
 )
-from mse.assessments.sca.options import Options
+from mse.assessments.sca.options import Curve, Options
 from mse.assessments.sca.problem import DIFFUSE_PRECISION, KNOWN_PRECISION, precision_of
-from mse.assessments.sca.stated import Curve
 from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing, suggest
 from mse.data.stock import Series, StockData

@@ -9,7 +9,7 @@ from pydantic import PrivateAttr
 
 from mse.assessments.sca.bayes import posterior_of
 from mse.assessments.sca.design import Design
-from mse.assessments.sca.fitting import Fit, fit_model
+from mse.assessments.sca.optimiser import Fit, fit_model
 from mse.assessments.sca.options import Options
 from mse.assessments.sca.problem import split
 from mse.assessments.sca.profiles import profile_of

@@ -18,7 +18,7 @@ def objective(x: Floats, p: Problem, state: State, gradient: Floats) -> float:
     """The objective at `x`. Fills `state` and `gradient`."""
     project(x, p, state)
     value = _composition_term(p, state) + _lognormal_term(x, p, state) + _at_age_term(p, state)
-    _sweep_back(x, p, state, gradient)
+    _sweep_adjoint(x, p, state, gradient)
     if p.penalties.size:
         value += penalise(x, p, state, gradient)
     return value + _priors(x, p, gradient)
@@ -149,16 +149,16 @@ def _lognormal_term(x: Floats, p: Problem, state: State) -> float:
 
 
 @inner_kernel
-def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
+def _sweep_adjoint(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
     """The likelihood's gradient. `by_*` are its slopes in log numbers, Z and log selectivity."""
     years, series, ages = p.counts.shape
     fleets = p.fishing.shape[1]
     yearly, _, shared = split(x, years, fleets, ages)
     for i in range(gradient.size):
         gradient[i] = 0.0
-    by_yearly, by_first, by_shared = split(gradient, years, fleets, ages)
-    by_selectivity = np.zeros(state.selectivity.shape)
-    by_numbers, by_later, by_z = np.zeros(ages), np.zeros(ages), np.zeros(ages)
+    d_yearly, d_first, d_shared = split(gradient, years, fleets, ages)
+    d_selectivity = np.zeros(state.selectivity.shape)
+    d_numbers, d_later, d_z = np.zeros(ages), np.zeros(ages), np.zeros(ages)
     numbers, predicted, counts, precision = (
         state.numbers,
         state.predicted,
@@ -170,8 +170,8 @@ def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
         for a in range(ages):
             older = min(a + 1, ages - 1)
             share = numbers[y, a] * state.survival[y, a] / numbers[y + 1, older]
-            by_numbers[a] = by_later[older] * share if p.plus_group or a < older else 0.0
-            by_z[a] = -by_numbers[a]
+            d_numbers[a] = d_later[older] * share if p.plus_group or a < older else 0.0
+            d_z[a] = -d_numbers[a]
         for s in range(series):
             size = total = measured = 0.0
             for a in range(ages):
@@ -180,8 +180,8 @@ def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
                 measured += predicted[y, s, a] * p.per_fish[y, s, a]
             if measured == 0:
                 continue
-            by_level = -precision * p.total_weight[y, s] * state.residual[y, s]
-            per_measured, per_fish, c = by_level / measured, size / total, p.curve[y, s]
+            d_level = -precision * p.total_weight[y, s] * state.residual[y, s]
+            per_measured, per_fish, c = d_level / measured, size / total, p.curve[y, s]
             for a in range(ages):
                 pull = per_measured * p.per_fish[y, s, a] + per_fish * p.counted[y, s, a]
                 slope = predicted[y, s, a] * pull - counts[y, s, a]
@@ -189,33 +189,33 @@ def _sweep_back(x: Floats, p: Problem, state: State, gradient: Floats) -> None:
                     pull = p.at_age_weight[y, s, a] * (
                         np.log(predicted[y, s, a]) - p.log_at_age[y, s, a]
                     )
-                    slope, by_level = slope + pull, by_level + pull
-                by_numbers[a] += slope
-                by_z[a] += slope * state.z_slope[y, s, a]
-                by_selectivity[c, a] += slope
+                    slope, d_level = slope + pull, d_level + pull
+                d_numbers[a] += slope
+                d_z[a] += slope * state.z_slope[y, s, a]
+                d_selectivity[c, a] += slope
             if s < fleets:
-                by_yearly[y, s] += by_level
+                d_yearly[y, s] += d_level
             else:
-                by_shared[p.catchability[y, s]] += by_level
+                d_shared[p.catchability[y, s]] += d_level
         for s in range(fleets):
             q, c = p.catchability[y, s], p.curve[y, s]
             pull = (
                 precision * p.effort_weight[y, s] * (yearly[y, s] - shared[q] - p.log_effort[y, s])
             )
-            by_shared[q] -= pull
+            d_shared[q] -= pull
             for a in range(ages):
-                pull += by_z[a] * state.f[y, s, a]
-                by_selectivity[c, a] += by_z[a] * state.f[y, s, a]
-            by_yearly[y, s] += pull
-        by_yearly[y, fleets] = by_numbers[0]
-        by_numbers, by_later = by_later, by_numbers
+                pull += d_z[a] * state.f[y, s, a]
+                d_selectivity[c, a] += d_z[a] * state.f[y, s, a]
+            d_yearly[y, s] += pull
+        d_yearly[y, fleets] = d_numbers[0]
+        d_numbers, d_later = d_later, d_numbers
 
     for a in range(ages):
         if a:
-            by_first[a - 1] = by_later[a]
+            d_first[a - 1] = d_later[a]
         for c in range(p.curve_form.size):
             for k in range(p.curve_start[c + 1] - p.curve_start[c]):
-                by_shared[p.curve_start[c] + k] += by_selectivity[c, a] * state.slopes[c, a, k]
+                d_shared[p.curve_start[c] + k] += d_selectivity[c, a] * state.slopes[c, a, k]
 
 
 @inner_kernel
@@ -224,24 +224,24 @@ def _priors(x: Floats, p: Problem, gradient: Floats) -> float:
     years, _, ages = p.counts.shape
     fleets = p.fishing.shape[1]
     yearly, first, shared = split(x, years, fleets, ages)
-    by_yearly, by_first, by_shared = split(gradient, years, fleets, ages)
+    d_yearly, d_first, d_shared = split(gradient, years, fleets, ages)
     value = 0.0
     for y in range(years):
         gap = yearly[y, fleets] - shared[MEAN_RECRUITS]
         value += p.recruit_precision * gap**2 / 2
-        by_yearly[y, fleets] += p.recruit_precision * gap
-        by_shared[MEAN_RECRUITS] -= p.recruit_precision * gap
+        d_yearly[y, fleets] += p.recruit_precision * gap
+        d_shared[MEAN_RECRUITS] -= p.recruit_precision * gap
     for a in range(ages - 1):
         if p.first_shape.size:
             gap = first[a] - p.first_shape[a] - yearly[0, fleets]
-            by_yearly[0, fleets] -= p.first_precision * gap
+            d_yearly[0, fleets] -= p.first_precision * gap
         else:
             gap = first[a] - shared[MEAN_RECRUITS]
-            by_shared[MEAN_RECRUITS] -= p.first_precision * gap
+            d_shared[MEAN_RECRUITS] -= p.first_precision * gap
         value += p.first_precision * gap**2 / 2
-        by_first[a] += p.first_precision * gap
+        d_first[a] += p.first_precision * gap
     for k in range(shared.size):
         gap = shared[k] - p.prior_mean[k]
         value += p.prior_precision[k] * gap**2 / 2
-        by_shared[k] += p.prior_precision[k] * gap
+        d_shared[k] += p.prior_precision[k] * gap
     return value

@@ -8,9 +8,8 @@ import math
 import numpy as np
 
 from mse.assessments.sca.curves import PRECISION, UPPER, VALUE, bounded
-from mse.assessments.sca.options import Options
+from mse.assessments.sca.options import Options, StatedStock
 from mse.assessments.sca.problem import Problem, State, precision_of, split
-from mse.assessments.sca.stated import StatedStock
 from mse.core.arrays import Floats, inner_kernel
 from mse.data.stock import StockData
 
@@ -90,13 +89,13 @@ def penalise(x: Floats, p: Problem, state: State, gradient: Floats) -> float:
             added[i - own] += table[CHANGE, i]
     for i in range(fleets, years * own, own):
         mean += x[i] / years
-    more, by_mean = _about_equilibrium(x, p, state, mean, gradient)
+    more, d_mean = _about_equilibrium(x, p, state, mean, gradient)
     for i in range(fleets, years * own, own):
         value += table[DEVIATION, i] * (x[i] - mean) ** 2 / 2
         gradient[i] += table[DEVIATION, i] * (x[i] - mean)
-        by_mean -= table[DEVIATION, i] * (x[i] - mean)
+        d_mean -= table[DEVIATION, i] * (x[i] - mean)
     for i in range(fleets, years * own, own):
-        gradient[i] += by_mean / years
+        gradient[i] += d_mean / years
     return value + more + _on_curves(x, p, state, gradient)
 
 
@@ -109,7 +108,7 @@ def _about_equilibrium(
     ages, survival = p.ages.size, state.survival[0]
     if not p.penalties[EQUILIBRIUM, fleets]:
         return 0.0, 0.0
-    by_centre, centre, value = np.empty(ages), mean, 0.0
+    d_centre, centre, value = np.empty(ages), mean, 0.0
     for a in range(ages):
         i = years * (fleets + 1) + a - 1 if a else fleets
         precision, pull = p.penalties[EQUILIBRIUM, i], p.penalties[EQUILIBRIUM_PULL, i]
@@ -117,19 +116,19 @@ def _about_equilibrium(
             centre -= math.log1p(-survival[a])
         value += precision * (x[i] - centre) ** 2 / 2 + pull * centre
         gradient[i] += precision * (x[i] - centre)
-        by_centre[a] = pull - precision * (x[i] - centre)
+        d_centre[a] = pull - precision * (x[i] - centre)
         centre += np.log(survival[a])
-    by_shared, older = split(gradient, years, fleets, ages)[2], 0.0
+    d_shared, older = split(gradient, years, fleets, ages)[2], 0.0
     for a in range(ages - 1, -1, -1):
-        by_z = -older
+        d_z = -older
         if p.plus_group and a == ages - 1:
-            by_z = -by_centre[a] * survival[a] / (1 - survival[a])
-        older += by_centre[a]
+            d_z = -d_centre[a] * survival[a] / (1 - survival[a])
+        older += d_centre[a]
         for s in range(fleets):
-            c, slope = p.curve[0, s], by_z * state.f[0, s, a]
+            c, slope = p.curve[0, s], d_z * state.f[0, s, a]
             gradient[s] += slope
             for k in range(p.curve_start[c + 1] - p.curve_start[c]):
-                by_shared[p.curve_start[c] + k] += slope * state.slopes[c, a, k]
+                d_shared[p.curve_start[c] + k] += slope * state.slopes[c, a, k]
     return value, older
 
 

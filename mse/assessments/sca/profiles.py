@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mse.assessments.sca.fitting import Fit, fit_model
 from mse.assessments.sca.likelihood import Deviance, informs_catchability
 from mse.assessments.sca.objective import objective, project
+from mse.assessments.sca.optimiser import Fit, fit_model
 from mse.assessments.sca.options import Options
 from mse.assessments.sca.problem import Problem, State, new_state
 from mse.assessments.sca.solution import history_of

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mse.assessments.sca.fitting import Fit, fit_model
 from mse.assessments.sca.likelihood import age_shares
+from mse.assessments.sca.optimiser import Fit, fit_model
 from mse.assessments.sca.options import Options
 from mse.assessments.sca.problem import Problem, State
 from mse.core.arrays import Floats, ratio

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mse.assessments.survey_index import remarks, terms
+from mse.assessments.survey_index import diagnostics, terms
+from mse.assessments.survey_index.diagnostics import model_tables
 from mse.assessments.survey_index.mixed import Design, Part
 from mse.assessments.survey_index.options import Options
 from mse.assessments.survey_index.prediction import Counts, predict
 from mse.assessments.survey_index.selection import Selection, select
-from mse.assessments.survey_index.tables import model_tables
 from mse.assessments.survey_index.terms import YEAR, Columns, Factor
 from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import FitError, InputError, listing
@@ -78,13 +78,13 @@ class SurveyIndex(Options):
             notes=[
                 *data.notes,
                 about,
-                *remarks.model_notes(data, columns, parts),
-                *remarks.cell_notes(years, area, counts),
+                *diagnostics.model_notes(data, columns, parts),
+                *diagnostics.cell_notes(years, area, counts),
             ],
             warnings=[
-                *remarks.omissions(left_out, parts),
-                *remarks.misspelt(grouping),
-                *remarks.vague(series["cv"]),
+                *diagnostics.omissions(left_out, parts),
+                *diagnostics.misspelt(grouping),
+                *diagnostics.vague(series["cv"]),
             ],
             tables=model_tables(
                 parts,

@@ -16,7 +16,8 @@ from mse.data.areas import (
     StockByArea,
     TagProgramme,
 )
-from mse.data.stock import Census, StockData
+from mse.data.census import Census
+from mse.data.stock import StockData
 from mse.data.totals import SurveyTotals
 from mse.dynamics.areas import season_at
 from mse.observation.stock.monitor import Monitor
@@ -54,7 +55,7 @@ class AreaSample(Sample):
     def with_areas(self, whole: StockData) -> StockByArea:
         """The whole stock's data, and those by area of the same years."""
         parts = {field.name: getattr(whole, field.name) for field in fields(whole)}
-        return StockByArea(**parts, by_area=self._by_area(whole))
+        return StockByArea(**parts | {"by_area": self._by_area(whole)})
 
     def _by_area(self, whole: StockData) -> AreaData:
         world, layout, programme = self._world, self._world.layout, self._programme

@@ -8,7 +8,8 @@ from mse.core.errors import InputError
 from mse.core.plugins import observation_model
 from mse.core.streams import Streams
 from mse.data.areas import StockByArea
-from mse.data.stock import Census, StockData
+from mse.data.census import Census
+from mse.data.stock import StockData
 from mse.data.totals import SurveyTotals
 from mse.observation.stock.area_monitor import AreaMonitor
 from mse.observation.stock.monitor import Monitor

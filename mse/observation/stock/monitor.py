@@ -8,7 +8,8 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
-from mse.data.stock import Census, StockData
+from mse.data.census import Census
+from mse.data.stock import StockData
 from mse.data.totals import SurveyTotals
 from mse.observation.stock.programme import SamplingDesign
 from mse.observation.stock.sample import Sample

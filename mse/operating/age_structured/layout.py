@@ -9,8 +9,7 @@ from mse.core.arrays import Floats, Ints
 from mse.core.errors import InputError, suggest
 from mse.core.parameters import require_unique, require_within
 from mse.data.areas import TOTAL, movement_rows
-from mse.operating.age_structured.area_settings import Tagging
-from mse.operating.age_structured.settings import Settings
+from mse.operating.age_structured.settings import Settings, Tagging
 
 _ROUNDING = 1e-3
 _WIDEST_LOG_EFFECT = 30

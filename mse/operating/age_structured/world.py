@@ -12,8 +12,7 @@ from mse.core.estimate import Advice
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import Streams
 from mse.data.stock import StockSpec
-from mse.dynamics.fishable import fishable_biomass
-from mse.dynamics.mortality import mean_f
+from mse.dynamics.mortality import fishable_biomass, mean_f
 from mse.dynamics.reference_points import (
     Curve,
     LifeTable,

@@ -51,15 +51,15 @@ def samples_at_age(
     if by_age:
         if of_lengths:
             held.notes.append(f"{by_age[0].layout.source} is used in place of the lengths.")
-        return {c.strand.name.casefold(): Sample(c.grid()) for c in by_age}
+        return {c.raw.name.casefold(): Sample(c.grid()) for c in by_age}
     keys: dict[str, list[Column]] = defaultdict(list)
     measured: dict[str, list[Column]] = defaultdict(list)
     for column in of_lengths:
-        (keys if column.by_age else measured)[column.strand.name.casefold()].append(column)
+        (keys if column.by_age else measured)[column.raw.name.casefold()].append(column)
     if not (keys and measured):
         lacking = "age-length key (length, age, count)" if measured else "length sample"
         raise InputError(f"{columns[0].layout.source} has no {lacking} beside it. Add one.")
-    cells = [cell for group in keys.values() for column in group for cell in column.strand.cells]
+    cells = [cell for group in keys.values() for column in group for cell in column.raw.cells]
     labels = [cell.age for cell in cells if cell.age is not None]
     ages = age_span(min(labels), max(labels), of_lengths[0].layout.source)
     plus = any(cell.plus for cell in cells)
@@ -80,10 +80,10 @@ def _counts(columns: list[Column], held: RawStock) -> list[Column]:
     kept = []
     for source in dict.fromkeys(column.layout.source for column in columns):
         own = [column for column in columns if column.layout.source == source]
-        counted = [column for column in own if column.strand.cells[0].column is not None] or own
-        if len(headings := {column.strand.heading for column in counted}) > 1:
+        counted = [column for column in own if column.raw.cells[0].column is not None] or own
+        if len(headings := {column.raw.heading for column in counted}) > 1:
             raise InputError(f"{source} has several counts: {listing(sorted(headings))}. Keep one.")
-        if counted[0].strand.cells[0].column is None:
+        if counted[0].raw.cells[0].column is None:
             held.assumed.append(f"{source} has no column of counts, so each row is one fish.")
         kept += counted
     return kept
@@ -104,7 +104,7 @@ def _entries(
     scale = own / unit if unit and (own := _unit(column)) else 1
     return [
         (cell.year or year, cell.age or 0, cell.length[0] * scale, cell.length[1] * scale, count)
-        for cell in column.strand.cells
+        for cell in column.raw.cells
         if cell.length and (count := column.value(cell)) > 0
     ]
 

@@ -19,7 +19,7 @@ def stated_errors(own: list[Column], every: Sequence[Column]) -> dict[str, Any]:
     stated: dict[str, Any] = {}
     for column in every:
         of = described(column, every) if column.meaning.quantity in ERRORS else None
-        if of and any(c.strand is of.strand for c in own):
+        if of and any(c.raw is of.raw for c in own):
             quantity, grid = column.meaning.quantity, column.grid(by_age=False, repeats=True)
             known = grid.values[~np.isnan(grid.values)]
             if quantity == "timing":
@@ -47,8 +47,8 @@ def _counterpart(error: Column, errors: list[Column], series: list[Column]) -> C
     """For a table of errors alone: the series of its heading or name, or else of its place."""
 
     def named(one: Column) -> Column | None:
-        heading = one.strand.heading.casefold()
-        same = [c for c in series if c.strand.heading.casefold() == heading]
+        heading = one.raw.heading.casefold()
+        same = [c for c in series if c.raw.heading.casefold() == heading]
         words = [word for word in one.series.split() if word != "se"]
         return next(iter(same or [c for c in series if words and c.series.split() == words]), None)
 
@@ -76,6 +76,6 @@ def described(error: Column, every: Sequence[Column]) -> Column | None:
         and column.meaning.quantity in wanted.get(of, ())
         and error.series in ("", column.series)
     ]
-    place = error.strand.cells[0].column or 0
-    before = [column for column in fitting if (column.strand.cells[0].column or 0) < place]
+    place = error.raw.cells[0].column or 0
+    before = [column for column in fitting if (column.raw.cells[0].column or 0) < place]
     return before[-1] if before else next(iter(fitting), None)

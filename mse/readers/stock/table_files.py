@@ -224,7 +224,7 @@ def _raise_samples(columns: Sequence[Column], options: TableOptions, held: RawSt
         parts: dict[str, list[YearAgeTable]] = {}
         for w in weights:
             if group is None or w.meaning.name.casefold() == group:
-                parts.setdefault(w.strand.name.casefold(), []).append(w.grid(by_age=False))
+                parts.setdefault(w.raw.name.casefold(), []).append(w.grid(by_age=False))
         if group is None and len(parts) > 1 and parts.keys() != samples.keys() != {""}:
             raise InputError(
                 f"There are weights for {listing(parts)}, but samples for {listing(samples)}."
@@ -261,17 +261,17 @@ def _note_use(layouts: Sequence[Layout], columns: Sequence[Column], held: RawSto
     for column in columns:
         quantity = column.meaning.quantity
         if quantity in _UNNAMED or (quantity in ERRORS and not described(column, columns)):
-            if column.strand.heading in column.layout.sheet.given:
+            if column.raw.heading in column.layout.sheet.given:
                 raise InputError(
                     f"holds: a column of {column.layout.source} cannot hold "
-                    f"'{column.strand.heading}'. Use words such as year, age, catch, effort, index "
+                    f"'{column.raw.heading}'. Use words such as year, age, catch, effort, index "
                     "or weight, and put a CV to the right of what it describes."
                 )
-            if not column.strand.heading.startswith("note "):
-                unused[f"{column.strand.heading or 'the values'} of {column.layout.source}"] = (
+            if not column.raw.heading.startswith("note "):
+                unused[f"{column.raw.heading or 'the values'} of {column.layout.source}"] = (
                     column.handle
                 )
-        elif column.strand.cells[0].column is not None:
+        elif column.raw.cells[0].column is not None:
             what = quantity.replace("_", " ") + " at age" * column.by_age
             read.append(f"{what} from {column.layout.source}")
     for layout in layouts:

@@ -27,7 +27,7 @@ def biology_of(columns: Sequence[Column], held: RawStock) -> dict[str, YearAgeTa
     found = defaultdict(list)
     for column in columns:
         if column.meaning.quantity in _BIOLOGY:
-            grid, heading = column.grid(repeats=True), column.strand.heading.lower()
+            grid, heading = column.grid(repeats=True), column.raw.heading.lower()
             if ("percent" in heading or "%" in heading) and (grid.values > 1).any():
                 grid = replace(grid, values=grid.values / 100)
             found[column.meaning.quantity].append(grid)
@@ -70,7 +70,7 @@ def fleets_of(columns: Sequence[Column], held: RawStock) -> list[RawSeries]:
         held.notes.append(f"The effort is {efforts[0].source}, and not that of {listing(parts)}.")
     kinds = [[c for c in catches if c.by_age], [c for c in catches if not c.by_age], efforts]
     groups = _by_name(catches or efforts)
-    named = {c.series: c.strand.name for c in catches + efforts if c.series and c.strand.name}
+    named = {c.series: c.raw.name for c in catches + efforts if c.series and c.raw.name}
     if len(named) <= 1 and all(len(_by_name(kind)) <= 1 for kind in kinds):
         if len(set(groups) - {""}) > 1:
             held.assumed.append(f"The catches named {listing(groups)} are of one fleet.")
@@ -155,7 +155,7 @@ def _by_name(columns: Sequence[Column]) -> dict[str, list[Column]]:
 
 def _record(name: str, own: list[Column], every: Sequence[Column], held: RawStock) -> RawSeries:
     for column in own:
-        if column.strand.cells[0].year is None:
+        if column.raw.cells[0].year is None:
             raise InputError(f"{column.source} has no years. Add a column named year.")
     efforts = [c.grid(False, c.by_age) for c in own if c.meaning.quantity == "effort"]
     counts = [c for c in own if c.meaning.quantity != "effort"]

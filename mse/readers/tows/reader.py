@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -12,19 +12,44 @@ from pydantic import Field
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing, suggest
+from mse.core.files import InputFile
 from mse.core.parameters import Name, Names
 from mse.core.plugins import register
 from mse.data import tow_columns as known
 from mse.data.spans import year_span
-from mse.data.tow_columns import likeliest, named
+from mse.data.tow_columns import CATCH, EFFORT, RATE, SPECIES, TIME, TOW_ID, YEAR, likeliest, named
 from mse.data.tows import Tows, level_key
-from mse.io.cells import MISSING
+from mse.io.cells import MISSING, TITLE_LINES, Sheet, sheets
 from mse.io.folders import empty_note, table_files, unused_note
 from mse.io.naming import how_to_name
 from mse.io.sniffing import headings_of
-from mse.io.tables import Table, column_name
+from mse.io.tables import Table, column_name, table_under
 from mse.readers.tows.catches import Choice, add_up, chosen_rows, distinct_tows, parse_choices
-from mse.readers.tows.tables import survey_tables
+
+
+def survey_tables(path: Path, given: Sequence[str] = ()) -> list[Table]:
+    """Each file or worksheet with a header that speaks of tows. `given` are the user's names."""
+    files = map(InputFile.read, table_files(path))
+    return [table for file in files for table in _tables_in(file, given)]
+
+
+def _tables_in(file: InputFile, given: Sequence[str]) -> Iterator[Table]:
+    found = [(*_header(sheet, given), sheet) for sheet in sheets(file)]
+    if found and found[0][2].delimiter:  # text, read once under each delimiter
+        # Spaces also part the words of one heading, so they are the last resort.
+        found = [max(found, key=lambda f: (f[0] > 1 and f[2].delimiter != " ", f[0]))]
+    yield from (table_under(sheet, at) for known, at, sheet in found if known > 1)
+
+
+def _header(sheet: Sheet, given: Sequence[str]) -> tuple[int, int]:
+    """The most known names in any of the first rows, and which row has them."""
+    patterns = [TOW_ID, TIME, *SPECIES, *YEAR, *CATCH, *RATE, *EFFORT, *map(re.escape, given)]
+    counts = [
+        len(named({column_name(cell) for cell in row.cells}, *patterns))
+        for row in sheet.rows[:TITLE_LINES]
+    ]
+    return (max(counts), counts.index(max(counts))) if counts else (0, 0)
+
 
 _NO_EFFORT = "none"
 

@@ -12,7 +12,7 @@ from mse.reporting.document import Figure, Section, Table
 from mse.reporting.numbers import number, with_error
 from mse.results.slices import totals
 from mse.results.store import Results
-from mse.salmon.metrics.targets import NEEDED, misses
+from mse.salmon.metrics.performance import NEEDED, misses
 from mse.salmon.reporting.figures import dodged, label_places
 from mse.salmon.summaries.feedback import escapement_by_stock, steering, target_misses
 from mse.summaries.statistics import quantiles

@@ -6,7 +6,7 @@ import pandas as pd
 from mse.core.arrays import known_mean
 from mse.core.labelled import Labelled, tidy
 from mse.results.store import Results
-from mse.salmon.metrics.targets import NEEDED, misses
+from mse.salmon.metrics.performance import NEEDED, misses
 from mse.summaries.statistics import mean_and_error
 
 

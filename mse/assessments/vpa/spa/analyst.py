@@ -4,9 +4,9 @@ import numpy as np
 
 from mse.assessments.vpa import backward
 from mse.assessments.vpa.catches import Catches
-from mse.assessments.vpa.spa.lengths import cohort_pattern
 from mse.assessments.vpa.spa.options import Options
 from mse.assessments.vpa.spa.patterns import (
+    cohort_pattern,
     cumulative_f,
     gear_change,
     recruit_f,
@@ -14,12 +14,30 @@ from mse.assessments.vpa.spa.patterns import (
     survey_ratio,
     yearly_patterns,
 )
-from mse.assessments.vpa.spa.total_mortality import catch_curve_z, paloheimo_z
 from mse.assessments.vpa.spa.tuning import effort_of, full_f
-from mse.core.arrays import Bools, Floats, known_mean
+from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.errors import FitError, InputError
 from mse.core.parameters import format_years, require_within
 from mse.management.history import StockHistory
+
+
+def paloheimo_z(catch: Floats, effort: Floats) -> Floats:
+    """From each age and year to the next [year, age]; missing in the last of each."""
+    rate = ratio(catch, effort[:, None])
+    log_rate = np.log(np.where(rate > 0, rate, np.nan))
+    z = np.full(catch.shape, np.nan)
+    z[:-1, :-1] = log_rate[:-1, :-1] - log_rate[1:, 1:]
+    return z
+
+
+def catch_curve_z(catch: Floats, ages: Bools) -> Floats:
+    """Each year's fall of log catch with age, over some ages [year]."""
+    used = ages & (catch > 0)
+    age = np.where(used, np.arange(ages.size), np.nan)
+    age -= known_mean(age, axis=1)[:, None]
+    log_catch = np.log(np.where(used, catch, np.nan))
+    return -ratio(np.nansum(age * log_catch, axis=1), np.nansum(age**2, axis=1))
+
 
 _FULL_AGES = 3
 _ECHOING_AGES = 2

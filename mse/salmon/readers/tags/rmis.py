@@ -15,12 +15,12 @@ from mse.core.labelled import Axes
 from mse.core.parameters import Positive, Proportion, Years, format_years, require_span
 from mse.core.plugins import register
 from mse.data.spans import Ages
-from mse.io.folders import empty_note, unused_note
+from mse.io.columns import Header, find_header
+from mse.io.folders import empty_note, table_files, unused_note
 from mse.io.naming import how_to_name
 from mse.salmon.data.tags import TagRecoveries, TagSource
 from mse.salmon.readers.tags import accounts, fishery_map
 from mse.salmon.readers.tags.counts import Tally
-from mse.salmon.readers.tags.downloads import find_downloads, holds_rmis
 from mse.salmon.readers.tags.fishery_map import ESCAPEMENT, OCEAN, TERMINAL, FisheryMap
 from mse.salmon.readers.tags.options import (
     NEED_CATCH,
@@ -32,8 +32,30 @@ from mse.salmon.readers.tags.options import (
 )
 from mse.salmon.readers.tags.periods import MONTHS, Periods, parse_month
 from mse.salmon.readers.tags.placing import OLDEST_POSSIBLE, Placed, place
-from mse.salmon.readers.tags.recoveries import Fate, Recoveries, read_recoveries
+from mse.salmon.readers.tags.recoveries import TELLING, Fate, Recoveries, read_recoveries
 from mse.salmon.readers.tags.releases import CODE, Releases, read_releases
+
+
+def find_downloads(path: Path) -> tuple[list[Header], list[Header]]:
+    """The headers of releases and of recoveries. A file that is named is alone of its kind."""
+
+    def is_recoveries(names: list[str]) -> bool:
+        return "tag_code" in names and len({*names} & {*TELLING}) > 2 and "outcome" not in names
+
+    folder = path if path.is_dir() else path.parent
+    files = sorted({*table_files(folder, or_no_suffix=True), *table_files(path)})
+    found = [h for f in files if (h := find_header(f, lambda n: CODE in n or is_recoveries(n)))]
+    kinds = [[h for h in found if (CODE in h.names) == wanted] for wanted in (True, False)]
+    releases, recoveries = ([h for h in kind if h.path == path] or kind for kind in kinds)
+    return releases, recoveries
+
+
+def holds_rmis(path: Path) -> bool:
+    """Whether this is an RMIS download, or a folder with one."""
+    if path.is_file():
+        return bool(find_header(path, lambda names: bool({CODE, "tag_code"} & {*names})))
+    return any(find_downloads(path))
+
 
 # Spring and fall are those of section 3.2.4 of the Committee's report. The others are assumed.
 _LAST_MONTH_AT_SEA = {"spring": 6, "summer": 7, "fall": 9, "upriver bright": 9, "winter": 2}

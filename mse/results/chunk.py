@@ -43,7 +43,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Block:
+class Chunk:
     """Variables whose first axes are procedure and iteration."""
 
     iterations: range
@@ -94,7 +94,7 @@ def overlap(first: range, second: range) -> range:
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    """A block as a file, or as the content of one."""
+    """A chunk as a file, or as the content of one."""
 
     path: Path
     digest: str
@@ -123,41 +123,41 @@ class Part:
         return {only: found[only]} if only else found
 
 
-def save_part(folder: Path, block: Block, digest: str, code: str = "") -> Part:
-    """Write a block, marked with the fingerprints of its scenario and plug-ins."""
-    span = block.iterations
-    path = folder / f"{block.point + 1}-{span[0]}-{span[-1]}{PART_SUFFIX}"
+def save_part(folder: Path, chunk: Chunk, digest: str, code: str = "") -> Part:
+    """Write a chunk, marked with the fingerprints of its scenario and plug-ins."""
+    span = chunk.iterations
+    path = folder / f"{chunk.point + 1}-{span[0]}-{span[-1]}{PART_SUFFIX}"
     with replacing(path) as draft:
-        return _part(path, *_pack(draft, block, digest, code))
+        return _part(path, *_pack(draft, chunk, digest, code))
 
 
-def packed(block: Block) -> bytes:
+def packed(chunk: Chunk) -> bytes:
     """The content of a part file, to be kept inside another file."""
-    _pack(buffer := io.BytesIO(), block, "", "")
+    _pack(buffer := io.BytesIO(), chunk, "", "")
     return buffer.getvalue()
 
 
-def _pack(target: Path | io.BytesIO, block: Block, digest: str, code: str) -> tuple[bytes, bytes]:
-    """Write a block, and give its header and layout."""
-    span = block.iterations
+def _pack(target: Path | io.BytesIO, chunk: Chunk, digest: str, code: str) -> tuple[bytes, bytes]:
+    """Write a chunk, and give its header and layout."""
+    span = chunk.iterations
     header = {
         "digest": digest,
         "code": code,
-        "versions": dict(block.versions),
-        "point": block.point,
+        "versions": dict(chunk.versions),
+        "point": chunk.point,
         "iterations": [span.start, span.stop],
-        "incidents": [asdict(incident) for incident in block.incidents],
+        "incidents": [asdict(incident) for incident in chunk.incidents],
     }
     layout = {
         name: {
             "axes": {a: [] if a == "iteration" else list(labels) for a, labels in v.axes.items()},
             "units": v.units,
         }
-        for name, v in block.variables.items()
+        for name, v in chunk.variables.items()
     }
     texts = [json.dumps(document, default=int).encode() for document in (header, layout)]
     values = b"".join(
-        v.values.astype("<f8", copy=False).tobytes() for v in block.variables.values()
+        v.values.astype("<f8", copy=False).tobytes() for v in chunk.variables.values()
     )
     with zipfile.ZipFile(target, "w") as archive:
         for name, content in zip(_MEMBERS, [*texts, values], strict=True):

@@ -1,0 +1,42 @@
+"""The true stock, as the baseline assessments get it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from mse.core.arrays import Floats
+from mse.data.stock import StockSpec
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Census:
+    """The stock at the start of a year, observed with no error. Arrays are [age].
+
+    It serves baselines. Only an assessment whose input is annotated as a `Census` receives one.
+    """
+
+    is_truth = True  # so a procedure that reads it is never advised
+
+    conventions: StockSpec
+    """Has the stock's `ages`, `plus_group`, `spawning_time` and `quota_unit`."""
+    year: int
+    """The year that the advice is for."""
+    numbers: Floats
+    """Fish at each age."""
+    last_f: Floats
+    """Last year's fishing mortality."""
+    selectivity: Floats
+    """The pattern of last year's fishing, or of the fleets' gear if they did not fish."""
+    natural_mortality: Floats
+    """Per year."""
+    weight: Floats
+    """Of one fish in the stock."""
+    catch_weight: Floats
+    """Of one fish in the catch."""
+    spawning_weight: Floats
+    """Of one fish at spawning."""
+    maturity: Floats
+    """The share that spawns."""
+    reference_points: Mapping[str, float]
+    """The true ones by name, such as `f_msy`."""
+    shock: float
+    """This year's standard normal deviate, for an assessment that adds its own error."""
