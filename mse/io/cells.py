@@ -197,9 +197,13 @@ def _under_given_names(sheet: Sheet) -> Sheet:
     return sheet
 
 
+def without_comments(text: str) -> str:
+    """Blank the lines that are comments, for a stray quote in one would swallow those below it."""
+    return re.sub(rf'(?m)^[ \t]*"?{COMMENT}.*$', "", text) if "#" in text else text
+
+
 def _text_sheets(file: InputFile) -> Iterator[Sheet]:
-    # Comments go first, for a stray quote in one would swallow the lines below it.
-    text = re.sub(rf'(?m)^[ \t]*"?{COMMENT}.*$', "", decode(file))
+    text = without_comments(decode(file))
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:

@@ -3,24 +3,29 @@
 Each column is kept as its distinct cells and a code for each row, so that a cell is parsed once.
 """
 
+import csv
+import io
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mse.core.arrays import Bools, Floats, Ints
 from mse.core.errors import InputError, listing
-from mse.io.byte_cells import as_integers, cells_of
-from mse.io.cells import Row, Sheet
+from mse.core.files import InputFile
+from mse.io.cells import Row, Sheet, without_comments
 from mse.io.naming import how_to_name
 from mse.io.sniffing import top_rows
 from mse.io.tables import column_name, refuse_twin_columns
+from mse.io.text import decode
 
+_BLOCK_CHARACTERS = 2**23
 _PLAIN = re.compile(r"(\d{1,20}(\.\d*)?)?")
 
 
@@ -40,16 +45,9 @@ class Column:
         return cls(distinct, codes)
 
     @classmethod
-    def of_bytes(cls, cells: NDArray[np.bytes_]) -> "Column":
-        """The same, from an array of UTF-8."""
-        group, first = group_rows(as_integers(cells))
-        distinct = cls.of([cell.decode(errors="replace") for cell in cells[first].tolist()])
-        return cls(distinct.cells, distinct.codes[group])
-
-    @classmethod
     def joined(cls, parts: Sequence["Column"]) -> "Column":
         """One column below another."""
-        merged = cls.of([cell for part in parts for cell in part.cells])
+        merged = cls.of(np.concatenate([part.cells for part in parts]).tolist())
         recoded = np.split(merged.codes, np.cumsum([len(part.cells) for part in parts])[:-1])
         codes = [new[part.codes] for new, part in zip(recoded, parts, strict=True)]
         return cls(merged.cells, np.concatenate(codes))
@@ -62,13 +60,6 @@ class Column:
     def text(self) -> NDArray[Any]:
         """The cell in every row."""
         return self.cells[self.codes]
-
-    def encoded(self) -> NDArray[np.bytes_]:
-        """The same, in UTF-8."""
-        cells = (
-            self.cells if self.cells.dtype.kind == "S" else np.char.encode(self.cells.astype(str))
-        )
-        return cells[self.codes]
 
 
 @dataclass(frozen=True)
@@ -133,7 +124,7 @@ class Header:
     def read_named(
         self, required: Sequence[str], optional: Sequence[str] = (), ids: Collection[str] = ()
     ) -> Columns:
-        """The columns of these names. The cells of `ids` seldom repeat, and are left uncoded."""
+        """The columns of these names. The cells of `ids` seldom repeat, and alone make no row."""
         names, where = self.names, f"{self.path}, line {self.row.line}"
         if lacking := [name for name in required if name not in names]:
             advice = how_to_name(f"COLUMN:{lacking[0].split()[0]}")
@@ -144,15 +135,9 @@ class Header:
 
     def read(self, places: Mapping[str, int], ids: Collection[str] = ()) -> Columns:
         """The columns at these positions, without blank rows, comments and repeated headers."""
-        wanted, uncoded = sorted({0, *places.values()}), {places[n] for n in ids if n in places}
+        wanted, unique = sorted({0, *places.values()}), {places[n] for n in ids if n in places}
         if self.sheet.delimiter:
-            lines, cells = cells_of(self.path, self.row, self.sheet.delimiter, wanted)
-            found = {
-                at: Column(raw, np.arange(len(raw)))
-                if at in uncoded - {0}
-                else Column.of_bytes(raw)
-                for at, raw in cells.items()
-            }
+            lines, found = self._read_text(wanted)
         else:
             rows = [row for row in self.sheet.rows if row.line > self.row.line]
             lines = np.array([row.line for row in rows], dtype=np.int64)
@@ -160,7 +145,7 @@ class Header:
         idle = np.zeros(len(lines), dtype=np.bool_)
         for like in ([""] * len(self.row.cells), self.row.cells):
             same = np.arange(len(lines))
-            for at in sorted({*wanted} - uncoded):
+            for at in sorted({*wanted} - unique):
                 same = same[np.equal(found[at].cells, like[at])[found[at].codes[same]]]
             idle[same] = True
         if idle.all():
@@ -168,6 +153,89 @@ class Header:
         busy = ~idle if idle.any() else slice(None)
         kept = {n: Column(found[at].cells, found[at].codes[busy]) for n, at in places.items()}
         return Columns(str(self.path), self.sheet.delimiter, lines[busy], kept, self.sheet.typed)
+
+    def _read_text(self, wanted: list[int]) -> tuple[Ints, dict[int, Column]]:
+        """The line of each row, and the wanted columns. Blocks of lines keep the memory small."""
+        above, lines, blocks = self.row.line, [], []
+        with _open_text(self.path) as file:
+            for _ in range(above):
+                file.readline()
+            while block := file.readlines(_BLOCK_CHARACTERS) or [""] * (not blocks):
+                if (columns := self._by_pandas(block, wanted)) is None:
+                    starts, columns = self._row_by_row(block, file, above, wanted)
+                else:
+                    starts = np.arange(len(block) + 1)
+                lines.append(above + 1 + starts[:-1])
+                blocks.append(columns)
+                above += int(starts[-1])
+        joined = map(Column.joined, zip(*blocks, strict=True))
+        return np.concatenate(lines), dict(zip(wanted, joined, strict=True))
+
+    def _by_pandas(self, block: list[str], wanted: list[int]) -> list[Column] | None:
+        """None unless each line is one row, with nothing beyond the last heading."""
+        import pandas as pd
+
+        mark = self.sheet.delimiter
+        spare = range(len(self.row.cells), 1 + max(line.count(mark) for line in block))
+        headings = mark.join(map(str, range(max(spare.start, spare.stop))))
+        text = "".join([headings, "\n", *block])
+        if "\0" in text:  # at which pandas would end a cell
+            return None
+        try:
+            table = pd.read_csv(
+                io.BytesIO(without_comments(text).encode()),
+                sep=mark,
+                usecols=[*wanted, *spare],
+                dtype=object,
+                index_col=False,
+                na_filter=False,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+            )
+        except pd.errors.ParserError:
+            return None
+        if len(table) != len(block) or table.iloc[:, len(wanted) :].to_numpy().any():
+            return None
+        coded = (pd.factorize(table[str(at)].to_numpy()) for at in wanted)
+        return [Column(cells, codes.astype(np.int32)) for codes, cells in coded]
+
+    def _row_by_row(
+        self, block: list[str], rest: TextIO, above: int, wanted: list[int]
+    ) -> tuple[Ints, list[Column]]:
+        """Slower, but it knows the lines: how many lie before each row, and after the last."""
+        width, starts, rows = len(self.row.cells), [0], []
+        # Only an open quote reads on into the rest of the file, and past its end.
+        source = map(without_comments, chain(block, rest, _past_the_end()))
+        reader = csv.reader(source, delimiter=self.sheet.delimiter, skipinitialspace=True)
+        while reader.line_num < len(block):
+            where = f"{self.path}, line {above + 1 + reader.line_num}"
+            try:
+                cells = next(reader)
+            except csv.Error:
+                raise InputError(f"{where} opens a quote that is never closed.") from None
+            if any(cells[width:]):
+                raise InputError(
+                    f"{where} has more cells than the {width} columns. "
+                    "Look for a stray delimiter, or a comma inside a number."
+                )
+            rows.append([cells[at].rstrip("\0") if at < len(cells) else "" for at in wanted])
+            starts.append(reader.line_num)
+        return np.array(starts), [Column.of(cells) for cells in zip(*rows, strict=True)]
+
+
+def _past_the_end() -> Iterator[str]:
+    yield from ()
+    raise csv.Error
+
+
+def _open_text(path: Path) -> TextIO:
+    """UTF-8 is read as it is needed. Wider encodings and odd line ends are decoded whole."""
+    with path.open("rb") as file:
+        start = file.read(2**16)
+    if b"\0" in start or re.search(rb"\r(?!\n|$)", start):
+        return io.StringIO(decode(InputFile.read(path)))
+    return path.open(encoding="utf-8", errors="replace")
 
 
 def find_header(path: Path, fits: Callable[[list[str]], bool]) -> Header | None:

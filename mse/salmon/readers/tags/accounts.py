@@ -35,7 +35,7 @@ def outcomes(
 
     used = fate <= Fate.USED_AS_TOLD
     ids = np.full(len(fate), "", dtype=object)
-    ids[~used] = [cell.decode(errors="replace") for cell in found.recovery_id[~used].tolist()]
+    ids[~used] = found.recovery_id.text()[~used]
     fisheries = Column.of([*(rule.fishery for rule in mapping.rules), ""])
     return pd.DataFrame(
         {

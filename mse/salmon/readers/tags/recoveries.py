@@ -4,14 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from functools import reduce
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mse.core.arrays import Bools, Floats, Ints
-from mse.io.byte_cells import as_integers
 from mse.io.cells import MISSING
 from mse.io.columns import Column, Columns, Header, group_rows
 from mse.salmon.readers.tags.fishery_map import FisheryMap
@@ -87,7 +84,7 @@ class Recoveries:
 
     file: Ints
     line: Ints
-    recovery_id: NDArray[np.bytes_]
+    recovery_id: Column
     tag_code: Column
     date: Column
     code: Ints
@@ -110,16 +107,13 @@ class Recoveries:
 
         An id alone will not do, for a spreadsheet turns different ones into the same date.
         """
-        ids = as_integers(self.recovery_id)
-        digest = reduce(lambda a, b: a * 1_000_003 + b, ids)  # quickly rules out most rows
-        rising = np.sort(digest)
-        twice = rising[1:][rising[1:] == rising[:-1]]
-        rows = np.flatnonzero(np.isin(digest, twice) & (self.release >= 0))
-        keys = (*ids, self.date.codes, self.agency.codes, self.release, self.code)
+        ids = self.recovery_id.codes
+        rows = np.flatnonzero((np.bincount(ids)[ids] > 1) & (self.release >= 0))
+        keys = (ids, self.date.codes, self.agency.codes, self.release, self.code)
         group, first = group_rows(key[rows] for key in keys)
         rows = rows[first[group] != np.arange(len(rows))]
-        again = np.zeros(len(digest), dtype=np.bool_)
-        again[rows] = Column.of_bytes(self.recovery_id[rows]).each(_is_whole_id)
+        again = np.zeros(len(ids), dtype=np.bool_)
+        again[rows] = [_is_whole_id(cell) for cell in self.recovery_id.cells[ids[rows]]]
         return again
 
 
@@ -186,7 +180,7 @@ def _read(file: int, rows: Columns, releases: Releases, fishery_map: FisheryMap)
     return Recoveries(
         file=np.full(len(year), file),
         line=rows.lines,
-        recovery_id=rows["recovery_id"].encoded(),
+        recovery_id=rows["recovery_id"],
         tag_code=rows["tag_code"],
         date=rows["recovery_date"],
         code=code.astype(np.int64),
