@@ -4,24 +4,41 @@ Usage: python analysis/dic_structure.py [REPLICATES]
 """
 
 import sys
+import tempfile
 import tomllib
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import mse
-from mse.assessments.sca.ranking import PLAUSIBLE_DIC, RankedVariants, Variant
-from mse.core.parameters import validate
-from mse.observation.stock.model import Monitoring
-from mse.operating.age_structured.model import AgeStructured
+
+
+class Variant(NamedTuple):
+    """A row of the model-selection table."""
+
+    selectivity_by_area: bool
+    selectivity: str
+    catchability_by_area: bool
+    catchability_blocks: bool
+
+    @property
+    def name(self) -> str:
+        scope = {True: "by area", False: "shared"}
+        return (
+            f"{self.selectivity} selectivity {scope[self.selectivity_by_area]}; "
+            f"{'blocked' if self.catchability_blocks else 'constant'} catchability "
+            f"{scope[self.catchability_by_area]}"
+        )
+
 
 STUDY = Path(__file__).parent.parent / "scenarios/lake-erie"
 AGES = np.arange(2, 8)
-KEYS = ["selectivity_by_area", "selectivity", "catchability_by_area", "catchability_blocks"]
+KEYS = list(Variant._fields)
+PLAUSIBLE_DIC = 7  # published
 TRUTHS = [
     Variant(by_area, form, q_by_area, blocks)
     for form in ("free", "gamma")
@@ -86,16 +103,30 @@ def simulate(truth: Variant, iteration: int, moving: bool = False) -> tuple[mse.
     for series in keys["observation"]["series"].values():
         series["ages"] = "multinomial"
         del series["age_sd"]
-    del operating["model"], keys["observation"]["model"]
-    model, monitoring = (
-        validate(AgeStructured, operating),
-        validate(Monitoring, keys["observation"]),
-    )
-    monitoring.check(model)
-    streams = mse.Streams(keys["seed"], iteration)
-    world = model.start(streams)
-    data: Any = monitoring.start(world, streams).observe(2009, mse.StockData)
-    return data, float(world.truth()["abundance"].select(year=2008).values)
+    data = first_data(operating, keys["observation"], iteration)
+    # A survey of every fish, with no error, shows the same past as it truly was.
+    operating["surveys"] = [{"name": "all", "selectivity": 1, "catchability": 1, "timing": 0}]
+    census = first_data(operating, {"model": "monitoring", "series": {"all": {"sd": 0}}}, iteration)
+    return data, float(census.index[-1, 0])
+
+
+def first_data(operating: Any, observation: Any, iteration: int) -> mse.StockData:
+    """What a procedure is given in its first year."""
+    seen = []
+
+    @mse.assessment("keep-data")
+    def keep(data: mse.StockData) -> mse.Estimate:
+        seen.append(data)
+        return mse.Estimate()
+
+    procedure = {"name": "closed", "assessment": "keep-data"}
+    changes = {
+        "operating": operating | {"years": "2009"},
+        "observation": observation,
+        "procedures": [procedure | {"rule": {"name": "constant-catch", "catch": 0}}],
+    }
+    mse.replay("lake-erie", "closed", iteration, set=changes)
+    return seen[0]
 
 
 def down_weight_scales(data: mse.StockData, until: int = FIRST_OTOLITH_YEAR) -> mse.StockData:
@@ -104,8 +135,37 @@ def down_weight_scales(data: mse.StockData, until: int = FIRST_OTOLITH_YEAR) -> 
     return replace(data, sample_size=data.sample_size * weights[:, None])
 
 
-def ranking(estimate: mse.Estimate) -> pd.DataFrame:
-    table: pd.DataFrame = estimate.tables["model-selection"].copy()
+def assess(method: str, data: mse.StockData, **options: Any) -> mse.Outcome:
+    """Write the data as a user's tables, and fit them."""
+    years, series = np.array(data.years), data.fleets + data.surveys
+    settings = {
+        "natural_mortality": data.natural_mortality[0].tolist(),
+        "weight": data.weight[0].tolist(),
+        "maturity": data.maturity[0].tolist(),
+        "mean_f_ages": AGES.tolist(),
+        "catch_sd": {s.name: s.sd for s in data.fleets},
+        "effort_sd": {s.name: s.effort_sd for s in data.fleets},
+        "survey_sd": {s.name: s.sd for s in data.surveys},
+        "survey_timing": {s.name: s.timing for s in data.surveys},
+        "selectivity_blocks": {s.name: s.selectivity_blocks for s in series},
+        "catchability_blocks": {s.name: s.catchability_blocks for s in series},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for s, (one, at_age) in enumerate(zip(series, data.at_age().swapaxes(0, 1), strict=True)):
+            kind, what = ("fleet", "catch") if one in data.fleets else ("survey", "index")
+            names = {kind: one.name, "year": years}
+            totals = pd.DataFrame({**names, f"{what}_fish": data.totals[:, s]})
+            if kind == "fleet":
+                totals["effort"] = data.effort[:, s]
+            ages = pd.DataFrame({**names, "sample_size": data.sample_size[:, s]})
+            ages[AGES] = at_age
+            totals.to_csv(Path(folder, f"{what}_{s}.csv"), index=False)
+            ages.to_csv(Path(folder, f"{what}_{s}_ages.csv"), index=False)
+        return mse.assess(method, folder, **settings, **options)
+
+
+def ranking(found: mse.Outcome) -> pd.DataFrame:
+    table = found["model-selection"].copy()
     choices = zip(
         *(table[k] == "yes" if k != "selectivity" else table[k] for k in KEYS), strict=True
     )
@@ -116,7 +176,7 @@ def ranking(estimate: mse.Estimate) -> pd.DataFrame:
 def trial(truth: Variant, iteration: int, moving: bool, **options: Any) -> dict[str, Any]:
     """Where fish move no variant is true, and each choice is scored against the fullest."""
     data, abundance = simulate(truth, iteration, moving)
-    table = ranking(RankedVariants(sensitivities=False, **options)(data))
+    table = ranking(assess("sca-variants", data, sensitivities=False, **options))
     right = SPATIAL if moving else truth
     best, true = table.iloc[0], table.loc[right.name]
     errors = 100 * (table["last_abundance"] / abundance - 1)
@@ -147,18 +207,18 @@ def beside_berger() -> None:
     """One data set of the best published structure, with every variant sampled."""
     unweighted, abundance = simulate(SPATIAL, 1)
     data = down_weight_scales(unweighted)
-    quick = RankedVariants(effort_in_dic=False)(data)
-    sampled = RankedVariants(effort_in_dic=False, mcmc=True, sensitivities=False)(data)
+    quick = assess("sca-variants", data, effort_in_dic=False)
+    sampled = assess("sca-variants", data, effort_in_dic=False, mcmc=True, sensitivities=False)
     theirs = published("model-selection").set_axis([truth.name for truth in TRUTHS])
     table = ranking(sampled).drop(columns=[*KEYS, "dic_weight", "problem", "last_abundance"])
     table["normal_delta_dic"] = ranking(quick)["delta_dic"]
     table[["published_delta_dic", "published_k"]] = theirs[["delta_dic", "effective_parameters"]]
     print(table.round(3).to_string(), *sampled.warnings, sep="\n")
-    print(quick.tables["sample-sizes"].round(2).to_string())
+    print(quick["sample-sizes"].round(2).to_string())
     print(f"True abundance in 2008: {abundance:,.0f}")
-    print(quick.tables["sensitivity"].round(1).to_string())
+    print(quick["sensitivity"].round(1).to_string())
     print(published("assessment-sensitivity").to_string())
-    plain = RankedVariants(effort_in_dic=False, sensitivities=False)(unweighted)
+    plain = assess("sca-variants", unweighted, effort_in_dic=False, sensitivities=False)
     both = {"down-weighted": ranking(quick), "full weight": ranking(plain)}
     columns = ["delta_dic", "last_abundance"]
     print("Ages from scales:")

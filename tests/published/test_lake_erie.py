@@ -76,11 +76,9 @@ def test_scale_ages_count_for_nine_tenths():
     data = dic_structure.simulate(dic_structure.SPATIAL, 1)[0]
     ohio = pd.Series(dic_structure.down_weight_scales(data).sample_size[:, 2], data.years)
     assert ohio[[1978, 2003, 2004, 2008]].tolist() == pytest.approx([140.4, 140.4, 156, 156])
-    all_scales = CatchAtAge()(dic_structure.down_weight_scales(data, until=2009))
+    all_scales = dic_structure.assess("sca", dic_structure.down_weight_scales(data, 2009), draws=0)
     by_option = CatchAtAge(age_weight=0.9)(data)
-    np.testing.assert_allclose(
-        all_scales.series["ssb"].values, by_option.series["ssb"].values, 1e-5
-    )
+    np.testing.assert_allclose(all_scales["by-year"]["ssb"], by_option.series["ssb"].values, 1e-5)
 
 
 @pytest.mark.parametrize(
