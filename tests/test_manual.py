@@ -109,6 +109,24 @@ def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, re
         assert {"ssb", "residuals-at-age", "retrospective", "methods", "tradeoff-1"} <= figures
 
 
+def test_the_tutorials_tuned_rule_has_the_risk_that_it_says(tmp_path):
+    page = ROOT / "docs/tutorial.md"
+    for _, text in blocks(page):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            (tmp_path / named[1]).write_text(text)
+    tuned = float(re.search(r"It finds about ([\d.]+) million", page.read_text("utf-8"))[1])
+    changes = {"procedures.ramp.rule.per_index": tuned * 1e6}
+    options = {"only": "ramp", "iterations": 100, "jobs": 1, "page": False}
+    found = mse.run(tmp_path / "my.toml", out=tmp_path / "run", set=changes, **options)
+    risk = found["metrics"].set_index("metric").loc["years-below-20pct-eggs"]
+    assert abs(risk["mean"] - 5) < 2 * risk["mc_se"] < 3
+
+
+def test_the_walleye_fit_gets_the_warnings_that_the_tutorial_says(tmp_path):
+    found = mse.assess("adapt", mse.new("walleye-data", tmp_path / "walleye"), years="1949-1969")
+    assert len(found.warnings) == 2 and "1957" in " ".join(found.warnings)
+
+
 def test_the_pieces_of_scenarios(tmp_path):
     _, (_, design) = blocks(ROOT / "docs/sweeps.md", "toml")
     (path := tmp_path / "my.toml").write_text('extends = "lake-erie"\n' + design)

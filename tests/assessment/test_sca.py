@@ -11,7 +11,7 @@ from mse.assessments.sca.objective import objective
 from mse.assessments.sca.problem import new_state
 from mse.assessments.sca.solution import details_of
 from mse.assessments.sca.start import cold_start
-from tests.support.plain_sca import plain_objective
+from tests.support.plain_sca import plain_objective, plain_problem
 from tests.support.stock import NOISY, TRAWL, history, started
 
 VARIED = {"operating.recruitment.sd": 0.6}
@@ -80,14 +80,16 @@ def gradient_at(x, problem):
 @pytest.mark.parametrize("case", CASES)
 def test_objective_and_gradient_match_the_plain_twin(cod, case):
     changes, options = CASES[case]
-    problem = build_design(first_data(cod, NOISY | changes)[1], CatchAtAge(**options)).problem
+    data = first_data(cod, NOISY | changes)[1]
+    problem = build_design(data, CatchAtAge(**options)).problem
     x = cold_start(problem, new_state(problem))
     x += np.random.default_rng(0).normal(0, 0.2, x.size)
     value, gradient = gradient_at(x, problem)
-    assert value == pytest.approx(plain_objective(x, problem), rel=1e-11)
+    plain = plain_problem(data, options, problem)
+    assert value == pytest.approx(plain_objective(x, plain), rel=1e-11)
     steps = 1e-5 * np.eye(x.size)
     numerical = [
-        (plain_objective(x + h, problem) - plain_objective(x - h, problem)) / 2e-5 for h in steps
+        (plain_objective(x + h, plain) - plain_objective(x - h, plain)) / 2e-5 for h in steps
     ]
     np.testing.assert_allclose(gradient, numerical, rtol=1e-6, atol=max(1e-5, value * 1e-10))
 

@@ -35,8 +35,8 @@ def test_every_published_cell_has_one_of_ours(study):
         assert len(ours.merge(published[keys])) == len(published)
 
 
-def test_the_calibration_holds(study):
-    """The inputs were fitted to these tables, so this is no independent check."""
+def test_calibration_check_against_the_tables_that_the_inputs_were_fitted_to(study):
+    """This is no independent check."""
     truth = study["true-catch-and-harvest-rate-beside-published"].query(
         "scenario == 1 or year > 1983"
     )
@@ -44,7 +44,7 @@ def test_the_calibration_holds(study):
         steady = fishery in ("1", "2")
         for column in ("catch_mean", "harvest_rate_mean"):
             assert means[column] == pytest.approx(
-                means[f"published_{column}"], rel=0.05 if steady else 0.2
+                means[f"published_{column}"], rel=0.025 if steady else 0.045
             )
         assert means["catch_cv_pct"] == pytest.approx(10 if steady else 60, rel=0.35)
     counts = study["contributing-stock-ages-beside-published"]
@@ -52,15 +52,16 @@ def test_the_calibration_holds(study):
 
 
 def test_chapter_5_reproduces(study):
-    assert study["index-wins"].set_index("index")["lowest_rmse"]["spfi"] >= 44
+    """Within the ranges that the manual gives for five seeds, which are regression values. The
+    published figures are 48 cells, and interquartile ranges of 6.6, 15.6 and 16.2."""
+    assert study["index-wins"].set_index("index")["lowest_rmse"]["spfi"] >= 47
     errors = study["relative-errors-beside-published"].query(
         "year > 1983 and `index` in ['rom', 'sa', 'spfi']"
     )
     ranges = (errors["q3_pct"] - errors["q1_pct"]).groupby(errors["index"]).mean()
     gap = np.sqrt(((errors["median_pct"] - errors["published_median_pct"]) ** 2).mean())
-    assert 5 < ranges["spfi"] < 8.5
-    assert ranges[["rom", "sa"]].between(12, 22).all()
-    assert gap < 5
+    assert 6.35 < ranges["spfi"] < 6.95 and 12.45 < ranges["rom"] < 14.35
+    assert 14.35 < ranges["sa"] < 16.15 and gap < 4.25
     spread = study["index-spread"].set_index("index")
     assert spread["iqr_pct"][ranges.index].tolist() == pytest.approx(ranges.tolist())
     assert spread["median_gap_pct"]["all"] == pytest.approx(gap)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import mse
+from tests.support.manual import row
 
 TABLES = Path(__file__).parent / "tables"
 
@@ -30,7 +31,7 @@ def southeast_alaska(public_data, method, **options):
 def test_southeast_alaska_landed_catch(public_data):
     published = pd.read_csv(public_data / "ctc-spfi-seak/seak_spfi_LC.CSV", nrows=38)
     found = southeast_alaska(public_data, "spfi")
-    np.testing.assert_allclose(found["by-year"]["index"], published["SPFI"], atol=1e-6, rtol=0)
+    np.testing.assert_allclose(found["by-year"]["index"], published["SPFI"], atol=5e-7, rtol=0)
     by_stratum = found["by-year-stratum"]["stratum_index"].to_numpy().reshape(38, 5)
     np.testing.assert_allclose(by_stratum, published.iloc[:, 3:8], atol=1e-6, rtol=0)
 
@@ -49,6 +50,8 @@ def test_southeast_alaska_with_strata_hidden(public_data):
     published = {"values": 45_718, "mean": 0.0036, "variance": 0.0028, "relative_error": 0.082}
     for name, value in published.items():
         assert value / 2 < rows.loc[1, name] < value * 2
+    ours = rows.loc[1, ["mean", "mean_mc_se", "variance", "relative_error"]]
+    assert ours.tolist() == row("Ours", "### Appendix 5")  # regression values
     assert rows.index.tolist() == [1, 2, 3] and rows["variance"].is_monotonic_increasing
 
 

@@ -13,6 +13,7 @@ from mse.assessments.sca.design import build_design
 from mse.assessments.sca.options import Options
 from mse.assessments.sca.problem import new_state
 from mse.readers.stock.readers import Tables
+from tests.support.manual import as_printed
 
 EFFORT = models.fishery()["effort"].loc[1949:1969].to_numpy(float)
 F = np.outer(EFFORT, 1e-4 * np.array([0.05, 0.2, 0.5, 0.8, 1, 1.1, 0.9, 1, 1]))
@@ -116,7 +117,7 @@ def test_ad_hoc_tuning_gives_the_last_year_the_mean_log_catchability_of_the_pack
 def test_the_separable_vpa_at_the_best_of_its_settings():
     options = {"reference_age": 4, "terminal_f": 1, "oldest_selectivity": 1}
     gap = gaps(refit("VPA", "1959-1969", method="separable-vpa", **options), "VPA", "1959-1969")
-    assert len(gap) == 11 and gap.abs().max() < 0.1
+    assert len(gap) == 11 and [100 * gap.abs().max()] == as_printed("8.9%")  # regression
 
 
 def test_the_spreadsheet_example_and_its_four_printed_terms():
@@ -190,7 +191,7 @@ def test_weisberg_s_model_parts_age_from_year_in_unbalanced_samples():
 
 def test_the_published_statistics():
     agreeing = summary.published_concordance().groupby("table")["agrees"].sum()
-    assert agreeing.to_dict() == {4: 5, 8: 6}
+    assert agreeing.to_dict() == {4: 5, 8: 6}  # regression values
     growth = summary.growth_correlations().query("table < 11").groupby("model")["miss"].max()
     assert growth["ADAPT"] < 0.01 and growth.max() < 0.06
 

@@ -7,6 +7,7 @@ import pytest
 
 import mse
 from mse.scenario.bundled import bundled_studies
+from tests.support.manual import row
 
 SNA1 = bundled_studies()["snapper-simulation"].with_name("snapper-sna1")
 
@@ -39,6 +40,11 @@ def test_the_two_step_base_cases(stock):
     assert fit[["b_final_over_b_msy", "b_first_over_b0"]].tolist() == pytest.approx(
         theirs[["b1998_over_bmsy", "b1970_over_b0"]].tolist(), abs=0.07
     )
+    ours = [
+        *fit[["b0", "b_msy", "b_final", "msy"]] / 1000,
+        *fit[["b_final_over_b_msy", "b_first_over_b0"]],
+    ]
+    assert ours == row(f"{stock}, base")[:12:2]  # regression values
 
 
 def test_hg_bop_is_close_in_every_cell_and_in_its_profile_of_initial_f():

@@ -3,12 +3,13 @@ import pytest
 
 import mse
 from analysis.spa_haddock import RULES, TABLES, TRIALS, pattern_miss, published, table_15, tuned_f
+from tests.support.manual import row
 
 
 def test_table_15_from_catch_and_effort_alone():
     table = table_15()
-    assert len(table) == 120 and table["beyond_a_thousand"].max() < 0.003
-    assert (table["f"] - table["f_per_yr"]).abs().max() < 0.0031
+    assert len(table) == 120 and table["beyond_a_thousand"].max() < 0.00075
+    assert (table["f"] - table["f_per_yr"]).abs().max() < 0.00235
 
 
 def test_the_workings():
@@ -19,7 +20,7 @@ def test_the_workings():
     z = published("paloheimo-z").merge(
         found["at-age"], left_on=["year_from", "age_from_yr"], right_on=["year", "age"]
     )
-    assert ((z["z_per_yr"] - z["paloheimo_z"]).abs() < 6e-4).sum() == 98
+    assert ((z["z_per_yr"] - z["paloheimo_z"]).abs() < 6e-4).sum() == 98  # a regression value
     first = published("oldest-age-f-iterations").query("table == 12 and iteration == 1")
     ours = found["by-iteration-year"].query("iteration == 1")["oldest_f"]
     np.testing.assert_allclose(ours, first["f_oldest_per_yr"], atol=0.0014)
@@ -28,7 +29,9 @@ def test_the_workings():
 def test_the_f_that_each_rule_chooses():
     best, earlier, predicted, through_origin = (tuned_f(**options) for options in RULES.values())
     assert best == pytest.approx(0.30, abs=0.03)
-    assert (earlier, predicted, through_origin) == pytest.approx((0.28, 0.48, 0.38), abs=0.005)
+    # Regression values: the paper describes the other rules, and does not run them.
+    assert [best, earlier] == row("F in 1988 by the best")[:1] + row("By the best R")
+    assert [predicted, through_origin] == row("By predicting 1988")
 
 
 def test_the_years_of_a_cumulative_f_above_2_are_those_of_the_true_f():

@@ -7,6 +7,7 @@ import pytest
 import mse
 from mse.salmon.readers.tags.periods import MONTHS
 from mse.salmon.readers.tags.recoveries import Fate
+from tests.support.manual import row
 
 MONTHLY = {"monthly_mortality": [0.0561, 0.0184]}
 
@@ -19,13 +20,13 @@ def published(public_data):
 
 def as_recoveries(published):
     """Each published impact and river return, as one recovery that stands for that many fish."""
-    for brood, row in published.iterrows():
+    for brood, cells in published.iterrows():
         for age in (2, 3, 4, 5):
             for code, name in ((54, f"Age{age}Sp"), (50, f"Age{age}Hat"), (46, f"InRiver{age}")):
-                yield brood, brood + age, 5, code, row.get(name, 0)
+                yield brood, brood + age, 5, code, cells.get(name, 0)
             for month in range(4, 12):
                 name = "Sept" if month == 9 else MONTHS[month - 1][:3]
-                yield brood, brood + age - 1, month, 10, row.get(f"{name}{age}", 0)
+                yield brood, brood + age - 1, month, 10, cells.get(f"{name}{age}", 0)
 
 
 def test_the_published_monthly_abundances_come_back(published, tmp_path):
@@ -62,3 +63,12 @@ def test_the_downloads_run_as_they_are_and_every_recovery_is_accounted_for(publi
     assert counts[Fate.NO_RELEASE.words] == (raw["brood_year"] == 2018).sum()
     rates = found["at-age"].query("age == 3").set_index("brood")["exploitation_rate"]
     assert rates.loc[2002:2011].isna().all() and rates.loc[2012:2016].notna().all()
+
+
+def test_the_manuals_table_of_the_downloads(public_data):
+    """Ours are regression values. The publication has records that RMIS lacks."""
+    found = mse.assess("cohort", public_data / "cwt-winter-run", **MONTHLY)
+    at_3 = found["at-age"].query("age == 3").set_index("brood")
+    for brood in (2001, *range(2012, 2017)):
+        ours = at_3.loc[brood, ["numbers", "exploitation_rate"]].tolist()
+        assert ours == row(str(brood), "| Brood | Cohort")[::2]

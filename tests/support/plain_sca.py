@@ -4,6 +4,58 @@ import numpy as np
 from scipy.special import expit
 
 
+def plain_problem(data, options, layout):
+    """What the objective reads of the data, by the manual's account of the model.
+
+    Only the layout of the parameters, and their priors, are taken from the package's own problem.
+    """
+    if window := options.get("window"):
+        data = data.between(data.years[-window], data.years[-1])
+    series = data.fleets + data.surveys
+    lognormal, weights = options.get("age_error") == "lognormal", options.get("data_weights", {})
+    totals, effort = data.totals.copy(), data.effort
+    sd = np.tile([max(s.sd, 0.05) for s in series], (len(totals), 1))
+    effort_sd = np.array([max(fleet.effort_sd, 0.05) for fleet in data.fleets])
+    if "f_sd" in options:
+        effort, effort_sd = np.ones(effort.shape), options["f_sd"]
+    fishing = (data.catch != 0) & (effort != 0)
+    for n, catch in enumerate(data.catch.T):
+        lost = np.flatnonzero(np.isnan(catch) & np.isnan(effort[:, n]))
+        known = np.flatnonzero(catch > 0)
+        totals[lost, n], sd[lost, n] = np.exp(np.interp(lost, known, np.log(catch[known]))), 0.5
+    per_fish = np.stack([data.weight[:-1] ** (s.unit == "weight") for s in series], axis=1)
+    for n, fleet in enumerate(data.fleets):
+        per_fish[:, n] = data.weight_in_catch[:-1] ** (fleet.unit == "weight")
+    ages = np.array(data.conventions.ages)
+    for n, one in enumerate(series):
+        if one.ages:
+            per_fish[:, n, (ages < one.ages[0]) | (ages > one.ages[1])] = 0
+    at_age = np.nan_to_num(data.at_age()) * lognormal
+    aged = at_age.any(axis=2)
+    totals[aged] = np.nan  # the numbers at age stand in for their total
+    for y, n, a in np.argwhere((aged[..., None] & (at_age == 0))[:, : len(data.fleets)]):
+        at_age[y, n, a] = min(c for c in data.at_age()[:, n, a] if c > 0) / 2
+    counts = np.nan_to_num(data.compositions * data.sample_size[..., None])
+    return layout._replace(
+        ages=ages,
+        plus_group=data.conventions.plus_group,
+        natural_mortality=data.natural_mortality[:-1],
+        timing=np.array([s.timing for s in series]),
+        per_fish=per_fish,
+        fishing=fishing,
+        log_total=np.log(np.where(totals > 0, totals, 1)),
+        total_weight=(totals > 0) / sd**2,
+        log_effort=np.log(np.where(effort > 0, effort, 1)),
+        effort_weight=((effort > 0) & fishing) * weights.get("effort", 1) / effort_sd**2,
+        counts=counts * (not lognormal),
+        log_at_age=np.log(np.where(at_age > 0, at_age, 1)),
+        at_age_weight=(at_age > 0) / 0.5**2,  # where every SD starts
+        recruit_precision=options.get("recruitment_sd", 10) ** -2.0,
+        variance_floor=0.05**2,
+        fixed_variance=options.get("error_scale", lognormal) ** 2,
+    )
+
+
 def plain_objective(x, p):
     years, series, ages = p.counts.shape
     fleets = p.fishing.shape[1]
