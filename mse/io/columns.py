@@ -22,7 +22,7 @@ from mse.core.files import InputFile
 from mse.io.cells import Row, Sheet, without_comments
 from mse.io.naming import how_to_name
 from mse.io.sniffing import top_rows
-from mse.io.tables import column_name, refuse_twin_columns
+from mse.io.tables import column_name, refuse_extra_cells, refuse_twin_columns
 from mse.io.text import decode
 
 _BLOCK_CHARACTERS = 2**23
@@ -179,7 +179,8 @@ class Header:
         spare = range(len(self.row.cells), 1 + max(line.count(mark) for line in block))
         headings = mark.join(map(str, range(max(spare.start, spare.stop))))
         text = "".join([headings, "\n", *block])
-        if "\0" in text:  # at which pandas would end a cell
+        # pandas would end a cell at a null byte, and pad every row to the length of a wild one.
+        if "\0" in text or len(spare) > len(self.row.cells):
             return None
         try:
             table = pd.read_csv(
@@ -209,22 +210,20 @@ class Header:
         source = map(without_comments, chain(block, rest, _past_the_end()))
         reader = csv.reader(source, delimiter=self.sheet.delimiter, skipinitialspace=True)
         while reader.line_num < len(block):
-            where = f"{self.path}, line {above + 1 + reader.line_num}"
+            line = above + 1 + reader.line_num
             try:
                 cells = next(reader)
             except csv.Error:
+                where = f"{self.path}, line {line}"
                 raise InputError(f"{where} opens a quote that is never closed.") from None
-            if any(cells[width:]):
-                raise InputError(
-                    f"{where} has more cells than the {width} columns. "
-                    "Look for a stray delimiter, or a comma inside a number."
-                )
+            refuse_extra_cells(str(self.path), Row(line, cells), width)
             rows.append([cells[at].rstrip("\0") if at < len(cells) else "" for at in wanted])
             starts.append(reader.line_num)
         return np.array(starts), [Column.of(cells) for cells in zip(*rows, strict=True)]
 
 
 def _past_the_end() -> Iterator[str]:
+    """The csv module would let the end of a file close a quote."""
     yield from ()
     raise csv.Error
 

@@ -200,12 +200,17 @@ def table_of(sheet: Sheet, columns: Mapping[str, int], rows: Sequence[Row]) -> T
         raise InputError(f"{sheet.name} has no rows of data.")
     width = max(columns.values()) + 1
     for row in rows:
-        if any(row.cells[width:]):
-            raise InputError(
-                f"{sheet.where(row)} has more cells than the {width} columns. "
-                "Look for a stray delimiter, or a comma inside a number."
-            )
+        refuse_extra_cells(sheet.name, row, width)
     return Table(sheet, columns, rows)
+
+
+def refuse_extra_cells(file: str, row: Row, width: int) -> None:
+    """A row with something beyond the last column."""
+    if any(row.cells[width:]):
+        raise InputError(
+            f"{file}, line {row.line} has more cells than the {width} columns. "
+            "Look for a stray delimiter, or a comma inside a number."
+        )
 
 
 def _refuse_misspellings(

@@ -26,6 +26,11 @@ def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
     return mean, ratio(np.sqrt(variance), counts.sum(axis=-1))
 
 
+def mean_columns(name: str, values: Floats) -> dict[str, Floats]:
+    """The same, as a table's columns."""
+    return dict(zip((name, f"{name}_mc_se"), mean_and_error(values), strict=True))
+
+
 def quantiles(values: Floats, levels: Sequence[float]) -> Floats:
     """Quantiles [level, ...] over all iterations and values, interpolated linearly."""
     ordered = np.sort(values.reshape(*values.shape[:-2], -1), axis=-1)  # NaN sorts last

@@ -26,6 +26,7 @@ from mse.salmon.data.tags import CohortTables, StratumRates, TagRecoveries
 from mse.salmon.dynamics import relative_to_base
 
 _NOTABLE_SHARE = 0.01
+_WITHOUT_TAGS = {"units", "min_catch", "fill", "gap_trials", "gap_years", "seed", "bootstrap"}
 _FILLED: dict[Fill, str] = {
     "average-proportion": "Its catch is left out, and its abundance comes from the average "
     "proportion correction.",
@@ -38,13 +39,21 @@ _UNFILLED: dict[Fill, str] = {
 
 
 @dataclass(frozen=True)
-class Gaps:
+class _Strata:
     """Arrays are [year, stratum, fishery]. `unknown` marks the missing indices [year, fishery]."""
 
     data: CohortTables | StratumRates
     fisheries: tuple[str, ...]
     catch: Floats
-    usable: Bools
+    counted_catch: Floats
+    """The catch in the units of the index."""
+    abundance: Floats
+    """Missing where a stratum is not usable."""
+    converged: bool = True
+
+    @property
+    def usable(self) -> Bools:
+        return ~np.isnan(self.abundance)
 
     def notes(self, fill: Fill, unknown: Bools) -> list[str]:
         """Which years are filled, and why any has no index."""
@@ -94,23 +103,6 @@ class Gaps:
             alone = notable & (np.arange(len(self.fisheries)) == f)
             warnings += notes_by_fishery(text, alone, self.data.years, self.fisheries)
         return warnings
-
-
-_WITHOUT_TAGS = {"units", "min_catch", "fill", "gap_trials", "gap_years", "seed", "bootstrap"}
-
-
-@dataclass(frozen=True)
-class _Strata:
-    """Arrays are [year, stratum, fishery]."""
-
-    data: CohortTables | StratumRates
-    fisheries: tuple[str, ...]
-    catch: Floats
-    counted_catch: Floats
-    """The catch in the units of the index."""
-    abundance: Floats
-    """Missing where a stratum is not usable."""
-    converged: bool = True
 
 
 @assessment("spfi")
@@ -177,7 +169,7 @@ class Spfi(IndexOptions):
         return np.where(usable, ratio(catch, tag_rate), np.nan)  # eq. 4-9
 
     def _series(self, strata: _Strata) -> dict[str, Labelled]:
-        data, abundance, usable = strata.data, strata.abundance, ~np.isnan(strata.abundance)
+        data, abundance, usable = strata.data, strata.abundance, strata.usable
         filled = FILLS[self.fill](abundance)
         total = yearly_total(filled, abundance)
         counted = counted_catch(self.fill, strata.counted_catch, strata.catch, abundance)
@@ -201,12 +193,11 @@ class Spfi(IndexOptions):
 
     def _estimate(self, strata: _Strata) -> Estimate:
         series = self._series(strata)
-        gaps = Gaps(strata.data, strata.fisheries, strata.catch, ~np.isnan(strata.abundance))
         unknown = np.isnan(series["relative_harvest_rate"].values)
         estimate = Estimate(
             series=series,
-            notes=[*strata.data.notes, *gaps.notes(self.fill, unknown)],
-            warnings=gaps.warnings(self.fill, unknown),
+            notes=[*strata.data.notes, *strata.notes(self.fill, unknown)],
+            warnings=strata.warnings(self.fill, unknown),
             converged=strata.converged,
         )
         if self.gap_trials:

@@ -8,7 +8,7 @@ from mse.core.labelled import Labelled, shape_of
 from mse.results.store import Results
 from mse.salmon.summaries.indices import keyed
 from mse.summaries.estimators import by_iteration, series_slices
-from mse.summaries.statistics import mean_and_error, percent_error, quantiles
+from mse.summaries.statistics import mean_and_error, mean_columns, percent_error, quantiles
 
 _EARLY_RATES = "early_exploitation_rate"
 _STOCK_AGE = ("procedure", "stock", "age")
@@ -33,10 +33,11 @@ def _errors(rates: Floats, truth: Floats) -> dict[str, Floats]:
     """Eq. 3-16 for rates [lag, iteration, sample, ...], averaged over samples, then summarised over
     the cells that were fished. The `nonzero` columns also drop each sample that recovered no tag,
     which biases them upward."""
-    errors, columns = percent_error(rates, truth), {}
+    errors = percent_error(rates, truth)
+    columns: dict[str, Floats] = {}
     for prefix, kept in {"": errors, "nonzero_": np.where(rates > 0, errors, np.nan)}.items():
         cells = known_mean(kept, axis=2).reshape(*kept.shape[:2], -1)
-        columns[f"{prefix}mean_pct"], columns[f"{prefix}mean_pct_mc_se"] = mean_and_error(cells)
+        columns |= mean_columns(f"{prefix}mean_pct", cells)
         columns[f"{prefix}median_pct"] = quantiles(cells, [0.5])[0]
     return columns
 

@@ -7,7 +7,7 @@ from mse.core.arrays import known_mean
 from mse.core.labelled import Labelled, tidy
 from mse.results.store import Results
 from mse.salmon.metrics.performance import NEEDED, misses
-from mse.summaries.statistics import mean_and_error
+from mse.summaries.statistics import mean_and_error, mean_columns
 
 
 def steering(results: Results, procedure: str, fishery: str) -> dict[str, Labelled]:
@@ -35,16 +35,7 @@ def escapement_by_stock(results: Results, years: list[int]) -> pd.DataFrame:
     for stock in results.axes["stock"]:
         spawners = results.read("escapement", stock=stock).select(year=years)
         values = spawners.ordered("procedure", "iteration", "year").values
-        mean, error = mean_and_error(values)
-        first = known_mean(values[0])
-        change, change_error = mean_and_error(100 * (values - values[0]) / (first or np.nan))
-        frames.append(
-            tidy(
-                {"stock": [stock], "procedure": procedures},
-                mean=mean,
-                mean_mc_se=error,
-                change_pct=change,
-                change_pct_mc_se=change_error,
-            )
-        )
+        change = 100 * (values - values[0]) / (known_mean(values[0]) or np.nan)
+        columns = mean_columns("mean", values) | mean_columns("change_pct", change)
+        frames.append(tidy({"stock": [stock], "procedure": procedures}, **columns))
     return pd.concat(frames, ignore_index=True)

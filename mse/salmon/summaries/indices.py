@@ -21,6 +21,7 @@ from mse.summaries.statistics import (
     bootstrap_error,
     coefficient_of_variation,
     mean_and_error,
+    mean_columns,
     percent_error,
     quantiles,
     resampled,
@@ -65,7 +66,7 @@ def true_catch_and_harvest_rate(results: Results) -> pd.DataFrame:
         for column, piece in zip(sources, pieces, strict=True):
             cells = by_iteration(piece.select(year=scored_years(results)), *CELL)
             yearly = cells.values.sum(axis=-1, keepdims=True)
-            columns[f"{column}_mean"], columns[f"{column}_mean_mc_se"] = mean_and_error(yearly)
+            columns |= mean_columns(f"{column}_mean", yearly)
             columns[f"{column}_cv_pct"] = 100 * coefficient_of_variation(yearly)
             error = bootstrap_error(coefficient_of_variation, yearly, vectorized=True)
             columns[f"{column}_cv_pct_mc_se"] = 100 * error
@@ -90,21 +91,11 @@ def _rows(index: Labelled) -> Axes:
 
 def index_means(results: Results) -> pd.DataFrame:
     """Table 4-4, with the mean of the true index."""
-    pieces = _by_fishery(results, ranked_indices(results))
-    return pd.concat([_index_means(results, *piece) for piece in pieces], ignore_index=True)
-
-
-def _index_means(results: Results, index: Labelled, truth: Floats) -> pd.DataFrame:
-    mean, error = mean_and_error(index.values)
-    true_mean, true_error = mean_and_error(truth)
-    return keyed(
-        results,
-        _rows(index),
-        mean=mean,
-        mean_mc_se=error,
-        true_mean=true_mean,
-        true_mean_mc_se=true_error,
-    )
+    frames = []
+    for index, truth in _by_fishery(results, ranked_indices(results)):
+        columns = mean_columns("mean", index.values) | mean_columns("true_mean", truth)
+        frames.append(keyed(results, _rows(index), **columns))
+    return pd.concat(frames, ignore_index=True)
 
 
 def relative_errors(results: Results) -> tuple[pd.DataFrame, Floats]:
@@ -218,7 +209,7 @@ def _stock_ages(results: Results, used: Labelled) -> pd.DataFrame:
     values = {"stocks": used.values.max(axis=3).sum(axis=2), "stock_ages": by_age.sum(axis=2)}
     for a, age in enumerate(used.axes["age"]):
         values[f"age{age}_pct"] = 100 * ratio(by_age[:, :, a], values["stock_ages"])
-    columns = {}
+    columns: dict[str, Floats] = {}
     for name, counts in values.items():
-        columns[name], columns[f"{name}_mc_se"] = mean_and_error(counts)
+        columns |= mean_columns(name, counts)
     return keyed(results, {axis: used.axes[axis] for axis in CELL[:2]}, **columns)

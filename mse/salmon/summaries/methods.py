@@ -12,14 +12,14 @@ from mse.results.store import Results
 from mse.salmon.summaries.broods import distribution
 from mse.salmon.summaries.indices import CELL, keyed
 from mse.summaries.estimators import aligned, series_slices
-from mse.summaries.statistics import mean_and_error, percent_error, root_and_error
+from mse.summaries.statistics import mean_and_error, mean_columns, percent_error, root_and_error
 
 
 def index_scores(results: Results) -> pd.DataFrame:
     """Each estimator's errors, pooled over the scored years, on the samples where it has values."""
     frames = []
     for axes, (index, truth) in _pieces(results, "index", ["index"]):
-        rmse, rmse_error = root_and_error(*_pooled((index - truth) ** 2))
+        rmse, rmse_error = root_and_error(*mean_and_error(_pooled((index - truth) ** 2)))
         columns = {
             "rmse": rmse,
             "rmse_mc_se": rmse_error,
@@ -59,9 +59,8 @@ def absolute_rate_errors(results: Results) -> pd.DataFrame:
     frames = []
     for axes, (rate, truth) in _pieces(results, "harvest_rate", ["harvest_rate"]):
         columns = distribution(percent_error(rate, truth), "_pct")
-        means = {"true_rate": truth, "missing_pct": _share(np.isnan(rate), truth)}
-        for name, values in means.items():
-            columns[name], columns[f"{name}_mc_se"] = mean_and_error(values)
+        columns |= mean_columns("true_rate", truth)
+        columns |= mean_columns("missing_pct", _share(np.isnan(rate), truth))
         frames.append(keyed(results, axes, **columns))
     return pd.concat(frames, ignore_index=True)
 
@@ -87,11 +86,11 @@ def _share(happened: np.ndarray, where_known: Floats) -> Floats:
     return np.where(np.isnan(where_known), np.nan, 100.0 * happened)
 
 
-def _pooled(values: Floats) -> tuple[Floats, Floats]:
-    """The mean and standard error of [..., year, iteration, sample]."""
+def _pooled(values: Floats) -> Floats:
+    """[..., year, iteration, sample] as [..., iteration, value]."""
     by_iteration = values.swapaxes(-3, -2)
-    return mean_and_error(by_iteration.reshape(*by_iteration.shape[:-2], -1))
+    return by_iteration.reshape(*by_iteration.shape[:-2], -1)
 
 
 def _columns(name: str, values: Floats) -> dict[str, Floats]:
-    return dict(zip((name, f"{name}_mc_se"), _pooled(values), strict=True))
+    return mean_columns(name, _pooled(values))

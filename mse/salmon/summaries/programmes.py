@@ -10,7 +10,7 @@ from mse.core.labelled import tidy
 from mse.results.store import Results
 from mse.salmon.summaries.indices import ranked_indices
 from mse.summaries.estimators import aligned, by_iteration, series_slices
-from mse.summaries.statistics import mean_and_error, percent_error, root_and_error
+from mse.summaries.statistics import mean_and_error, mean_columns, percent_error, root_and_error
 
 TARGETS_PCT = (2, 3, 5, 7.5, 10, 15, 20, 30, 50)
 MOST_MISSING_PCT = 5
@@ -47,7 +47,6 @@ def _errors(view: Results) -> Iterator[pd.DataFrame]:
         estimated, true = (by_iteration(values, *cell, "estimator") for values in (index, true))
         errors = percent_error(estimated.values, true.values)
         rmse, rmse_error = root_and_error(*mean_and_error(errors**2))
-        bias, bias_error = mean_and_error(errors)
         lacking = np.where(true.values > 0, np.isnan(errors), np.nan)
         programme = view.read("observed_programme", procedure=index.axes["procedure"][0])
         sizes, size_errors = mean_and_error(programme.ordered("item", "iteration").values)
@@ -55,8 +54,7 @@ def _errors(view: Results) -> Iterator[pd.DataFrame]:
             {axis: index.axes[axis] for axis in (*cell, "estimator")},
             rmse_pct=rmse,
             rmse_pct_mc_se=rmse_error,
-            bias_pct=bias,
-            bias_pct_mc_se=bias_error,
+            **mean_columns("bias_pct", errors),
             missing_pct=100 * known_mean(lacking, axis=(-2, -1)),
             **dict(zip(map(str, programme.axes["item"]), sizes, strict=True)),
             cost_mc_se=size_errors[-1],

@@ -34,14 +34,12 @@ def outcomes(
         return pd.Categorical.from_codes(column.codes, pd.Index(column.cells))
 
     used = fate <= Fate.USED_AS_TOLD
-    ids = np.full(len(fate), "", dtype=object)
-    ids[~used] = found.recovery_id.text()[~used]
     fisheries = Column.of([*(rule.fishery for rule in mapping.rules), ""])
     return pd.DataFrame(
         {
             "file": pd.Categorical.from_codes(found.file, pd.Index(files)),
             "line": found.line,
-            "recovery_id": pd.Series(ids, dtype=object),
+            "recovery_id": pd.Series(np.where(used, "", found.recovery_id.text()), dtype=object),
             "tag_code": coded(found.tag_code),
             "recovery_date": coded(found.date),
             "fishery": coded(Column(fisheries.cells, fisheries.codes[found.rule])),
@@ -94,7 +92,7 @@ def warnings(found: Recoveries, placed: Placed) -> list[str]:
 
     def having(fate: Fate, label: str) -> str:
         rows = placed.fate == fate
-        tags = found.tag_code.cells[found.tag_code.codes[rows]]
+        tags = found.tag_code.text()[rows]
         cells = found.code[rows] if label == "fishery code" else tags
         return f"{label} {listing(sorted(set(cells.tolist())), 4)}"
 

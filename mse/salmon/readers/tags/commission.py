@@ -83,10 +83,7 @@ class CatchSamples(TagOptions):
                 maturation_period=layout.maturation_period,
                 mean_maturation=rates[iteration],
                 survival=survival,
-                legal_share=incidental.legal_share,
-                release_mortality=incidental.release_mortality,
-                drop_off_deaths=incidental.drop_off_deaths,
-                terminal_drop_off_deaths=self.terminal_drop_off_deaths,
+                **incidental,
             )
             replicates.append(
                 Replicate(

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator
@@ -33,15 +32,6 @@ def _at_most_one(values: tuple[float, ...]) -> tuple[float, ...]:
 Proportions = Annotated[Positives, AfterValidator(_at_most_one)]
 
 
-@dataclass(frozen=True)
-class Incidental:
-    """As in `TagRecoveries`."""
-
-    legal_share: Floats
-    drop_off_deaths: Floats
-    release_mortality: Floats
-
-
 class TagOptions(Parameters):
     """The options that the readers of tag records share."""
 
@@ -68,18 +58,19 @@ class TagOptions(Parameters):
         whose = "" if self.survival else ", the Chinook Technical Committee's values"
         return values, f"Natural survival falls on entering an age: {rates}{whose} (--survival)."
 
-    def incidental_rates(self, axes: Axes) -> tuple[Incidental, str]:
-        """The rates on the axes period, fishery, stock and age, and a sentence on them."""
+    def incidental_rates(self, axes: Axes) -> tuple[dict[str, Any], str]:
+        """Fields of `TagRecoveries` by period, fishery, stock and age, and a sentence on them."""
+        rates: dict[str, Any] = {name: np.zeros(len(axes["fishery"])) for name in _BY_FISHERY}
+        rates["terminal_drop_off_deaths"] = self.terminal_drop_off_deaths
         if self.incidental is None:
-            none = np.zeros(len(axes["fishery"]))
-            return Incidental(np.ones(shape_of(axes)), none, none), (
+            return rates | {"legal_share": np.ones(shape_of(axes))}, (
                 "Only landed fish count as killed at sea. Deaths of undersized fish and drop-offs "
                 "are left out, so total exploitation is understated (--incidental)."
             )
         optional = [*axes, *_BY_FISHERY, "legal_share", *_LENGTHS]
         table = read_strict_table(self.incidental, [], optional)
-        drop_off, release = (_by_fishery(table, name, axes) for name in _BY_FISHERY)
-        return Incidental(_legal_shares(table, axes), drop_off, release), (
+        rates |= {n: _by_fishery(table, n, axes) for n in _BY_FISHERY if n in table.columns}
+        return rates | {"legal_share": _legal_shares(table, axes)}, (
             f"Incidental deaths follow {self.incidental.name}, alike in every year. Where it has "
             "no row, all fish are taken as legal (--incidental)."
         )
@@ -95,8 +86,6 @@ def by_age(option: str, values: Sequence[float], ages: Sequence[int]) -> Floats:
 
 
 def _by_fishery(table: Table, column: str, axes: Axes) -> Floats:
-    if column not in table.columns:
-        return np.zeros(len(axes["fishery"]))
     grid = table.grid(table.numbers(column, 0, 1), axes, fill=math.nan)
     rates = []
     for f, fishery in enumerate(axes["fishery"]):

@@ -222,10 +222,7 @@ class Rmis(TagOptions):
             mean_maturation=np.full(tally.shape[1:], np.nan),
             survival=survival,
             period_survival=period_survival,
-            legal_share=rates.legal_share,
-            release_mortality=rates.release_mortality,
-            drop_off_deaths=rates.drop_off_deaths,
-            terminal_drop_off_deaths=self.terminal_drop_off_deaths,
+            **rates,
         )
         return data, TagSource(
             assumed=(on_survival, on_rates),
