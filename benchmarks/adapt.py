@@ -25,7 +25,7 @@ def rows() -> Iterator[Row]:
         return
     data = VpaAdapt()(path)
     model = Adapt.model_validate(
-        {k: v for k, v in data.settings["adapt"].items() if k != "interval"}
+        {k: v for k, v in data.remarks.settings["adapt"].items() if k != "interval"}
     )
 
     def plain() -> float:

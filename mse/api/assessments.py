@@ -13,8 +13,6 @@ from mse.core.estimate import require_converged
 from mse.core.parameters import require_unique
 from mse.core.threads import one_thread
 from mse.core.version import __version__
-from mse.data.areas import AreaData
-from mse.data.stock import StockData
 from mse.inference.plausibility import doubts
 from mse.inference.retrospective import retrospective
 from mse.io.folders import NOT_READ
@@ -23,7 +21,7 @@ from mse.reporting.assessment.single import Assessed, assessment_document
 from mse.reporting.document import Document
 from mse.reporting.families import families
 from mse.reporting.files import report_files
-from mse.results.assessed import FILE_NAME, StoredAssessment
+from mse.results.assessed import FILE_NAME, to_bytes
 from mse.results.folder import OutputFolder
 
 
@@ -48,7 +46,7 @@ def assess(
     _require_free(out, overwrite)
     request = Request([method], data, options, settings, plugins)
     chosen, observed = request.methods[method], request.data
-    plugin, stock = chosen.configured.plugin, observed if isinstance(observed, StockData) else None
+    plugin, stock = chosen.configured.plugin, request.stock
     if chosen.reporting.retro and stock is None:
         raise InputError(f"--retro is for a stock's catches and indices, and {data} holds others.")
     name = Path(data).resolve().name
@@ -56,8 +54,8 @@ def assess(
     for family in families().values():
         if own := family.own_assessment(plugin, observed, title, facts):
             document, more_tables = own
-            files = {} if out is None else more_tables()
-            return _write(request, document, out, overwrite, page, None, files)
+            files = {} if out is None else {f"tables/{n}": v for n, v in more_tables().items()}
+            return _write(request, document, out, overwrite, page, files)
     try:
         estimate = chosen.fit(observed)
         details, draws = estimate.details(), estimate.draws()
@@ -78,12 +76,21 @@ def assess(
     document = replace(document, warnings=[*chosen.warnings, *document.warnings])
     for family in families().values():
         document = family.amend_assessment(document, observed)
-    series = {**estimate.series, **details} if estimate.converged else {}
-    warnings = list(document.warnings)
-    if isinstance(observed, AreaData) and (stock := estimate.status.get("whole_stock")):
-        warnings.append("The areas, seasons and gears of the assessment are merged into one.")
-    stored = StoredAssessment(options.pop("method"), name, options, warnings, stock, series, draws)
-    return _write(request, document, out, overwrite, page, stored)
+    stored = {"method": options.pop("method"), "source": name, "warnings": tuple(document.warnings)}
+    if out is not None and estimate.converged and estimate.stock_fit:
+        fit = estimate.stock_fit()
+        stored["warnings"] += fit.warnings
+        stored = {"stock_fit": replace(fit, **stored)}
+    else:
+        stored["data"] = stock
+        if stock and estimate.converged:
+            stored |= {
+                "series": {**estimate.series, **details},
+                "draws": draws,
+                "fit": estimate.fit,
+            }
+    files = {} if out is None else {FILE_NAME: to_bytes(**stored, options=options)}
+    return _write(request, document, out, overwrite, page, files)
 
 
 @one_thread()
@@ -110,7 +117,7 @@ def compare(
         raise InputError("Give two methods or more, as in adapt,sca.")
     _require_free(out, overwrite)
     request = Request(labels, data, options, settings, plugins)
-    if not isinstance(request.data, StockData):
+    if not request.stock:
         raise InputError(f"compare is for a stock's catches and indices, and {data} holds others.")
     if "retro" in options:
         raise InputError("--retro is an option of `mse assess`.")
@@ -132,7 +139,7 @@ def compare(
         )
     title = f"{', '.join(labels)}: {Path(data).resolve().name}"
     document = comparison_document(title, request.data, estimates, failures, _facts(request, data))
-    return _write(request, document, out, overwrite, page, None)
+    return _write(request, document, out, overwrite, page, {})
 
 
 def _unread(data: object) -> str:
@@ -161,8 +168,7 @@ def _write(
     out: str | Path | None,
     overwrite: bool,
     page: bool,
-    stored: StoredAssessment | None,
-    more_tables: Mapping[str, bytes] | None = None,
+    files: Mapping[str, bytes],
 ) -> Outcome:
     document = replace(document, notes=[*request.notes, *document.notes])
     if out is None:
@@ -170,7 +176,5 @@ def _write(
     folder = OutputFolder(out)
     with folder.claimed():
         folder.require_free(overwrite)
-        files = report_files(document, page)
-        files |= {f"tables/{name}": content for name, content in (more_tables or {}).items()}
-        folder.replace_work(files | ({FILE_NAME: stored.to_bytes()} if stored else {}))
+        folder.replace_work({**report_files(document, page), **files})
     return Outcome(document, folder, page)

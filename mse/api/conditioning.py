@@ -8,7 +8,7 @@ from mse.conditioning.scenario import Choices, conditioned
 from mse.core.parameters import validate
 from mse.core.threads import one_thread
 from mse.io.atomic import write_new
-from mse.results.assessed import StoredAssessment
+from mse.results.assessed import read_fit
 
 
 @one_thread()
@@ -36,7 +36,7 @@ def condition(
     }
     choices, target = validate(Choices, given), Path(path)
     tables = tables_folder(target)
-    scenario = conditioned(StoredAssessment.read(folder), choices, tables.name)
+    scenario = conditioned(read_fit(folder, choices.draws), choices, tables.name)
     texts = {
         target.parent / name: table.to_csv(index=False, float_format="%.8g", lineterminator="\n")
         for name, table in scenario.tables.items()

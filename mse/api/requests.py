@@ -15,7 +15,7 @@ from mse.core.estimate import Estimate
 from mse.core.files import InputFile
 from mse.core.parameters import Parameters, validate
 from mse.core.plugins import Configured, Plugin
-from mse.data.stock import StockData
+from mse.data.stock import Remarks, StockData
 from mse.io.naming import how_to_name, names_given
 from mse.io.text import guessed_encodings
 from mse.scenario.catalogue import Catalogue, blaming, describe
@@ -50,8 +50,14 @@ class Method:
             raise self.placed(error) from None
         if not isinstance(estimate, Estimate):
             raise InputError(f"The assessment '{plugin.name}' must return mse.Estimate.")
-        for name in ("fitted", "details", "draws", "_series"):  # the report calls these later
-            if name in vars(estimate):
+        for name in (
+            "fitted",
+            "details",
+            "draws",
+            "stock_fit",
+            "_series",
+        ):  # the report calls these later
+            if vars(estimate).get(name):
                 setattr(estimate, name, partial(self._guarded, getattr(estimate, name)))
         return estimate
 
@@ -105,7 +111,8 @@ class Request:
             for name, code_page in guessed.items()
         ]
         self.notes += [f"{name} holds {what} (holds)." for name, what in options.holds.items()]
-        applied = set(read) if isinstance(self.data, StockData) else set()
+        self.stock = self.data if isinstance(self.data, StockData) else None
+        applied = set(read) if self.stock else set()
         if applied and not self.data.conventions.ages:  # it then has no place for a mortality
             applied.discard("natural_mortality")
         self.methods = {}
@@ -119,9 +126,9 @@ class Request:
     def _method(self, plugin: Plugin, given: dict[str, Any], path: Path) -> Method:
         if lack := getattr(self.data, "lacks", {}).get(plugin.name):
             raise InputError(f"{plugin.name} on {path}: {lack}.")
-        stock = self.data if isinstance(self.data, StockData) else None
+        remarks = self.stock.remarks if self.stock else Remarks()
         like = plugin.traits.get("settings_of", plugin.name)
-        stated = stock.settings.get(like, {}) if stock else {}
+        stated = remarks.settings.get(like, {})
         # A setting that follows another, as a list follows its ages, lapses when that one is given.
         lapsed = [k for k, other in plugin.traits.get("follows", {}).items() if other in given]
         lapsed += [*plugin.traits.get("varies", ()), *given]
@@ -136,7 +143,7 @@ class Request:
             reporting = validate(Reporting, own)
         except InputError as error:
             raise placed(error) from None
-        unsupported = stock.unsupported.get(like, {}) if stock else {}
+        unsupported = remarks.unsupported.get(like, {})
         problems = [text for key, text in unsupported.items() if key not in given]
         if problems and not reporting.accept_unsupported:
             raise InputError(
@@ -144,8 +151,7 @@ class Request:
                 "Change them, or add --accept-unsupported to go on without them."
             )
         warnings = [f"A setting of the file is not followed. {text}" for text in problems]
-        if stock:
-            warnings += [text for key in ("all", like) for text in stock.warnings.get(key, ())]
+        warnings += [text for key in ("all", like) for text in remarks.warnings.get(key, ())]
         return Method(self._configured(plugin, keys, placed), reporting, warnings, placed)
 
     def _placed(self, path: Path, stated: Collection[str], error: InputError) -> InputError:

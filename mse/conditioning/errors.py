@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mse.conditioning.past import Past
+from mse.conditioning.past import fleet_f, landings_of, numbers_of
 from mse.core.arrays import Floats, known_mean, ratio
+from mse.data.fit import StockFit
 from mse.data.stock import Series
+from mse.dynamics.mortality import mean_over_year
 
 _FEWEST_YEARS = 3
 _SMALLEST_SD = 0.05
@@ -28,10 +30,9 @@ class Measured:
     years: list[int]
 
 
-def measure_surveys(past: Past) -> list[Measured]:
+def measure_surveys(stock: StockFit) -> list[Measured]:
     """Those with enough years. Where catchability has blocks, the last block is the one."""
-    stock, data, measured = past.stock, past.stock.data, []
-    z = stock.f + stock.natural_mortality[stock.rows]
+    data, measured = stock.data, []
     at_age, counted, weights = (
         v[stock.rows] for v in (data.at_age(), data.counted(), data.series_weights())
     )
@@ -41,13 +42,14 @@ def measure_surveys(past: Past) -> list[Measured]:
             survey.catchability_blocks + survey.selectivity_blocks, default=0
         )
         total = np.where(current, data.totals[stock.rows, s], np.nan)
-        alive = stock.numbers[:-1] * np.exp(-survey.timing * z)
+        alive = numbers_of(stock)[:-1] * np.exp(-survey.timing * _z(stock))
         logs = _logs(at_age[:, s] + 0 * total[:, None], alive)
         aged = np.isfinite(logs).sum() > np.isfinite(logs).any(axis=1).sum()
+        curve = stock.series[survey.name].selectivity if survey.name in stock.series else None
         pattern = (
             np.nan_to_num(np.exp(known_mean(logs, axis=0)))
             if aged
-            else counted[:, s].any(axis=0) * past.fitted_selectivity.get(survey.name, 1.0)
+            else counted[:, s].any(axis=0) * (1.0 if curve is None else np.nan_to_num(curve[0, 0]))
         )
         seen = np.where(counted[:, s] * pattern > 0, alive * pattern * weights[:, s], 0)
         residuals = _logs(total, seen.sum(axis=1))
@@ -59,22 +61,21 @@ def measure_surveys(past: Past) -> list[Measured]:
     return measured
 
 
-def measure_fleets(past: Past, recent: int) -> list[Measured]:
+def measure_fleets(stock: StockFit, recent: int) -> list[Measured]:
     """A method that takes the catch as exact leaves no residual in its total, so the stated error
     stands where it is larger. Ages are set beside one selectivity, as the future will have."""
-    stock, data, measured = past.stock, past.stock.data, []
-    apart = len(past.fleets) == len(data.fleets)
+    data, measured = stock.data, []
+    apart = len(stock.fleets) == len(data.fleets)
     caught = (
-        data.at_age()[stock.rows, : len(past.fleets)]
+        data.at_age()[stock.rows, : len(stock.fleets)]
         if apart
         else data.catch_at_age()[stock.rows, None]
     )
     landed = data.landings()[stock.rows]
     landed = landed if apart else landed.sum(axis=1, keepdims=True)
-    z = stock.f + stock.natural_mortality[stock.rows]
-    exposed = stock.numbers[:-1] * -np.expm1(-z) / z
-    for n, name in enumerate(past.fleets):
-        residuals = _logs(landed[:, n], past.landings()[:, n])
+    exposed = mean_over_year(numbers_of(stock)[:-1], _z(stock))
+    for n, name in enumerate(stock.fleets):
+        residuals = _logs(landed[:, n], landings_of(stock)[:, n])
         sd = max(_sd(residuals), data.fleets[n].sd)
         logs = _logs(caught[:, n], exposed)[-2 * recent :]
         age_sd = _within_years(logs) if np.isfinite(logs).any() else None
@@ -85,13 +86,18 @@ def measure_fleets(past: Past, recent: int) -> list[Measured]:
     return measured
 
 
-def measure_effort(past: Past, fleet: int) -> tuple[float, float] | None:
+def measure_effort(stock: StockFit, fleet: int) -> tuple[float, float] | None:
     """A fleet's peak F per unit of effort and the SD of its log, if it has effort."""
-    if len(past.fleets) != len(past.stock.data.fleets):
+    if len(stock.fleets) != len(stock.data.fleets):
         return None
-    logs = _logs(past.fleet_f[:, fleet].max(axis=1), past.stock.data.effort[past.stock.rows, fleet])
+    logs = _logs(fleet_f(stock)[:, fleet].max(axis=1), stock.data.effort[stock.rows, fleet])
     enough = np.isfinite(logs).sum() >= _FEWEST_YEARS
     return (float(np.exp(np.nanmean(logs))), _sd(logs)) if enough else None
+
+
+def _z(stock: StockFit) -> Floats:
+    z: Floats = stock.f_at_age()[0] + stock.natural_mortality[0, :-1, 0]
+    return z
 
 
 def _logs(observed: Floats, predicted: Floats) -> Floats:

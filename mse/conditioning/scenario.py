@@ -10,15 +10,15 @@ from pydantic import Field
 
 from mse.conditioning.errors import Measured, measure_effort, measure_fleets, measure_surveys
 from mse.conditioning.layout import changes, key, section
-from mse.conditioning.past import Past, pasts_of
+from mse.conditioning.past import best_and_draws, fleet_f, landings_of, numbers_of, selectivity_of
 from mse.conditioning.procedures import loop_assessment, lowest_ssb, starter_procedures
 from mse.conditioning.stock_recruit import Curve, fit_curve, pairs_of, recruitment_lag
 from mse.core.arrays import Floats
 from mse.core.errors import listing
 from mse.core.labelled import Axes, tidy
 from mse.core.parameters import Parameters, format_years
+from mse.data.fit import StockFit
 from mse.management.status import Life
-from mse.results.assessed import StoredAssessment
 
 _WIDEST_START = 5
 _EDGES = {
@@ -47,13 +47,13 @@ class Conditioned:
     warnings: list[str]
 
 
-def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Conditioned:
+def conditioned(fit: StockFit, choices: Choices, folder: str) -> Conditioned:
     """`folder` is where the tables will lie, seen from the scenario."""
-    best, draws = pasts_of(stored, choices.draws)
-    stock, c, recent = best.stock, best.stock.data.conventions, choices.recent_years
-    first, managed = stock.years[0], range(stock.years.stop, stock.years.stop + choices.years)
-    curve = fit_curve(choices.recruitment, *pairs_of(stock))
-    surveys = [m for m in measure_surveys(best) if m.years[-1] > stock.years[-1] - recent]
+    best, draws = best_and_draws(fit, choices.draws)
+    c, recent = best.data.conventions, choices.recent_years
+    first, managed = best.years[0], range(best.years.stop, best.years.stop + choices.years)
+    curve = fit_curve(choices.recruitment, *pairs_of(best))
+    surveys = [m for m in measure_surveys(best) if m.years[-1] > best.years[-1] - recent]
     biology = _biology(best, recent)
     tables = {f"{folder}/history.csv": _history_table(draws or [best])}
     if choices.draws:
@@ -61,16 +61,12 @@ def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Cond
             draws or [best] * choices.draws, choices, surveys
         )
     history, *draw_table = tables
-    assessment, lacking = loop_assessment(best, surveys, stored.method, stored.options)
-    warnings = [
-        *stored.warnings,
-        *_warnings(stored, best, draws, curve, surveys, choices),
-        *lacking,
-    ]
+    assessment, lacking = loop_assessment(best, surveys)
+    warnings = [*best.warnings, *_warnings(best, draws, curve, surveys, choices), *lacking]
 
     top = {
-        "title": f"Procedures for {stored.source}",
-        "description": "\n\n".join([_description(stored, best, recent), *warnings]),
+        "title": f"Procedures for {best.source}",
+        "description": "\n\n".join([_description(best, recent), *warnings]),
         "iterations": 100,
         "seed": 1,
     }
@@ -103,7 +99,7 @@ def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Cond
             {
                 "model": curve.model,
                 **curve.keys(),
-                "lag": recruitment_lag(stock),
+                "lag": recruitment_lag(best),
                 "bias_correction": False,
             },
             "Least squares on log recruits, so the curve is their median.",
@@ -129,45 +125,39 @@ def conditioned(stored: StoredAssessment, choices: Choices, folder: str) -> Cond
     return Conditioned("\n\n".join(parts) + "\n", tables, warnings)
 
 
-def _description(stored: StoredAssessment, best: Past, recent: int) -> str:
+def _description(best: StockFit, recent: int) -> str:
     return (
-        f"The stock of {format_years(best.stock.years)} is that of the assessment {stored.method}. "
+        f"The stock of {format_years(best.years)} is that of the assessment {best.method}. "
         f"Its biology and fishing go on as in its last {recent} years. Risk is the share of years "
         "with spawning biomass below 20% of the unfished level, which rests on the fitted "
         "stock-recruit curve. The metric new-low needs no curve for its limit."
     )
 
 
-def _biology(best: Past, recent: int) -> dict[str, Floats]:
+def _biology(best: StockFit, recent: int) -> dict[str, Floats]:
     """Each key's rows: the history, the next year if the data reach it, and then the future.
 
     Weights that repeat `weight` are left out.
     """
-    data, rows = best.stock.data, best.stock.rows
-    past = {
-        "natural_mortality": best.stock.natural_mortality,
-        "weight": data.weight,
-        "maturity": data.maturity,
-    }
-    others = {"catch_weight": data.weight_in_catch, "spawning_weight": data.weight_at_spawning}
-    past |= {
-        name: v for name, v in others.items() if not np.array_equal(v[rows], data.weight[rows])
-    }
-    known = slice(rows.start, min(rows.stop + 1, len(data.years)))
+    past = {n: getattr(best, n)[0, :, 0] for n in ("natural_mortality", "weight", "maturity")}
+    for name in ("catch_weight", "spawning_weight"):
+        rows = getattr(best, name)[0].reshape(len(best.years) + 1, -1, best.f.shape[-1])[:, 0]
+        if not np.array_equal(rows[:-1], past["weight"][:-1]):
+            past[name] = rows
+    known = slice(best.data.years.stop - best.years.start)
     return {n: np.vstack([v[known], v[known][-recent:].mean(axis=0)]) for n, v in past.items()}
 
 
-def _gear_sections(best: Past, recent: int, surveys: list[Measured]) -> Iterator[str]:
-    landed = best.landings()
+def _gear_sections(best: StockFit, recent: int, surveys: list[Measured]) -> Iterator[str]:
+    landed = landings_of(best)
     landed = landed[landed.any(axis=1)][-recent:].sum(axis=0)
     shares = np.floor(1e6 * landed / landed.sum()) / 1e6  # rounding must not take their sum past 1
-    for n, (name, selectivity) in enumerate(
-        zip(best.fleets, best.selectivity(recent), strict=True)
-    ):
+    for n, selectivity in enumerate(selectivity_of(best, recent)):
         effort = measure_effort(best, n)
-        keys = {"name": name, "selectivity": selectivity, "catchability": effort and effort[0]}
+        keys = {"name": best.fleets[n], "selectivity": selectivity}
+        keys |= {"catchability": effort and effort[0], "quota_share": shares[n]}
         remark = "Its recent pattern and share. It takes its quota exactly (assumed)."
-        yield section("[[operating.fleets]]", keys | {"quota_share": shares[n]}, remark)
+        yield section("[[operating.fleets]]", keys, remark)
     for survey in surveys:
         peak, series = survey.catchability.max(), survey.series
         gear = {"selectivity": survey.catchability / peak, "catchability": peak}
@@ -176,13 +166,13 @@ def _gear_sections(best: Past, recent: int, surveys: list[Measured]) -> Iterator
 
 
 def _observation_sections(
-    best: Past, recent: int, surveys: list[Measured], managed: range
+    best: StockFit, recent: int, surveys: list[Measured], managed: range
 ) -> Iterator[str]:
     remark = "Errors are the SDs of the residuals. A catch's is no less than the data state."
     for n, one in enumerate([*measure_fleets(best, recent), *surveys]):
         effort = measure_effort(best, n) if n < len(best.fleets) else None
         keys: dict[str, Any] = {"sd": round(one.sd, 3), "effort_sd": effort and round(effort[1], 3)}
-        if len(one.years) < len(best.stock.years):
+        if len(one.years) < len(best.years):
             keys["years"] = format_years([*one.years, *managed])
         if n < len(best.fleets):
             keys["selectivity_blocks"] = one.series.selectivity_blocks or None
@@ -208,7 +198,7 @@ def _procedure_sections(remark: str, keys: dict[str, Any]) -> Iterator[str]:
         )
 
 
-def _metric_sections(best: Past) -> Iterator[str]:
+def _metric_sections(best: StockFit) -> Iterator[str]:
     low = {"name": "risk", "limit": lowest_ssb(best), "relative_to": "nothing"}
     metrics: dict[str, Any] = {name: name for name in ("yield", "risk", "catch-variation")}
     metrics["new-low"] = low
@@ -222,28 +212,30 @@ def _metric_sections(best: Past) -> Iterator[str]:
         yield section("[[metrics]]", keys)
 
 
-def _history_table(pasts: list[Past]) -> pd.DataFrame:
-    stock = pasts[0].stock
+def _history_table(pasts: list[StockFit]) -> pd.DataFrame:
+    stock = pasts[0]
     axes: Axes = {
         "draw": range(1, len(pasts) + 1),
         "year": range(stock.years.start, stock.years.stop + 1),
         "fleet": pasts[0].fleets,
         "age": stock.data.conventions.ages,
     }
-    f = np.array([np.concatenate([past.fleet_f, np.nan * past.fleet_f[:1]]) for past in pasts])
-    table = tidy(axes, numbers=np.array([past.stock.numbers[:, None] for past in pasts]), f=f)
+    f = np.array([np.concatenate([fleet_f(past), np.nan * fleet_f(past)[:1]]) for past in pasts])
+    table = tidy(axes, numbers=np.array([numbers_of(past)[:, None] for past in pasts]), f=f)
     return table.drop(columns=[axis for axis in ("draw", "fleet") if len(axes[axis]) == 1])
 
 
-def _draw_table(pasts: list[Past], choices: Choices, surveys: list[Measured]) -> pd.DataFrame:
+def _draw_table(pasts: list[StockFit], choices: Choices, surveys: list[Measured]) -> pd.DataFrame:
     """A curve fitted to a bootstrap of each draw's years, and that draw's gear."""
-    rng, ages, rows = np.random.default_rng(1), pasts[0].stock.data.conventions.ages, []
+    rng, ages, rows = np.random.default_rng(1), pasts[0].data.conventions.ages, []
     for number, past in enumerate(pasts, 1):
-        spawners, recruits = pairs_of(past.stock)
+        spawners, recruits = pairs_of(past)
         counts = rng.multinomial(spawners.size, np.full(spawners.size, 1 / spawners.size))
         curve = fit_curve(choices.recruitment, spawners, recruits, counts.astype(np.float64))
         row = {"draw": number} | {f"recruitment.{name}": v for name, v in curve.keys().items()}
-        for fleet, pattern in zip(past.fleets, past.selectivity(choices.recent_years), strict=True):
+        for fleet, pattern in zip(
+            past.fleets, selectivity_of(past, choices.recent_years), strict=True
+        ):
             row |= {
                 f"fleets.{fleet}.selectivity.{a}": v for a, v in zip(ages, pattern, strict=True)
             }
@@ -257,22 +249,21 @@ def _draw_table(pasts: list[Past], choices: Choices, surveys: list[Measured]) ->
 
 
 def _warnings(
-    stored: StoredAssessment,
-    best: Past,
-    draws: list[Past],
+    best: StockFit,
+    draws: list[StockFit],
     curve: Curve,
     surveys: list[Measured],
     choices: Choices,
 ) -> Iterator[str]:
-    data, rows = best.stock.data, best.stock.rows
+    data = best.data
     if curve.edge and (curve.model == "beverton-holt" or curve.edge == "straight"):
         yield _EDGES[curve.edge]
     if choices.draws and not draws:
         yield (
-            f"This {stored.method} fit has no draws, so every iteration starts from the same "
+            f"This {best.method} fit has no draws, so every iteration starts from the same "
             "stock, and risk is understated. Assess with sca or adapt to include that uncertainty."
         )
-    starts = [np.nansum(d.stock.numbers[-1] * data.weight[rows.stop]) for d in draws]
+    starts = [np.nansum(numbers_of(d)[-1] * d.weight[0, -1]) for d in draws]
     if starts and max(starts) > _WIDEST_START * np.median(starts):
         yield (
             f"Some draws start with over {_WIDEST_START} times the median biomass, so the data "
@@ -282,12 +273,12 @@ def _warnings(
         yield f"Surveys left out, as they have ended or are too short: {listing(dropped)}."
     for series in (survey.series for survey in surveys):
         start = max(series.catchability_blocks + series.selectivity_blocks, default=0)
-        if start > best.stock.years[0]:
+        if start > best.years[0]:
             yield (
                 f"{series.name} is simulated only from {start}, when its selectivity or "
                 "catchability last changed."
             )
-    shares = (v[rows] for v in (data.f_before_spawning, data.m_before_spawning) if v is not None)
+    shares = (v[:, : len(best.years)] for v in (best.f_before_spawning, best.m_before_spawning))
     if not all(np.allclose(share, data.conventions.spawning_time) for share in shares):
         yield (
             "The shares of mortality before spawning vary in the data, and the scenario has one "

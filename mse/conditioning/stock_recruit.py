@@ -6,7 +6,7 @@ import numpy as np
 
 from mse.core.arrays import Floats
 from mse.core.errors import InputError
-from mse.management.history import StockHistory
+from mse.data.fit import StockFit
 
 _FEWEST_PAIRS = 5
 _GRID = 200
@@ -35,18 +35,18 @@ class Curve:
         return curve | {"sd": self.sd, "autocorrelation": self.autocorrelation}
 
 
-def recruitment_lag(stock: StockHistory) -> int:
+def recruitment_lag(stock: StockFit) -> int:
     """The youngest age; or a year, where recruits of age 0 would precede their own spawning."""
     c = stock.data.conventions
-    late = c.spawning_time > 0 or stock.data.maturity[stock.rows, 0].any()
+    late = c.spawning_time > 0 or stock.maturity[:, :-1, :, 0].any()
     return c.ages[0] or int(late)
 
 
-def pairs_of(stock: StockHistory) -> tuple[Floats, Floats]:
+def pairs_of(stock: StockFit) -> tuple[Floats, Floats]:
     """Spawning biomass and its recruits. The last year's are too little known to count."""
     yearly, lag = stock.yearly(), recruitment_lag(stock)
-    recruits = yearly["recruits"][lag:-1]
-    spawners = yearly["ssb"][: recruits.size]
+    recruits = yearly["recruits"][0, lag:-1]
+    spawners = yearly["ssb"][0, : recruits.size]
     known = (spawners > 0) & (recruits > 0)
     if known.sum() < _FEWEST_PAIRS:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from mse.core.labelled import Axes, Labelled
 from mse.data.stock import StockData
 from mse.dynamics.areas import season_at
 from mse.dynamics.mortality import fishable_biomass, mean_f, mean_over_year
+
+_NOT_BY_DRAW = ("movement", "correlation", "forecast_f", "bias_adjustment")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,16 @@ class FittedSeries:
     """The latest, with a peak of 1 [draw, unit, age]."""
     sd: Floats | None = None
     """Of the log of an observation at age [draw, age]."""
+    correlation: Floats | None = None
+    """Of one year's log errors [age, age]."""
+    power: Floats | None = None
+    """To which a survey raises the numbers that it meets [draw, age]."""
+    multiplier: Floats | None = None
+    """True catch over reported catch [draw, year, age]."""
+    area: int | None = None
+    """The position of the one area that a survey covers. By default, all."""
+    weight: Floats | None = None
+    """Of a fish in a survey, if not that in the stock [draw, year, unit, age]."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +46,40 @@ class FittedRecruitment:
     """Those of [operating.recruitment]. One that differs among the draws is an array [draw]."""
     area_shares: tuple[float, ...] = (1.0,)
     unit_shares: tuple[float, ...] = (1.0,)
+    deviations: Floats | None = None
+    """The log of recruits over the curve's [draw, year]; NaN where none was estimated."""
+    bias_adjustment: Floats | None = None
+    """The share of sd^2 / 2 that the fit took off each year's deviation [year]."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Growth:
+    """Length at age and its spread, in the last year."""
+
+    length: Floats
+    """The mean at the start and at the middle of the year [2, unit, age], as is its SD."""
+    length_sd: Floats
+    parameters: Mapping[str, Floats]
+    """Von Bertalanffy's `linf`, `k` and `t0` where they hold; weight is `a` x length^`b` [unit]."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Benchmark:
+    """The fishing and biology on which a source's reference points rest."""
+
+    f: Floats
+    """In proportion only [season, fleet, unit, age], as are the next four."""
+    catch_weight: Floats
+    retention: Floats
+    discard_mortality: Floats
+    discard_weight: Floats
+    natural_mortality: Floats
+    """[unit, age], as are the next three."""
+    weight: Floats
+    spawning_weight: Floats
+    maturity: Floats
+    recruit_shares: Floats
+    """[unit, area]"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +87,15 @@ class StockFit:
     """Numbers, fishing and biology, as in FLR's FLStock. A unit is a sex or a growth group.
 
     The first draw is the best fit. The rank of an array never varies, and an axis of length 1
-    holds for every draw, year, season, fleet or unit. NaN is unknown.
+    holds for every draw, year, season, fleet or unit, except in `numbers`. NaN is unknown.
     """
 
     data: StockData
     """The real observations, and how the stock is counted."""
     years: range
-    """Those with an estimated F."""
+    """Those with an F."""
+    uncaught: int = 0
+    """How many of the last years have no record of catch, so that their F is only assumed."""
     fleets: tuple[str, ...]
     units: tuple[str, ...] = ("all",)
     areas: tuple[str, ...] = ("all",)
@@ -80,6 +129,12 @@ class StockFit:
     """Of the log of the process error in survivors [draw, age]."""
     reference_points: Mapping[str, float] = field(default_factory=dict)
     """Those that the source states, such as `msy`."""
+    benchmark: Benchmark | None = None
+    growth: Growth | None = None
+    forecast_f: Floats | None = None
+    """The source's own F in the year after the last [season, fleet, unit, age]."""
+    f_basis: str = ""
+    """What the source means by F, in words."""
     assessment: Mapping[str, Any] = field(default_factory=dict)
     """The name and keys of the assessment that repeats this fit inside the loop, if one can."""
     assessment_warnings: tuple[str, ...] = ()
@@ -98,41 +153,46 @@ class StockFit:
         """The same stock with only the draws at these positions."""
 
         def own(values: Mapping[str, Any]) -> dict[str, Any]:
-            arrays = {k: v for k, v in values.items() if isinstance(v, np.ndarray)}
-            return {k: v[list(draws)] for k, v in arrays.items() if len(v) > 1 and k != "movement"}
+            arrays = ((k, v) for k, v in values.items() if isinstance(v, np.ndarray) and len(v) > 1)
+            return {k: v[list(draws)] for k, v in arrays if k not in _NOT_BY_DRAW}
 
         picked = own(vars(self))
         if curve := self.recruitment:
-            picked["recruitment"] = replace(curve, keys={**curve.keys, **own(curve.keys)})
+            keys = {**curve.keys, **own(curve.keys)}
+            picked["recruitment"] = replace(curve, keys=keys, **own(vars(curve)))
         series = {name: replace(one, **own(vars(one))) for name, one in self.series.items()}
         return replace(self, series=series, **picked)
 
-    def _by_season(self) -> list[tuple[Floats, Floats, Floats]]:
+    @cached_property
+    def _fleet_areas(self) -> list[int]:
+        return list(self.fleet_areas) or [0] * len(self.fleets)
+
+    @cached_property
+    def _seasons(self) -> list[tuple[Floats, Floats, Floats]]:
         """Each season's starting numbers, F and natural mortality [draw, year, unit, area, age]."""
         m = self.natural_mortality[:, : len(self.years), :, None] / len(self.seasons)
-        fish, areas, seasons = self.numbers[:, :-1], range(len(self.areas)), []
+        fish, seasons = self.numbers[:, :-1], []
         for s in range(len(self.seasons)):
-            if s and self.movement is not None:
-                fish = np.einsum("...ia,aij->...ja", fish, self.movement[s % len(self.movement)])
-            own = self._fleet_f(s)
-            f = np.stack([own[:, :, self._fleet_areas == a].sum(axis=2) for a in areas], axis=3)
+            f, own = np.zeros(fish.shape), self.f[:, :, s % self.f.shape[2]]
+            for n, area in enumerate(self._fleet_areas):
+                f[:, :, :, area] += own[:, :, n % own.shape[2]]
             seasons.append((fish, f, m))
-            fish = fish * np.exp(-m - f)
+            if s + 1 < len(self.seasons):
+                fish = fish * np.exp(-m - f)
+                if (moves := self.movement) is not None:
+                    fish = np.einsum("...ia,aij->...ja", fish, moves[(s + 1) % len(moves)])
         return seasons
 
-    @property
-    def _fleet_areas(self) -> Any:
-        return np.array(self.fleet_areas or (0,) * len(self.fleets))
-
-    def _fleet_f(self, season: int) -> Floats:
-        f = self.f[:, :, season % self.f.shape[2]]
-        return np.broadcast_to(f, (len(f), len(self.years), len(self.fleets), *f.shape[3:]))
+    def _known(self, values: Floats) -> Floats:
+        """[draw, year, ...], made unknown where F is only assumed."""
+        values[:, len(self.years) - self.uncaught :] = np.nan
+        return values
 
     def ssb(self) -> Floats:
         """[draw, year]. With seasons, the shares before spawning are times of the year."""
         count, years = len(self.seasons), slice(len(self.years))
         season = season_at(self.data.conventions.spawning_time, count)[0]
-        fish, f, m = self._by_season()[season]
+        fish, f, m = self._seasons[season]
         f_share = self.f_before_spawning[:, years, :, None] * count - season
         m_share = self.m_before_spawning[:, years, :, None] * count - season
         # An unknown number or F matters only at a mature age, and only if it acts before spawning.
@@ -142,14 +202,15 @@ class StockFit:
         total: Floats = spawners.sum(axis=(2, 3))
         return total
 
-    def f_at_age(self) -> Floats:
+    def f_at_age(self, assumed: bool = False) -> Floats:
         """Of the whole stock: the F that would leave the same survivors [draw, year, age]."""
-        seasons = self._by_season()
         if len(self.units) == len(self.areas) == 1:
-            return np.add.reduce([f[:, :, 0, 0] for _, f, _ in seasons])  # type: ignore[no-any-return]
-        fish, f, m = seasons[-1]
-        unfished = (self.numbers[:, :-1] * np.exp(-m * len(seasons))).sum(axis=(2, 3))
-        return np.log(ratio(unfished, (fish * np.exp(-m - f)).sum(axis=(2, 3)), 1))
+            whole = np.add.reduce([f[:, :, 0, 0] for _, f, _ in self._seasons])
+        else:
+            fish, f, m = self._seasons[-1]
+            unfished = (self.numbers[:, :-1] * np.exp(-m * len(self.seasons))).sum(axis=(2, 3))
+            whole = np.log(ratio(unfished, (fish * np.exp(-m - f)).sum(axis=(2, 3)), 1))
+        return whole if assumed else self._known(whole)
 
     def mean_f(self) -> Floats:
         """Fbar [draw, year]."""
@@ -158,7 +219,7 @@ class StockFit:
 
     def catch_at_age(self) -> Floats:
         """Fish landed, or discarded and dead [draw, year, season, fleet, unit, age]."""
-        exposed = [mean_over_year(fish, f + m) for fish, f, m in self._by_season()]
+        exposed = [mean_over_year(fish, f + m) for fish, f, m in self._seasons]
         return self.f * np.stack(exposed, axis=2)[..., self._fleet_areas, :].swapaxes(3, 4)
 
     def landings(self) -> Floats:
@@ -175,31 +236,32 @@ class StockFit:
         kept = self.retention[:, years]
         dead = kept + (1 - kept) * self.discard_mortality[:, years]
         fish = self.catch_at_age() * ratio(share[:, years], dead, 0)
-        total: Floats = np.where(fish == 0, 0, fish * weight[:, years]).sum(axis=(2, 4, 5))
-        return total
+        return self._known(np.where(fish == 0, 0, fish * weight[:, years]).sum(axis=(2, 4, 5)))
+
+    def yearly(self) -> dict[str, Floats]:
+        """The summaries [draw, year]."""
+        fish = self.numbers[:, :-1].sum(axis=3)
+        return {
+            "ssb": self.ssb(),
+            "biomass": (fish * self.weight[:, : len(self.years)]).sum(axis=(2, 3)),
+            "abundance": fish.sum(axis=(2, 3)),
+            "recruits": fish[..., 0].sum(axis=2),
+            "mean_f": self.mean_f(),
+        }
 
     def estimate_series(self, drawn: bool = False) -> dict[str, Labelled]:
         """The `series` of an `Estimate`; or, if `drawn`, its `draws`: all but the best fit."""
         c, fish, f = self.data.conventions, self.numbers[:, :-1].sum(axis=3), self.f_at_age()
-        numbers = fish.sum(axis=2)
-        biomass = (fish * self.weight[:, : len(self.years)]).sum(axis=2)
-        flat = (v.reshape(-1, len(c.ages)) for v in np.broadcast_arrays(biomass, f))
-        fishable = fishable_biomass(next(flat), next(flat), c.mean_f_ages)
-        series = {
-            "ssb": (self.ssb(), c.weight_units),
-            "biomass": (biomass.sum(axis=2), c.weight_units),
-            "abundance": (numbers.sum(axis=2), c.number_units),
-            "recruits": (numbers[..., 0], c.number_units),
-            "mean_f": (self.mean_f(), "per year"),
-            "fishable_biomass": (fishable.reshape(-1, len(self.years)), c.weight_units),
-            "numbers": (numbers, c.number_units),
-            "f": (f, "per year"),
-        }
-        found = {}
-        for name, (values, units) in series.items():
-            axes: Axes = {"year": self.years} | ({"age": c.ages} if values.ndim > 2 else {})
-            if not drawn:
-                found[name] = Labelled(values[0], axes, units)
-            elif len(values) > 1:
-                found[name] = Labelled(values[1:], {"draw": range(1, len(values)), **axes}, units)
-        return found
+        biomass = (fish * self.weight[:, : len(self.years)]).sum(axis=2).reshape(-1, len(c.ages))
+        fishable = fishable_biomass(biomass, f.reshape(biomass.shape), c.mean_f_ages)
+        series = self.yearly() | {"fishable_biomass": fishable.reshape(f.shape[:2])}
+        units = dict.fromkeys(("ssb", "biomass", "fishable_biomass"), c.weight_units)
+        units |= dict.fromkeys(("mean_f", "f"), "per year")
+        found, draws = {}, {"draw": range(1, len(f))} if drawn else {}
+        for name, values in (series | {"numbers": fish.sum(axis=2), "f": f}).items():
+            axes: Axes = {**draws, "year": self.years} | (
+                {"age": c.ages} if values.ndim > 2 else {}
+            )
+            own = values[1:] if drawn else values[0]
+            found[name] = Labelled(own, axes, units.get(name, c.number_units))
+        return {} if drawn and len(f) == 1 else found

@@ -76,6 +76,19 @@ class StockSpec:
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
+class Remarks:
+    """What a stock's files say to each assessment, by its name."""
+
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """The options that the file itself sets."""
+    unsupported: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """The file's settings that it cannot follow: each under the option that a user can give in its
+    place, or under a name of its own if there is none."""
+    warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """What the reader warns of though a fit can go on. Those under `all` are for every method."""
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
 class StockData:
     """Catches, effort, survey indices and age compositions. NaN is missing, and 0 is zero.
 
@@ -130,13 +143,7 @@ class StockData:
     """What the files did not hold, and what was taken in its place."""
     notes: tuple[str, ...] = ()
     """What the reader has to tell, such as files that it left unread."""
-    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """By assessment, the options that the file itself sets."""
-    unsupported: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """By assessment, the file's settings that it cannot follow: each under the option that a user
-    can give in its place, or under a name of its own if there is none."""
-    warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """By assessment, or under `all`, what the reader warns of though a fit can go on."""
+    remarks: Remarks = field(default_factory=Remarks)
 
     @property
     def catch(self) -> Floats:
@@ -220,24 +227,12 @@ class StockData:
                 catch[:, f, (ages < fleet.ages[0]) | (ages > fleet.ages[1])] = 0
         return catch
 
-    def spawning_biomass(self, rows: slice, numbers: Floats, f: Floats, m: Floats) -> Floats:
-        """In some rows of the biology, from numbers, F and natural mortality [row, age]."""
-        time = self.conventions.spawning_time
-        f_share = time if self.f_before_spawning is None else self.f_before_spawning[rows]
-        m_share = time if self.m_before_spawning is None else self.m_before_spawning[rows]
-        # An unknown number or F matters only at a mature age, and only if it acts before spawning.
-        z = m_share * m + np.where(f_share == 0, 0, f_share * f)
-        maturity = self.maturity[rows]
-        spawners = numbers * np.exp(-z) * self.weight_at_spawning[rows] * maturity
-        total: Floats = np.where(maturity == 0, 0, spawners).sum(axis=1)
-        return total
-
     def rows_of(self, years: range) -> slice:
         """Where some years lie in the arrays."""
         return slice(years.start - self.years.start, years.stop - self.years.start)
 
     def between(self, first: int, last: int) -> "StockData":
-        """The same data, cut to some years."""
+        """The same data, cut to some years, and without those by area."""
         start, stop = self.years.index(first), self.years.index(last) + 1
         cut: dict[str, Any] = {
             name: values[start : stop + (name in _BIOLOGY)]
@@ -246,4 +241,4 @@ class StockData:
         }
         if last != self.years[-1]:
             cut |= {"recruit_forecast": np.nan, "last_quota": np.nan}
-        return replace(self, years=self.years[start:stop], **cut)
+        return replace(self, years=self.years[start:stop], by_area=None, **cut)

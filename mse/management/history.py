@@ -1,22 +1,25 @@
-"""From numbers and fishing mortality at age to an estimate, alike for every age-based method."""
+"""From numbers and F at age to a fitted stock and its status, alike for every method."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mse.core.arrays import Floats
-from mse.core.errors import InputError
-from mse.core.labelled import Axes, Labelled
-from mse.core.parameters import format_years
+from mse.core.errors import InputError, listing
+from mse.core.labelled import Labelled
+from mse.core.parameters import Parameters, format_years
 from mse.core.schedule import Schedule
+from mse.data.fit import FittedSeries, StockFit
 from mse.data.stock import StockData
-from mse.dynamics.mortality import age_one_year, fishable_biomass, mean_f, mean_over_year
+from mse.dynamics.mortality import age_one_year
 from mse.management.status import Life, per_recruit_points, stock_status
 
 PLAUSIBLE_F = 1e-3, 10.0
 """Outside these F's a stock is of no size or of any size: the data do not scale it."""
+_AT_AGE, _M = ["year", "age"], "natural_mortality"
 _RECENT_YEARS = 10
 _FILLED_AGES = 3
 """Advice can do without an estimate of only this many of the youngest ages."""
@@ -40,113 +43,127 @@ def natural_mortality_of(data: StockData, assumed: Schedule | None) -> Floats:
     return values
 
 
-@dataclass(frozen=True)
-class StockHistory:
-    """An estimated past, in some of the data's years. NaN is unknown."""
+def whole_stock_fit(
+    data: StockData, years: range, numbers: Floats, f: Floats, m: Floats, uncaught: int = 0
+) -> StockFit:
+    """One sex and area with the data's biology, from numbers [draw, year + 1, age], F [draw, year,
+    fleet, age], and natural mortality on the data's years [..., year + 1, age]."""
+    start = years.start - data.years.start
+    rows, time = slice(start, start + len(years) + 1), data.conventions.spawning_time
 
-    data: StockData
-    years: range
-    numbers: Floats
-    """[year + 1, age]; the last row holds the survivors."""
-    f: Floats
-    """[year, age]"""
-    natural_mortality: Floats
-    """On the data's years [year + 1, age]."""
-    uncaught: int = 0
-    """How many of the last years have no record of catch, so that their F is only assumed."""
+    def laid(values: Floats | None) -> Floats:
+        return np.array(time, ndmin=4) if values is None else values[None, rows, None]
 
-    def __post_init__(self) -> None:
-        # After the last catch, a year class that no survey has aged rests on a prior alone.
-        if not self.uncaught:
-            return
-        seen = np.isfinite(self.data.at_age()[self.rows]).sum(axis=1)
-        for y in range(len(self.years) - self.uncaught, len(self.years)):
-            if not np.diagonal(seen[y:]).any():
-                np.fill_diagonal(self.numbers[y:, :-1], np.nan)
+    apart = f.shape[2] == len(data.fleets)
+    return StockFit(
+        data=data,
+        years=years,
+        uncaught=uncaught,
+        fleets=tuple(fleet.name for fleet in data.fleets) if apart else ("fishery",),
+        numbers=numbers[:, :, None, None],
+        f=f[:, :, None, :, None],
+        catch_weight=laid(data.weight_in_catch)[:, :, None, None],
+        natural_mortality=m.reshape(-1, *m.shape[-2:])[:, rows, None],
+        weight=laid(data.weight),
+        spawning_weight=laid(data.weight_at_spawning),
+        maturity=laid(data.maturity),
+        f_before_spawning=laid(data.f_before_spawning),
+        m_before_spawning=laid(data.m_before_spawning),
+    )
 
-    @property
-    def rows(self) -> slice:
-        """Where its years lie in the data."""
-        return self.data.rows_of(self.years)
 
-    def catch_at(self, f: Floats) -> Floats:
-        """Baranov's catch from these numbers at some F [year, age]."""
-        z = f + self.natural_mortality[self.rows]
-        return mean_over_year(self.numbers[:-1] * f, z)
+def fit_of_series(
+    data: StockData, series: Mapping[str, Labelled], draws: Mapping[str, Labelled]
+) -> StockFit | None:
+    """The stock in an estimate's series, details and draws, if they hold its numbers and F."""
+    if "f" not in series or list(series.get("numbers", Labelled(np.array(0), {})).axes) != _AT_AGE:
+        return None
+    count = len(draws["numbers"].values) if {"numbers", "f"} <= draws.keys() else 0
 
-    def yearly(self) -> dict[str, Floats]:
-        """The summaries by year."""
-        data, rows, numbers = self.data, self.rows, self.numbers[:-1]
-        covered = data.conventions.mean_f_ages
-        return {
-            "ssb": data.spawning_biomass(rows, numbers, self.f, self.natural_mortality[rows]),
-            "biomass": (numbers * data.weight[rows]).sum(axis=1),
-            "abundance": numbers.sum(axis=1),
-            "recruits": numbers[:, 0].copy(),
-            "mean_f": mean_f(np.where(covered, self._known_f(), 0), covered),
-        }
-
-    def series(self) -> dict[str, Labelled]:
-        """The series of an `Estimate`."""
-        c = self.data.conventions
-        units = {"ssb": c.weight_units, "biomass": c.weight_units, "mean_f": "per year"}
-        by_year: Axes = {"year": self.years}
-        at_age: Axes = {"year": self.years, "age": c.ages}
-        series = {
-            name: Labelled(values, by_year, units.get(name, c.number_units))
-            for name, values in self.yearly().items()
-        }
-        biomass = self.numbers[:-1] * self.data.weight[self.rows]
-        fishable = fishable_biomass(biomass, self._known_f(), c.mean_f_ages)
-        series["fishable_biomass"] = Labelled(fishable, by_year, c.weight_units)
-        series["numbers"] = Labelled(self.numbers[:-1], at_age, c.number_units)
-        series["f"] = Labelled(self._known_f(), at_age, "per year")
-        return series
-
-    def details(self) -> dict[str, Labelled]:
-        """What a report and conditioning need besides the series."""
-        c = self.data.conventions
-        at_age: Axes = {"year": self.years, "age": c.ages}
-        landed = (self.catch_at(self._known_f()) * self.data.weight_in_catch[self.rows]).sum(axis=1)
-        return {
-            "predicted_catch": Labelled(landed, {"year": self.years}, c.weight_units),
-            "survivors": Labelled(self.numbers[-1], {"age": c.ages}, c.number_units),
-            "natural_mortality": Labelled(self.natural_mortality[self.rows], at_age, "per year"),
-        }
-
-    def status(self, spr_target: float) -> dict[str, Any]:
-        """Keywords of an `Estimate`: the start of the advice year, or why it is not known."""
-        data, m = self.data, self.natural_mortality
-        biology = data.weight, data.weight_in_catch, data.weight_at_spawning, data.maturity
-        life = Life(m[-1], *(values[-1] for values in biology))
-        recruits = self.numbers[:-1, 0][self.numbers[:-1, 0] > 0]
-        fished = np.flatnonzero((self.f[:, data.conventions.mean_f_ages] > 0).any(axis=1))
-        if np.isnan(life).any():
-            return {"unusable": "the data lack weight or maturity at age"}
-        if np.isnan(self.numbers[-1, _FILLED_AGES:]).any() or not (recruits.size and fished.size):
-            return {"unusable": "the catch of the last year leaves a cohort unknown"}
-
-        # A young cohort that is not yet known is of recent mean size, and was not caught.
-        typical, last_f = (
-            np.exp(np.log(recruits[-_RECENT_YEARS:]).mean()),
-            np.nan_to_num(self.f[-1]),
-        )
-        decay = np.exp(m[self.rows.stop] - np.cumsum(m[self.rows.stop]))
-        numbers = np.where(np.isnan(self.numbers[-1]), typical * decay, self.numbers[-1])
-        for y in range(self.rows.stop, len(data.years)):  # years whose catch is not yet in
-            survival = np.exp(-m[y] - last_f)
-            age_one_year(numbers.copy(), survival, data.conventions.plus_group, numbers)
-            numbers[0] = typical
-        if not math.isnan(data.recruit_forecast):
-            numbers[0] = data.recruit_forecast
-        pattern = np.nan_to_num(self.f[fished[-1]])
-        status = stock_status(data.conventions, numbers, last_f, life, pattern)
-        mean_recruits = float(recruits.mean())
-        return status | per_recruit_points(
-            data.conventions, life, pattern, mean_recruits, spr_target
+    def stacked(name: str) -> Floats:
+        best = series[name].values
+        return np.array(
+            [best, *(draws[name].values if count and name in draws else [best] * count)]
         )
 
-    def _known_f(self) -> Floats:
-        if not self.uncaught:
-            return self.f
-        return np.vstack([self.f[: -self.uncaught], np.nan * self.f[-self.uncaught :]])
+    first, f = int(series["numbers"].axes["year"][0]), stacked("f")
+    years = range(first, first + f.shape[1])
+    survivors = stacked("survivors") if "survivors" in series else np.nan * f[:, 0]
+    numbers = np.concatenate([stacked("numbers"), survivors[:, None]], axis=1)
+    m = np.array([data.natural_mortality] * len(f))
+    for own, given in zip(m, stacked(_M) if _M in series else (), strict=False):
+        own[data.rows_of(years)] = given
+    by_fleet = stacked("fleet_f") if "fleet_f" in series else f[:, :, None]
+    known = ~np.isnan(np.hstack([data.catch[data.rows_of(years)], f[0]])).all(axis=1)
+    fit = whole_stock_fit(data, years, numbers, by_fleet, m, int(known[::-1].argmax()))
+    if (curves := series.get("selectivity")) and list(curves.axes) == ["series", "age"]:
+        return with_selectivity(fit, list(map(str, curves.axes["series"])), stacked("selectivity"))
+    return fit
+
+
+def with_selectivity(fit: StockFit, names: list[str], latest: Floats) -> StockFit:
+    """Adds that of each series [draw, series, age]."""
+    curves = {name: FittedSeries(selectivity=latest[:, s, None]) for s, name in enumerate(names)}
+    return replace(fit, series=curves)
+
+
+def repeating(
+    name: str,
+    options: Mapping[str, Any],
+    defaults: Parameters,
+    carried: Collection[str],
+    left: Collection[str],
+) -> tuple[dict[str, Any], list[str]]:
+    """The keys of an assessment inside the loop, and a warning of any options that it lacks.
+
+    `carried` still hold for the years and series of a simulation. `left` may not, and would change
+    the estimates.
+    """
+    usual = defaults.model_dump(mode="json")
+    changed = [key for key in left if options.get(key, usual[key]) != usual[key]]
+    warning = (
+        f"The procedures' {name} does not take these options of the fit: {listing(changed)}. "
+        "Add any that still hold for the simulated data."
+    )
+    keys = {"name": name} | {key: options[key] for key in carried if key in options}
+    return keys, [warning] if changed else []
+
+
+def details_of(fit: StockFit) -> dict[str, Labelled]:
+    """What a report shows of one sex's best fit, besides the series."""
+    c, by_year = fit.data.conventions, {"year": fit.years}
+    return {
+        "predicted_catch": Labelled(fit.landings()[0].sum(axis=1), by_year, c.weight_units),
+        "survivors": Labelled(fit.numbers[0, -1].sum(axis=(0, 1)), {"age": c.ages}, c.number_units),
+        _M: Labelled(fit.natural_mortality[0, :-1, 0], {**by_year, "age": c.ages}, "per year"),
+    }
+
+
+def status_of(fit: StockFit, spr_target: float, m: Floats | None = None) -> dict[str, Any]:
+    """Keywords of an `Estimate`: the start of the advice year, or why it is not known.
+
+    The biology is the data's. `m` replaces their natural mortality [year + 1, age].
+    """
+    data, past, f = fit.data, fit.numbers[0].sum(axis=(1, 2)), fit.f_at_age(assumed=True)[0]
+    m, stop = data.natural_mortality if m is None else m, fit.rows.stop
+    biology = data.weight, data.weight_in_catch, data.weight_at_spawning, data.maturity
+    life = Life(m[-1], *(values[-1] for values in biology))
+    recruits = past[:-1, 0][past[:-1, 0] > 0]
+    fished = np.flatnonzero((f[:, data.conventions.mean_f_ages] > 0).any(axis=1))
+    if np.isnan(life).any():
+        return {"unusable": "the data lack weight or maturity at age"}
+    if np.isnan(past[-1, _FILLED_AGES:]).any() or not (recruits.size and fished.size):
+        return {"unusable": "the catch of the last year leaves a cohort unknown"}
+
+    # A young cohort that is not yet known is of recent mean size, and was not caught.
+    typical, last_f = np.exp(np.log(recruits[-_RECENT_YEARS:]).mean()), np.nan_to_num(f[-1])
+    decay = np.exp(m[stop] - np.cumsum(m[stop]))
+    numbers = np.where(np.isnan(past[-1]), typical * decay, past[-1])
+    for y in range(stop, len(data.years)):  # years whose catch is not yet in
+        age_one_year(numbers.copy(), np.exp(-m[y] - last_f), data.conventions.plus_group, numbers)
+        numbers[0] = typical
+    if not math.isnan(data.recruit_forecast):
+        numbers[0] = data.recruit_forecast
+    pattern = np.nan_to_num(f[fished[-1]])
+    points = per_recruit_points(data.conventions, life, pattern, float(recruits.mean()), spr_target)
+    return stock_status(data.conventions, numbers, last_f, life, pattern) | points

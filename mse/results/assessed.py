@@ -1,121 +1,159 @@
-"""assessment.h5: an assessment's data and estimates, which conditioning reads."""
+"""assessment.h5: a fitted stock, or else an assessment's data and series.
+
+`about` is JSON. In it an object is {kind: content}, and an array is the path of its dataset.
+"""
 
 import io
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import h5py
 import numpy as np
 
+from mse.assessments.sca import model as sca
+from mse.assessments.vpa import adapt
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled
+from mse.core.parameters import validate
 from mse.core.version import __version__
-from mse.data.stock import Series, StockData, StockSpec
+from mse.data import areas, fit, stock
+from mse.data.fit import StockFit
+from mse.management.history import fit_of_series
 from mse.results.hdf5 import reading
 
 FILE_NAME = "assessment.h5"
-FORMAT_VERSION = 1
-_KEPT = ("numbers", "f", "fleet_f", "survivors", "natural_mortality", "selectivity")
+FORMAT_VERSION = 2
 _MOST_DRAWS = 1000
+_TYPES: dict[str, Any] = {
+    name: kind
+    for module in (areas, fit, stock)
+    for name, kind in vars(module).items()
+    if hasattr(kind, "__dataclass_fields__")
+}
+"""A file can make no object of any other class."""
 
 
-@dataclass(frozen=True)
-class StoredAssessment:
-    """What is kept of a fit. `data` is None for a method that takes no stock data."""
+def to_bytes(**parts: Any) -> bytes:
+    """The content of a file that holds a `stock_fit`, or the `data`, `series` and `draws`."""
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        file.attrs.update(format_version=FORMAT_VERSION, mse_version=__version__)
+        about = {name: _written(part, file, name) for name, part in parts.items()}
+        file["about"] = json.dumps(about, default=str)
+    return buffer.getvalue()
 
-    method: str
-    source: str
-    """The name of the data's file or folder."""
-    options: Mapping[str, Any]
-    warnings: list[str]
-    data: StockData | None
-    series: Mapping[str, Labelled]
-    draws: Mapping[str, Labelled]
 
-    def to_bytes(self) -> bytes:
-        """The content of the file."""
-        about = {name: getattr(self, name) for name in ("method", "source", "options", "warnings")}
-        buffer = io.BytesIO()
-        with h5py.File(buffer, "w") as file:
-            file.attrs.update(format_version=FORMAT_VERSION, mse_version=__version__)
-            _write_json(file, about)
-            if self.data:
-                _write_data(file.create_group("data"), self.data)
-            for group, record in {"series": self.series, "draws": self.draws}.items():
-                place = file.create_group(group)
-                for name in filter(record.__contains__, _KEPT):
-                    _write_labelled(place, name, _thinned(record[name]))
-        return buffer.getvalue()
-
-    @classmethod
-    def read(cls, folder: str | Path) -> "StoredAssessment":
-        """From the folder that `assess` wrote."""
-        path = Path(folder, FILE_NAME)
-        if not path.is_file():
-            raise InputError(f"There is no {path}. Give the --out folder of `mse assess`.")
-        with reading(path, f"{path} is damaged. Run `mse assess` again.") as file:
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} is in format {version}, and this mse reads up to "
-                    f"{FORMAT_VERSION}. Upgrade mse."
-                )
-            series, draws = (
-                {name: _read_labelled(values) for name, values in file[group].items()}
-                for group in ("series", "draws")
+def read_parts(folder: str | Path) -> dict[str, Any]:
+    """What `to_bytes` was given, from the folder that `assess` wrote."""
+    path = Path(folder, FILE_NAME)
+    if not path.is_file():
+        raise InputError(f"There is no {path}. Give the --out folder of `mse assess`.")
+    with reading(path, f"{path} is damaged. Run `mse assess` again.") as file:
+        if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} is in format {version}, and this mse reads up to "
+                f"{FORMAT_VERSION}. Upgrade mse."
             )
-            data = _read_data(file["data"]) if "data" in file else None
-            return cls(**json.loads(file["about"][()]), data=data, series=series, draws=draws)
+        about = dict(json.loads(file["about"][()]))
+        parts = _version_1(file, about) if version == 1 else _read({"dict": about.items()}, file)
+        if "stock_fit" not in parts and parts["data"] and parts.get("series"):
+            parts["stock_fit"] = _from_series(parts, old=version == 1)
+        return parts
 
 
-def _thinned(values: Labelled) -> Labelled:
-    if len(draws := values.axes.get("draw", ())) <= _MOST_DRAWS:
-        return values
-    return values.select(draw=[draws[n * len(draws) // _MOST_DRAWS] for n in range(_MOST_DRAWS)])
+def read_fit(folder: str | Path, draws: int = 0) -> StockFit:
+    """The fitted stock. An ADAPT fit with no bootstrap gets so many `draws`, as they are cheap."""
+    parts = read_parts(folder)
+    found: StockFit | None = parts.get("stock_fit")
+    if found is None:
+        data, warnings = parts["data"], parts["warnings"]
+        if not parts.get("series") and data and data.conventions.ages and warnings:
+            raise InputError(f"The assessment cannot be used. {warnings[-1]}")
+        raise InputError(
+            f"Conditioning needs one stock's numbers and F at age, which {parts['method']} does "
+            "not give. Assess with sca, adapt, spa or a VPA."
+        )
+    if draws and len(found.numbers) == 1 and found.method == "adapt":
+        again = validate(adapt.Adapt, parts["options"] | {"bootstrap": draws})(found.data)
+        if again.stock_fit:
+            return replace(found, numbers=again.stock_fit().numbers, f=again.stock_fit().f)
+    return found
 
 
-def _write_json(group: Any, value: Any) -> None:
-    group["about"] = json.dumps(value, default=lambda array: array.tolist())
+def _written(value: Any, file: Any, path: str) -> Any:
+    def inner(key: Any, item: Any) -> Any:
+        return _written(item, file, f"{path}/{quote(str(key), safe=' ').replace('.', '%2E')}")
+
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        file.create_dataset(path, data=value, compression="gzip" if value.size > 100 else None)
+        return {"array": path}
+    if (kind := type(value).__name__) in _TYPES:
+        if isinstance(value, StockFit):
+            value = value.pick([0, *(1 + at for at in _thinned(len(value.numbers) - 1))])
+        elif isinstance(value, Labelled) and (draws := value.axes.get("draw")):
+            value = value.select(draw=[draws[at] for at in _thinned(len(draws))])
+        return {kind: [(f.name, inner(f.name, getattr(value, f.name))) for f in fields(value)]}
+    if isinstance(value, Mapping):
+        return {"dict": [(inner("", key), inner(key, item)) for key, item in value.items()]}
+    if isinstance(value, range):
+        return {"range": (value.start, value.stop, value.step)}
+    if isinstance(value, list | tuple | np.ndarray):
+        items = [inner(*pair) for pair in enumerate(value)]
+        return {"tuple": items} if kind == "tuple" else items
+    return value.item() if isinstance(value, np.generic) else value
 
 
-def _write_labelled(group: Any, name: str, values: Labelled) -> None:
-    stored = group.create_dataset(name, data=values.values, compression="gzip")
-    axes = {axis: np.asarray(labels).tolist() for axis, labels in values.axes.items()}
-    stored.attrs.update(axes=json.dumps(axes), units=values.units)
+def _thinned(count: int) -> list[int]:
+    kept = min(count, _MOST_DRAWS)
+    return [n * count // kept for n in range(kept)]
 
 
-def _read_labelled(stored: Any) -> Labelled:
-    return Labelled(stored[()], json.loads(stored.attrs["axes"]), stored.attrs["units"])
+def _read(value: Any, file: Any) -> Any:
+    if not isinstance(value, dict):
+        return [_read(item, file) for item in value] if isinstance(value, list) else value
+    ((kind, content),) = value.items()
+    if kind == "array":
+        return np.asarray(file[content][()])
+    if kind in ("tuple", "range"):
+        return tuple(_read(content, file)) if kind == "tuple" else range(*content)
+    items = {key: _read(item, file) for key, item in content}
+    return items if kind == "dict" else _TYPES[kind](**items)
 
 
-def _write_data(group: Any, data: StockData) -> None:
-    about = {
-        "conventions": asdict(data.conventions),
-        "years": [data.years.start, data.years.stop],
-        "fleets": list(map(asdict, data.fleets)),
-        "surveys": list(map(asdict, data.surveys)),
-        "sample_sizes_stated": data.sample_sizes_stated,
-    }
-    _write_json(group, about)
-    for field in fields(data):
-        if isinstance(values := getattr(data, field.name), np.ndarray):
-            group[field.name] = values
+def _from_series(parts: dict[str, Any], old: bool) -> StockFit | None:
+    """The stock of a user's assessment, or of any in a file of version 1."""
+    if not (found := fit_of_series(parts["data"], parts["series"], parts["draws"])):
+        return None
+    if old and (module := {"sca": sca, "adapt": adapt}.get(parts["method"])):
+        found = module.with_keys(found, parts["options"])
+    about = {name: parts[name] for name in ("method", "source")}
+    return replace(found, **about, warnings=tuple(parts["warnings"]))
 
 
-def _read_data(group: Any) -> StockData:
+def _version_1(file: Any, parts: dict[str, Any]) -> dict[str, Any]:
     def frozen(keys: dict[str, Any]) -> dict[str, Any]:
         return {key: tuple(v) if isinstance(v, list) else v for key, v in keys.items()}
 
-    about = json.loads(group["about"][()])
+    for group in ("series", "draws"):
+        parts[group] = {
+            name: Labelled(values[()], json.loads(values.attrs["axes"]), values.attrs["units"])
+            for name, values in file[group].items()
+        }
+    if "data" not in file:
+        return parts | {"data": None}
+    about = json.loads(file["data/about"][()])
     covered = np.array(about["conventions"].pop("mean_f_ages"), dtype=np.bool_)
-    return StockData(
-        conventions=StockSpec(**frozen(about["conventions"]), mean_f_ages=covered),
+    data = stock.StockData(
+        conventions=stock.StockSpec(**frozen(about["conventions"]), mean_f_ages=covered),
         years=range(*about["years"]),
         # A file with no such flag cannot show that an SD was more than a default.
-        fleets=tuple(Series(**frozen({"sd_stated": False} | keys)) for keys in about["fleets"]),
-        surveys=tuple(Series(**frozen(keys)) for keys in about["surveys"]),
+        fleets=tuple(stock.Series(**frozen({"sd_stated": False} | k)) for k in about["fleets"]),
+        surveys=tuple(stock.Series(**frozen(keys)) for keys in about["surveys"]),
         sample_sizes_stated=about["sample_sizes_stated"],
-        **{name: values[()] for name, values in group.items() if name != "about"},
+        **{name: values[()] for name, values in file["data"].items() if name != "about"},
     )
+    return parts | {"data": data}

@@ -6,7 +6,7 @@ import pytest
 import mse
 from mse.assessments.vpa.adapt import Adapt
 from mse.assessments.vpa.resampling import catch_errors, index_errors
-from mse.results.assessed import StoredAssessment
+from mse.results.assessed import read_fit
 from tests.support.calibration import with_errors
 from tests.support.simulated import TUNED, simulated, write_tables
 
@@ -23,7 +23,8 @@ def test_the_errors_are_measured_and_the_intervals_are_as_wide_as_the_spread(
         history = tuning.history(best.x)
         at_age = catch_errors(tuning.catches, history.f, None).at_age.mean()
         by_year = index_errors(tuning.indices, best.residuals, best.x.size).year_sd[0]
-        found.append([at_age, by_year, *np.log(history.yearly()["ssb"] / truth["ssb"])[[14, 19]]])
+        ssb = tuning.catches.stock_fit(history).ssb()[0]
+        found.append([at_age, by_year, *np.log(ssb / truth["ssb"])[[14, 19]]])
     found = np.array(found)
     assert found[:, 0].mean() == pytest.approx(catch_sd, abs=0.02)
     if not catch_sd:  # errors in the catch pass for small year effects
@@ -54,7 +55,7 @@ def test_a_stored_fit_knows_whether_its_catch_sd_was_stated(cod, tmp_path):
     for name, sd in (("default", None), ("stated", 0.1)):
         options = {"catch_sd": sd} if sd else {}
         mse.assess("adapt", folder, out=tmp_path / name, page=False, bootstrap=0, **options)
-        catches = Adapt().set_up(StoredAssessment.read(tmp_path / name).data).catches
+        catches = Adapt().set_up(read_fit(tmp_path / name).data).catches
         total = catch_errors(catches, np.ones((20, 6)), 0).total
         np.testing.assert_allclose(total, sd or 0)
 

@@ -16,7 +16,7 @@ from mse.assessments.sca.optimiser import fit_model
 from mse.assessments.sca.problem import new_state, split
 from mse.assessments.sca.start import cold_start
 from mse.readers.stock.asap_fields import parse_asap
-from mse.results.assessed import StoredAssessment
+from mse.results.assessed import read_fit
 from tests.support.plain_sca import plain_asap_objective
 from tests.support.stock import MATURITY, NOISY, WEIGHT, started
 from tests.support.stock_files import edit, read, write_asap, write_lowestoft
@@ -97,7 +97,7 @@ def f_at_age(found, year):
 @pytest.mark.parametrize("case", CASES)
 def test_the_objective_and_its_gradient_are_asaps(tmp_path, case):
     file, data = parse_asap(path := changed(tmp_path, CASES[case])), read(path)
-    design = build_design(data, CatchAtAge(**data.settings["sca"]))
+    design = build_design(data, CatchAtAge(**data.remarks.settings["sca"]))
     p, names = design.problem, design.layout.names
 
     def ours(x):
@@ -124,7 +124,7 @@ def test_the_objective_and_its_gradient_are_asaps(tmp_path, case):
     assert value - ours(start)[0] == pytest.approx(theirs(x) - theirs(start), rel=1e-9)
     numerical = [(theirs(x + h) - theirs(x - h)) / 2e-5 for h in 1e-5 * np.eye(x.size)]
     assert_allclose(gradient, numerical, rtol=1e-6, atol=1e-5)
-    assert CatchAtAge(**data.settings["sca"])(data).converged
+    assert CatchAtAge(**data.remarks.settings["sca"])(data).converged
 
 
 def test_fixed_selectivity_stays_fixed():
@@ -137,7 +137,7 @@ def test_fixed_selectivity_stays_fixed():
 
 def test_posterior_draws_keep_to_one_side_of_a_bound():
     data = read(ASAP)
-    model = CatchAtAge(**data.settings["sca"], mcmc=True, chains=2, warmup=100, draws=100)
+    model = CatchAtAge(**data.remarks.settings["sca"], mcmc=True, chains=2, warmup=100, draws=100)
     fit = fit_model(data, model)
     draws = posterior_of(fit.design, fit.x, model).draws
     angles = draws[..., -len(fit.design.layout.names) + 1 : -1]
@@ -236,7 +236,7 @@ def test_an_sd_that_lognormal_ages_replace_is_named():
     ("keys", "message"), [({"f_change_sd": 1}, "is a survey"), ({"level_sd": 1}, "needs a level")]
 )
 def test_stated_keys_that_could_do_nothing_are_refused(keys, message):
-    stated = read(ASAP).settings["sca"]["stated"]
+    stated = read(ASAP).remarks.settings["sca"]["stated"]
     with pytest.raises(mse.InputError, match=message):
         mse.assess("sca", ASAP, stated=stated | {"spring": stated["spring"] | keys})
 
@@ -326,7 +326,7 @@ def test_an_index_of_recruits_by_its_selectivity_alone_is_one_in_adapt(tmp_path)
         table[0, :6, 0], table[0, :6, 1] = selectivity, -1
         changes = {"index parameters": table, "use proportions": [0], "index end age": [last_age]}
         data = read(changed(tmp_path, changes))
-        return data.surveys[0].ages, " ".join(data.warnings.get("adapt", ()))
+        return data.surveys[0].ages, " ".join(data.remarks.warnings.get("adapt", ()))
 
     assert fit([1, 0, 0, 0, 0, 0]) == fit([1] * 6, last_age=1) == ((1, 1), "")
     assert fit([0, 0, 1, 1, 1, 0]) == ((3, 5), "")
@@ -335,7 +335,7 @@ def test_an_index_of_recruits_by_its_selectivity_alone_is_one_in_adapt(tmp_path)
 
 
 def test_the_weights_of_a_series_own_are_named(tmp_path):
-    assert "weights at age of Net" in " ".join(read(write_asap(tmp_path)).warnings["sca"])
+    assert "weights at age of Net" in " ".join(read(write_asap(tmp_path)).remarks.warnings["sca"])
 
 
 @pytest.mark.parametrize("seen", [[1, 0, 0, 0, 0, 0], [0, 0, 1, 1, 1, 0], [1] * 6])
@@ -373,7 +373,9 @@ def test_an_index_of_ssb_follows_both_shares_before_spawning(tmp_path):
     eggs, numbers, f = data.surveys[1], np.full((4, 4), 100.0), np.full((4, 4), 0.7)
     m = data.natural_mortality[:4]
     seen = numbers * np.exp(-eggs.timing * (f + m)) * data.series_weights()[:4, 2]
-    assert_allclose(seen.sum(axis=1), data.spawning_biomass(slice(4), numbers, f, m))
+    survival = np.exp(-data.f_before_spawning[:4] * f - data.m_before_spawning[:4] * m)
+    spawners = numbers * survival * data.weight_at_spawning[:4] * data.maturity[:4]
+    assert_allclose(seen.sum(axis=1), spawners.sum(axis=1))
     assert read(folder, survey_timing=0.8).surveys[1] == eggs
     assert not read(folder, survey_ages="Eggs:2-4").surveys[1].spawning
     edit(folder / "survey.dat", "-1 -1", "NA NA")
@@ -385,7 +387,7 @@ def test_an_index_of_ssb_follows_both_shares_before_spawning(tmp_path):
 
 def test_a_scenario_keeps_an_index_of_ssb(tmp_path):
     mse.assess("sca", SSB_INDEX, out=tmp_path / "fit", page=False, flat_from=4, draws=0)
-    assert StoredAssessment.read(tmp_path / "fit").data.surveys[0].spawning
+    assert read_fit(tmp_path / "fit").data.surveys[0].spawning
     scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, quiet=True)
     data = started(scenario, {"observation.exact": True})[1].observe(2020, mse.StockData)
     assert data.surveys[0].spawning

@@ -27,8 +27,10 @@ from mse.core.estimate import Estimate
 from mse.core.parameters import format_years
 from mse.core.plugins import assessment
 from mse.data.areas import AreaData, StockByArea
+from mse.data.fit import StockFit
 from mse.inference.profiles import report_profiles
 from mse.inference.sampling.posterior import intervals
+from mse.management.history import fit_of_series
 
 _STARTS = 24
 _SAME_FIT = 0.01
@@ -85,7 +87,7 @@ class _Model(Options):
                 )
         if for_report:
             estimate.series |= solution.by_area() | solution.for_conditioning()
-            estimate.status["whole_stock"] = solution.whole_stock()
+            estimate.stock_fit = partial(_merged, solution, estimate)
             _add_searches(estimate, design, found, others)
             _add_tables(estimate, design, found, self)
         if self.mcmc:
@@ -146,6 +148,13 @@ class TwoStep(_Model, Search):
                 "Give them for the whole stock, as rows with no area or as in initial_f_total."
             )
         return estimate
+
+
+def _merged(solution: Solution, estimate: Estimate) -> StockFit:
+    fit = fit_of_series(solution.whole_stock(), estimate.series, estimate.draws())
+    assert fit
+    merged = "The areas, seasons and gears of the assessment are merged into one."
+    return replace(fit, warnings=(merged,))
 
 
 def _add_searches(

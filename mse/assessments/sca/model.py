@@ -1,8 +1,11 @@
 """The catch-at-age model as an assessment plug-in."""
 
 import math
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from statistics import median_low
+from typing import Any
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -14,23 +17,31 @@ from mse.assessments.sca.options import Options
 from mse.assessments.sca.problem import split
 from mse.assessments.sca.profiles import profile_of
 from mse.assessments.sca.sample_sizes import Tuning, tune
-from mse.assessments.sca.solution import details_of, fitted_of, history_of, information, series_at
+from mse.assessments.sca.solution import details_of, fitted_of, information, stock_at, stock_of
 from mse.assessments.sca.start import Solution
 from mse.assessments.sca.uncertainty import normal_at
 from mse.core.arrays import Floats, known_mean
 from mse.core.estimate import Estimate
-from mse.core.labelled import Labelled, stack_draws
+from mse.core.labelled import Labelled
+from mse.core.parameters import validate
 from mse.core.plugins import assessment
+from mse.data.fit import StockFit
 from mse.data.stock import StockData
 from mse.inference.profiles import report_profiles
 from mse.inference.sampling.posterior import Posterior
-from mse.management.history import PLAUSIBLE_F
+from mse.management.history import PLAUSIBLE_F, repeating, status_of
 
 _NO_CURVATURE = "the Hessian is not positive definite"
 _SUSPECT_SCALE = 3
 _NOTABLE_INFLATION = 1.2
 _MOST_DRAWS_KEPT = 4000
 _NEGLIGIBLE_SHARE = 0.01
+_CARRIED = "selectivity", "flat_from", "recruitment_sd", "stated_stock"
+_BY_SERIES = "selectivity_of", "same_selectivity", "selectivity_blocks", "stated"
+_LEFT = (
+    *("catchability", "catchability_blocks", "same_catchability", "first_year", "size_sd"),
+    *("f_sd", "data_weights", "window"),
+)
 
 
 @assessment("sca")
@@ -46,7 +57,38 @@ class CatchAtAge(Options):
             self._last = fit.solution()
             if self.iterate_sample_sizes:
                 fit = (tuning := tune(data, self, fit)).fit
-        return estimate_of(fit, self, tuning)
+        estimate = estimate_of(fit, self, tuning)
+        if stock_fit := estimate.stock_fit:
+            options = partial(self.model_dump, mode="json", exclude_none=True)
+            estimate.stock_fit = lambda: with_keys(stock_fit(), options())
+        return estimate
+
+
+def with_keys(fit: StockFit, options: Mapping[str, Any]) -> StockFit:
+    """Adds the keys that repeat, inside the loop, a fit with these options."""
+    keys, warnings = repeating("sca", options, Options(), _CARRIED, _LEFT)
+    given, years = keys.get("recruitment_sd"), fit.years[: len(fit.years) - fit.uncaught]
+    if given == Options().model_dump(mode="json")["recruitment_sd"]:
+        del keys["recruitment_sd"]
+    elif isinstance(given, Mapping):
+        # A table's last SD often holds only the latest recruits, which few data have yet seen.
+        sd = validate(Options, {"recruitment_sd": given}).recruitment_sd.by_year(years, None, "")
+        table = {y: v for y, v in given.items() if y == "interpolate" or int(y) < years.stop}
+        keys["recruitment_sd"] = table = table | {str(years[-1]): float(sd[-1])}
+        if (usual := median_low(sd.tolist())) != sd[-1]:
+            warnings.append(
+                f"The fit's recruitment_sd is {sd[-1]:.2g} in {years[-1]}. For later years the "
+                f"procedures take its median, {usual:.2g} (assumed)."
+            )
+            table[str(years.stop)] = usual
+    keys["age_error"] = "lognormal"
+    keys |= {key: options[key] for key in _BY_SERIES if key in options}
+    for name, stated in keys.get("stated", {}).items():
+        # Simulated errors have the SDs of the residuals, so only a weight of 0 keeps its meaning.
+        idle = {"largest_f", *["weight"] * bool(stated["weight"])}
+        idle |= set() if "level" in stated else {"level_sd"}
+        keys["stated"][name] = {k: v for k, v in stated.items() if k not in idle}
+    return replace(fit, assessment=keys, assessment_warnings=tuple(warnings))
 
 
 def estimate_of(
@@ -65,19 +107,19 @@ def estimate_of(
     values["error_scale"] = math.sqrt(state.variance[0])
     shared = split(x, len(design.data.years), len(design.data.fleets), design.problem.ages.size)[2]
     values |= zip(design.layout.names, shared.tolist(), strict=True)
-    history = history_of(design, state)
+    stock = stock_of(design, state)
 
     def details() -> dict[str, Labelled]:
         scores = information(design, x, state)
         return details_of(design, state) | {n: Labelled(np.array(v), {}) for n, v in scores.items()}
 
     estimate = Estimate(
-        series=history.series,
+        series=stock.estimate_series,
         fit=values,
         notes=design.notes,
         fitted=partial(fitted_of, design, x, state),
         details=details,
-        **history.status(options.spr_target),
+        **status_of(stock, options.spr_target, design.natural_mortality),
     )
     estimate.warnings += [*design.warnings, *_over_largest_f(fit, options)]
     if not options.error_scale and values["error_scale"] > _SUSPECT_SCALE:
@@ -85,7 +127,7 @@ def estimate_of(
             f"The catches and indices miss by {values['error_scale']:.1f} times their stated SDs, "
             "so the ages alone steer this fit. Try --error-scale 1, or a lower --age-weight."
         )
-    estimate.draws = partial(_normal_draws, design, x, options, estimate.notes)
+    _add_draws(estimate, design, x, partial(_normal_draws, design, x, options, estimate.notes))
     if options.standard_errors:
         _add_errors(estimate, design, x)
     if options.size_sd and _needs_its_prior(fit, options):
@@ -105,7 +147,7 @@ def estimate_of(
                 f"interval may need to be up to {normal.inflation**0.5:.1f} times as wide."
             )
     if options.mcmc:
-        _add_posterior(estimate, design, posterior or posterior_of(design, x, options))
+        _add_posterior(estimate, design, x, posterior or posterior_of(design, x, options))
     return estimate
 
 
@@ -124,24 +166,26 @@ def _needs_its_prior(fit: Fit, options: Options) -> bool:
     return bool(fit_model(fit.design.data, plain, fit.solution()).failure)
 
 
-def _normal_draws(
-    design: Design, x: Floats, options: Options, notes: list[str]
-) -> dict[str, Labelled]:
+def _add_draws(estimate: Estimate, design: Design, x: Floats, draw: Callable[[], Any]) -> None:
+    estimate.stock_fit = drawn = cache(lambda: stock_at(design, np.array([x, *draw()])))
+    estimate.draws = lambda: drawn().estimate_series(drawn=True)
+
+
+def _normal_draws(design: Design, x: Floats, options: Options, notes: list[str]) -> list[Floats]:
     if not options.draws:
-        return {}
+        return []
     if (normal := normal_at(x, design.problem)) is None:
         notes.append(f"No intervals: {_NO_CURVATURE}.")
-        return {}
-    return stack_draws(series_at(design, at) for at in normal.draws(options.draws, options.seed))
+        return []
+    return list(normal.draws(options.draws, options.seed))
 
 
-def _add_posterior(estimate: Estimate, design: Design, posterior: Posterior) -> None:
-    draws = posterior.derive(partial(series_at, design), _MOST_DRAWS_KEPT)
-    estimate.draws = lambda: draws
+def _add_posterior(estimate: Estimate, design: Design, x: Floats, posterior: Posterior) -> None:
+    _add_draws(estimate, design, x, partial(posterior.pooled, _MOST_DRAWS_KEPT))
     posterior.report_in(estimate)
     if design.problem.at_age_weight.any():
         estimate.notes.append("The draws hold the SDs at age at their estimates.")
-    unscaled = np.mean(known_mean(draws["mean_f"].values, axis=1) < PLAUSIBLE_F[0])
+    unscaled = np.mean(known_mean(estimate.draws()["mean_f"].values, axis=1) < PLAUSIBLE_F[0])
     if unscaled > _NEGLIGIBLE_SHARE:
         estimate.warnings.append(
             f"In {unscaled:.0%} of draws mean F is under {PLAUSIBLE_F[0]}. The upper limit of the "
@@ -153,7 +197,7 @@ def _add_errors(estimate: Estimate, design: Design, x: Floats) -> None:
     if (normal := normal_at(x, design.problem)) is None:
         estimate.notes.append(f"No standard errors: {_NO_CURVATURE}.")
         return
-    errors = normal.standard_errors(design.problem, lambda s: history_of(design, s).yearly())
+    errors = normal.standard_errors(lambda at: stock_at(design, at).yearly())
     for name, error in errors.items():
         of = estimate.series[name]
         estimate.series[f"{name}_se"] = Labelled(error, of.axes, of.units)

@@ -11,7 +11,7 @@ from mse.assessments.sca.objective import objective, project
 from mse.assessments.sca.optimiser import Fit, fit_model
 from mse.assessments.sca.options import Options
 from mse.assessments.sca.problem import Problem, State, new_state
-from mse.assessments.sca.solution import history_of
+from mse.assessments.sca.solution import stock_of
 from mse.assessments.sca.uncertainty import normal_at
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
@@ -58,7 +58,7 @@ def _quantity(name: str, which: str, fit: Fit) -> tuple[str, _Quantity]:
         return f"catchability of {which}", lambda x, _: math.exp(x[at])
 
     def series(state: State) -> Floats:
-        values = history_of(design, state).yearly()["ssb" if name == "depletion" else name]
+        values = stock_of(design, state).yearly()["ssb" if name == "depletion" else name][0]
         return values / values[0] if name == "depletion" else values
 
     rows = {str(year): y for y, year in enumerate(data.years) if series(fit.state)[y] > 0}

@@ -16,7 +16,7 @@ from mse.assessments.sca.model import estimate_of
 from mse.assessments.sca.optimiser import Fit, fit_model
 from mse.assessments.sca.options import WEAK_SIZE_SD, Options
 from mse.assessments.sca.sample_sizes import tune
-from mse.assessments.sca.solution import history_of
+from mse.assessments.sca.solution import stock_of
 from mse.core.errors import FitError, InputError, listing, suggest
 from mse.core.estimate import Estimate
 from mse.core.parameters import ByName, Name, NonNegative
@@ -146,7 +146,7 @@ class _Entry:
         """A yearly series in the last year."""
         if not self.score:
             return math.nan
-        return float(history_of(self.fit.design, self.fit.state).yearly()[name][-1])
+        return float(stock_of(self.fit.design, self.fit.state).yearly()[name][0, -1])
 
 
 @register("assessment", "sca-variants", settings_of="sca", varies=_VARIED)

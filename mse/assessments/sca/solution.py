@@ -11,27 +11,50 @@ from mse.assessments.sca.problem import KNOWN_PRECISION, State, new_state, split
 from mse.core.arrays import Floats, ratio
 from mse.core.estimate import Fitted
 from mse.core.labelled import Axes, Labelled
-from mse.management.history import StockHistory
+from mse.data.fit import StockFit
+from mse.management import history
 
 
-def history_of(design: Design, state: State) -> StockHistory:
-    """The stock that a state describes."""
-    data, numbers = design.data, state.numbers.copy()
-    numbers[-1, 0] = np.nan
+def _stock(design: Design, numbers: Floats, f: Floats) -> StockFit:
+    data = design.data
     recorded = np.flatnonzero((~np.isnan(data.catch) | ~np.isnan(data.effort)).any(axis=1))
+    numbers[:, -1, 0] = np.nan
+    # After the last catch, a year class that no survey has aged rests on a prior alone.
+    for y in range(recorded[-1] + 1, len(data.years)):
+        if not np.diagonal(np.isfinite(data.at_age()[y:]).any(axis=1)).any():
+            for draw in numbers:
+                np.fill_diagonal(draw[y:, :-1], np.nan)
     uncaught = len(data.years) - 1 - int(recorded[-1])
-    f = state.f.sum(axis=1)
-    return StockHistory(data, data.years, numbers, f, design.natural_mortality, uncaught)
+    return history.whole_stock_fit(data, data.years, numbers, f, design.natural_mortality, uncaught)
+
+
+def stock_of(design: Design, state: State) -> StockFit:
+    """The stock that a state describes."""
+    return _stock(design, state.numbers[None].copy(), state.f[None].copy())
+
+
+def stock_at(design: Design, draws: Floats) -> StockFit:
+    """The stock at any parameters [draw, parameter], with the latest selectivities."""
+    p, state, kept = design.problem, new_state(design.problem), []
+    for x in np.ascontiguousarray(draws):
+        project(x, p, state)
+        kept.append((state.numbers.copy(), state.f.copy(), _latest_selectivity(design, state)))
+    numbers, f, latest = map(np.array, zip(*kept, strict=True))
+    names = [s.name for s in design.data.fleets + design.data.surveys]
+    return history.with_selectivity(_stock(design, numbers, f), names, latest)
+
+
+def _latest_selectivity(design: Design, state: State) -> Floats:
+    p = design.problem
+    latest = np.where(p.counted.any(axis=0), state.selectivity[p.curve[-1]], np.nan)
+    return ratio(latest, np.fmax.reduce(latest, axis=1, keepdims=True))
 
 
 def details_of(design: Design, state: State) -> dict[str, Labelled]:
     """Survivors, the latest selectivities, and F by fleet if there are several."""
-    data = design.data
+    data, latest = design.data, _latest_selectivity(design, state)
     ages, names = data.conventions.ages, [s.name for s in data.fleets + data.surveys]
-    latest = state.selectivity[design.problem.curve[-1]]
-    latest = np.where(design.problem.counted.any(axis=0), latest, np.nan)
-    latest = ratio(latest, np.fmax.reduce(latest, axis=1, keepdims=True))
-    details = history_of(design, state).details()
+    details = history.details_of(stock_of(design, state))
     details["selectivity"] = Labelled(latest, {"series": names, "age": ages}, "share of the peak")
     if (weight := design.problem.at_age_weight.max(axis=0)).any():
         details["log_sd"] = Labelled(np.sqrt(ratio(1, weight)), {"series": names, "age": ages})
@@ -39,13 +62,6 @@ def details_of(design: Design, state: State) -> dict[str, Labelled]:
         axes: Axes = {"year": data.years, "fleet": names[: len(data.fleets)], "age": ages}
         details["fleet_f"] = Labelled(state.f.copy(), axes, "per year")
     return details
-
-
-def series_at(design: Design, x: Floats) -> dict[str, Labelled]:
-    """Series and details at any parameters, such as a draw."""
-    state = new_state(design.problem)
-    project(x, design.problem, state)
-    return history_of(design, state).series() | details_of(design, state)
 
 
 def fitted_of(design: Design, x: Floats, state: State) -> list[Fitted]:

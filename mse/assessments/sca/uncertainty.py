@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessments.sca.objective import objective, project
-from mse.assessments.sca.problem import Problem, State, new_state
+from mse.assessments.sca.objective import objective
+from mse.assessments.sca.problem import Problem, new_state
 from mse.core.arrays import Floats
 
 _STEP = 1e-5
@@ -28,20 +28,11 @@ class Normal:
         return self.x + deviates @ self.root.T
 
     def standard_errors(
-        self, p: Problem, derive: Callable[[State], Mapping[str, Floats]]
+        self, derive: Callable[[Floats], Mapping[str, Floats]]
     ) -> dict[str, Floats]:
-        """The error of each derived series."""
-        state = new_state(p)
-        variances: dict[str, Floats] = {}
-        for direction in self.root.T:
-            ends = []
-            for step in (_STEP, -_STEP):
-                project(self.x + step * direction, p, state)
-                ends.append(derive(state))
-            for name in ends[0]:
-                slope = (ends[0][name] - ends[1][name]) / (2 * _STEP)
-                variances[name] = variances.get(name, 0) + slope**2
-        return {name: np.sqrt(variance) for name, variance in variances.items()}
+        """The error of each series that is derived from parameters [draw, parameter]."""
+        up, down = (derive(self.x + step * self.root.T) for step in (_STEP, -_STEP))
+        return {name: np.linalg.norm(up[name] - down[name], axis=0) / (2 * _STEP) for name in up}
 
 
 def normal_at(x: Floats, p: Problem) -> Normal | None:

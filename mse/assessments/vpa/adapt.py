@@ -1,14 +1,15 @@
 """ADAPT (Gavaris 1988): a cohort analysis whose survivors are fitted to indices of abundance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal, NamedTuple
+from functools import cache
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from mse.assessments.vpa.backward import Cohorts, step_back, trace
-from mse.assessments.vpa.catches import Catches, Equation, PartialRecruitment, catches_of
+from mse.assessments.vpa.catches import Catches, Equation, PartialRecruitment, Traced, catches_of
 from mse.assessments.vpa.indices import Indices, Observations, indices_of, log_residuals
 from mse.assessments.vpa.oldest import OldestAgeOptions
 from mse.assessments.vpa.outcome import estimate_of
@@ -17,14 +18,15 @@ from mse.assessments.vpa.resampling import CatchErrors, IndexErrors, catch_error
 from mse.core.arrays import Bools, Floats, inner_kernel, kernel
 from mse.core.errors import FitError, InputError, listing
 from mse.core.estimate import Estimate
-from mse.core.labelled import Labelled, stack_draws
+from mse.core.labelled import Labelled
 from mse.core.parameters import ByName, Names, Positives, Years, format_years
 from mse.core.plugins import register
 from mse.core.schedule import Schedule
 from mse.core.vectors import add_scaled, dot
+from mse.data.fit import StockFit
 from mse.data.stock import StockData
 from mse.inference.least_squares import Minimum, normal_deviance
-from mse.management.history import StockHistory
+from mse.management.history import repeating
 
 _DIFFERENCE = 1e-6
 _LONGEST_MOVE = 4.0
@@ -203,9 +205,16 @@ class Adapt(OldestAgeOptions):
             self,
             {"objective": best.squares},
             fitted=lambda: indices.fitted(catches, tuning.history(best.x)),
-            details=lambda: reported.details() | _parameters(tuning, best),
+            details=lambda: _parameters(tuning, best),
         )
-        estimate.draws = lambda: stack_draws(self._resampled(tuning, best, estimate))
+
+        @cache
+        def stock_fit() -> StockFit:
+            drawn = catches.stock_fit(reported, *self._resampled(tuning, best, estimate))
+            return with_keys(drawn, self.model_dump(mode="json", exclude_none=True))
+
+        estimate.stock_fit = stock_fit
+        estimate.draws = lambda: stock_fit().estimate_series(drawn=True)
         return estimate
 
     def set_up(self, data: StockData, unseen: Bools | None = None) -> "Tuning":
@@ -285,9 +294,7 @@ class Adapt(OldestAgeOptions):
             estimated[1 + np.argmax(np.nan_to_num(pattern[:top]) * caught)] = True
         return estimated
 
-    def _resampled(
-        self, tuning: "Tuning", best: Minimum, estimate: Estimate
-    ) -> Iterator[dict[str, Labelled]]:
+    def _resampled(self, tuning: "Tuning", best: Minimum, estimate: Estimate) -> Iterator[Traced]:
         """Refits to the fitted indices and the catch at age, each with fresh errors."""
         o, catches = tuning.indices.observations, tuning.catches
         residuals, rng = best.residuals / o.root_weight, np.random.default_rng(self.seed)
@@ -303,8 +310,7 @@ class Adapt(OldestAgeOptions):
             if drawn.fault(refit := drawn.fitted_from(best.x)):
                 failed += 1
             else:
-                history = drawn.history(refit.x)
-                yield history.series() | history.details()
+                yield drawn.history(refit.x)
         if self.bootstrap:
             estimate.notes.append(_what_intervals_hold(on_indices, on_catch))
         if failed:
@@ -313,6 +319,14 @@ class Adapt(OldestAgeOptions):
                 f"Bootstrap fits that failed, and are not in the intervals: {failed} of "
                 f"{self.bootstrap}."
             )
+
+
+def with_keys(fit: StockFit, options: Mapping[str, Any]) -> StockFit:
+    """Adds the keys that repeat, inside the loop, a fit with these options."""
+    carried = "equation", "partial_recruitment", "oldest_f_rule", "oldest_f_ages", "oldest_f_ratio"
+    left = "estimated_ages indices data_weights trend oldest_f last_oldest_f plus_method plus_ratio"
+    keys, warnings = repeating("adapt", options, Adapt(), carried, left.split())
+    return replace(fit, assessment=keys, assessment_warnings=tuple(warnings))
 
 
 @dataclass(frozen=True)
@@ -332,7 +346,7 @@ class Tuning:
             *search(start, self.catches.cohorts, self.survivors, self.indices.observations)
         )
 
-    def history(self, x: Floats) -> StockHistory:
+    def history(self, x: Floats) -> Traced:
         """The stock at some parameters."""
         return self.catches.traced(*last_year(x, self.catches.cohorts, self.survivors))
 

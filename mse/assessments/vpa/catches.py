@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import compress
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -21,8 +21,9 @@ from mse.core.parameters import (
     require_within,
 )
 from mse.core.schedule import Schedule
+from mse.data.fit import StockFit
 from mse.data.stock import StockData
-from mse.management.history import StockHistory, natural_mortality_of
+from mse.management.history import natural_mortality_of, whole_stock_fit
 
 Equation = Literal["baranov", "pope"]
 PartialRecruitment = Annotated[Several[NonNegative], Field(min_length=1)]
@@ -41,6 +42,16 @@ class CohortOptions(Parameters):
     """The plus group is sized from its catch and F, or carried on from the first year."""
     zeros: Zeros = "omit"
     spr_target: SprTarget = 0.4
+
+
+class Traced(NamedTuple):
+    """The cohorts that some F in the last year implies. NaN is unknown."""
+
+    years: range
+    numbers: Floats
+    """[year + 1, age]; the last row holds the survivors."""
+    f: Floats
+    """[year, age]"""
 
 
 @dataclass(frozen=True)
@@ -111,15 +122,20 @@ class Catches:
                 "that hold it. Give a value above 0."
             )
 
-    def traced(self, last_f: Floats, survivors: Floats | None = None) -> StockHistory:
+    def traced(self, last_f: Floats, survivors: Floats | None = None) -> Traced:
         """The stock, from last year's F by age or, where they are given, the survivors."""
         shape = self.cohorts.catch.shape
         numbers, f = np.empty((shape[0] + 1, shape[1])), np.empty(shape)
         known = np.full(shape[1], np.nan) if survivors is None else survivors
         trace(self.cohorts, last_f, known, numbers, f)
-        return StockHistory(self.data, self.years, numbers, f, self.natural_mortality)
+        return Traced(self.years, numbers, f)
 
-    def reviewed(self, history: StockHistory, estimated: Bools | None = None) -> StockHistory:
+    def stock_fit(self, *draws: Traced) -> StockFit:
+        """The first is the best fit."""
+        numbers, f = np.array([d.numbers for d in draws]), np.array([d.f[:, None] for d in draws])
+        return whole_stock_fit(self.data, self.years, numbers, f, self.natural_mortality)
+
+    def reviewed(self, history: Traced, estimated: Bools | None = None) -> Traced:
         """The stock as it is reported, with notes on what its catches could not tell.
 
         `estimated` marks the ages whose last year rests on an index, and so needs no catch.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.assessments.vpa.catches import Catches
+from mse.assessments.vpa.catches import Catches, Traced
 from mse.assessments.zeros import Zeros, without_zeros
 from mse.core.arrays import Bools, Floats, Ints, kernel
 from mse.core.errors import InputError, suggest
@@ -14,7 +14,6 @@ from mse.core.estimate import Fitted
 from mse.core.labelled import Labelled
 from mse.core.schedule import Schedule
 from mse.dynamics.mortality import mean_alive
-from mse.management.history import StockHistory
 
 
 class Observations(NamedTuple):
@@ -67,7 +66,7 @@ class Indices:
         value, age = np.nonzero(o.per_fish)
         return np.isin(np.arange(o.per_fish.shape[1]), age + years - o.year[value])
 
-    def fitted(self, catches: Catches, history: StockHistory) -> list[Fitted]:
+    def fitted(self, catches: Catches, history: Traced) -> list[Fitted]:
         """Each series beside its prediction."""
         o, fitted = self.observations, []
         residuals = np.empty(o.year.size)

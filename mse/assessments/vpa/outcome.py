@@ -1,46 +1,46 @@
 """The estimate of a cohort method, with the residuals that any traced stock has."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from mse.assessments.vpa.catches import Catches, CohortOptions
+from mse.assessments.vpa.catches import Catches, CohortOptions, Traced
 from mse.assessments.vpa.indices import indices_of
 from mse.assessments.zeros import Zeros
 from mse.core.arrays import known_mean
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate, Fitted
 from mse.core.labelled import Labelled
-from mse.management.history import StockHistory
+from mse.dynamics.mortality import mean_over_year
+from mse.management.history import details_of, status_of
 
 _SWEEPS = 50
 
 
 def estimate_of(
     catches: Catches,
-    history: StockHistory,
+    history: Traced,
     options: CohortOptions,
     fit: Mapping[str, float],
-    **keywords: Any,
+    details: Callable[[], dict[str, Labelled]] = dict,
+    fitted: Callable[[], list[Fitted]] | None = None,
 ) -> Estimate:
-    """`keywords` are those of `Estimate`, in place of the usual ones."""
-    usual: dict[str, Any] = {
-        "fitted": partial(checks, catches, history, options.zeros),
-        "details": history.details,
-    }
+    """`details` add to the usual ones, and `fitted` replaces the usual checks."""
+    stock = catches.stock_fit(history)
     return Estimate(
-        series=history.series(),
+        series=stock.estimate_series,
         fit=fit,
         notes=catches.notes,
         warnings=catches.warnings,
-        **usual | keywords,
-        **history.status(options.spr_target),
+        fitted=fitted or partial(checks, catches, history, options.zeros),
+        details=lambda: details_of(stock) | details(),
+        stock_fit=lambda: stock,
+        **status_of(stock, options.spr_target, catches.natural_mortality),
     )
 
 
-def checks(catches: Catches, history: StockHistory, zeros: Zeros = "omit") -> list[Fitted]:
+def checks(catches: Catches, history: Traced, zeros: Zeros = "omit") -> list[Fitted]:
     """The catch beside that of one selectivity in all years, and any indices beside the stock.
 
     The method fits neither, so they test its assumptions.
@@ -52,7 +52,8 @@ def checks(catches: Catches, history: StockHistory, zeros: Zeros = "omit") -> li
         by_age = known_mean(log_f - by_year, axis=0)
     axes = {"year": catches.years, "age": catches.ages}
     observed = Labelled(catches.cohorts.catch, axes, catches.data.conventions.number_units)
-    separable = history.catch_at(np.exp(by_year + by_age))
+    f = np.exp(by_year + by_age)
+    separable = mean_over_year(history.numbers[:-1] * f, f + catches.cohorts.natural_mortality)
     fitted = [Fitted("all fleets, beside one selectivity", "catch", observed, separable)]
     try:
         return fitted + indices_of(catches, history.numbers > 0, zeros).fitted(catches, history)

@@ -88,13 +88,7 @@ class Separable(CohortOptions):
         }
         if not self.terminal_f:
             closed.warn_untuned(self.recent_years)
-        return estimate_of(
-            closed,
-            history,
-            self,
-            fit,
-            details=lambda: history.details() | separable,
-        )
+        return estimate_of(closed, history, self, fit, lambda: separable)
 
 
 @kernel

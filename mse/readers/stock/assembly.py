@@ -10,7 +10,7 @@ from mse.core.arrays import Bools, Floats
 from mse.core.errors import InputError
 from mse.core.parameters import format_years, require_unique
 from mse.core.schedule import Schedule
-from mse.data.stock import StockData, StockSpec
+from mse.data.stock import Remarks, StockData, StockSpec
 from mse.readers.stock.biology import BEFORE_SPAWNING, WEIGHTS, lay_biology
 from mse.readers.stock.frame import Frame, choose_frame
 from mse.readers.stock.landings import weight_factor, with_number_units
@@ -77,7 +77,11 @@ def assemble(held: RawStock, options: StockOptions) -> StockData:
         flat_quota=False,
         number_units=units.numbers,
     )
-    settings = _settings(held, frame, [one.series.name for one in laid])
+    remarks = Remarks(
+        settings=_settings(held, frame, [one.series.name for one in laid]),
+        unsupported={method: named for method, named in held.unsupported.items() if named},
+        warnings={method: tuple(texts) for method, texts in held.warnings.items() if texts},
+    )
     return StockData(
         conventions=conventions,
         years=frame.years,
@@ -92,9 +96,7 @@ def assemble(held: RawStock, options: StockOptions) -> StockData:
         sample_sizes_stated=all(one.size_stated for one in fleets),
         assumed=tuple(dict.fromkeys(held.assumed)),
         notes=tuple(dict.fromkeys(held.notes)),
-        settings=settings,
-        unsupported={method: named for method, named in held.unsupported.items() if named},
-        warnings={method: tuple(texts) for method, texts in held.warnings.items() if texts},
+        remarks=remarks,
         **arrays,  # type: ignore[arg-type]
     )
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mse.assessments.vpa import backward
-from mse.assessments.vpa.catches import Catches
+from mse.assessments.vpa.catches import Catches, Traced
 from mse.assessments.vpa.spa.options import Options
 from mse.assessments.vpa.spa.patterns import (
     cohort_pattern,
@@ -18,7 +18,6 @@ from mse.assessments.vpa.spa.tuning import effort_of, full_f
 from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.errors import FitError, InputError
 from mse.core.parameters import format_years, require_within
-from mse.management.history import StockHistory
 
 
 def paloheimo_z(catch: Floats, effort: Floats) -> Floats:
@@ -72,19 +71,19 @@ class Analyst:
         self.pattern = np.clip(np.arange(self.full.size) / max(first_full, 1), _YOUNGEST_GUESS, 1)
         self.pattern[first_full:] = 1
 
-    def run(self, terminal_f: float) -> StockHistory:
+    def run(self, terminal_f: float) -> Traced:
         """One analysis with the present inputs."""
         given = self.catches.changed(oldest_rule=backward.GIVEN, oldest_f=self.oldest_f)
         return given.traced(terminal_f * self.pattern)
 
-    def settled_run(self, terminal_f: float) -> StockHistory:
+    def settled_run(self, terminal_f: float) -> Traced:
         """The analysis on which `iterate` would end, found in one pass."""
         rule = backward.WEIGHTED if self._options.weighted else backward.MEAN
         ratio = float(self.pattern[self._top])
         closed = self.catches.changed(oldest_rule=rule, oldest_ages=self.full, oldest_ratio=ratio)
         return closed.traced(terminal_f * self.pattern)
 
-    def iterate(self, history: StockHistory, terminal_f: float) -> StockHistory:
+    def iterate(self, history: Traced, terminal_f: float) -> Traced:
         """Set the oldest age's F from the fully recruited F until it stays (section 4.3.2)."""
         for done in range(_MOST_ITERATIONS):
             found = self.pattern[self._top] * full_f(history, self.full, self._options.weighted)
@@ -96,7 +95,7 @@ class Analyst:
                 return history
         raise FitError("the F of the oldest age does not settle")
 
-    def revise_pattern(self, history: StockHistory, terminal_f: float, final: bool) -> None:
+    def revise_pattern(self, history: Traced, terminal_f: float, final: bool) -> None:
         """Take the pattern from an analysis. The final one trusts it up to the oldest true age."""
         options, catches, method = self._options, self.catches, self._options.partial_recruitment
         if not isinstance(method, str):
@@ -131,7 +130,7 @@ class Analyst:
                 pattern[self._trusted : self._top + 1] = options.oldest_pattern
         self.pattern = pattern
 
-    def _pattern_years(self, history: StockHistory, final: bool) -> Bools:
+    def _pattern_years(self, history: Traced, final: bool) -> Bools:
         """Those in which the analysis has corrected itself, if that is asked (section 3.4.2)."""
         if not (least := self._options.pattern_cumulative_f):
             return self._years

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mse.assessments.vpa.catches import catches_of
+from mse.assessments.vpa.catches import Traced, catches_of
 from mse.assessments.vpa.outcome import checks, estimate_of
 from mse.assessments.vpa.spa.analyst import Analyst
 from mse.assessments.vpa.spa.options import Options
@@ -14,7 +14,6 @@ from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import format_years
 from mse.core.plugins import assessment
 from mse.data.stock import StockData
-from mse.management.history import StockHistory
 
 
 @assessment("spa")
@@ -56,11 +55,7 @@ class SequentialAnalysis(Options):
             self,
             fit,
             fitted=lambda: self._tuned(history, relation) + checks(catches, history)[:1],
-            details=lambda: (
-                history.details()
-                | self._workings(analyst, history)
-                | self._trials(analyst, relation)
-            ),
+            details=lambda: self._workings(analyst, history) | self._trials(analyst, relation),
         )
 
     def _idle_options(self) -> list[str]:
@@ -75,7 +70,7 @@ class SequentialAnalysis(Options):
             idle += self.idle("R² does not depend on the line", "through_origin")
         return idle
 
-    def _tuned(self, history: StockHistory, relation: Relation | None) -> list[Fitted]:
+    def _tuned(self, history: Traced, relation: Relation | None) -> list[Fitted]:
         """The tuning data beside what the line makes of the analysis."""
         if relation is None:
             return []
@@ -84,7 +79,7 @@ class SequentialAnalysis(Options):
         observed = Labelled(relation.data, {"year": history.years})
         return [Fitted(relation.series, relation.kind, observed, predicted)]
 
-    def _workings(self, analyst: Analyst, history: StockHistory) -> dict[str, Labelled]:
+    def _workings(self, analyst: Analyst, history: Traced) -> dict[str, Labelled]:
         by_year: Axes = {"year": history.years}
         by_age: Axes = {"age": analyst.catches.ages}
         steps: Axes = {"iteration": range(len(analyst.iterations)), **by_year}

@@ -5,21 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 
 from mse.assessments.vpa import backward
-from mse.assessments.vpa.catches import Catches
+from mse.assessments.vpa.catches import Catches, Traced
 from mse.assessments.vpa.spa.options import Options
 from mse.assessments.vpa.spa.tuning import Line, survey_of
 from mse.core.arrays import Bools, Floats, known_mean, ratio
 from mse.core.errors import FitError, InputError, listing, suggest
 from mse.io.tables import read_strict_table
-from mse.management.history import StockHistory
 
 _LENGTH_CLASSES = 60
 _REACH_IN_SDS = 3
 
 
-def cohort_pattern(
-    catches: Catches, options: Options, history: StockHistory, years: Bools
-) -> Floats:
+def cohort_pattern(catches: Catches, options: Options, history: Traced, years: Bools) -> Floats:
     """The mean pattern [age] of the cohorts that were at the youngest age in some years.
 
     A cohort gives the ages that it reached before the last year.
@@ -66,7 +63,7 @@ def _samples(catches: Catches, options: Options) -> tuple[Floats, Floats]:
     return lengths, catch[..., None] * ratio(shares, shares.sum(axis=2, keepdims=True), 0)
 
 
-def yearly_patterns(history: StockHistory, years: Bools, trusted: int) -> Floats:
+def yearly_patterns(history: Traced, years: Bools, trusted: int) -> Floats:
     """F over its peak among the youngest `trusted` ages, in some years [year, age]."""
     f = history.f[years]
     return ratio(f, np.fmax.reduce(f[:, :trusted], axis=1)[:, None])
@@ -121,7 +118,7 @@ def survey_ratio(catches: Catches, options: Options) -> Floats:
 
 
 def recruit_f(
-    catches: Catches, options: Options, history: StockHistory, years: Bools, young: int
+    catches: Catches, options: Options, history: Traced, years: Bools, young: int
 ) -> Floats:
     """Last year's F at the youngest `young` ages that puts each year class on the line between
     the survey and the older year classes [age]; missing where the survey has not seen it."""

@@ -6,12 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from mse.assessments.vpa.catches import Catches
+from mse.assessments.vpa.catches import Catches, Traced
 from mse.assessments.vpa.spa.options import Options
 from mse.assessments.zeros import without_zeros
 from mse.core.arrays import Bools, Floats, ratio
 from mse.core.errors import FitError, InputError, suggest
-from mse.management.history import StockHistory
 
 TRIALS = np.geomspace(0.01, 3, 30)
 """The last year's F is sought among these, and then between the best two."""
@@ -49,14 +48,14 @@ class Relation:
     series: str
     kind: Literal["effort", "index"]
     data: Floats
-    quantity: Callable[[StockHistory], Floats]
+    quantity: Callable[[Traced], Floats]
 
-    def line(self, history: StockHistory, options: Options) -> Line:
+    def line(self, history: Traced, options: Options) -> Line:
         """Of the quantity on the data. Only the example's rule keeps the last point."""
         stop = None if options.tuning_rule == "r-squared" else self.last()
         return Line.through(self.data[:stop], self.quantity(history)[:stop], options.through_origin)
 
-    def best_f(self, analyse: Callable[[float], StockHistory], options: Options) -> float:
+    def best_f(self, analyse: Callable[[float], Traced], options: Options) -> float:
         """The last year's F that the rule chooses."""
         from scipy.optimize import brentq, minimize_scalar
 
@@ -90,7 +89,7 @@ class Relation:
         return int(np.flatnonzero(~np.isnan(self.data))[-1])
 
 
-def full_f(history: StockHistory, full: Bools, weighted: bool) -> Floats:
+def full_f(history: Traced, full: Bools, weighted: bool) -> Floats:
     """The fully recruited F of each year."""
     f = history.f[:, full]
     weights = np.where(np.isnan(f), 0, history.numbers[:-1, full] if weighted else 1)
@@ -146,7 +145,7 @@ def _catch_rate_relation(catches: Catches, fleet: int, effort: Floats) -> Relati
         catches.notes.append("With no weights, catch rate and the fishable stock are in numbers.")
         weight, caught = np.ones(m.shape), np.nansum(data.at_age()[catches.rows, fleet], axis=1)
 
-    def fishable(h: StockHistory) -> Floats:
+    def fishable(h: Traced) -> Floats:
         pattern = ratio(h.f, np.fmax.reduce(h.f, axis=1)[:, None])  # eq. 16
         at_age = h.numbers[:-1] * np.exp(-(h.f + m) / 2) * weight * pattern  # eq. 15
         total: Floats = np.where(catches.cohorts.catch == 0, 0, at_age).sum(axis=1)
@@ -172,7 +171,7 @@ def _survey_relation(catches: Catches, options: Options, full: Bools) -> Relatio
         options.fishing_season
     ]
 
-    def surveyed(h: StockHistory) -> Floats:
+    def surveyed(h: Traced) -> Floats:
         alive = h.numbers[:-1] * np.exp(-time * (h.f + catches.cohorts.natural_mortality))
         total: Floats = np.where(per_fish == 0, 0, alive * per_fish).sum(axis=1)
         return total
