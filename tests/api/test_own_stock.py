@@ -171,8 +171,8 @@ def test_conditioning_refuses_what_it_cannot_use(tables, tmp_path):
     with pytest.raises(mse.InputError, match="numbers and F at age, which survey-mean"):
         mse.condition(folder, path)
     with h5py.File(folder / "assessment.h5", "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(mse.InputError, match="in format 2"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(mse.InputError, match="in format 3"):
         mse.condition(folder, path)
     (folder / "assessment.h5").write_text("x")
     with pytest.raises(mse.InputError, match="damaged"):

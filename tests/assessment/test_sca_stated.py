@@ -373,7 +373,7 @@ def test_an_index_of_ssb_follows_both_shares_before_spawning(tmp_path):
     eggs, numbers, f = data.surveys[1], np.full((4, 4), 100.0), np.full((4, 4), 0.7)
     m = data.natural_mortality[:4]
     seen = numbers * np.exp(-eggs.timing * (f + m)) * data.series_weights()[:4, 2]
-    survival = np.exp(-data.f_before_spawning[:4] * f - data.m_before_spawning[:4] * m)
+    survival = np.exp(-data.f_before_spawning[:4] * f - data.conventions.spawning_time * m)
     spawners = numbers * survival * data.weight_at_spawning[:4] * data.maturity[:4]
     assert_allclose(seen.sum(axis=1), spawners.sum(axis=1))
     assert read(folder, survey_timing=0.8).surveys[1] == eggs

@@ -1,13 +1,18 @@
-"""A fitted stock's sums, against fish followed one cell at a time."""
+"""A fitted stock: its sums against plain loops, and its way through assessment.h5."""
 
-from dataclasses import replace
+import tomllib
+from dataclasses import asdict, replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import mse
 from mse.data.fit import FittedRecruitment, FittedSeries, StockFit
 from mse.data.stock import StockData, StockSpec
+from mse.results.assessed import FILE_NAME, read_fit, read_parts, to_bytes
 
 DRAWS, YEARS, SEASONS, FLEETS, UNITS, AREAS, AGES = 3, 4, 2, 3, 2, 2, 5
 
@@ -92,3 +97,46 @@ def test_an_axis_of_length_one_holds_for_all(fit):
     full = replace(fit, f=np.broadcast_to(short.f, fit.f.shape))
     np.testing.assert_allclose(short.landings(), full.landings())
     np.testing.assert_allclose(short.ssb(), full.ssb())
+
+
+def test_every_field_is_stored_and_what_cannot_be_conditioned_is_refused(fit, tmp_path):
+    fit = replace(fit, series={"../a/b": fit.series["survey"]}, assessment={"ages": [1, 2]})
+    (tmp_path / FILE_NAME).write_bytes(to_bytes(stock_fit=fit))
+    np.testing.assert_equal(asdict(read_fit(tmp_path)), asdict(fit))
+    with pytest.raises(mse.InputError, match="sexes or growth groups, areas, seasons, discards"):
+        mse.condition(tmp_path, tmp_path / "my.toml")
+
+
+def test_a_file_of_version_1_gives_the_scenario_that_it_gave(tmp_path):
+    """Regression values: the release wrote these files, from an sca fit of the walleye data."""
+    old = Path(__file__).parents[1] / "results" / "format-1" / "fit"
+    path = mse.condition(old, tmp_path / "my.toml", draws=5, quiet=True)
+    assert tomllib.loads(path.read_text()) == tomllib.loads((old / "my.toml").read_text())
+    found = pd.read_csv(tmp_path / "my-tables" / "draws.csv")
+    pd.testing.assert_frame_equal(found, pd.read_csv(old / "draws.csv"), rtol=1e-6)
+
+
+OWN = """
+import mse
+
+@mse.assessment("own")
+def own(data: mse.StockData):
+    axes = {"year": data.years, "age": data.conventions.ages}
+    numbers = 4 * data.catch_at_age() + 1
+    series = {"numbers": numbers, "f": 0 * numbers + 0.3}
+    return mse.Estimate(series={name: mse.Labelled(v, axes) for name, v in series.items()})
+"""
+
+
+def test_a_users_numbers_and_f_condition_and_a_biomass_fit_is_kept(tmp_path):
+    data, out = mse.new("walleye-data", tmp_path / "data"), tmp_path / "fit"
+    (plugin := tmp_path / "own.py").write_text(OWN)
+    mse.assess("own", data, plugins=plugin, years="1949-1969", out=out, page=False)
+    mse.condition(out, tmp_path / "my.toml", draws=0, quiet=True)
+    history = pd.read_csv(tmp_path / "my-tables" / "history.csv").dropna()
+    caught = read_fit(out).data.catch_at_age()
+    np.testing.assert_allclose(history["numbers"], 4 * caught.ravel() + 1, rtol=1e-7)
+
+    found = mse.assess("production", data, out=out, page=False, overwrite=True)
+    biomass = read_parts(out)["series"]["biomass"].values
+    np.testing.assert_allclose(biomass, found["by-year"]["biomass"][: len(biomass)])
