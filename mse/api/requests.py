@@ -44,8 +44,9 @@ class Method:
     def fit(self, data: Any) -> Estimate:
         """Run it afresh."""
         plugin = self.configured.plugin
+        more = {"for_report": True} if plugin.traits.get("reports") else {}
         try:
-            estimate = self._guarded(lambda: self.configured.build()(data))
+            estimate = self._guarded(lambda: self.configured.build()(data, **more))
         except InputError as error:
             raise self.placed(error) from None
         if not isinstance(estimate, Estimate):
@@ -111,7 +112,8 @@ class Request:
             for name, code_page in guessed.items()
         ]
         self.notes += [f"{name} holds {what} (holds)." for name, what in options.holds.items()]
-        self.stock = self.data if isinstance(self.data, StockData) else None
+        whole = isinstance(self.data, StockData) and not self.data.by_area
+        self.stock: StockData | None = self.data if whole else None
         applied = set(read) if self.stock else set()
         if applied and not self.data.conventions.ages:  # it then has no place for a mortality
             applied.discard("natural_mortality")
@@ -151,7 +153,10 @@ class Request:
                 "Change them, or add --accept-unsupported to go on without them."
             )
         warnings = [f"A setting of the file is not followed. {text}" for text in problems]
-        warnings += [text for key in ("all", like) for text in remarks.warnings.get(key, ())]
+        others = [
+            k for k in remarks.warnings if k.startswith("all but ") and k != f"all but {like}"
+        ]
+        warnings += [text for k in ("all", *others, like) for text in remarks.warnings.get(k, ())]
         return Method(self._configured(plugin, keys, placed), reporting, warnings, placed)
 
     def _placed(self, path: Path, stated: Collection[str], error: InputError) -> InputError:
@@ -210,4 +215,11 @@ def _serves(reader: Plugin, method: Plugin) -> bool:
     """Whether the annotations, where there are any, let the method take what the reader returns."""
     call = reader.target.__call__ if isinstance(reader.target, type) else reader.target
     made = get_type_hints(call).get("return")
-    return not isinstance(made, type) or method.accepts(made)
+    if not isinstance(made, type) or method.accepts(object):
+        return True
+    # Tables by area hold too little else for a method of the whole stock.
+    needs = method.traits.get("needs", ())
+    alike = ("by_area" in reader.traits.get("gives", ())) == (
+        not callable(needs) and "by_area" in needs
+    )
+    return method.accepts(made) and (alike or not issubclass(made, StockData))

@@ -12,7 +12,7 @@ from mse.core.errors import FitError
 from mse.core.estimate import Estimate
 from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import Names, Parameters
-from mse.core.plugins import assessment
+from mse.core.plugins import register
 from mse.data.areas import (
     TOTAL,
     Abundance,
@@ -141,7 +141,7 @@ def tag_abundances(data: AreaData, search: Search) -> Iterator[Abundance]:
             )
 
 
-_Data = AreaData | StockByArea | MarkRecapture
+_Data = StockByArea | MarkRecapture
 
 
 def _closed(given: _Data, search: Search, chapman: bool) -> Estimate:
@@ -154,11 +154,11 @@ def _closed(given: _Data, search: Search, chapman: bool) -> Estimate:
             counts["", area] = _Count(n1, m, n1, n2, m, examined_fish=n2)
         units, notes = "fish", list(given.notes)
     else:
-        data = given if isinstance(given, AreaData) else given.by_area
-        data = data.pooled() if search.pooled else data
+        assert given.by_area
+        data = given.by_area.pooled() if search.pooled else given.by_area
         for r in _releases(data, search):
             counts[f"{r.programme}, {data.when(r.step)}", data.areas[r.area]] = r.count_
-        conventions, areas, notes = data.conventions, data.areas, list(data.notes)
+        conventions, areas, notes = data.conventions, data.areas, []
         units = (
             conventions.weight_units
             if conventions.quota_unit == "weight"
@@ -193,7 +193,7 @@ def _closed(given: _Data, search: Search, chapman: bool) -> Estimate:
     return Estimate(series=series, notes=notes, fit={"size": whole[-1]}, size=float(whole[-1]))
 
 
-@assessment("petersen")
+@register("assessment", "petersen", needs=("by_area",))
 class Petersen(Search):
     """The size of a closed population: marked times examined, over recaptured."""
 
@@ -201,7 +201,7 @@ class Petersen(Search):
         return _closed(data, self, chapman=False)
 
 
-@assessment("chapman")
+@register("assessment", "chapman", needs=("by_area",))
 class Chapman(Search):
     """Petersen's estimate with Chapman's correction for few recaptures."""
 

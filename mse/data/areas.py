@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mse.core.arrays import Floats
+from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes
-from mse.data.stock import StockData, StockSpec
+from mse.data.stock import Series, StockData, StockSpec
 from mse.dynamics.areas import season_at
 from mse.io.tables import describe_cell
 
@@ -196,6 +196,34 @@ class AreaData:
         if self.fecundity is None:
             return self.mature_weight()
         return np.broadcast_to((self.fecundity * self.maturity)[:, None], self.counted.shape)
+
+    def whole(self, fish: Floats | None = None) -> StockData:
+        """As one area, season and fleet, with these data as its `by_area`.
+
+        Each area's weights count by its `fish` [year + 1, area, age], or else equally.
+        """
+        years, fish = len(self.years), np.ones(self.counted.shape) if fish is None else fish
+        share = ratio(fish, fish.sum(axis=1, keepdims=True), 1 / len(self.areas))
+        weight = (share * self.weight[:, 0]).sum(axis=1)
+        mature = (share * self.mature_weight()).sum(axis=1)
+        return StockByArea(
+            conventions=self.conventions,
+            years=self.years,
+            fleets=(Series(name="fishery", unit=self.conventions.quota_unit, sd=0),),
+            surveys=(),
+            totals=self.catch.reshape(years, -1).sum(axis=1, keepdims=True),
+            effort=np.full((years, 1), np.nan),
+            compositions=np.full((years, 1, weight.shape[1]), np.nan),
+            sample_size=np.zeros((years, 1)),
+            natural_mortality=self.natural_mortality,
+            weight=weight,
+            catch_weight=(share * self.weight_in_catch.mean(axis=1)).sum(axis=1),
+            spawning_weight=np.where(self.maturity > 0, ratio(mature, self.maturity), weight),
+            maturity=self.maturity,
+            by_area=self,
+            assumed=self.assumed,
+            notes=self.notes,
+        )
 
     def pooled(self) -> "AreaData":
         """The same stock as one area, with the mean of the areas' weights.

@@ -30,8 +30,6 @@ class FittedSeries:
     """Of one year's log errors [age, age]."""
     power: Floats | None = None
     """To which a survey raises the numbers that it meets [draw, age]."""
-    multiplier: Floats | None = None
-    """True catch over reported catch [draw, year, age]."""
     area: int | None = None
     """The position of the one area that a survey covers. By default, all."""
     weight: Floats | None = None

@@ -85,7 +85,7 @@ class Remarks:
     """The file's settings that it cannot follow: each under the option that a user can give in its
     place, or under a name of its own if there is none."""
     warnings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """What the reader warns of though a fit can go on. Those under `all` are for every method."""
+    """What the reader warns of though a fit can go on. Keys include `all` and `all but NAME`."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -104,7 +104,7 @@ def doubts(
     if not years.size or years.dtype.kind != "i":
         return []
     landings, m = np.full(years.size, np.nan), np.nan
-    if isinstance(data, StockData):
+    if isinstance(data, StockData) and not data.by_area:  # its biomass may be of some fish only
         m = _natural_mortality(data, series)
         units = series["biomass"].units if "biomass" in series else ""
         if units in ("", data.conventions.weight_units):

@@ -14,8 +14,6 @@ from urllib.parse import quote
 import h5py
 import numpy as np
 
-from mse.assessments.sca import model as sca
-from mse.assessments.vpa import adapt
 from mse.core.errors import InputError
 from mse.core.labelled import Labelled
 from mse.core.parameters import validate
@@ -78,7 +76,9 @@ def read_fit(folder: str | Path, draws: int = 0) -> StockFit:
             "not give. Assess with sca, adapt, spa or a VPA."
         )
     if draws and len(found.numbers) == 1 and found.method == "adapt":
-        again = validate(adapt.Adapt, parts["options"] | {"bootstrap": draws})(found.data)
+        from mse.assessments.vpa.adapt import Adapt
+
+        again = validate(Adapt, parts["options"] | {"bootstrap": draws})(found.data)
         if again.stock_fit:
             return replace(found, numbers=again.stock_fit().numbers, f=again.stock_fit().f)
     return found
@@ -126,6 +126,9 @@ def _read(value: Any, file: Any) -> Any:
 
 def _from_series(parts: dict[str, Any], old: bool) -> StockFit | None:
     """The stock of a user's assessment, or of any in a file of version 1."""
+    from mse.assessments.sca import model as sca
+    from mse.assessments.vpa import adapt
+
     if not (found := fit_of_series(parts["data"], parts["series"], parts["draws"])):
         return None
     if old and (module := {"sca": sca, "adapt": adapt}.get(parts["method"])):

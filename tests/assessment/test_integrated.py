@@ -94,7 +94,7 @@ def test_a_missing_stratum_is_not_a_zero():
 def test_profiles_agree_with_held_fits_and_standard_errors(noisy):
     options = {"first_moving_age": 2, "deviations": "none", "starts": 1}
     names = ["move_north_to_south", "r0_total", "b_over_b0_south"]
-    found = Integrated(**options, profile=names)(noisy.by_area)
+    found = Integrated(**options, profile=names).fit(noisy.by_area)
     limits = found.tables["profile-intervals"].set_index("quantity")
     held = Integrated(**options, fix={names[0]: limits["upper"][names[0]]})(noisy)
     assert held.fit["objective"] - found.fit["objective"] == pytest.approx(1.92, abs=0.02)
@@ -118,7 +118,7 @@ def test_movement_is_half_and_95_percent_of_full_at_the_stated_ages(noisy, age95
 def test_correlations_agree_with_held_fits(noisy):
     """Holding one parameter an SE higher moves another by their correlation, in its own SEs."""
     options = {"first_moving_age": 2, "deviations": "none", "starts": 1}
-    tables = Integrated(**options)(noisy.by_area).tables
+    tables = Integrated(**options).fit(noisy.by_area).tables
     estimate, se = (tables["parameters"].set_index("parameter")[c] for c in ("estimate", "se"))
     first, second, correlation = tables["correlations"].iloc[0]
     held = Integrated(**options, fix={first: estimate[first] + se[first] / 10})(noisy).fit
@@ -128,12 +128,12 @@ def test_correlations_agree_with_held_fits(noisy):
 
 def test_a_projection_at_msy_settles_at_its_biomass(noisy):
     options = {"first_moving_age": 2, "deviations": "none", "starts": 1, "project_to": 2200}
-    idle = Integrated(**options, projected_catch=0)(noisy.by_area).fit
+    idle = Integrated(**options, projected_catch=0).fit(noisy.by_area).fit
     assert idle["b_projected"] == pytest.approx(idle["b0"], rel=1e-6)
     data = noisy.by_area.pooled()
     data = replace(data, fleets=data.fleets[:1] * 2, selectivity=data.selectivity[:, [0, 0]])
-    msy = Integrated(**options)(data).fit["msy"]
-    near = Integrated(**options, projected_catch=0.999 * msy)(data).fit
+    msy = Integrated(**options).fit(data).fit["msy"]
+    near = Integrated(**options, projected_catch=0.999 * msy).fit(data).fit
     assert 1 < near["b_projected"] / near["b_msy"] < 1.15
 
 

@@ -1,8 +1,8 @@
 """The integrated model and the two-step method as plug-ins."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from functools import partial
-from itertools import compress
 
 from pydantic import PrivateAttr
 
@@ -25,7 +25,7 @@ from mse.assessments.mark_recapture import Search, tag_abundances
 from mse.core.errors import FitError, listing
 from mse.core.estimate import Estimate
 from mse.core.parameters import format_years
-from mse.core.plugins import assessment
+from mse.core.plugins import register
 from mse.data.areas import AreaData, StockByArea
 from mse.data.fit import StockFit
 from mse.inference.profiles import report_profiles
@@ -39,8 +39,15 @@ _SAME_FIT = 0.01
 class _Model(Options):
     _last: dict[str, float] = PrivateAttr(default_factory=dict)
 
-    def _assess(self, design: Design, for_report: bool) -> Estimate:
+    def __call__(self, data: StockByArea, for_report: bool = False) -> Estimate:
+        assert data.by_area
+        return self.fit(data.by_area, for_report)
+
+    @abstractmethod
+    def fit(self, data: AreaData, for_report: bool = True) -> Estimate:
         """A simulation is spared what only a report shows."""
+
+    def _assess(self, design: Design, for_report: bool) -> Estimate:
         objective, data, end = design.objective, design.data, self.project_to
         if unseen := design.unseen_areas():
             raise FitError(
@@ -68,7 +75,7 @@ class _Model(Options):
         estimate = Estimate(
             series=solution.series(),
             fit=fit,
-            notes=[*data.notes, *design.notes],
+            notes=design.notes,
             warnings=list(design.warnings),
             fitted=partial(diagnostics.fitted_series, design, found.x),
             details=partial(diagnostics.rate_series, solution),
@@ -95,7 +102,7 @@ class _Model(Options):
         return estimate
 
 
-@assessment("integrated")
+@register("assessment", "integrated", needs=("by_area",), reports=True)
 class Integrated(_Model):
     """Population dynamics by area and season, fitted at once to tags, age samples and indices
     (Maunder 1998). With age samples it is ITCAAN."""
@@ -107,20 +114,18 @@ class Integrated(_Model):
     raise_recaptures: bool = False
     """Raise the counts for unreported tags, as Maunder did, and not lower those expected."""
 
-    def __call__(self, given: AreaData | StockByArea) -> Estimate:
-        data = given if isinstance(given, AreaData) else given.by_area
+    def fit(self, data: AreaData, for_report: bool = True) -> Estimate:
         movement = self.movement or ("estimated" if data.movement is None else "known")
         design = build_design(data, self, movement, self.first_moving_age, self.raise_recaptures)
-        return self._assess(design, for_report=given is data)
+        return self._assess(design, for_report)
 
 
-@assessment("two-step")
+@register("assessment", "two-step", needs=("by_area",), reports=True)
 class TwoStep(_Model, Search):
     """Biomass from tags first, by Chapman's estimator unless it is given; then the same population
     model, without movement, fitted to that biomass (Maunder 1998, chapter 6)."""
 
-    def __call__(self, given: AreaData | StockByArea) -> Estimate:
-        data = given if isinstance(given, AreaData) else given.by_area
+    def fit(self, data: AreaData, for_report: bool = True) -> Estimate:
         weights, lost = {**data.weights, **self.data_weights}, []
         if self.pooled:
             apart, data = data, data.pooled()
@@ -141,7 +146,7 @@ class TwoStep(_Model, Search):
         design = build_design(
             data, self.model_copy(update={"programmes": (), "data_weights": {}}), "none"
         )
-        estimate = self._assess(design, for_report=isinstance(given, AreaData))
+        estimate = self._assess(design, for_report)
         if lost:
             estimate.warnings.append(
                 f"Pooling leaves out the data and parameters of single areas: {listing(lost, 20)}. "
@@ -177,11 +182,6 @@ def _add_searches(
 
 def _add_tables(estimate: Estimate, design: Design, found: Optimum, options: Options) -> None:
     report_parameters(design.objective, found, estimate)
-    conventions = design.data.conventions
-    covered = format_years(compress(conventions.ages, conventions.mean_f_ages))
-    estimate.notes.append(
-        f"Mean F is that of the whole stock, as a plain mean over ages {covered}."
-    )
     if design.observations.groups:
         estimate.tables["tag-fit"] = diagnostics.tag_table(design, found.x)
     if options.profile:

@@ -19,7 +19,7 @@ from mse.core.parameters import (
     require_within,
 )
 from mse.core.plugins import register
-from mse.data.areas import AreaData
+from mse.data.areas import AreaData, StockByArea
 from mse.data.spans import Ages
 from mse.data.stock import StockSpec, Unit
 from mse.io.folders import empty_note
@@ -38,7 +38,7 @@ from mse.readers.areas.stock_tables import (
 from mse.readers.areas.tags import TagReader
 
 
-@register("reader", "areas", matches=holds_area_tables)
+@register("reader", "areas", matches=holds_area_tables, gives=("by_area",))
 class AreaTables(Parameters):
     """A folder or workbook of tables by area and season: catch, weights, ages, indices, and the
     releases and recaptures of tags."""
@@ -64,7 +64,11 @@ class AreaTables(Parameters):
     absent: Literal["missing", "zero"] = "missing"
     """How to read a release group and fleet for which the recaptures have no row."""
 
-    def __call__(self, path: Path) -> AreaData:
+    def __call__(self, path: Path) -> StockByArea:
+        return self.by_area(path).whole()
+
+    def by_area(self, path: Path) -> AreaData:
+        """The tables as they were gathered."""
         tables, notes = find_tables(path)
         for kind, columns in {"catch": "year and catch", "weight": "age and weight"}.items():
             if kind not in tables:
