@@ -12,6 +12,30 @@ from tests.support import ctc_files, salmon, stock
 
 # Test workers already fill the cores, and spinning BLAS threads would starve them.
 threadpool_limits(1)
+# Imports and compiling make millions of objects that last, and each collection walks them again.
+gc.set_threshold(50_000, 20, 100)
+
+FIRST = (
+    # Each of these compiles kernels of its own, which the other worker then finds in the cache.
+    "assessment/test_sca.py",
+    "assessment/test_integrated.py",
+    "assessment/test_cohort_methods.py",
+    "operating/test_harvest.py",
+    # The longest follow, so that neither worker is left with one at the end.
+    "test_manual.py",
+    "engine/test_interruptions.py",
+    "baseline/test_baseline.py",
+    "engine/test_splitting.py",
+    "published/test_chinook_study.py",
+    "published/test_lake_erie.py",
+    "published/test_snapper.py",
+    "scenario/test_sweeps.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {Path(__file__).parent / name: n for n, name in enumerate(FIRST)}
+    items.sort(key=lambda item: places.get(item.path, len(places)))
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -12,6 +12,7 @@ import mse
 from docs.write_reference import PAGE, reference
 from mse.api import studies
 from mse.api.studies import load_plan
+from mse.inference import profiles
 from mse.reporting import files
 from mse.scenario.source import read_source
 from mse.summaries import statistics
@@ -23,7 +24,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 NEEDS_A_CLUSTER = re.compile("--scheduler|dask_jobqueue")  # tests/engine starts one
 REAL_FILES = {"seak": "ctc-spfi-seak", "winter-run": "cwt-winter-run"}
 SHORTER = {
-    "--until-se": "--max-iterations 30",
+    "--until-se": "--max-iterations 4",
     "--mcmc": "--chains 2 --draws 20 --warmup 30",
     "assess adapt": "--bootstrap 30",
     "assess spfi": "--bootstrap 20",
@@ -32,6 +33,7 @@ SHORTER = {
     "assess integrated": "--starts 1",
     "assess two-step": "--starts 1",
     "mse condition": "--draws 5",
+    "replay chinook-hri": "--set operating.years=1979-1988 --set scored_years=1983-1985",
 }
 
 
@@ -47,6 +49,7 @@ def shortened(scenario, changes):
         operating["years"] = "2009-2018"
     if "areas" in operating:
         keys["sweep"] = {key: values[-1:] for key, values in keys.get("sweep", {}).items()}
+        keys["cases"] = keys.get("cases", [])[-1:]
     keys["samples"] = 1
     return source
 
@@ -82,6 +85,7 @@ def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, re
     monkeypatch.setenv("NCPUS", "1")
     monkeypatch.setattr(studies, "read_source", shortened)
     monkeypatch.setattr(statistics, "_RESAMPLES", 3)
+    monkeypatch.setattr(profiles, "_MOST_POINTS", 2)
     if page.name != "own-stock.md":
         monkeypatch.setattr(files, "png", lambda figure: b"")
     write_users_files(cod)
@@ -100,7 +104,9 @@ def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, re
         elif language == "sh":
             for line in re.findall(r"^mse .*", text.replace("\\\n", ""), re.MULTILINE):
                 if not NEEDS_A_CLUSTER.search(line):
-                    words = shlex.split(line, comments=True)[1:]
+                    words = shlex.split(line.replace("trials 10000", "trials 50"), comments=True)[
+                        1:
+                    ]
                     words += " ".join(more for key, more in SHORTER.items() if key in line).split()
                     status, _, errors = command(*words)
                     assert status == 0, f"{line}\n{errors}"

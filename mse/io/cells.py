@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT
@@ -151,6 +151,7 @@ def _is_prose(row: Row) -> bool:
     return 2 * words >= len(row.cells)
 
 
+@lru_cache(maxsize=4096)  # a table repeats its years, ages and rates
 def _read(cell: str, decimal_mark: str) -> float | None:
     text = re.sub(r"\s", " ", cell.translate(_FULL_WIDTH))
     percent = text.endswith("%")

@@ -156,7 +156,8 @@ class Header:
 
     def _read_text(self, wanted: list[int]) -> tuple[Ints, dict[int, Column]]:
         """The line of each row, and the wanted columns. Blocks of lines keep the memory small."""
-        above, lines, blocks = self.row.line, [], []
+        above, lines = self.row.line, []
+        blocks: list[list[Column]] = []
         with _open_text(self.path) as file:
             for _ in range(above):
                 file.readline()

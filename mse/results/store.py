@@ -174,19 +174,19 @@ class Results:
             if isinstance(item, h5py.Dataset) and "swept_key" not in item.attrs
         }
         iterations = datasets.pop("iteration")
+        scales = {name: datasets.pop(name) for name in list(datasets) if datasets[name].is_scale}
         self.axes: dict[str, Sequence[Any]] = {
             name: tuple((item.asstr() if item.dtype.kind == "O" else item)[()].tolist())
-            for name, item in datasets.items()
-            if item.is_scale
+            for name, item in scales.items()
         }
         self.axes["iteration"] = range(iterations[0], iterations[-1] + 1)
         self._stored_axes = self.axes
-        self.units: dict[str, str] = {
-            n: d.attrs["units"] for n, d in datasets.items() if not d.is_scale
-        }
+        self.units: dict[str, str] = {name: d.attrs["units"] for name, d in datasets.items()}
+        # Asked for the name of a dimension's scale, HDF5 would search the whole file each time.
+        names = {item.id: name for name, item in {**scales, "iteration": iterations}.items()}
         self.variables: dict[str, list[str]] = {
-            name: [dimension[0].name.lstrip("/") for dimension in datasets[name].dims]
-            for name in self.units
+            name: [names[h5py.h5r.dereference(at[0], file.id)] for at in d.attrs["DIMENSION_LIST"]]
+            for name, d in datasets.items()
         }
 
 

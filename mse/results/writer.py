@@ -186,8 +186,9 @@ class _Variables:
         self._window = _power_of_two(_WINDOW_VALUES // sum(sizes))
         points = {"point": range(1, len(provenance.points) + 1)} if self._is_sweep else {}
         labels = {**points, **union(self._axes.values()), "iteration": iterations}
-        for axis, values in labels.items():
-            write_labels(file, axis, values).make_scale(axis)
+        self._scales = {axis: write_labels(file, axis, values) for axis, values in labels.items()}
+        for axis, scale in self._scales.items():
+            scale.make_scale(axis)
         settings = " ".join(write_settings(file, provenance)) if self._is_sweep else ""
         self._datasets = {}
         for name, entry in layout.items():
@@ -213,7 +214,7 @@ class _Variables:
             fillvalue=np.nan,
         )
         for dimension, axis in zip(dataset.dims, axes, strict=True):
-            dimension.attach_scale(file[axis])
+            dimension.attach_scale(self._scales[axis])
         return dataset
 
     def fill(self, point: int, pieces: Sequence[Piece], span: range) -> None:

@@ -16,7 +16,7 @@ TABLES = bundled_studies()["chinook-hri"].with_suffix("")
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return mse.run("chinook-hri", out=tmp_path_factory.mktemp("hri"), page=False)
+    return mse.run("chinook-hri", out=tmp_path_factory.mktemp("hri"), jobs=1, page=False)
 
 
 def test_every_published_cell_has_one_of_ours(study):

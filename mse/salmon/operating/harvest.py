@@ -7,7 +7,7 @@ to be hooked again. Fishing stops when the quota is landed or no legal fish is l
 
 import numpy as np
 
-from mse.core.arrays import Floats, Ints, kernel
+from mse.core.arrays import Floats, Ints, inner_kernel, kernel
 
 LEGAL, UNDERSIZED = 0, 1
 LANDED, LEGAL_DEATH, UNDERSIZED_DEATH = 0, 1, 2
@@ -88,7 +88,7 @@ def fish_in_batches(fish: Ints, quota: int, odds: Floats, rng: np.random.Generat
     return removed
 
 
-@kernel
+@inner_kernel
 def _thin_to_the_stop(
     span: Ints,
     effort: float,
@@ -124,7 +124,7 @@ def _thin_to_the_stop(
     _finish_in_order(span, effort, rates, quota, legal, removed, rng)
 
 
-@kernel
+@inner_kernel
 def _finish_in_order(
     span: Ints,
     effort: float,
@@ -152,20 +152,20 @@ def _finish_in_order(
         legal -= fates[first] != UNDERSIZED_DEATH
 
 
-@kernel
+@inner_kernel
 def _time_of_share(share: float, rate: float, effort: float) -> float:
     """The effort by which this share of a span's removals is expected to have happened."""
     return float(-np.log1p(share * np.expm1(-rate * effort)) / rate)
 
 
-@kernel
+@inner_kernel
 def _tally(span: Ints) -> tuple[int, int]:
     """The fish landed, and the legal fish removed in any way."""
     landed = span[LANDED].sum()
     return landed, landed + span[LEGAL_DEATH].sum()
 
 
-@kernel
+@inner_kernel
 def _move(span: Ints, removed: Ints) -> None:
     for fate in range(3):
         for g in range(span.shape[1]):
