@@ -30,7 +30,7 @@ def folder(path, name=None, old="", new=""):
 
 
 def test_tables_are_told_by_their_columns(tmp_path):
-    data = AreaTables()(folder(tmp_path))
+    data = AreaTables().by_area(folder(tmp_path))
     assert holds_area_tables(tmp_path) and data.areas == ("N", "S")
     assert data.catch.tolist() == [[50, 20.5]] * 3 and data.selectivity[2, 1].tolist() == [
         0.25,
@@ -43,19 +43,19 @@ def test_tables_are_told_by_their_columns(tmp_path):
     assert north.recaptured[:, 0].tolist() == [[4, 0, 0], [0, 0, 6], [0, 0, 0]]
     assert np.isnan(south.recaptured[:, 0]).all() and south.recaptured[0, 1, 1] == 9
     assert "S tags of 2002 by fishing in N. These strata are left out" in data.notes[0]
-    zeros = AreaTables(absent="zero")(tmp_path)
+    zeros = AreaTables(absent="zero").by_area(tmp_path)
     assert not zeros.programmes[0].groups[1].recaptured[:, 0].any() and not zeros.notes
 
 
 def test_a_workbook_and_semicolons_read_alike(tmp_path):
-    plain = AreaTables()(folder(tmp_path))
+    plain = AreaTables().by_area(folder(tmp_path))
     (other := tmp_path / "other").mkdir()
     with pd.ExcelWriter(other / "book.xlsx") as book:
         for name in list(TABLES)[1:]:
             pd.read_csv(tmp_path / f"{name}.csv").to_excel(book, sheet_name=name, index=False)
     text = "Landings\n" + TABLES["landings"].upper().replace(",", ";").replace(".", ",")
     (other / "landings.txt").write_text(text, "utf-16")
-    data = AreaTables()(other)
+    data = AreaTables().by_area(other)
     assert (data.catch == plain.catch).all() and (data.weight == plain.weight).all()
     assert (
         data.programmes[0].groups[0].recaptured == plain.programmes[0].groups[0].recaptured
@@ -97,7 +97,7 @@ def test_a_workbook_and_semicolons_read_alike(tmp_path):
 )
 def test_bad_tables_are_named(tmp_path, name, old, new, message):
     with pytest.raises(mse.InputError, match=message):
-        AreaTables()(folder(tmp_path, name, old, new))
+        AreaTables().by_area(folder(tmp_path, name, old, new))
 
 
 def test_a_table_of_marks_and_recaptures(tmp_path):

@@ -78,9 +78,9 @@ def test_spare_ages_are_told_from_split_numbers(tmp_path):
     assert data.at_age()[:2, 1, :2].tolist() == [[402, 253], [55, 31]]
     with pytest.raises(InputError, match="line 7 has 4 values"):
         read(write(folder, survey__dat=head + "1 1 402 253\n1 55 31\n"))
-    assert not read(write(folder, survey__dat=head + "1 402 253 2001\n1 55 31\n")).warnings
+    assert not read(write(folder, survey__dat=head + "1 402 253 2001\n1 55 31\n")).remarks.warnings
     data = read(write(folder, survey__dat=head + "1 402 253\n1 5 5 31\n"))
-    assert "line 8: only 1 of the 2 rows of Trawl" in data.warnings["all"][0]
+    assert "line 8: only 1 of the 2 rows of Trawl" in data.remarks.warnings["all"][0]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_north_sea_cod_with_tabs_and_decimal_commas(public_data, tmp_path):
 def test_an_adapt_file_with_decimal_commas(tmp_path):
     clean = read(file := write_adapt(tmp_path))
     file.write_text(re.sub(r"(?<!V 3)\.(?!0\*)", ",", file.read_text()))
-    assert read(file).settings == clean.settings
+    assert read(file).remarks.settings == clean.remarks.settings
     assert_array_equal(read(file).weight, clean.weight)
 
 

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from mse.api.studies import load_plan
 from mse.core.labelled import shape_of
 from mse.engine.study import provenance_of
 from mse.reporting.files import csv_bytes
-from mse.results.assessed import FILE_NAME, StoredAssessment
+from mse.results.assessed import FILE_NAME, read_fit, read_parts, to_bytes
 from mse.results.chunk import Chunk, Failure, open_part, save_part
 from mse.results.store import Results
 from mse.results.writer import write_results
@@ -72,17 +72,13 @@ def test_part_files_and_results(cod, data, count, name):
 def test_a_stored_assessment(tmp_path, series, name, m):
     data = stock_files.read(stock_files.write_lowestoft(tmp_path), natural_mortality=m)
     data = replace(data, surveys=(replace(data.surveys[0], name=name), data.surveys[1]))
-    stored = StoredAssessment(name, name, {name: m}, [name], data, {"f": series}, {"f": series})
     with scratch() as folder:
-        (folder / FILE_NAME).write_bytes(stored.to_bytes())
-        found = StoredAssessment.read(folder)
-    assert (found.source, found.options, found.warnings) == (name, {name: m}, [name])
-    assert_same(found.series["f"], series)
-    assert_same(found.draws["f"], series)
-    assert_equal(asdict(found.data.conventions), asdict(data.conventions))
-    told_once = {"conventions", "notes", "assumed", "settings", "unsupported"}
-    for key in {field.name for field in fields(data)} - told_once:
-        assert_equal(getattr(found.data, key), getattr(data, key), key)
+        stored = to_bytes(source=name, options={name: m}, data=data, draws={name: series})
+        (folder / FILE_NAME).write_bytes(stored)
+        found = read_parts(folder)
+    assert (found["source"], found["options"]) == (name, {name: m})
+    assert_same(found["draws"][name], series)
+    assert_equal(asdict(found["data"]), asdict(data))
 
 
 @examples(60)
@@ -134,9 +130,10 @@ def test_a_conditioned_scenario_lives_the_assessed_past(cod, name, m, plus_group
     with scratch() as folder:
         tables, out = write_tables(data, folder / "data"), folder / "fit"
         fit = mse.assess("adapt", tables, out=out, page=False, bootstrap=0, plus_group=plus_group)
-        stored = StoredAssessment.read(out)
+        stored = read_fit(out)
         renamed = replace(stored.data, surveys=(replace(stored.data.surveys[0], name=name),))
-        (out / FILE_NAME).write_bytes(replace(stored, source=name, data=renamed).to_bytes())
+        stored = replace(stored, source=name, data=renamed)
+        (out / FILE_NAME).write_bytes(to_bytes(stock_fit=stored, options={}))
         path = mse.condition(out, folder / "own.toml", draws=0, years=2, quiet=True)
         truth = stock.started(path)[0].truth()
         path = mse.condition(out, folder / "drawn.toml", draws=2, years=2, quiet=True)

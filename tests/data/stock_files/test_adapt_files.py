@@ -29,8 +29,8 @@ def test_the_data(file):
 
 def test_the_settings(file):
     data = read(file.parent)
-    assert not data.unsupported
-    assert data.settings["adapt"] == {
+    assert not data.remarks.unsupported
+    assert data.remarks.settings["adapt"] == {
         "estimated_ages": (2, 3),
         "first_guess": (100, 200),
         "partial_recruitment": [0.2, 0.8, 1, 1],
@@ -44,14 +44,14 @@ def test_the_settings(file):
         "interval": 0.9,
         "seed": 77,
     }
-    assert "partial_recruitment" not in read(file, plus_age=3).settings["adapt"]
+    assert "partial_recruitment" not in read(file, plus_age=3).remarks.settings["adapt"]
 
 
 def test_the_mean_rule_and_the_years_of_recruits(file):
     data = read(edit(file, OPTIONS, "1  0  0  1  1  0  1  1  1  5\nYEAR_RANGE\n2002-2004"))
-    settings = data.settings["adapt"]
+    settings = data.remarks.settings["adapt"]
     assert (settings["oldest_f_rule"], settings["last_oldest_f"]) == ("mean", "rule")
-    assert settings["recruit_years"] == (2002, 2003, 2004) and not data.unsupported
+    assert settings["recruit_years"] == (2002, 2003, 2004) and not data.remarks.unsupported
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_the_mean_rule_and_the_years_of_recruits(file):
     ],
 )
 def test_a_setting_that_cannot_be_followed_is_named(file, old, new, key):
-    assert list(read(edit(file, old, new)).unsupported["adapt"]) == [key]
+    assert list(read(edit(file, old, new)).remarks.unsupported["adapt"]) == [key]
 
 
 @pytest.mark.parametrize(
@@ -95,16 +95,18 @@ def test_survey_factors_a_forward_plus_group_and_blocks_with_no_bearing(file):
     factors = "1  1  0.1  1  1\n1  0  1  0.5  1\n" + "1  1  1  1  1\n" * 3
     edit(file, OPTIONS, f"1  1{OPTIONS[4:]}\nRPARM\n100  6.0E-05\nSURVEY FACTORS\n{factors}")
     data = read(edit(file, "0  0  0  0  0\n", "1  1  1  1  0\n"))
-    settings = data.settings["adapt"]
-    assert settings["plus_method"] == "forward" and not data.unsupported
+    settings = data.remarks.settings["adapt"]
+    assert settings["plus_method"] == "forward" and not data.remarks.unsupported
     assert settings["data_weights"]["SPRING"]["2001"] == pytest.approx([1, 1, 0.01, 1])
     assert settings["data_weights"]["EGGS"]["2002"] == 0.25
     assert np.isnan(data.at_age()[1, 1, 1])
     assert all(any(block in note for note in data.notes) for block in ("RPARM", "CHECKED RETRO"))
-    cut = read(file, plus_age=3, surveys="SPRING").settings["adapt"]["data_weights"]
+    cut = read(file, plus_age=3, surveys="SPRING").remarks.settings["adapt"]["data_weights"]
     assert list(cut) == ["SPRING"] and len(cut["SPRING"]["2001"]) == 3
 
 
 def test_guesses_follow_their_ages(file):
-    settings = read(edit(file, "AGE ESTIMATE\n2  3", "AGE ESTIMATE\n3  2")).settings["adapt"]
+    settings = read(edit(file, "AGE ESTIMATE\n2  3", "AGE ESTIMATE\n3  2")).remarks.settings[
+        "adapt"
+    ]
     assert (settings["estimated_ages"], settings["first_guess"]) == ((2, 3), (200, 100))

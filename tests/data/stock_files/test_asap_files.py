@@ -23,12 +23,12 @@ def test_surveys_and_settings(tmp_path):
     assert_allclose(data.at_age()[:, 2, :3], SPRING[:4])
     assert_array_equal(data.index[:, 1], [70, np.nan, np.nan, 90])
     assert_allclose(data.yearly_sd[:, 2] ** 2, np.log([1.04, 1.04, 1.16, 1.04]))
-    stated = data.settings["sca"]["stated"]
+    stated = data.remarks.settings["sca"]["stated"]
     forms = [curve["form"] for one in stated.values() for curve in one["curves"].values()]
     assert forms == ["logistic", "logistic", "at-age", "double-logistic", "logistic"]
     assert [one["weight"] for one in stated.values()] == [1, 1, 1, 2]
     chosen = read(tmp_path, surveys="spring", survey_sd=0.5)
-    assert "Eggs" not in chosen.settings["sca"]["stated"] and chosen.surveys[0].sd == 0.5
+    assert "Eggs" not in chosen.remarks.settings["sca"]["stated"] and chosen.surveys[0].sd == 0.5
 
 
 def test_discards_are_added_or_refused(tmp_path):

@@ -73,7 +73,7 @@ def test_two_stocks_in_a_folder_are_told_apart_by_prefix(tmp_path):
 def test_another_format_in_the_folder_is_named(folder):
     write_adapt(folder)
     data = read(folder)
-    assert not data.settings and any("also holds vpa.dat" in note for note in data.notes)
+    assert not data.remarks.settings and any("also holds vpa.dat" in note for note in data.notes)
 
 
 @pytest.mark.parametrize(
@@ -169,13 +169,13 @@ def test_an_index_may_list_results_that_are_absent(folder):
 )
 def test_sams_powers_and_catch_multipliers_are_named(folder, key, off, on):
     settings = f"${key}\n# 2 comments\n{{}}\n\n$fbarRange\n 2 3\n"
-    assert not read(write(folder, model__cfg=settings.format(off))).warnings
-    (warning,) = read(write(folder, model__cfg=settings.format(on))).warnings["all"]
+    assert not read(write(folder, model__cfg=settings.format(off))).remarks.warnings
+    (warning,) = read(write(folder, model__cfg=settings.format(on))).remarks.warnings["all"]
     assert warning.startswith(f"{key} in model.cfg is not followed")
 
 
 def test_sams_settings_may_give_a_total_another_meaning(folder):
     settings = "$keyBiomassTreat\n# 0 is SSB, 1 is catch\n -1 -1 {}\n\n$fixVarToWeight\n 1\n"
-    assert not read(write(folder, model__cfg=settings.format(0))).warnings
-    (warning,) = read(write(folder, model__cfg=settings.format(10))).warnings["all"]
+    assert not read(write(folder, model__cfg=settings.format(0))).remarks.warnings
+    (warning,) = read(write(folder, model__cfg=settings.format(10))).remarks.warnings["all"]
     assert "keyBiomassTreat in model.cfg is -1 -1 10" in warning and "Eggs" in warning

@@ -32,7 +32,7 @@ def test_three_formats_of_one_stock_agree_with_noaas_own_reading(public_data):
         )
         expected = r_matrix(noaa, "surveyobs")[:-1]
         assert_allclose(np.nan_to_num(indices), np.nan_to_num(expected), rtol=1e-4)
-        assert data.conventions.spawning_time == 0.4167 and not data.unsupported
+        assert data.conventions.spawning_time == 0.4167 and not data.remarks.unsupported
     assert_allclose(adapt.weight[:-1], r_matrix(noaa, "stockwt")[:32])
 
 
