@@ -23,9 +23,10 @@ test: .venv/installed-dev
 types:
 	$(BIN)/mypy
 
-# Whole files go to one worker each, so that the two seldom compile the same kernels.
+# Whole files go to one worker each, in the order that tests/conftest.py gives, so that the two
+# seldom compile the same kernels.
 tests:
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 # Only for results that are meant to change.
 baseline: .venv/installed-dev
