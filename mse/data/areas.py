@@ -197,7 +197,7 @@ class AreaData:
             return self.mature_weight()
         return np.broadcast_to((self.fecundity * self.maturity)[:, None], self.counted.shape)
 
-    def whole(self, fish: Floats | None = None) -> StockData:
+    def whole(self, fish: Floats | None = None) -> "StockByArea":
         """As one area, season and fleet, with these data as its `by_area`.
 
         Each area's weights count by its `fish` [year + 1, area, age], or else equally.

@@ -19,7 +19,7 @@ from mse.management.status import Life, per_recruit_points, stock_status
 
 PLAUSIBLE_F = 1e-3, 10.0
 """Outside these F's a stock is of no size or of any size: the data do not scale it."""
-_AT_AGE, _M = ["year", "age"], "natural_mortality"
+_M = "natural_mortality"
 _RECENT_YEARS = 10
 _FILLED_AGES = 3
 """Advice can do without an estimate of only this many of the youngest ages."""
@@ -76,7 +76,12 @@ def fit_of_series(
     data: StockData, series: Mapping[str, Labelled], draws: Mapping[str, Labelled]
 ) -> StockFit | None:
     """The stock in an estimate's series, details and draws, if they hold its numbers and F."""
-    if "f" not in series or list(series.get("numbers", Labelled(np.array(0), {})).axes) != _AT_AGE:
+    axes = [series[name].axes for name in ("numbers", "f") if name in series]
+    if [list(own) for own in axes] != [["year", "age"]] * 2:
+        return None
+    first, shape = int(axes[0]["year"][0]), series["numbers"].values.shape
+    years = range(first, first + shape[0])
+    if not set(years) <= set(data.years) or shape[1] != len(data.conventions.ages):
         return None
     count = len(draws["numbers"].values) if {"numbers", "f"} <= draws.keys() else 0
 
@@ -86,8 +91,7 @@ def fit_of_series(
             [best, *(draws[name].values if count and name in draws else [best] * count)]
         )
 
-    first, f = int(series["numbers"].axes["year"][0]), stacked("f")
-    years = range(first, first + f.shape[1])
+    f = stacked("f")
     survivors = stacked("survivors") if "survivors" in series else np.nan * f[:, 0]
     numbers = np.concatenate([stacked("numbers"), survivors[:, None]], axis=1)
     m = np.array([data.natural_mortality] * len(f))
@@ -95,7 +99,7 @@ def fit_of_series(
         own[data.rows_of(years)] = given
     by_fleet = stacked("fleet_f") if "fleet_f" in series else f[:, :, None]
     known = ~np.isnan(np.hstack([data.catch[data.rows_of(years)], f[0]])).all(axis=1)
-    fit = whole_stock_fit(data, years, numbers, by_fleet, m, int(known[::-1].argmax()))
+    fit = whole_stock_fit(data, years, numbers, by_fleet, m, int(np.flip(known).argmax()))
     if (curves := series.get("selectivity")) and list(curves.axes) == ["series", "age"]:
         return with_selectivity(fit, list(map(str, curves.axes["series"])), stacked("selectivity"))
     return fit

@@ -94,7 +94,7 @@ def _written(value: Any, file: Any, path: str) -> Any:
     if (kind := type(value).__name__) in _TYPES:
         if isinstance(value, StockFit):
             value = value.pick([0, *(1 + at for at in _thinned(len(value.numbers) - 1))])
-        elif isinstance(value, Labelled) and (draws := value.axes.get("draw")):
+        elif isinstance(value, Labelled) and len(draws := value.axes.get("draw", ())) > _MOST_DRAWS:
             value = value.select(draw=[draws[at] for at in _thinned(len(draws))])
         return {kind: [(f.name, inner(f.name, getattr(value, f.name))) for f in fields(value)]}
     if isinstance(value, Mapping):

@@ -58,7 +58,7 @@ def _quantity(name: str, which: str, fit: Fit) -> tuple[str, _Quantity]:
         return f"catchability of {which}", lambda x, _: math.exp(x[at])
 
     def series(state: State) -> Floats:
-        values = stock_of(design, state).yearly()["ssb" if name == "depletion" else name][0]
+        values: Floats = stock_of(design, state).yearly()["ssb" if name == "depletion" else name][0]
         return values / values[0] if name == "depletion" else values
 
     rows = {str(year): y for y, year in enumerate(data.years) if series(fit.state)[y] > 0}
