@@ -83,7 +83,9 @@ def test_the_posterior_of_precise_data_is_the_normal_approximation(data):
     model = CatchAtAge(mcmc=True, chains=2, draws=600, warmup=200, standard_errors=True)
     estimate = model.model_copy(update={"error_scale": 1})(replace(data, totals=closed))
     draws, error = estimate.draws(), 4 / np.sqrt(estimate.fit["smallest_ess"])
-    assert {"numbers", "f", "survivors"} < set(draws) and estimate.fit["divergences"] == 0
+    assert {"numbers", "f"} < set(draws) and estimate.fit["divergences"] == 0
+    survivors = estimate.stock_fit().numbers[1:, -1, 0, 0, 1:]
+    assert len(survivors) == 1200 and (survivors.std(axis=0) > 0).all()
     assert "trawl: log F in 1990" not in set(estimate.tables["posterior"]["parameter"])
     np.testing.assert_allclose(
         draws["ssb"].values.std(axis=0), estimate.series["ssb_se"].values, rtol=error
