@@ -89,7 +89,8 @@ def _written(value: Any, file: Any, path: str) -> Any:
         return _written(item, file, f"{path}/{quote(str(key), safe=' ').replace('.', '%2E')}")
 
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        file.create_dataset(path, data=value, compression="gzip" if value.size > 100 else None)
+        packed = 100 < value.size < 100_000  # draws are slow to compress, and barely shrink
+        file.create_dataset(path, data=value, compression="gzip" if packed else None)
         return {"array": path}
     if (kind := type(value).__name__) in _TYPES:
         if isinstance(value, StockFit):
