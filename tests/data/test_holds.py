@@ -137,7 +137,7 @@ def test_lettered_fleets_add_up_on_the_users_word(tmp_path):
     assert_allclose(data.catch_at_age()[:4], CATCH)
     assert_allclose(data.catch_weight[0], WEIGHT[0] * 0.875)
     alone = read(folder / "cn_A.dat", holds=["*w_C.dat:nothing", "pf_C.dat:nothing"])
-    assert "cn_A.dat is taken as the whole catch" in alone.warnings["all"][0]
+    assert "cn_A.dat is taken as the whole catch" in alone.remarks.warnings["all"][0]
 
 
 def test_worksheets_of_any_name(tmp_path):
