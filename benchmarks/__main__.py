@@ -3,11 +3,22 @@
 import sys
 from collections.abc import Callable, Iterable
 
-from benchmarks import adapt, catch_at_age, chinook, feedback, recoveries, scale, tagging, workers
+from benchmarks import (
+    adapt,
+    catch_at_age,
+    chinook,
+    feedback,
+    loop,
+    recoveries,
+    scale,
+    tagging,
+    workers,
+)
 
 SUITES: dict[str, Callable[[], Iterable[object]]] = {
     "chinook": chinook.rows,
     "feedback": feedback.rows,
+    "loop": loop.rows,
     "recoveries": recoveries.rows,
     "catch-at-age": catch_at_age.rows,
     "adapt": adapt.rows,

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from benchmarks.timing import Row, median_seconds
-from mse.engine.iteration import Iteration
+from mse.engine.loop import Batch
 from mse.scenario.scenario import build_scenario
 from mse.scenario.source import read_source
 
 
 def _iteration_seconds(study: str) -> float:
     scenario = build_scenario(read_source(study))
-    return median_seconds(lambda: [Iteration(scenario, p, 1).run() for p in scenario.procedures], 5)
+    return median_seconds(lambda: [Batch(scenario, p, [1]).run() for p in scenario.procedures], 5)
 
 
 def rows() -> Iterator[Row]:

@@ -34,7 +34,7 @@ _HOMES = {
     ],
     "core.streams": ["Streams"],
     "salmon.data.seasons": ["TagsToDate"],
-    "data.census": ["Census"],
+    "data.census": ["Census", "TrueState"],
     "data.stock": ["StockData"],
     "salmon.data.tags": ["CohortTables", "Preseason", "TagRecoveries"],
 }
@@ -56,6 +56,7 @@ __all__ = [
     "Streams",
     "TagRecoveries",
     "TagsToDate",
+    "TrueState",
     "__version__",
     "assess",
     "assessment",
@@ -102,7 +103,7 @@ if TYPE_CHECKING:
         wrapper,
     )
     from mse.core.streams import Streams
-    from mse.data.census import Census
+    from mse.data.census import Census, TrueState
     from mse.data.stock import StockData
     from mse.salmon.data.seasons import TagsToDate
     from mse.salmon.data.tags import CohortTables, Preseason, TagRecoveries

@@ -15,14 +15,14 @@ from mse.io.text import decode
 from mse.results.store import Results, is_run
 from mse.scenario.bundled import bundled_studies, example_data
 from mse.scenario.plan import build_plan
-from mse.scenario.source import locate, read_source
+from mse.scenario.source import FORMAT_VERSION, locate, read_source
 
 
 def new(study: str | Path, path: str | Path) -> Path:
     """Copy a bundled study, a scenario file or a finished run's scenario to `path`.
 
     Its tables go into a folder beside it, named after it. For a set of example data, `path` is
-    a new folder. Nothing is overwritten.
+    a new folder. Nothing is overwritten. The copy of a bundled study has the latest format.
     """
     target = Path(path)
     if study in (examples := example_data()):
@@ -48,7 +48,12 @@ def _original(study: str | Path) -> tuple[tomlkit.TOMLDocument, Mapping[str, byt
         provenance = Results(study).provenance
         return tomlkit.parse(tomlkit.dumps(_without_none(provenance.written))), provenance.files
     files = build_plan(read_source(study)).source.files.contents
-    return tomlkit.parse(decode(InputFile.read(locate(study)))), files
+    text = decode(InputFile.read(path := locate(study)))
+    if path in bundled_studies().values() and "format_version" not in text:
+        text = (
+            f"format_version = {FORMAT_VERSION}  # with 1, the numbers of the bundled study\n{text}"
+        )
+    return tomlkit.parse(text), files
 
 
 def _without_none(value: Any) -> Any:

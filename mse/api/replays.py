@@ -3,7 +3,6 @@
 import re
 import sys
 from collections.abc import Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.core.files import FileStore
 from mse.core.labelled import Labelled
-from mse.engine.iteration import Iteration
+from mse.engine.loop import Batch
 from mse.engine.repeats import difference
 from mse.engine.workers import run_chunk
 from mse.io.atomic import write_new
@@ -61,11 +60,10 @@ def replay(
     change_keys(source.keys, changes)
     plan = build_plan(source)
     built = plan.scenario_at(position := point_position(len(plan.variants), point))
-    alone = partial(Iteration, built, next(iter(built.procedures), None), iteration)
+    parts, state, observer = Batch(built, next(iter(built.procedures), None), [iteration]).replay()
     if export is not None:
         run_id = re.sub(r"[^A-Za-z0-9_-]", "_", procedure)
-        _export(alone(), OutputFolder(export), run_id, iteration, built.keys.samples)
-    parts = alone().replay()
+        _export(OutputFolder(export), run_id, iteration, built.keys.samples, state, observer)
     if is_run(scenario) and not set and seed is None:
         _warn_of_change(Results(scenario), position, built, procedure, iteration)
     named = {f"{kind}_{n}": v for kind in ("true", "observed") for n, v in parts[kind].items()}
@@ -97,13 +95,8 @@ def _warn_of_change(
         )
 
 
-def _export(
-    alone: Iteration, folder: OutputFolder, run_id: str, iteration: int, samples: int
-) -> None:
-    world, observer = alone.lived()
-    made = (
-        family.export(run_id, iteration, samples, world, observer) for family in families().values()
-    )
+def _export(folder: OutputFolder, *replayed: Any) -> None:
+    made = (family.export(*replayed) for family in families().values())
     if (files := next(filter(None, made), None)) is None:
         raise InputError("--export is for the operating model 'chinook' with 'tag-sampling'.")
     with folder.claimed():

@@ -18,10 +18,10 @@ from mse.data.areas import (
     Abundance,
     AreaData,
     MarkRecapture,
-    StockByArea,
     TagGroup,
     TagProgramme,
 )
+from mse.data.stock import StockData
 
 _FEW = 7
 """With fewer recaptures, even Chapman's estimate may be biased low."""
@@ -141,7 +141,7 @@ def tag_abundances(data: AreaData, search: Search) -> Iterator[Abundance]:
             )
 
 
-_Data = StockByArea | MarkRecapture
+_Data = StockData | MarkRecapture
 
 
 def _closed(given: _Data, search: Search, chapman: bool) -> Estimate:

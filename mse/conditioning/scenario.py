@@ -19,6 +19,7 @@ from mse.core.labelled import Axes, tidy
 from mse.core.parameters import Parameters, format_years
 from mse.data.fit import StockFit
 from mse.management.status import Life
+from mse.scenario.source import FORMAT_VERSION
 
 _WIDEST_START = 5
 _EDGES = {
@@ -65,6 +66,7 @@ def conditioned(fit: StockFit, choices: Choices, folder: str) -> Conditioned:
     warnings = [*best.warnings, *_warnings(best, draws, curve, surveys, choices), *lacking]
 
     top = {
+        "format_version": FORMAT_VERSION,
         "title": f"Procedures for {best.source}",
         "description": "\n\n".join([_description(best, recent), *warnings]),
         "iterations": 100,
@@ -85,7 +87,7 @@ def conditioned(fit: StockFit, choices: Choices, folder: str) -> Conditioned:
         "draw_table": draw_table[0] if draw_table else None,
     }
     steady = {name: rows[0] for name, rows in biology.items() if len(changes(first, rows)) == 1}
-    life = Life(*(biology.get(name, biology["weight"])[-1] for name in Life._fields))
+    life = Life(*(biology.get(name, biology["weight"])[-1] for name in Life._fields[:5]))
     parts = [
         section("", top, "Written by `mse condition`. Estimated unless a comment says assumed."),
         section(

@@ -1,10 +1,13 @@
 """What an assessment hands to a rule, and what the rule hands to the fishery."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from functools import cached_property, lru_cache
+from inspect import signature
 from typing import Any, Literal
+from warnings import warn
 
 import numpy as np
 
@@ -41,22 +44,61 @@ class _NotGiven(InputError, AttributeError):
 
 
 class Estimate:
-    """What an assessment concluded.
+    """What an assessment concluded, and what a rule reads.
 
-    Other keywords, such as `ssb=`, are the present state of the stock, which a rule reads as
-    attributes. Reading one that the assessment did not give stops the run. A NaN is one that these
-    data do not give, and reading it fails that iteration alone.
+    The state of the stock at the start of the advice year is given as keywords, such as `ssb=`,
+    and read as attributes. An assessment may add keywords of its own. Reading one that it did not
+    give stops the run. A NaN is one that these data do not give, and reading it fails that
+    iteration alone. For a vectorized plug-in, what differs among iterations leads with them.
 
-    `fitted`, `details` and `draws` are functions, which only a report calls, so that a loop does
-    not pay for them; `series` may be one too. Details are further series. Draws are series and
-    details with a first axis named "draw". `unusable` says why no advice can rest on series that
-    are otherwise sound.
+    `fitted`, `details`, `draws` and `stock_fit` are functions, which only a report calls, so that
+    a loop does not pay for them; `series` may be one too. Details are further series. Draws are
+    series and details with a first axis named "draw". `unusable` says why no advice can rest on
+    series that are otherwise sound.
     """
 
     year: int
     """The year that the advice is for. The loop sets it."""
     previous: "Advice | None"
-    """Last year's final advice, as a quota. The loop sets it."""
+    """Last year's final advice, with any F turned into a TAC. The loop sets it."""
+    data: Any
+    """What managers have observed, such as `StockData`, for reading only. The loop sets it."""
+    standard_errors: Mapping[str, float]
+    """Of the logs of the attributes below, by name, where the assessment knows them."""
+    ssb: float
+    """Spawning stock biomass (SSB) at spawning time."""
+    biomass: float
+    """The weight of all ages."""
+    abundance: float
+    """The number of fish of all ages."""
+    recruits: float
+    """The number of fish of the youngest age."""
+    numbers: Floats
+    """The fish at each age. From these the loop builds a `forecast`, if none is given."""
+    selectivity: Floats
+    """The fishery's pattern by age for that forecast, at any scale."""
+    last_f: float
+    """Last year's mean fishing mortality (Fbar)."""
+    forecast: Any
+    """Has `catch_at(f)` and `f_for(catch)`, which pass between Fbar and a TAC."""
+    index: float
+    """The latest index of abundance."""
+    indices: Floats
+    """That index in every year."""
+    last_quota: float
+    """The TAC that would have allowed the latest reported catch."""
+    ssb_unfished: float
+    """The mean SSB with no fishing."""
+    ssb_msy: float
+    """The SSB at maximum sustainable yield (MSY)."""
+    msy: float
+    """Maximum sustainable yield."""
+    f_msy: float
+    """The Fbar that gives MSY."""
+    f_01: float
+    """The Fbar at which yield per recruit has a tenth of its first slope."""
+    f_spr: float
+    """The Fbar that leaves the target share of spawning output per recruit."""
 
     def __init__(
         self,
@@ -72,12 +114,10 @@ class Estimate:
         draws: Callable[[], Mapping[str, Labelled]] = dict,
         unusable: str = "",
         stock_fit: Callable[[], Any] | None = None,
+        standard_errors: Mapping[str, float] | None = None,
         **status: Any,
     ) -> None:
-        if callable(series):
-            self._series = series
-        else:
-            self.series = dict(series or {})
+        self._series = series if callable(series) else lambda: series or {}
         self.fit = dict(fit or {})
         self.converged = converged
         self.notes = list(notes)
@@ -89,12 +129,15 @@ class Estimate:
         self.draws = draws
         self.unusable = unusable
         self.stock_fit = stock_fit
+        self.standard_errors = dict(standard_errors or {})
+        self.status = status
+        self._read: set[str] = set()
         self._unknown = [n for n, v in status.items() if isinstance(v, float) and math.isnan(v)]
+        for slip in filter(None, map(misspelling, status)):
+            self.warnings.append(slip)
+            warn(slip, stacklevel=2)
         for name in self._unknown:
             del status[name]
-        self.status = status
-        self.first_read: str | None = None
-        """The first status that was read, against which reports draw a rule."""
 
     @cached_property
     def series(self) -> dict[str, Labelled]:
@@ -102,17 +145,72 @@ class Estimate:
         return dict(self._series())
 
     def __getattr__(self, name: str) -> Any:
-        status = self.__dict__.get("status", {})
-        if name not in status:
-            if name in self.__dict__.get("_unknown", ()):
+        own = self.__dict__
+        if name in own.get("status", ()):
+            self._read.add(name)
+            return self.status[name]
+        if name == "data" and "_observe" in own:
+            self.data = own["_observe"]()
+            return self.data
+        if name in own.get("_unknown", ()):
+            raise AttributeError(f"the assessment finds no '{name}' for this stock")
+        raise not_given(name, own.get("status", ()))
+
+
+class EstimateOfOne(Estimate):
+    """One iteration of a batch's estimate, for a plug-in that is not vectorized."""
+
+    def __init__(self, batch: Estimate, row: int) -> None:
+        self.__dict__ = {"_batch": batch, "_row": row, "_read": set(), "year": batch.year}
+
+    def __getattr__(self, name: str) -> Any:
+        batch, row = self._batch, self._row
+        if name in batch.status:
+            value = _row_of(batch.status[name], row)
+            if isinstance(value, float) and math.isnan(value):
                 raise AttributeError(f"the assessment finds no '{name}' for this stock")
-            gives = ", ".join(status) or "nothing that a rule can use"
-            raise _NotGiven(
-                f"the assessment gives no '{name}'; it gives {gives}. Choose a rule that reads "
-                "what it gives, or another assessment."
-            )
-        self.first_read = self.first_read or name
-        return status[name]
+            self._read.add(name)
+        elif name == "data":
+            value = batch._observe(row)
+        elif name == "_series":
+            return lambda: _row_of(batch.series, row)
+        else:
+            value = _row_of(getattr(batch, name), row)
+        setattr(self, name, value)
+        return value
+
+
+def _row_of(value: Any, row: int) -> Any:
+    if isinstance(value, np.ndarray):
+        return (
+            value[()] if value.ndim == 0 else value[row] if value.ndim == 1 else value[row].copy()
+        )
+    if isinstance(value, Labelled) and "iteration" in value.axes:
+        return value.select(iteration=value.axes["iteration"][row])
+    if isinstance(value, dict):
+        return {name: _row_of(item, row) for name, item in value.items()}
+    return value.row(row) if hasattr(value, "row") else value
+
+
+def not_given(name: str, gives: Iterable[str]) -> InputError:
+    """The error for a rule that reads what its assessment never gives."""
+    return _NotGiven(
+        f"the assessment gives no '{name}'; it gives "
+        f"{', '.join(gives) or 'nothing that a rule can use'}. Choose a rule that reads what it "
+        "gives, or another assessment."
+    )
+
+
+@lru_cache(maxsize=256)
+def misspelling(name: str) -> str:
+    """A warning, if a keyword of `Estimate` is nearly one of its own."""
+    known = [*Estimate.__annotations__, *signature(Estimate).parameters]
+    alike = [word for word in known if len(word) == len(name) and set(word) == set(name.lower())]
+    for word in [] if name in known else alike or get_close_matches(name.lower(), known, 1, 0.85):
+        return (
+            f"Estimate has no keyword '{name}', so only your own rule can read it. Is it '{word}'?"
+        )
+    return ""
 
 
 def require_converged(estimate: Estimate) -> Estimate:
@@ -124,29 +222,62 @@ def require_converged(estimate: Estimate) -> Estimate:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Advice:
-    """A year's limit on fishing: a `catch`, or a fishing mortality `f` per year."""
+    """A year's limit on fishing: a `catch` (TAC) or a fishing mortality `f`, an `effort`, or both.
+
+    For a batch of iterations they are arrays, and each iteration has NaN in `catch` or in `f`.
+    """
 
     catch: float | Floats | None = None
-    """In the unit of the quota; for salmon, one for each fishery."""
-    f: float | None = None
-    """A mean F per year. The assessment's forecast turns it into a quota."""
+    """In the unit of the TAC; for salmon, one for each fishery."""
+    f: float | Floats | None = None
+    """Fbar, per year. The assessment's forecast turns it into a TAC."""
+    effort: float | Floats | None = None
+    """A multiple of the last historical year's. With a TAC, fishing stops at the first reached."""
 
     def __post_init__(self) -> None:
-        if (self.catch is None) == (self.f is None):
-            raise ValueError("advice needs either a catch or an f, and not both")
-        name = "f" if self.catch is None else "catch"
-        value = getattr(self, name)
-        if not isinstance(value, float):
-            value = np.array(value, dtype=np.float64)[()]
-            object.__setattr__(self, name, value)
-        extremes = (value,) if isinstance(value, float) else (value.min(), value.max())
-        if not all(0 <= extreme < math.inf for extreme in extremes):
+        is_single = True
+        for name in _CONTROLS:
+            if (value := getattr(self, name)) is not None and not isinstance(value, float):
+                object.__setattr__(self, name, value := np.array(value, dtype=np.float64)[()])
+                is_single &= not value.ndim
+        if is_single:  # the loop checks arrays, so that one iteration cannot fail the others
+            if self.catch is not None and self.f is not None and math.isnan(self.catch + self.f):
+                object.__setattr__(self, "catch" if math.isnan(self.catch) else "f", None)
+            require_sound(self)
+
+    def row(self, row: int) -> "Advice":
+        """One iteration of a batch's advice."""
+        return Advice(**{name: _row_of(value, row) for name, value in controls(self).items()})
+
+
+_CONTROLS = tuple(field.name for field in fields(Advice))
+
+
+def controls(advice: Advice) -> dict[str, Any]:
+    """What the advice sets, by name."""
+    return {name: value for name in _CONTROLS if (value := getattr(advice, name)) is not None}
+
+
+def with_limit(advice: Advice, unit: str, value: Any) -> Advice:
+    """The same advice, with another catch, F or effort."""
+    others = controls(advice).items()
+    return Advice(**{n: v for n, v in others if not {n, unit} <= {"catch", "f"}} | {unit: value})
+
+
+def require_sound(advice: Advice) -> Advice:
+    """Refuse one iteration's advice unless it can be followed."""
+    if not (given := controls(advice)) or ("catch" in given and "f" in given):
+        raise ValueError("advice needs either a catch or an f, and not both, or an effort")
+    for name, value in given.items():
+        low, high = (value, value) if isinstance(value, float) else (value.min(), value.max())
+        if not 0 <= low <= high < math.inf:
             raise ValueError(f"the advised {name} is {value}; it must be finite and not negative")
+    return advice
 
 
 @dataclass(frozen=True, slots=True)
 class Step:
-    """What a wrapper sees in one year."""
+    """What a wrapper, such as a TAC constraint, sees in one year."""
 
     year: int
     """The year that the advice is for."""
@@ -154,3 +285,9 @@ class Step:
     """Runs the assessment, the rule and the wrappers listed earlier. Uncalled, they do not run."""
     express: Callable[[Advice, Literal["catch", "f"]], Any]
     """Gives any advice as a catch or as an F, by this year's estimate."""
+    _estimate: Callable[[], Estimate] = Estimate
+
+    @property
+    def estimate(self) -> Estimate:
+        """This year's estimate: the rule's once `advise` has run, and else the interim one."""
+        return self._estimate()

@@ -105,19 +105,36 @@ def union(many: Iterable[Axes]) -> dict[str, tuple[Label, ...]]:
 
 def stack(axis: str, records: Mapping[Any, Mapping[str, Labelled]]) -> dict[str, Labelled]:
     """Join records, keyed by label, along a new first axis. What one lacks is missing."""
-    stacked = {}
-    for name in dict.fromkeys(name for record in records.values() for name in record):
-        pieces = {at: record[name] for at, record in enumerate(records.values()) if name in record}
-        first = next(iter(pieces.values()))
-        if any(list(piece.axes) != list(first.axes) for piece in pieces.values()):
+    widened = (
+        {n: Labelled(v.values[None], {axis: (label,), **v.axes}, v.units) for n, v in one.items()}
+        for label, one in records.items()
+    )
+    return joined(widened, tuple(records))
+
+
+def joined(
+    records: Iterable[Mapping[str, Labelled]], labels: Sequence[Label]
+) -> dict[str, Labelled]:
+    """Join records that each hold some of the `labels` of their first axis. A later one prevails,
+    and what none holds is missing."""
+    by_name: dict[str, list[Labelled]] = {}
+    for record in records:
+        for name, values in record.items():
+            by_name.setdefault(name, []).append(values)
+    places, found = {label: at for at, label in enumerate(labels)}, {}
+    for name, pieces in by_name.items():
+        (axis, *inner), first = pieces[0].axes, pieces[0]
+        if any(list(piece.axes) != [axis, *inner] for piece in pieces):
             raise InputError(f"'{name}' has different axes from one {axis} to another.")
-        alike = all(piece.axes == first.axes for piece in pieces.values())
-        axes = first.axes if alike else union(piece.axes for piece in pieces.values())
-        values = np.full((len(records), *shape_of(axes)), np.nan)
-        for at, piece in pieces.items():
-            values[at] = piece.values if alike else piece.spread_over(axes).values
-        stacked[name] = Labelled(values, {axis: tuple(records), **axes}, first.units)
-    return stacked
+        others = [{key: piece.axes[key] for key in inner} for piece in pieces]
+        alike = all(other == others[0] for other in others)
+        axes = {axis: tuple(labels), **(others[0] if alike else union(others))}
+        values = np.full(shape_of(axes), np.nan)
+        for piece in pieces:
+            own = piece if alike else piece.spread_over(axes | {axis: piece.axes[axis]})
+            values[[places[label] for label in piece.axes[axis]]] = own.values
+        found[name] = Labelled(values, axes, first.units)
+    return found
 
 
 def stack_draws(records: Iterable[Mapping[str, Labelled]]) -> dict[str, Labelled]:

@@ -13,7 +13,7 @@ class OperatingModelState(Protocol):
     """The truth of one iteration under one procedure."""
 
     def step(self, year: int, advice: Advice) -> None:
-        """Live through one year."""
+        """Implement the advice, and project one year."""
 
     def record(self) -> Mapping[str, Labelled]:
         """What happened. Metrics read it, and it is stored."""
@@ -37,7 +37,7 @@ class OperatingModel(Protocol):
 
 
 class Observer(Protocol):
-    """The monitoring of one world."""
+    """The monitoring of one iteration."""
 
     def observe(self, year: int, kind: type) -> Any:
         """The data of one kind at hand when the advice for this year is due."""
@@ -50,7 +50,10 @@ class Observer(Protocol):
 
 
 class ObservationModel(Protocol):
-    """The parameters of a monitoring programme."""
+    """The parameters of a monitoring programme.
+
+    It may also say which kinds of data it `provides`, against which plug-ins' needs are checked.
+    """
 
     yearly_data: tuple[type, ...]
     """What `observe` can return. An assessment gets the first that its annotation admits."""
@@ -61,7 +64,7 @@ class ObservationModel(Protocol):
         """Raise `InputError` if this programme does not fit the operating model."""
 
     def start(self, world: Any, streams: Streams) -> Observer:
-        """Begin to monitor a world."""
+        """Begin to monitor the state of an iteration."""
 
 
 class History(dict[str, Labelled]):

@@ -170,7 +170,8 @@ def _refuse_extremes(value: Any, key: str) -> None:
                 raise InputError(f"{inner} = {item}: it should be 0, or above {SMALLEST_INPUT:g}.")
     elif isinstance(value, tuple | list):
         for n, item in enumerate(value, 1):
-            _refuse_extremes(item, f"{key}.{n}")
+            if type(item) is not int or abs(item) >= 2**63:  # a span may hold thousands of years
+                _refuse_extremes(item, f"{key}.{n}")
     elif isinstance(value, int) and abs(value) >= 2**63:
         raise InputError(f"{key} = {value}: it is too large for a whole number.")
     elif isinstance(value, float) and LARGEST_INPUT <= abs(value) < math.inf:

@@ -1,10 +1,10 @@
 """Plug-ins: a function or class plus one decorator. Its typed parameters are its scenario keys."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Literal, TypeVar, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, create_model
@@ -13,10 +13,18 @@ from mse.core.errors import InputError
 from mse.core.parameters import Parameters, validate
 
 Kind = Literal[
-    "operating model", "observation model", "assessment", "rule", "wrapper", "metric", "reader"
+    "operating model",
+    "observation model",
+    "assessment",
+    "rule",
+    "wrapper",
+    "metric",
+    "reader",
+    "fit reader",
 ]
 FILE_MODULE_PREFIX = "mse_plugin_"
 """Starts the name of the module that a scenario's plug-in file runs as."""
+Needs = Sequence[str] | Callable[[Any], Sequence[str]]
 _Target = TypeVar("_Target", bound=Callable[..., Any])
 
 
@@ -32,7 +40,7 @@ class Plugin:
     kind: Kind
     name: str
     target: Callable[..., Any]
-    traits: Mapping[str, Any] = field(default_factory=dict)
+    traits: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     @property
     def summary(self) -> str:
@@ -45,10 +53,11 @@ class Plugin:
         return self.target.__module__.startswith(FILE_MODULE_PREFIX)
 
     @property
-    def in_blocks(self) -> bool:
-        """Whether it can serve a block of iterations at once."""
-        return any(self.target is target for target in _in_blocks)
+    def vectorized(self) -> bool:
+        """Whether it also serves a batch of iterations at once."""
+        return bool(self.traits.get("vectorized"))
 
+    @lru_cache(maxsize=256)  # noqa: B019 (a sweep asks for it at every point)
     def parameters(self) -> type[BaseModel]:
         """The model that validates this plug-in's scenario keys."""
         if isinstance(self.target, type) and issubclass(self.target, BaseModel):
@@ -104,6 +113,13 @@ class Configured:
             return target(**dict(self.settings))
         return partial(target, **dict(self.settings))
 
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """What it says that it reads of its input."""
+        needs = self.plugin.traits.get("needs", ())
+        needs = needs(self.settings) if callable(needs) else needs
+        return (needs,) if isinstance(needs, str) else tuple(needs)
+
     def resolved(self, name_key: str = "name") -> dict[str, Any]:
         """The scenario keys that give this configuration, defaults included."""
         values = self.settings.model_dump(mode="json", exclude_none=True)
@@ -112,7 +128,6 @@ class Configured:
 
 Registry = dict[tuple[Kind, str], Plugin]
 _scopes: list[Registry] = [{}]
-_in_blocks: list[object] = []
 
 
 def registered() -> Registry:
@@ -149,29 +164,33 @@ def register(kind: Kind, name: str, **traits: Any) -> Callable[[_Target], _Targe
     return decorate
 
 
-def in_blocks(target: _Target) -> _Target:
-    """Mark a built-in plug-in that keeps to the rules of `mse.core.blocks`."""
-    _in_blocks.append(target)
-    return target
-
-
 def _origin(target: Callable[..., Any]) -> tuple[str, str]:
     return target.__module__, target.__qualname__
 
 
-def rule(name: str) -> Callable[[_Target], _Target]:
-    """Register a harvest control rule: from an `Estimate` to `Advice`."""
-    return register("rule", name)
+def rule(name: str, *, needs: Needs = (), vectorized: bool = False) -> Callable[[_Target], _Target]:
+    """Register a harvest control rule: from an `Estimate` to `Advice`.
+
+    `needs` names what it reads, such as "ssb" or "data.index", so that a scenario which lacks
+    that is refused before it runs; it may be a function of the rule's parameters. A `vectorized`
+    plug-in works as well on arrays that lead with the iterations as on one iteration's values.
+    """
+    return register("rule", name, needs=needs, vectorized=vectorized)
 
 
-def wrapper(name: str) -> Callable[[_Target], _Target]:
-    """Register a wrapper that fits any rule: from a `Step` to `Advice`."""
-    return register("wrapper", name)
+def wrapper(name: str, *, vectorized: bool = False) -> Callable[[_Target], _Target]:
+    """Register a wrapper, such as a TAC constraint, that fits any rule: from `Step` to `Advice`."""
+    return register("wrapper", name, vectorized=vectorized)
 
 
-def assessment(name: str) -> Callable[[_Target], _Target]:
-    """Register an assessment: from data to an `Estimate`."""
-    return register("assessment", name)
+def assessment(
+    name: str, *, needs: Needs = (), gives: Sequence[str] | None = None, vectorized: bool = False
+) -> Callable[[_Target], _Target]:
+    """Register an assessment: from data to an `Estimate`.
+
+    It `needs` kinds of data, such as "index" or "ages", and `gives` attributes for a rule to read.
+    """
+    return register("assessment", name, needs=needs, gives=gives, vectorized=vectorized)
 
 
 def metric(
@@ -180,13 +199,16 @@ def metric(
     units: str = "",
     better: Literal["higher", "lower"] | None = None,
     family: str | None = None,
+    vectorized: bool = False,
 ) -> Callable[[_Target], _Target]:
     """Register a metric: from one iteration's `History` to a number.
 
     A metric of a `family` of models is among the defaults of that family's scenarios. In
     `units`, a variable's name in braces stands for that variable's units.
     """
-    return register("metric", name, units=units, better=better, family=family)
+    return register(
+        "metric", name, units=units, better=better, family=family, vectorized=vectorized
+    )
 
 
 def operating_model(name: str, *, observation: str) -> Callable[[_Target], _Target]:

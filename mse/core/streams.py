@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 
-from mse.core.labelled import Axes, shape_of
+from mse.core.arrays import Floats
 
+_FEW = 6
 _POOL = 4
 _WORD = 2**32 - 1
 
 
-def generators(seed: int, iterations: Sequence[int], key: int) -> list[np.random.Generator]:
-    """For each iteration, `default_rng(SeedSequence(seed, spawn_key=(iteration, key)))`."""
+def _seeded(seed: int, iterations: Sequence[int], key: int) -> list[np.random.Generator]:
+    """For each iteration, `default_rng(SeedSequence(seed, spawn_key=(iteration, key)))`.
+
+    One `SeedSequence` costs as much as a simulated year, so their states are hashed here together.
+    NumPy promises never to change its hash (O'Neill's seed_seq_fe), and a test compares the two.
+    """
     numbers = np.array(iterations, dtype=np.uint32).astype(np.uint64)
     entropy = [*_words(seed, _POOL), numbers, *_words(key)]
     hashed = _hasher(0x43B0D7E5, 0x931E8875)
@@ -65,49 +70,46 @@ class Streams:
     """The source of every random number in one iteration of one procedure."""
 
     def __init__(self, seed: int, iteration: int) -> None:
-        self._seed = seed
-        self._iteration = iteration
-        self._taken: set[tuple[str, tuple[int, ...]]] = set()
-        self.axes: Axes = {}
-        """Those that come before the axes of every draw: none, but in a block of iterations."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """Of `axes`."""
-        return shape_of(self.axes)
+        self._batch = BatchStreams(seed, [iteration])
 
     def generator(self, process: str, *position: int) -> np.random.Generator:
         """The generator of a named process, at an optional position such as a year or sample.
 
         Asking twice is an error: two processes would otherwise share their random numbers.
         """
-        words = (self._iteration, self._key(process, position))
-        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=words))
-
-    def _key(self, process: str, position: tuple[int, ...]) -> int:
-        if (process, position) in self._taken:
-            raise ValueError(f"the random stream '{process}' {position} is already in use")
-        self._taken.add((process, position))
-        key = blake2b(repr((process, *map(int, position))).encode(), digest_size=16).digest()
-        return int.from_bytes(key, "little")
+        return self._batch.generators(process, *position)[0]
 
 
-class BlockStreams(Streams):
+class BatchStreams:
     """The streams of several iterations, each of which draws what it would draw alone."""
 
     def __init__(self, seed: int, iterations: Sequence[int]) -> None:
-        super().__init__(seed, iterations[0])
-        self._iterations = iterations
-        self.axes = {"iteration": tuple(iterations)}
+        self.seed, self.iterations = seed, iterations
+        self._taken: set[tuple[str, tuple[int, ...]]] = set()
 
-    def generator(self, process: str, *position: int) -> Any:
-        """Like a generator, but its draws have the iterations on a first axis."""
-        return _Generators(generators(self._seed, self._iterations, self._key(process, position)))
+    @classmethod
+    def of(cls, streams: "Streams | BatchStreams") -> "BatchStreams":
+        """One iteration's streams are a batch of one."""
+        return streams._batch if isinstance(streams, Streams) else streams
 
+    def generators(self, process: str, *position: int) -> list[np.random.Generator]:
+        """Each iteration's generator of a named process."""
+        if (process, position) in self._taken:
+            raise ValueError(f"the random stream '{process}' {position} is already in use")
+        self._taken.add((process, position))
+        name = repr((process, *map(int, position))).encode()
+        key = int.from_bytes(blake2b(name, digest_size=16).digest(), "little")
+        if len(self.iterations) > _FEW:
+            return _seeded(self.seed, self.iterations, key)
+        seeds = (np.random.SeedSequence(self.seed, spawn_key=(n, key)) for n in self.iterations)
+        return [*map(np.random.default_rng, seeds)]
 
-class _Generators:
-    def __init__(self, each: list[np.random.Generator]) -> None:
-        self._each = each
-
-    def __getattr__(self, method: str) -> Callable[..., Any]:
-        return lambda *given: np.array([getattr(rng, method)(*given) for rng in self._each])
+    def normal(self, process: str, shape: tuple[int, ...], *position: int, sd: Any = 1) -> Floats:
+        """Deviates [iteration, *shape] with mean 0. With no spread, the iterations share zeros."""
+        if not np.any(sd):
+            return np.zeros((1, *shape))
+        shocks = np.empty((len(self.iterations), *shape))
+        for rng, own in zip(self.generators(process, *position), shocks, strict=True):
+            rng.standard_normal(out=own)
+        shocks *= sd
+        return shocks

@@ -197,7 +197,7 @@ class AreaData:
             return self.mature_weight()
         return np.broadcast_to((self.fecundity * self.maturity)[:, None], self.counted.shape)
 
-    def whole(self, fish: Floats | None = None) -> "StockByArea":
+    def whole(self, fish: Floats | None = None) -> StockData:
         """As one area, season and fleet, with these data as its `by_area`.
 
         Each area's weights count by its `fish` [year + 1, area, age], or else equally.
@@ -206,7 +206,7 @@ class AreaData:
         share = ratio(fish, fish.sum(axis=1, keepdims=True), 1 / len(self.areas))
         weight = (share * self.weight[:, 0]).sum(axis=1)
         mature = (share * self.mature_weight()).sum(axis=1)
-        return StockByArea(
+        return StockData(
             conventions=self.conventions,
             years=self.years,
             fleets=(Series(name="fishery", unit=self.conventions.quota_unit, sd=0),),
@@ -253,13 +253,6 @@ class AreaData:
                 if not any(f"_{area}_" in f"{name}_" for area in self.areas)
             },
         )
-
-
-@dataclass(frozen=True, kw_only=True, slots=True)
-class StockByArea(StockData):
-    """A simulated stock's data: summed over areas and seasons, and as they were gathered."""
-
-    by_area: AreaData
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

@@ -9,7 +9,8 @@ from mse.data.stock import StockSpec
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Census:
-    """The stock at the start of a year, observed with no error. Arrays are [age].
+    """The stock at the start of a year, observed with no error. Arrays are [age], or
+    [iteration, age] for a vectorized assessment.
 
     It serves baselines. Only an assessment whose input is annotated as a `Census` receives one.
     """
@@ -36,7 +37,14 @@ class Census:
     """Of one fish at spawning."""
     maturity: Floats
     """The share that spawns."""
+    f_before_spawning: Floats | None = None
+    """The share of the year's F that comes before spawning; by default, the spawning time."""
+    m_before_spawning: Floats | None = None
+    """The share of the year's M that does."""
     reference_points: Mapping[str, float]
     """The true ones by name, such as `f_msy`."""
     shock: float
     """This year's standard normal deviate, for an assessment that adds its own error."""
+
+
+TrueState = Census

@@ -1,11 +1,10 @@
-"""The one definition of the catch equation, of ageing into the plus group, and of mean F."""
+"""The one definition of the catch equation, of ageing into the plus group, and of Fbar."""
 
 import math
 
 import numpy as np
 
-from mse.core.arrays import Bools, Floats, kernel, ratio
-from mse.core.blocks import total
+from mse.core.arrays import Bools, Floats, Ints, kernel, lean_kernel, ratio, total
 
 _TINY_Z = 1e-5
 _CATCH_TOLERANCE = 1e-12
@@ -41,51 +40,53 @@ def mean_f(f_at_age: Floats, covered: Bools) -> Floats:
     return mean
 
 
-@kernel
-def catch_of(f: float, selectivity: Floats, other_z: Floats, amount: Floats) -> tuple[float, float]:
-    """A fleet's catch from `amount` [age] of fish or weight at multiplier `f`, and its slope."""
+@lean_kernel
+def catch_of(f: float, killed: Floats, other_z: Floats, exploitable: Floats) -> tuple[float, float]:
+    """A fleet's catch at multiplier `f`, and its slope. By age, `killed` is its mortality at 1,
+    and `exploitable` is the fish that it selects, in the unit of the catch."""
     catch = slope = 0.0
-    for a in range(amount.size):
-        own = f * selectivity[a]
+    for a in range(exploitable.size):
+        own = f * killed[a]
         z = other_z[a] + own
         survival = math.exp(-z)
         alive = mean_alive(z, survival)
-        catch += own * alive * amount[a]
-        slope += selectivity[a] * amount[a] * (alive + (own / z * (survival - alive) if own else 0))
+        catch += f * alive * exploitable[a]
+        slope += exploitable[a] * (alive + (own / z * (survival - alive) if own else 0))
     return catch, slope
 
 
-@kernel
+@lean_kernel
 def solve_catches(
-    targets: Floats, selectivity: Floats, other_z: Floats, amount: Floats, ceilings: Floats
-) -> Floats:
-    """The multipliers [fleet] of `selectivity` [fleet, age] at which fleets that fish together
-    each take their target, or reach their ceiling.
+    targets: Floats,
+    killed: Floats,
+    exploitable: Floats,
+    area: Ints,
+    z: Floats,
+    ceilings: Floats,
+    f: Floats,
+) -> None:
+    """Raise the multipliers `f` [fleet] from 0 until fleets that fish together each take their
+    target or reach their ceiling, and add their mortality to `z` [area, age].
 
     A fleet's catch is concave in its own F and falls with the others', so Newton steps from zero,
     one fleet at a time, climb to the answer without passing it.
     """
-    f, z = np.empty(targets.size), np.empty(other_z.size)
-    for n in range(f.size):
-        f[n] = 0.0
-    for a in range(z.size):
-        z[a] = other_z[a]
     for _ in range(_MOST_SWEEPS):
         settled = True
         for n in range(targets.size):
             if targets[n] <= 0 or f[n] >= ceilings[n]:
                 continue
-            for a in range(z.size):
-                z[a] -= f[n] * selectivity[n, a]
-            catch, slope = catch_of(f[n], selectivity[n], z, amount)
-            if targets[n] - catch > _CATCH_TOLERANCE * targets[n]:
+            here = z[area[n]]
+            for a in range(here.size):
+                here[a] -= f[n] * killed[n, a]
+            catch, slope = catch_of(f[n], killed[n], here, exploitable[n])
+            if catch < (1 - _CATCH_TOLERANCE) * targets[n]:
                 step = (targets[n] - catch) / slope if slope > 0 else np.inf
                 f[n], settled = min(f[n] + step, ceilings[n]), False
-            for a in range(z.size):
-                z[a] += f[n] * selectivity[n, a]
+            for a in range(here.size):
+                here[a] += f[n] * killed[n, a]
         if settled:
             break
-    return f
 
 
 def fishable_biomass(biomass: Floats, f: Floats, covered: Bools) -> Floats:
@@ -94,5 +95,4 @@ def fishable_biomass(biomass: Floats, f: Floats, covered: Bools) -> Floats:
     It is missing in a year with no fishing.
     """
     level = mean_f(np.where(covered, f, 0), covered)
-    total: Floats = (biomass * np.minimum(ratio(f, level[:, None]), 1)).sum(axis=1)
-    return total
+    return total(biomass * np.minimum(ratio(f, level[:, None]), 1))

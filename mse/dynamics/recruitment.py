@@ -1,5 +1,8 @@
 """Stock-recruit curves. Each has two parameters, `a` and `b`, and S is spawning output."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from mse.core.arrays import Floats, kernel
@@ -11,6 +14,26 @@ BEVERTON_HOLT = 1
 HOCKEY_STICK = 2
 """a min(1, S / b)"""
 CURVES = {"ricker": RICKER, "beverton-holt": BEVERTON_HOLT, "hockey-stick": HOCKEY_STICK}
+
+
+class StockRecruit(NamedTuple):
+    """The recruitment of a batch of iterations, with the axes of `mse.dynamics.projection`."""
+
+    model: Floats
+    """One of `CURVES` [i]."""
+    a: Floats
+    """[i, y]"""
+    b: Floats
+    area_shares: Floats = np.ones(1)
+    """Of the unfished recruits [r]."""
+    unit_shares: Floats = np.ones(1)
+    spawn_shares: Floats = np.ones(())
+    """Where the unfished stock spawns [i, r]."""
+    lag: int = 1
+    """Years from spawning to recruitment."""
+    cap: float = math.inf
+    local: bool = False
+    """Whether each area's recruits come from its own spawners."""
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""A procedure at work: assess, advise, and remember what was decided."""
+"""A management procedure at work: assess, advise, and remember what was decided."""
 
 import re
 from collections import Counter
@@ -8,28 +8,37 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mse.core.arrays import Bools, read_only
 from mse.core.errors import FitError, InputError
-from mse.core.estimate import Advice, Estimate, Step, require_converged
+from mse.core.estimate import (
+    Advice,
+    Estimate,
+    EstimateOfOne,
+    Step,
+    controls,
+    require_converged,
+    require_sound,
+    with_limit,
+)
 from mse.core.labelled import Axes, Labelled, shape_of
+from mse.management.status import add_forecast
 from mse.scenario.scenario import Procedure
 
 
 def fit(assess: Callable[[Any], Any], data: Any) -> Estimate:
     """Run an assessment to an estimate that has converged, or else raise `FitError`."""
-    estimate = assess(data)
-    if not isinstance(estimate, Estimate):
-        raise TypeError(f"an assessment must return mse.Estimate, not {type(estimate).__name__}")
-    return require_converged(estimate)
+    return require_converged(_of_type(assess(data), Estimate, "an assessment"))
 
 
 class ManagementProcedure:
     """The managers of one iteration. They see data, never the truth."""
 
-    def __init__(self, procedure: Procedure, observe: Callable[[int, type], Any]) -> None:
+    def __init__(self, procedure: Procedure, observe: Callable[..., Any]) -> None:
         self._observe = observe
         self._main = (procedure.assessment.build(), procedure.data)
         interim = procedure.interim_assessment
         self._interim = (interim.build(), procedure.interim_data) if interim else self._main
+        self._observed = procedure.observation.yearly_data[0]
         self._rule = procedure.rule.build()
         self._decide: Callable[[], Advice] = self._apply_rule
         for wrapper in procedure.wrappers:
@@ -38,6 +47,8 @@ class ManagementProcedure:
             )
         self._year = 0
         self._estimate: Estimate | None = None
+        self._early: Estimate | None = None
+        """That of the main assessment, if a wrapper has asked for it before the rule."""
         self._previous: Advice | None = None
         self._status_quo = 0.0
         self._log: dict[str, dict[int, Any]] = {}
@@ -49,23 +60,23 @@ class ManagementProcedure:
 
     def advise(self, year: int) -> Advice:
         """This year's advice. After a failed fit the last stands, or else the latest catch."""
-        self._year, self._estimate = year, None
+        self._year, self._estimate, self._early = year, None, None
         try:
             advice = self._decide()
             if advice.f is not None:
                 self._note("advised_f", advice.f)
                 if "forecast" in self._current().status:
-                    advice = Advice(catch=self._express(advice, "catch"))
+                    advice = with_limit(advice, "catch", self._express(advice, "catch"))
             self._previous = advice
         except FitError as error:
-            # Numbers would make every failure a reason of its own.
-            self.failures[re.sub(r"\d[\d.e+-]*", "N", str(error)) or "no reason given"] += 1
-            advice = self._previous or Advice(catch=self._status_quo)
-        self._note("advised_catch", advice.catch)
+            advice = self._fall_back(error)
+        for name, value in controls(advice).items():
+            self._note(f"advised_{name}", value)
         return advice
 
     def record(self, years: Sequence[int], advice_axes: Axes) -> dict[str, Labelled]:
-        """What was estimated and advised each year: single numbers, or one per fishery."""
+        """What was estimated and advised each year: single numbers, or one for each part of the
+        advice, such as a fishery."""
         record = {}
         for name, by_year in self._log.items():
             shapes = {v.shape for v in by_year.values() if isinstance(v, np.ndarray)} - {()}
@@ -83,61 +94,180 @@ class ManagementProcedure:
         self.stage = "assessment"
         counted = assess is self._main[0]  # an interim assessment counts only when it fails
         try:
-            estimate = fit(assess, data)
+            estimate = self._fit(assess, data)
             if estimate.unusable:
                 raise FitError(estimate.unusable)
-            self._estimate = estimate
         except FitError:
             counted = True
-            self._status_quo = float(np.nan_to_num(getattr(data, "last_quota", 0.0)))
+            self._status_quo = np.nan_to_num(getattr(data, "last_quota", 0.0))
             raise
         finally:
             self.fits += counted
+        add_forecast(estimate, data)
         estimate.year, estimate.previous = self._year, self._previous
+        vars(estimate)["_observe"] = partial(self._data, self._year, data)
+        self._estimate = estimate
         return estimate
+
+    def _data(self, year: int, assessed: Any, row: int | None = None) -> Any:
+        """What a rule sees. That is never the truth, though its assessment may read that."""
+        if row is not None:
+            return read_only(self._observe(year, self._observed, row))
+        is_truth = getattr(assessed, "is_truth", False)
+        return read_only(self._observe(year, self._observed) if is_truth else assessed)
 
     def _current(self) -> Estimate:
         """This year's estimate; the interim assessment's if the rule has not asked for one."""
+        if self._estimate is None and self._interim is self._main:
+            self._early = self._assess(*self._main)
         return self._estimate or self._assess(*self._interim)
 
     def _apply_rule(self) -> Advice:
-        estimate = self._assess(*self._main)
+        estimate, self._early = self._early or self._assess(*self._main), None
         for name, value in estimate.status.items():
             self._note(f"assessed_{name}", value)
         self.stage = "rule"
-        advice = _checked(self._rule(estimate))
-        if estimate.first_read:
-            self._note(f"rule_input_{estimate.first_read}", estimate.status[estimate.first_read])
-        self._note("rule_f", advice.f)
-        self._note("rule_catch", advice.catch)
+        advice = self._checked(self._call_rule(estimate))
+        for name, value in controls(advice).items():
+            self._note(f"rule_{name}", value)
+        return advice
+
+    def _call_rule(self, estimate: Estimate) -> Any:
+        estimate._read.clear()
+        advice = self._rule(estimate)
+        for name in sorted(estimate._read):
+            self._note(f"rule_input_{name}", estimate.status[name])
         return advice
 
     def _apply_wrapper(
         self, name: str, wrapper: Callable[[Step], Any], inner: Callable[[], Advice]
     ) -> Advice:
-        def advise() -> Advice:
-            advice = inner()
+        def within(work: Callable[[], Any]) -> Any:
+            found = work()
             self.stage = stage
-            return advice
+            return found
 
         self.stage = stage = f"wrapper '{name}'"
-        return _checked(wrapper(Step(self._year, advise, self._express)))
+        advise, estimate = partial(within, inner), partial(within, self._current)
+        return self._checked(wrapper(Step(self._year, advise, self._express, estimate)))
 
     def _express(self, advice: Advice, unit: Literal["catch", "f"]) -> Any:
-        if (value := getattr(advice, unit)) is not None:
+        value, other = (advice.catch, advice.f) if unit == "catch" else (advice.f, advice.catch)
+        if other is None:
+            if value is None:
+                raise InputError(f"it works on a {unit}, and the rule advises only an effort.")
             return value
         if (forecast := self._current().status.get("forecast")) is None:
             raise InputError(
                 "advice cannot pass between F and catch, as the assessment gives no numbers at age."
             )
-        return forecast.catch_at(advice.f) if unit == "catch" else forecast.f_for(advice.catch)
+        turned = forecast.catch_at(other) if unit == "catch" else forecast.f_for(other)
+        return turned if value is None else np.where(np.isnan(value), turned, value)
+
+    def _fit(self, assess: Callable[[Any], Any], data: Any) -> Estimate:
+        return fit(assess, data)
+
+    def _checked(self, advice: object) -> Advice:
+        return require_sound(_of_type(advice, Advice, "it"))
+
+    def _fall_back(self, error: FitError) -> Advice:
+        # Numbers would make every failure a reason of its own.
+        self.failures[re.sub(r"\d[\d.e+-]*", "N", str(error)) or "no reason given"] += 1
+        return self._previous or Advice(catch=self._status_quo)
 
     def _note(self, name: str, value: Any) -> None:
         if isinstance(value, (float, int, np.number, np.ndarray)):
             self._log.setdefault(name, {})[self._year] = value
 
 
-def _checked(advice: object) -> Advice:
-    if not isinstance(advice, Advice):
-        raise TypeError(f"it must return mse.Advice, not {type(advice).__name__}")
-    return advice
+class BatchProcedure(ManagementProcedure):
+    """The same managers for many iterations at once, where the assessment and the wrappers are
+    vectorized. A rule that is not is called for each iteration in turn.
+
+    An iteration whose fit fails, or whose values are unsound, is struck from `rows`. It needs
+    managers of its own from then on, as its wrappers will not be in step with the others'.
+    """
+
+    def __init__(
+        self,
+        procedure: Procedure,
+        observe: Callable[..., Any],
+        count: int,
+        fail: Callable[[int, str, BaseException], None],
+    ) -> None:
+        super().__init__(procedure, observe)
+        self.rows: Bools = np.ones(count, np.bool_)
+        self._fail = fail
+        rule = procedure.rule
+        self._rules = [] if rule.plugin.vectorized else [rule.build() for _ in range(count)]
+
+    @staticmethod
+    def serves(procedure: Procedure) -> bool:
+        """Whether a procedure's plug-ins allow it."""
+        parts = procedure.assessment, procedure.interim_assessment, *procedure.wrappers
+        return all(part.plugin.vectorized for part in parts if part)
+
+    def advise(self, year: int) -> Advice:
+        """Of every iteration, though only that of `rows` means anything."""
+        with np.errstate(all="ignore"):
+            advice = super().advise(year)
+        estimate = self._estimate
+        for name in estimate._read if estimate else ():
+            if np.ndim(value := getattr(estimate, name)) == 1:
+                self.rows &= value == value
+        return advice
+
+    def _fit(self, assess: Callable[[Any], Any], data: Any) -> Estimate:
+        estimate: Estimate = _of_type(assess(data), Estimate, "an assessment")
+        self.rows &= estimate.converged
+        if not self.rows.any():
+            raise FitError
+        return estimate
+
+    def _call_rule(self, estimate: Estimate) -> Any:
+        if not self._rules:
+            return super()._call_rule(estimate)
+        count = len(self._rules)
+        given: dict[str, list[float]] = {}
+        read: dict[str, list[int]] = {}
+        for row in np.flatnonzero(self.rows).tolist():
+            own = EstimateOfOne(estimate, row)
+            try:
+                for name, value in controls(_of_type(self._rules[row](own), Advice, "it")).items():
+                    (given.get(name) or given.setdefault(name, [np.nan] * count))[row] = float(
+                        value
+                    )
+            except BaseException as error:
+                self.rows[row] = False
+                if not isinstance(error, FitError):
+                    self._fail(row, self.stage, error)
+            for name in own._read:
+                read.setdefault(name, []).append(row)
+        for name, rows in sorted(read.items()):
+            if (
+                isinstance(value := estimate.status[name], float | np.ndarray)
+                and np.ndim(value) < 2
+            ):
+                marks = np.full(count, np.nan)
+                marks[rows] = 1
+                self._note(f"rule_input_{name}", marks * value)
+        return Advice(**given or {"catch": np.zeros(count)})
+
+    def _checked(self, advice: object) -> Advice:
+        given = controls(_of_type(advice, Advice, "it"))
+        if "catch" in given and "f" in given:
+            self.rows &= np.isnan(given["catch"] + given["f"])
+            given["catch"] = np.fmax(given["catch"], given.pop("f"))
+        for value in given.values():
+            self.rows &= (value >= 0) & (value < np.inf)
+        return advice  # type: ignore[return-value]
+
+    def _fall_back(self, error: FitError) -> Advice:
+        self.rows[:] = False
+        return Advice(catch=0.0)
+
+
+def _of_type(value: Any, kind: type, who: str) -> Any:
+    if not isinstance(value, kind):
+        raise TypeError(f"{who} must return mse.{kind.__name__}, not {type(value).__name__}")
+    return value

@@ -5,7 +5,7 @@ from itertools import compress
 import numpy as np
 
 from mse.core.errors import InputError
-from mse.engine.iteration import Iteration
+from mse.engine.loop import Batch, one_iteration
 from mse.results.chunk import Chunk
 from mse.scenario.plan import Plan
 from mse.scenario.scenario import Procedure, Scenario
@@ -39,7 +39,7 @@ def require_fits(scenario: Scenario, chunk: Chunk) -> None:
 def _require_a_fit(scenario: Scenario, procedure: Procedure) -> None:
     count = 0.0
     for number in range(1, _ITERATIONS + 1):
-        record = Iteration(scenario, procedure, number).run().record
+        record = one_iteration(Batch(scenario, procedure, [number]).run().record)
         if record["failed"].values or not 0 < record["fits"].values <= record["failed_fits"].values:
             return
         count += float(record["fits"].values)

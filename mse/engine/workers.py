@@ -11,11 +11,10 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from mse.core.errors import InputError
-from mse.core.labelled import Labelled, stack
+from mse.core.labelled import Labelled, joined, stack
 from mse.core.threads import one_thread
 from mse.core.version import __version__
-from mse.engine.batch import run_batch
-from mse.engine.iteration import Iteration
+from mse.engine.loop import Batch
 from mse.results.chunk import Chunk, Failure
 from mse.scenario.catalogue import blaming
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario, build_scenario
@@ -54,11 +53,13 @@ def _run_procedure(
     iterations: Sequence[int],
     incidents: list[Failure],
 ) -> dict[str, Labelled]:
-    if procedure and (record := run_batch(scenario, procedure, iterations)):
-        return record
-    done = {number: Iteration(scenario, procedure, number).run() for number in iterations}
-    incidents += [incident for iteration in done.values() for incident in iteration.incidents]
-    return stack("iteration", {number: iteration.record for number, iteration in done.items()})
+    observation = procedure.observation if procedure else scenario.observation
+    size, records = getattr(observation, "largest_batch", 1), []
+    for first in range(0, len(iterations), size):
+        batch = Batch(scenario, procedure, iterations[first : first + size]).run()
+        incidents += batch.failures
+        records.append(batch.record)
+    return joined(records, iterations)
 
 
 def run_timed(scenario: Scenario, point: int, iterations: range) -> tuple[Chunk, float]:

@@ -154,7 +154,7 @@ def status_of(fit: StockFit, spr_target: float, m: Floats | None = None) -> dict
     life = Life(m[-1], *(values[-1] for values in biology))
     recruits = past[:-1, 0][past[:-1, 0] > 0]
     fished = np.flatnonzero((f[:, data.conventions.mean_f_ages] > 0).any(axis=1))
-    if np.isnan(life).any():
+    if np.isnan([m[-1], *(values[-1] for values in biology)]).any():
         return {"unusable": "the data lack weight or maturity at age"}
     if np.isnan(past[-1, _FILLED_AGES:]).any() or not (recruits.size and fished.size):
         return {"unusable": "the catch of the last year leaves a cohort unknown"}

@@ -1,21 +1,18 @@
-"""How a procedure serves an age-structured stock and its fishery, in one iteration.
-
-Each metric also scores a block of iterations at once, as `mse.core.blocks` describes.
-"""
+"""How a procedure serves an age-structured stock and its fishery, in each iteration."""
 
 import math
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.core.arrays import Bools, Floats, ratio
-from mse.core.blocks import total
+from mse.core.arrays import Bools, Floats, ratio, total
 from mse.core.models import History
 from mse.core.parameters import Names, NonNegative, Parameters, Positive
-from mse.core.plugins import in_blocks, metric
+from mse.core.plugins import metric
 
-_FAMILY = "age-structured"
+_metric = partial(metric, family="age-structured", vectorized=True)
 _Fleets = Annotated[Names, Field(description="By default, those run by quota.")]
 
 
@@ -24,7 +21,7 @@ def _of_fleets(history: History, name: str, fleets: tuple[str, ...]) -> Floats:
     if fleets:
         chosen = history[name].select(fleet=fleets).values
     else:
-        on_quota = history["on_quota"].values > 0
+        on_quota = np.atleast_2d(history["on_quota"].values)[0] > 0
         chosen = history[name].values[..., on_quota if on_quota.any() else slice(None)]
     return total(chosen)
 
@@ -54,15 +51,13 @@ def _over(history: History, name: str, reference: str) -> Floats:
     return history[name].values / np.where(level > 0, level, np.nan)
 
 
-@in_blocks
-@metric("yield", units="{catch_weight} a year", better="higher", family=_FAMILY)
+@_metric("yield", units="{catch_weight} a year", better="higher")
 def mean_yield(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Mean catch in weight."""
     return _mean(_of_fleets(history, "catch_weight", fleets))
 
 
-@in_blocks
-@metric("risk", units="% of years", better="lower", family=_FAMILY)
+@_metric("risk", units="% of years", better="lower")
 class Risk(Parameters):
     """Share of years below a limit."""
 
@@ -89,8 +84,7 @@ class Risk(Parameters):
         return np.where(level > 0, below, np.where(level == 0, 100.0, np.nan))
 
 
-@in_blocks
-@metric("catch-variation", units="%", better="lower", family=_FAMILY)
+@_metric("catch-variation", units="%", better="lower")
 def catch_variation(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Mean change in catch weight from one year to the next, over the mean catch."""
     catch = _of_fleets(history, "catch_weight", fleets)
@@ -98,36 +92,31 @@ def catch_variation(history: History, *, fleets: _Fleets = ()) -> Floats:
     return 100 * _mean(np.abs(np.diff(catch))) / np.where(mean == 0, 1.0, mean)
 
 
-@in_blocks
-@metric("harvest", units="fish a year", better="higher", family=_FAMILY)
+@_metric("harvest", units="fish a year", better="higher")
 def harvest(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Mean catch in numbers."""
     return _mean(_of_fleets(history, "catch", fleets))
 
 
-@in_blocks
-@metric("harvest-cv", units="ratio", better="lower", family=_FAMILY)
+@_metric("harvest-cv", units="ratio", better="lower")
 def harvest_cv(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Coefficient of variation of the yearly catch in numbers."""
     return _cv(_of_fleets(history, "catch", fleets))
 
 
-@in_blocks
-@metric("abundance", units="fish", better="higher", family=_FAMILY)
+@_metric("abundance", units="fish", better="higher")
 def abundance(history: History) -> Floats:
     """Mean number of fish at the start of the year."""
     return _mean(history["abundance"].values)
 
 
-@in_blocks
-@metric("abundance-cv", units="ratio", better="lower", family=_FAMILY)
+@_metric("abundance-cv", units="ratio", better="lower")
 def abundance_cv(history: History) -> Floats:
     """Coefficient of variation of the yearly number of fish."""
     return _cv(history["abundance"].values)
 
 
-@in_blocks
-@metric("catch-rate", units="fish per unit of effort", better="higher", family=_FAMILY)
+@_metric("catch-rate", units="fish per unit of effort", better="higher")
 def catch_rate(
     history: History,
     *,
@@ -141,37 +130,32 @@ def catch_rate(
     return _mean(ratio(catch, effort), effort > 0) / effort_scale
 
 
-@in_blocks
-@metric("mean-age", units="years", better="higher", family=_FAMILY)
+@_metric("mean-age", units="years", better="higher")
 def mean_age(history: History) -> Floats:
     """Mean age of the stock over the years with fish, counting a plus group at its first age."""
     ages = history["mean_age"].values
     return _mean(ages, ~np.isnan(ages))
 
 
-@in_blocks
-@metric("b-over-bmsy", units="ratio", better="higher", family=_FAMILY)
+@_metric("b-over-bmsy", units="ratio", better="higher")
 def b_over_bmsy(history: History) -> Floats:
     """Mean spawning biomass over that at MSY."""
     return _mean(_over(history, "ssb", "ssb_msy"))
 
 
-@in_blocks
-@metric("f-over-fmsy", units="ratio", better="lower", family=_FAMILY)
+@_metric("f-over-fmsy", units="ratio", better="lower")
 def f_over_fmsy(history: History) -> Floats:
     """Mean fishing mortality of all fleets over that at MSY."""
     return _mean(_over(history, "mean_f", "f_msy"))
 
 
-@in_blocks
-@metric("closures", units="% of years", better="lower", family=_FAMILY)
+@_metric("closures", units="% of years", better="lower")
 def closures(history: History) -> Floats:
     """Share of years with no quota."""
     return _percent(history["quota"].values == 0)
 
 
-@in_blocks
-@metric("shortfalls", units="% of years", better="lower", family=_FAMILY)
+@_metric("shortfalls", units="% of years", better="lower")
 def shortfalls(history: History) -> Floats:
     """Share of years in which the F ceiling kept a fleet from its quota."""
     return _percent(history["shortfall"].values > 0)

@@ -7,12 +7,11 @@ from pydantic import model_validator
 
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative, Parameters
-from mse.core.plugins import in_blocks, rule
+from mse.core.plugins import rule
 from mse.rules.feedback import Status
 
 
-@in_blocks
-@rule("conditional-catch")
+@rule("conditional-catch", needs=lambda rule: [rule.on], vectorized=True)
 class ConditionalCatch(Parameters):
     """A constant quota, unless the stock's status is below a trigger."""
 
@@ -38,5 +37,9 @@ class ConditionalCatch(Parameters):
         is_high = status >= self.trigger
         if self.fallback_slope is not None:
             return Advice(catch=np.where(is_high, self.catch, self.fallback_slope * status))
-        # No assessment of a block turns an F into a quota, so such a block is run one by one.
-        return Advice(catch=self.catch) if np.all(is_high) else Advice(f=self.fallback_f)
+        if np.all(is_high):
+            return Advice(catch=self.catch)
+        return Advice(
+            catch=np.where(is_high, self.catch, np.nan),
+            f=np.where(is_high, np.nan, self.fallback_f or 0.0),
+        )

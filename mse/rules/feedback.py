@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from mse.core.arrays import Floats
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import Parameters
-from mse.core.plugins import in_blocks, rule
+from mse.core.plugins import rule
 
 Status = Literal["ssb", "biomass", "abundance", "index"]
 _Segments = tuple[tuple[float, float, float], ...]
@@ -20,8 +20,7 @@ def _columns(segments: _Segments) -> tuple[Floats, ...]:
     return tuple(np.array(segments).T.copy())
 
 
-@in_blocks
-@rule("feedback")
+@rule("feedback", needs=lambda rule: [rule.on], vectorized=True)
 class Feedback(Parameters):
     """F or the quota is a straight line in the stock's status, with a line for each range."""
 

@@ -2,16 +2,18 @@
 
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
+from mse.core.arrays import ratio
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative, Parameters
 from mse.core.plugins import rule
-from mse.rules.constant import TargetF, target_f
+from mse.rules.constant import TargetF, named, target_f
 from mse.rules.feedback import Status
 
 
-@rule("hockey-stick")
+@rule("hockey-stick", needs=lambda rule: named(rule.on, rule.f, rule.relative_to), vectorized=True)
 class HockeyStick(Parameters):
     """Fish at f above the trigger, and less on a straight line that reaches 0 at the limit."""
 
@@ -44,18 +46,15 @@ class HockeyStick(Parameters):
     def __call__(self, estimate: Estimate) -> Advice:
         status, f = getattr(estimate, self.on), target_f(estimate, self.f)
         if self.relative_to:
-            scale = getattr(estimate, self.relative_to)
-            status = status / scale if scale > 0 else 0.0
-        if status < self.close_below:
-            return Advice(f=0.0)
-        if status >= self.trigger:
-            return Advice(f=f)
-        if status <= self.limit:
-            return Advice(f=self.lowest_f)
-        share = (status - self.limit) / (self.trigger - self.limit)
-        if self.ramp == "f":
-            return Advice(f=max(f * share, self.lowest_f))
+            status = ratio(status, getattr(estimate, self.relative_to), otherwise=0)
+        share = ratio(status - self.limit, self.trigger - self.limit, otherwise=0)
+        is_open, is_low = status >= self.close_below, status < self.trigger
+        advised = is_open * np.where(is_low, np.maximum(f * share, self.lowest_f), f)
+        on_ramp = is_open & is_low & (status > self.limit)
+        if self.ramp == "f" or not np.any(on_ramp):
+            return Advice(f=advised)
         catch_at = estimate.forecast.catch_at
-        return Advice(
-            catch=max(catch_at(f) * share * self.trigger / status, catch_at(self.lowest_f))
+        catch = np.maximum(
+            catch_at(f) * ratio(share * self.trigger, status), catch_at(self.lowest_f)
         )
+        return Advice(catch=np.where(on_ramp, catch, np.nan), f=np.where(on_ramp, np.nan, advised))

@@ -5,15 +5,22 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mse.core.arrays import ratio
-from mse.core.blocks import known_years, total
+from mse.core.arrays import Floats, ratio, total
 from mse.core.estimate import Advice, Estimate
 from mse.core.parameters import NonNegative, Parameters, Positive
-from mse.core.plugins import in_blocks, rule
+from mse.core.plugins import rule
 
 
-@in_blocks
-@rule("index-target")
+def latest_known(series: Floats, count: int) -> tuple[Floats, Floats]:
+    """The last values [..., year] that are not missing, and their positions; NaN if too few."""
+    places = np.broadcast_to(np.arange(series.shape[-1]), series.shape)[..., -count:]
+    if np.isnan(series[..., -count:]).any():
+        places = np.argsort(~np.isnan(series), kind="stable")[..., -count:]
+    values = np.take_along_axis(series, places, -1)
+    return values, places + 0 * values
+
+
+@rule("index-target", needs=["index"], vectorized=True)
 class IndexTarget(Parameters):
     """The quota is a reference catch, moved in step with the index's distance from its target."""
 
@@ -29,8 +36,7 @@ class IndexTarget(Parameters):
         return Advice(catch=self.catch * np.maximum(1 + change, 0.0))
 
 
-@in_blocks
-@rule("index-slope")
+@rule("index-slope", needs=["indices"], vectorized=True)
 class IndexSlope(Parameters):
     """The quota is the last one, moved in step with the index's recent trend."""
 
@@ -44,10 +50,12 @@ class IndexSlope(Parameters):
     """A floor on the quota. Without one, a quota that reaches 0 stays there."""
 
     def __call__(self, estimate: Estimate) -> Advice:
-        surveyed = known_years(estimate.indices)[-self.recent_years :]
-        recent, time = estimate.indices[..., surveyed], surveyed - surveyed.mean()
+        recent, years = latest_known(estimate.indices, self.recent_years)
+        count = total(~np.isnan(recent))
+        time = np.nan_to_num(years - (total(np.nan_to_num(years)) / count)[..., None])
+        recent = np.nan_to_num(recent)
         # A line through the values themselves, as a zero has no log.
-        slope = ratio(total(time * recent) * time.size, (time @ time) * total(recent), otherwise=0)
+        slope = ratio(total(time * recent) * count, total(time**2) * total(recent), otherwise=0)
         if estimate.previous:
             last: Any = estimate.previous.catch
         else:

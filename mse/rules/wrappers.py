@@ -6,15 +6,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mse.core.estimate import Advice, Step
+from mse.core.estimate import Advice, Step, with_limit
 from mse.core.parameters import NonNegative
-from mse.core.plugins import in_blocks, wrapper
+from mse.core.plugins import wrapper
 
 _On = Annotated[Literal["catch", "f"], Field(description="Work on the quota, or on F.")]
 
 
-@in_blocks
-@wrapper("limit-change")
+@wrapper("limit-change", vectorized=True)
 @dataclass(kw_only=True)
 class LimitChange:
     """Keep advice within a share of the last. After advice of 0, the next is free."""
@@ -28,14 +27,14 @@ class LimitChange:
         self._last: Any = self.start
 
     def __call__(self, step: Step) -> Advice:
-        wanted, last = step.express(step.advise(), self.on), self._last
+        advice, last = step.advise(), self._last
+        wanted = step.express(advice, self.on)
         lowest = last * (1 - (self.most if self.most_down is None else self.most_down))
         self._last = np.where(last > 0, np.clip(wanted, lowest, last * (1 + self.most)), wanted)[()]
-        return Advice(**{self.on: self._last})
+        return with_limit(advice, self.on, self._last)
 
 
-@in_blocks
-@wrapper("moving-average")
+@wrapper("moving-average", vectorized=True)
 @dataclass(kw_only=True)
 class MovingAverage:
     """The mean of what the rule advised in its latest years, or in as many as there have been."""
@@ -47,12 +46,12 @@ class MovingAverage:
         self._recent: list[Any] = []
 
     def __call__(self, step: Step) -> Advice:
-        self._recent = [*self._recent, step.express(step.advise(), self.on)][-self.recent_years :]
-        return Advice(**{self.on: sum(self._recent) / len(self._recent)})
+        advice = step.advise()
+        self._recent = [*self._recent, step.express(advice, self.on)][-self.recent_years :]
+        return with_limit(advice, self.on, sum(self._recent) / len(self._recent))
 
 
-@in_blocks
-@wrapper("interval")
+@wrapper("interval", vectorized=True)
 @dataclass(kw_only=True)
 class Interval:
     """Assess and advise every few years, and hold the quota or F between. A failed assessment
@@ -75,5 +74,8 @@ class Interval:
         self._first_year = step.year if self._first_year is None else self._first_year
         if self._held is None or (step.year - self._first_year) % self.every == 0:
             self._held = None  # so that a failure below is tried again next year
-            self._held = Advice(**{self.hold: step.express(step.advise(), self.hold)})
+            advice = step.advise()
+            if advice.catch is not None or advice.f is not None:
+                advice = with_limit(advice, self.hold, step.express(advice, self.hold))
+            self._held = advice
         return self._held

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mse.core.errors import InputError, suggest
+from mse.core.estimate import not_given
 from mse.core.files import FileStore
 from mse.core.models import ObservationModel, OperatingModel
 from mse.core.parameters import require_unique, require_within, validate
@@ -87,8 +88,8 @@ def build_scenario(source: Source) -> Scenario:
 class _Builder:
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._context = {"files": source.files}
-        self._keys = validate(ScenarioKeys, source.keys, context=self._context)
+        self._keys = validate(ScenarioKeys, source.keys, context={"files": source.files})
+        self._context = {"files": source.files, "format_version": self._keys.format_version}
         self._catalogue = Catalogue(self._keys.plugins, source.program_plugins)
         self._used: list[Plugin] = []
         self._truth: dict[str, str] = {}
@@ -102,11 +103,11 @@ class _Builder:
         require_within("scored_years", keys.scored_years or (), model.years, "the years of the run")
 
         procedures = tuple(self._procedure(p, observing, model) for p in self._chosen(model))
-        history = (programme.history_data,)
+        history = (programme.history_data,), programme
         estimators = tuple(
             Estimator(
                 e.name,
-                self._assessment(e.assessment, f"estimators.{e.name}.assessment", history)[0],
+                self._assessment(e.assessment, f"estimators.{e.name}.assessment", *history)[0],
             )
             for e in keys.estimators
         )
@@ -120,6 +121,8 @@ class _Builder:
         resolved = keys.model_copy(update={"metrics": metric_keys}).model_dump(
             mode="json", exclude_none=True
         )
+        if keys.format_version == 1:  # as the first release stored it
+            del resolved["format_version"]
         resolved["operating"] = operating.resolved("model")
         resolved["observation"] = observation.resolved("model")
         entries = {entry["name"]: entry for entry in resolved["procedures"]}
@@ -192,14 +195,20 @@ class _Builder:
         _, programme = self._observation(
             merged(observing, keys.observation), f"{where}.observation", model
         )
-        kinds = programme.yearly_data
-        assessment, data = self._assessment(keys.assessment, f"{where}.assessment", kinds)
+        kinds = programme.yearly_data, programme
+        assessment, data = self._assessment(keys.assessment, f"{where}.assessment", *kinds)
         interim, interim_data = None, data
         if keys.interim_assessment is not None:
             interim, interim_data = self._assessment(
-                keys.interim_assessment, f"{where}.interim_assessment", kinds
+                keys.interim_assessment, f"{where}.interim_assessment", *kinds
             )
         rule = self._configure("rule", keys.rule, f"{where}.rule")
+        gives = assessment.plugin.traits.get("gives")
+        for name in rule.needs:
+            if name.startswith("data."):
+                _require_data(rule, name.removeprefix("data."), programme, f"{where}.rule")
+            elif gives is not None and name not in gives:
+                raise InputError(f"{where}.rule: {not_given(name, gives)}")
         wrappers = tuple(
             self._configure("wrapper", given, f"{where}.wrappers.{n}")
             for n, given in enumerate(keys.wrappers, 1)
@@ -209,11 +218,13 @@ class _Builder:
         )
 
     def _assessment(
-        self, given: Mapping[str, Any], where: str, kinds: Sequence[type]
+        self, given: Mapping[str, Any], where: str, kinds: Sequence[type], programme: object
     ) -> tuple[Configured, type]:
         """An assessment, and the first of these kinds of data that it reads."""
         configured = self._configure("assessment", given, where)
         for kind in filter(configured.plugin.accepts, kinds):
+            for name in configured.needs:
+                _require_data(configured, name, programme, where)
             if getattr(kind, "is_truth", False):
                 self._truth[configured.plugin.name] = configured.plugin.traits.get("error", "")
             return configured, kind
@@ -246,6 +257,16 @@ class _Builder:
             )
         require_within(f"{where}.years", keys.years or (), model.years, "the years of the run")
         return Metric(keys.name, configured, keys.years)
+
+
+def _require_data(reader: Configured, name: str, programme: object, where: str) -> None:
+    """`provides` maps each kind of data to what would give it, or to nothing if it is there."""
+    provides = getattr(programme, "provides", {name: ""})
+    if remedy := provides.get(name, f"No such data exist. {suggest(name, provides)}"):
+        raise InputError(
+            f"{where}: the {reader.plugin.kind} '{reader.plugin.name}' needs the data '{name}', "
+            f"which this scenario does not observe. {remedy}"
+        )
 
 
 def _defined_by_program(plugin: Plugin) -> bool:

@@ -15,8 +15,8 @@ class ProcedureKeys(Parameters):
 
     name: Name
     """Procedures whose names share a part before a slash share a colour in plots."""
-    assessment: PluginKeys
-    """Its name, or a table of its name and keys."""
+    assessment: PluginKeys = Field(default_factory=lambda: {"name": "none"})
+    """Its name, or a table of its name and keys. A rule that reads only the data needs none."""
     rule: PluginKeys
     """Likewise."""
     wrappers: tuple[PluginKeys, ...] = ()
@@ -65,6 +65,8 @@ class PublishedKeys(Parameters):
 class ScenarioKeys(Parameters):
     """The top level of a scenario file."""
 
+    format_version: Literal[1, 2] = 1
+    """With 2, each series has observation errors of its own, whatever other series there are."""
     title: str = ""
     """Heads the report."""
     description: str = ""

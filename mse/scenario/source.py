@@ -14,7 +14,7 @@ from mse.scenario.bundled import bundled_studies
 from mse.scenario.changes import change_keys, flatten_sweeps, swept_key_over
 from mse.scenario.keys import lay_over
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,10 @@ def _read_keys(
     path: Path, name: str, files: _InheritedFiles, children: tuple[Path, ...]
 ) -> dict[str, Any]:
     keys = read_toml(path, name)
-    if (version := keys.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    if (version := keys.get("format_version", 1)) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{name} has format version {version!r}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade mse."
+            f"{name} has format version {version!r}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade mse."
         )
     for key in ("plugins", "extends", "only"):
         if any(key in table for value in keys.values() for table in _tables_in(value)):

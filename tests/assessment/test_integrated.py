@@ -155,7 +155,7 @@ def test_petersen_and_the_two_step_method_are_exact_in_a_closed_area():
     closed = {"movement": [], "pulse_timing": 0, "tags.0.fish": 10**7}
     world, observer = started(closed, EXACT)
     data = observer.sample(1)
-    each = world.fishing.selectivity[10] * world.values["weight"][10]
+    each = world.selectivity[10] * world.values["weight"][10]
     sizes = Petersen(search_seasons=1)(data).series["size"].values[0]
     assert sizes[:2] == pytest.approx((world.moved[10, 0] * each).sum(axis=1))
     found = TwoStep(search_seasons=1, fit_ages=False, data_weights={"trawl": 0})(data)

@@ -114,10 +114,10 @@ def test_the_factorised_curvature_is_the_hessian_where_the_fit_is_perfect(cod, p
 @pytest.mark.parametrize("spawning_time", [0, 0.4])
 def test_error_free_data_give_the_truth(cod, spawning_time):
     world, data = first_data(cod, VARIED | {"operating.spawning_time": spawning_time})
-    estimate = CatchAtAge()(replace(data, recruit_forecast=world.stock.numbers[20, 0]))
+    estimate = CatchAtAge()(replace(data, recruit_forecast=world.numbers[20, 0]))
     for name, true in world.truth().items():
         np.testing.assert_allclose(estimate.series[name].values, true.values[:20], rtol=1e-3)
-    np.testing.assert_allclose(estimate.numbers, world.stock.numbers[20], rtol=1e-3)
+    np.testing.assert_allclose(estimate.numbers, world.numbers[20], rtol=1e-3)
 
 
 @pytest.mark.parametrize("form", ["logistic", "gamma"])
@@ -132,9 +132,7 @@ def test_curves_are_recovered(cod, form):
     estimate = CatchAtAge(selectivity_of={"trawl": form})(data)
     found = [estimate.fit[f"trawl: selectivity parameter {k}"] for k in (1, 2)]
     assert found == pytest.approx([2.5, np.log(1.5)] if form == "logistic" else [3, 0.8], rel=1e-3)
-    np.testing.assert_allclose(
-        estimate.series["numbers"].values, world.stock.numbers[:20], rtol=1e-3
-    )
+    np.testing.assert_allclose(estimate.series["numbers"].values, world.numbers[:20], rtol=1e-3)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -186,7 +184,7 @@ def test_late_data_and_zeros_are_fitted_through(cod):
     assert np.isnan(data.totals[-1]).all()
     estimate = CatchAtAge()(data)
     np.testing.assert_allclose(
-        estimate.series["numbers"].values[:19], world.stock.numbers[:19], rtol=1e-3
+        estimate.series["numbers"].values[:19], world.numbers[:19], rtol=1e-3
     )
 
 
@@ -218,7 +216,7 @@ def test_per_recruit_points_are_the_true_ones_on_error_free_data(cod):
     world, data = first_data(cod, VARIED)
     estimate, true = CatchAtAge()(data), world.reference_points
     assert [estimate.f_01, estimate.f_spr] == pytest.approx([true["f_01"], true["f_spr"]], rel=1e-3)
-    unfished = world.stock.numbers[:20, 0].mean() * true["spawn_per_recruit"]
+    unfished = world.numbers[:20, 0].mean() * true["spawn_per_recruit"]
     assert estimate.ssb_unfished == pytest.approx(unfished, rel=1e-3)
 
 

@@ -399,5 +399,5 @@ def test_a_simulated_index_of_ssb_is_fitted_as_one(cod):
     changes = {"operating.surveys": [survey], "operating.spawning_weight": (2 * WEIGHT).tolist()}
     world, observer = started(cod, changes | {"observation.series.autumn": {}})
     data = observer.observe(2000, mse.StockData)
-    assert_allclose(data.index[:, 0], world.stock.numbers[:20] @ (2 * WEIGHT * MATURITY))
+    assert_allclose(data.index[:, 0], world.numbers[:20] @ (2 * WEIGHT * MATURITY))
     assert_allclose(CatchAtAge()(data).series["ssb"].values, data.index[:, 0], rtol=1e-3)

@@ -124,7 +124,11 @@ def given_history(folder):
     mse.assess("adapt", data, years="1949-1969", bootstrap=20, out=folder / "fit", page=False)
     mse.condition(folder / "fit", folder / "my.toml", draws=5)
     first = tomllib.loads((folder / "my.toml").read_text("utf-8"))["operating"]["years"][:4]
-    return stored(folder / "my.toml", folder, {"operating.years": f"{first}-{int(first) + 4}"})
+    return stored(
+        folder / "my.toml",
+        folder,
+        {"operating.years": f"{first}-{int(first) + 4}", "format_version": 1},
+    )
 
 
 def salmon_stock(harvest, folder):

@@ -4,7 +4,7 @@ import pytest
 
 import mse
 from mse.core.errors import InputError
-from mse.engine.iteration import Iteration
+from mse.engine.loop import Batch
 from tests.support import salmon
 
 EXACT = {
@@ -57,7 +57,7 @@ def test_the_round_trip_returns_the_truth(small, command):
 
 def test_the_files_give_the_simulators_own_estimates(small, exported):
     scenario = salmon.load(small)
-    data = Iteration(scenario, scenario.procedures[0], 2).lived()[1].sample(2)
+    data = Batch(scenario, scenario.procedures[0], [2]).replay()[2].sample(2)
     for estimator in scenario.estimators[:2]:
         direct = estimator.assessment.build()(data).series["index"].values
         read = mse.assess(estimator.name, exported, sample=2)["by-year"]["index"]

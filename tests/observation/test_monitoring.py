@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import mse
-from tests.support.stock import WEIGHT, M, started
+from tests.support.salmon import load
+from tests.support.stock import NOISY, WEIGHT, M, started
 
 LONG_PAST = {"operating.history_from": 200, "operating.fleets.trawl.past_f": 0.2}
 
@@ -16,7 +17,7 @@ def observed(path, changes, year=2000):
 
 def test_exact_data_follow_the_equations(cod):
     world, data = observed(cod, {"observation.series.trawl.bias": 0.8})
-    numbers, f = world.stock.numbers[:20], world.f_at_age(slice(20))
+    numbers, f = world.numbers[:20], world.f[:20]
     catch = f / (f + M) * (1 - np.exp(-f - M)) * numbers
     index = 1e-4 * np.array([0.5, 0.9, 1, 1, 1, 1]) * numbers * np.exp(-0.8 * (f + M))
     np.testing.assert_allclose(data.catch[:, 0], 0.8 * catch @ WEIGHT)
@@ -71,7 +72,27 @@ def test_managers_get_neither_the_drawn_mortality_nor_the_books(cod):
     draws = {"natural_mortality": {"distribution": "lognormal", "sd": 0.3}}
     world, observer = started(cod, {"operating.draws": draws})
     data = observer.observe(2000, mse.StockData)
-    assert (data.natural_mortality == M).all() and (world.biology.natural_mortality != M).all()
+    assert (data.natural_mortality == M).all() and (world.values["natural_mortality"] != M).all()
     data.totals[:] = data.weight[:] = 0
     again = observer.observe(2000, mse.StockData)
     assert again.totals.all() and again.weight.all()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_from_format_2_another_survey_leaves_the_errors_of_the_rest_alone(cod, version):
+    noisy = NOISY | {"format_version": version}
+    noisy["observation.series.autumn"] = {"sd": 0.2, "ages": "logistic-normal", "age_sd": 0.3}
+    autumn = {"name": "autumn", "selectivity": 1, "timing": 0.8}
+    more = {"operating.surveys": [{"name": "spring", "selectivity": 1}, autumn]}
+    more["observation.series.spring"] = NOISY["observation.series.autumn"]
+    few = observed(cod, noisy | {"operating.surveys": [autumn]})[1]
+    many = observed(cod, noisy | more)[1]
+    for name in ("totals", "compositions"):
+        same = np.array_equal(getattr(few, name), getattr(many, name)[:, [0, 2]])
+        assert same == (version == 2)
+    assert np.array_equal(few.effort, many.effort)
+
+
+def test_a_copy_of_a_study_has_format_2_and_a_copy_of_a_file_keeps_its_own(cod, tmp_path):
+    assert load(mse.new("lake-erie", tmp_path / "a.toml")).keys.format_version == 2
+    assert load(mse.new(cod, tmp_path / "b.toml")).keys.format_version == 1

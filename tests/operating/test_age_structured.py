@@ -3,8 +3,10 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import mse
+from mse.core.streams import BatchStreams
 from tests.support.salmon import load
 from tests.support.stock import MATURITY, NOISY, SELECTIVITY, TRAWL, WEIGHT, M, history, started
+from tests.support.truth import Truth
 
 LONG = {"operating.years": "2000-2299"}
 CURVES = {
@@ -174,7 +176,7 @@ def test_each_iteration_takes_one_draw(cod):
         "recruitment.sd": {"distribution": "uniform", "low": 0.2, "high": 0.4},
     }
     model = load(cod, {"operating.draws": draws, "operating.draw_table": "draws.csv"}).model
-    values = [model.start(mse.Streams(1, n)).values for n in range(1, 301)]
+    values = [Truth(model.start(mse.Streams(1, n))).values for n in range(1, 301)]
     assert {(v["recruitment.steepness"][9], *v["weight"][9, -2:]) for v in values} == {
         (0.5, 3.1, 5),
         (0.9, 3.1, 6),
@@ -276,5 +278,5 @@ def test_msy_is_that_of_the_managed_fleets_whatever_their_past(cod, past):
 def test_draws_stay_within_bounds(cod):
     draws = {"recruitment.steepness": {"distribution": "normal", "sd": 0.5}}
     model = load(cod, {"operating.draws": draws}).model
-    found = [model.start(mse.Streams(1, n)).values["recruitment.steepness"][0] for n in range(50)]
+    found = model.start(BatchStreams(1, range(50))).values["recruitment.steepness"][:, 0]
     assert 0.2 < min(found) < 0.4 and 0.9 < max(found) < 1

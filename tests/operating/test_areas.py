@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mse
-from mse.data.areas import StockByArea
 from tests.support.areas import LINE, NET, OPERATING, RATES, started
 
 M, WEIGHT = np.array(OPERATING["natural_mortality"]), np.array(OPERATING["weight"])
@@ -29,16 +28,14 @@ def managed(changes, quota):
 
 
 @pytest.mark.parametrize("youngest", [0, 1])
-def test_one_area_lives_as_the_one_area_model_does(youngest):
+def test_naming_the_one_area_changes_nothing(youngest):
     both = ONE_AREA | {"recruitment.sd": 0.5, "quota": {"implementation_sd": 0.2}}
     both |= {"youngest_age": youngest, "oldest_age": youngest + 5, "spawning_time": youngest * 0.3}
     plain, plain_data = managed(both, 3e5)
     world, data = managed(both | {"areas": [{"name": "sea"}]}, 3e5)
-    assert type(plain) is not type(world)
     record = world.record()
     for name, series in plain.record().items():
-        rough = 2e-4 if name in plain.reference_points else 1e-9
-        assert record[name].values == pytest.approx(series.values, rel=rough), name
+        assert record[name].values == pytest.approx(series.values, rel=1e-12), name
     assert data.sample(1).totals == pytest.approx(plain_data.sample(1).totals)
 
 
@@ -49,7 +46,7 @@ def test_a_pulse_year_follows_maunders_equations():
         fish[:, 1:] = np.array(RATES).T @ fish[:, 1:]
         taken = fish * np.exp(-M / 4) * np.array([NET, LINE]) * [[0.15], [0.1]]
         fish, catch = fish * np.exp(-M / 2) - taken * np.exp(-M / 4), catch + taken
-    assert world.stock.catch[7] == pytest.approx(catch)
+    assert world.catch[7] == pytest.approx(catch)
     assert world.start[8, :, 1:5] == pytest.approx(fish[:, :4])
     assert world.start[8, :, 5] == pytest.approx(fish[:, 4] + fish[:, 5])
     spawn, spawn0 = (world.moved[y, 0] @ (WEIGHT * OPERATING["maturity"]) for y in (7, 0))
@@ -69,19 +66,19 @@ def test_quotas_are_met_and_msy_can_be_held(harvest):
     changes = harvest | {"years": "2005-2300", "fleets.0.season_shares": [0.9, 0.1]}
     points = started(changes, managed=True)[0].reference_points
     world, _ = managed(changes, 0.999 * points["msy"])
-    assert world.catch[20] @ WEIGHT / (0.999 * points["msy"]) == pytest.approx(
+    assert world.season_catch[20] @ WEIGHT / (0.999 * points["msy"]) == pytest.approx(
         np.array([[0.54, 0.2], [0.06, 0.2]])
     )
-    assert not world.stock.shortfall.any()
+    assert not world.shortfall.any()
     assert 1 < world.record()["ssb"].values[-1] / points["ssb_msy"] < 1.1
-    assert managed(changes, 1.02 * points["msy"])[0].stock.shortfall[-2] > 0
+    assert managed(changes, 1.02 * points["msy"])[0].shortfall[-2] > 0
 
 
 def test_a_covariate_and_correlated_deviations():
     flat = {"recruitment.steepness": 1, "years": "2005-3900", "tags": []}
     warm = {"values": {1990: 17, 1995: 19}, "slope": 0.5}
     world, _ = started(flat | {"years": 2005, "recruitment.covariate": warm})
-    recruits = world.stock.numbers[1:15, 0] / 1e6
+    recruits = world.numbers[1:15, 0] / 1e6
     assert recruits[6] / recruits[1] == pytest.approx(math.e)
     assert (5 * recruits[1] + 10 * recruits[6]) / 15 == pytest.approx(1)
     world, _ = started(flat | {"recruitment.sd": 0.4, "recruitment.area_correlation": 0.6})
@@ -118,7 +115,7 @@ def test_tags_return_as_expected_and_vary_as_counts_do():
 def test_managers_see_only_the_past_and_what_they_are_told():
     told = {"tags": {"dart": {"reporting": 1}}, "known": []}
     _, observer = started({"tags.0.years": [2003, 2005]}, told, managed=True)
-    data = observer.observe(2005, StockByArea).by_area
+    data = observer.observe(2005, mse.StockData).by_area
     (programme,) = data.programmes
     assert [len(group.recaptured) for group in programme.groups] == [4, 4]
     assert programme.reporting.tolist() == [1, 1] and len(data.catch) == 30

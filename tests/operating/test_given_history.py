@@ -31,8 +31,8 @@ def test_each_iteration_lives_one_draw_with_its_own_row_of_parameters(cod, past)
         )
         expected = numbers.copy()
         expected[20, 1] = numbers[19, 0] * np.exp(-0.5 - f[19, 0])
-        np.testing.assert_allclose(world.stock.numbers[:21], expected)
-        np.testing.assert_allclose(world.f_at_age(slice(20)), f[:20])
+        np.testing.assert_allclose(world.numbers[:21], expected)
+        np.testing.assert_allclose(world.f[:20], f[:20])
         seen.add(draw)
     assert seen == {1, 2}
 
@@ -56,7 +56,7 @@ def test_an_age_length_key_gives_unbiased_catch_at_age(cod):
     lengths = {"mean": [20, 32, 41, 48, 53, 57], "cv": 0.12, "measured": 3000}
     changes = {"observation.series.trawl": {"ages": "age-length-key", "lengths": lengths}}
     world, observer = started(cod, changes)
-    true = world.stock.catch[:20, 0]
+    true = world.catch[:20, 0]
     errors = observer.observe(2000, mse.StockData).compositions[:, 0] - true / true.sum(1)[:, None]
     assert 0.002 < errors.std() < 0.05
     assert np.all(np.abs(errors.mean(axis=0)) < 3.5 * errors.std(axis=0) / np.sqrt(20))

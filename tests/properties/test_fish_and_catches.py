@@ -115,7 +115,7 @@ QUOTAS = lists_of(st.sampled_from([0, 1, 3e3, 1e5, 6e5, 1e9]), 3)
 def test_one_area_loses_only_its_catch_and_natural_deaths(changes, quotas, iteration):
     world = lived(changes, quotas, iteration)
     numbers, f = (world.truth()[name].values for name in ("numbers", "f"))
-    m, catch = np.array(changes["natural_mortality"]), world.stock.catch[:-1].sum(axis=1)
+    m, catch = np.array(changes["natural_mortality"]), world.catch[:-1].sum(axis=1)
     natural = numbers * m / (m + f) * -np.expm1(-m - f)
     assert_aged((numbers - catch - natural)[:-1], numbers[1:], changes["plus_group"])
     assert_quotas_taken(changes, world.record(), quotas)
@@ -130,12 +130,12 @@ def test_areas_lose_only_their_catch_and_natural_deaths(changes, quotas, iterati
     for season in range(2):
         moved = world.moved[:-1, season]
         assert_allclose(moved.sum(axis=1), fish.sum(axis=1), rtol=1e-9, atol=1e-6)
-        catch = np.einsum("yfa,fi->yia", world.catch[:-1, season], where)
+        catch = np.einsum("yfa,fi->yia", world.season_catch[:-1, season], where)
         if changes["harvest"] == "pulse":
             early = np.exp(-m * changes["pulse_timing"])
             fish = (moved * early - catch) * np.exp(-m) / early
         else:
-            gears = world.fishing.selectivity[:-1]
+            gears = world.selectivity[:-1]
             z = m + np.einsum("yf,yfa,fi->yia", world.rates[:-1, season], gears, where)
             fish = moved - catch - moved * m / z * -np.expm1(-z)
         assert fish.min() > -1e-6
@@ -155,7 +155,7 @@ def test_tags_come_back_once_at_most_and_all_do_if_none_can_be_lost(changes, fis
     for keys in (changes, changes | certain):
         world, observer = areas.started(keys | {"tags": [tags]}, iteration=iteration)
         for group in observer.sample(1).by_area.programmes[0].groups:
-            back, gear = group.recaptured, world.fishing.selectivity[0]
+            back, gear = group.recaptured, world.selectivity[0]
             here = gear[world.layout.fleet_area == group.area]
             there = world.moved[group.step // 2, 0, group.area]
             tagged = fish * (there * (here if len(here) else gear)).any()

@@ -141,7 +141,7 @@ def test_error_free_data_give_true_abundance():
         }
     world, observer = started("lake-erie", exact)
     found = CatchAtAge()(observer.observe(2009, mse.StockData)).series["abundance"].values
-    np.testing.assert_allclose(found, world.stock.numbers[:31].sum(axis=1), rtol=1e-3)
+    np.testing.assert_allclose(found, world.numbers[:31].sum(axis=1), rtol=1e-3)
 
 
 def test_a_short_study(tmp_path):

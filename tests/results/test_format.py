@@ -35,8 +35,8 @@ def test_the_scenario_and_the_one_inside_the_results_mean_the_same(name, tmp_pat
 
 def test_a_newer_format_is_refused_by_name(tmp_path):
     with h5py.File(shutil.copy(KEPT / "plain.h5", tmp_path / "results.h5"), "r+") as file:
-        file.attrs["format_version"] = 2
-    (tmp_path / "new.toml").write_text("format_version = 2\nunheard_of = true")
+        file.attrs["format_version"] = 3
+    (tmp_path / "new.toml").write_text("format_version = 3\nunheard_of = true")
     for verb, path in {mse.report: tmp_path, mse.check: tmp_path / "new.toml"}.items():
-        with pytest.raises(mse.InputError, match=r"format version 2.*Upgrade mse"):
+        with pytest.raises(mse.InputError, match=r"format version 3.*Upgrade mse"):
             verb(path)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.engine.iteration import Iteration
+from mse.engine.loop import Batch
 from mse.management.status import CatchForecast
 from mse.scenario.catalogue import Catalogue
 from tests.support.salmon import load
@@ -120,7 +120,7 @@ def test_a_reference_point_that_one_stock_lacks_fails_only_that_iteration(cod):
         "procedures.it.rule.f": "f_msy",
     }
     scenario = load(cod, changes)
-    (incident,) = Iteration(scenario, scenario.procedures[0], 1).run().incidents
+    (incident,) = Batch(scenario, scenario.procedures[0], [1]).run().failures
     assert "finds no 'f_msy'" in incident.message
 
 

@@ -3,11 +3,11 @@
 import copy
 import tomllib
 
-import mse
 from mse.core.parameters import validate
 from mse.observation.stock.model import Monitoring
 from mse.operating.age_structured.model import AgeStructured
 from mse.scenario.bundled import bundled_studies
+from tests.support.truth import start
 
 RATES = [[0.85, 0.15], [0.05, 0.95]]
 NET, LINE = [0.05, 0.4, 0.9, 1, 1, 0.8], [0, 0.1, 0.5, 0.9, 1, 1]
@@ -60,9 +60,7 @@ def started(changes=None, observing=None, iteration=1, managed=False):
     model = validate(AgeStructured, keys, "operating")
     monitoring = validate(Monitoring, OBSERVATION | (observing or {}), "observation")
     monitoring.check(model)
-    streams = mse.Streams(1, iteration)
-    world = model.start(streams) if managed else model.start_unmanaged(streams)
-    return world, monitoring.start(world, streams)
+    return start(model, monitoring, 1, iteration, managed)
 
 
 def chapter_three(changes=None, iteration=1):
@@ -72,6 +70,5 @@ def chapter_three(changes=None, iteration=1):
     model = validate(AgeStructured, operating | (changes or {}))
     monitoring = validate(Monitoring, keys["observation"])
     monitoring.check(model)
-    streams = mse.Streams(1, iteration)
-    world = model.start_unmanaged(streams)
-    return world, monitoring.start(world, streams).sample(1)
+    truth, observer = start(model, monitoring, 1, iteration, managed=False)
+    return truth, observer.sample(1)

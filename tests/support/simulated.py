@@ -32,7 +32,7 @@ def simulated(path, changes=None, iteration=1):
     """The data of 1980-1999, and the truth as plain arrays."""
     world, observer = started(path, VARIED | (changes or {}), iteration)
     truth = {name: series.values[:20] for name, series in world.truth().items()}
-    return observer.observe(2000, mse.StockData), truth | {"next": world.stock.numbers[20]}
+    return observer.observe(2000, mse.StockData), truth | {"next": world.numbers[20]}
 
 
 def with_values(data, cells, value):

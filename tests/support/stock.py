@@ -2,9 +2,9 @@
 
 import numpy as np
 
-import mse
-from mse.engine.iteration import Iteration
+from mse.engine.loop import Batch, one_iteration
 from tests.support.salmon import load
+from tests.support.truth import start
 
 TOML = """
 iterations = 3
@@ -58,21 +58,14 @@ NOISY = {
 def history(path, changes=None, iteration=1):
     """One iteration's record as plain arrays by name."""
     scenario = load(path, {"detail": "age", **(changes or {})})
-    done = Iteration(scenario, scenario.procedures[0], iteration).run()
-    assert not done.incidents, done.incidents
-    metrics = dict(
-        zip(
-            done.record["metric_value"].axes["metric"],
-            done.record["metric_value"].values,
-            strict=True,
-        )
-    )
-    return {name: values.values for name, values in done.record.items()} | {"metrics": metrics}
+    done = Batch(scenario, scenario.procedures[0], [iteration]).run()
+    assert not done.failures, done.failures
+    record = one_iteration(done.record)
+    metrics = zip(record["metric_value"].axes["metric"], record["metric_value"].values, strict=True)
+    return {name: values.values for name, values in record.items()} | {"metrics": dict(metrics)}
 
 
 def started(path, changes=None, iteration=1):
-    """A world at the start of management, and its observer."""
+    """The truth at the start of management, and its observer."""
     scenario = load(path, changes)
-    streams = mse.Streams(scenario.keys.seed, iteration)
-    world = scenario.model.start(streams)
-    return world, scenario.procedures[0].observation.start(world, streams)
+    return start(scenario.model, scenario.procedures[0].observation, scenario.keys.seed, iteration)

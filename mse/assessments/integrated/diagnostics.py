@@ -16,9 +16,7 @@ def rate_series(solution: Solution) -> dict[str, Labelled]:
     """Selectivity in the last year, exploitation, and movement."""
     data, fleets = solution.data, solution.data.fleet_names()
     found = {
-        "selectivity": Labelled(
-            solution.life.grounds.landed, {"fleet": fleets, "age": data.conventions.ages}
-        ),
+        "selectivity": Labelled(solution.landed, {"fleet": fleets, "age": data.conventions.ages}),
         "exploitation": Labelled(
             solution.rates.sum(axis=1), {"year": data.years, "fleet": fleets}, "summed over seasons"
         ),

@@ -26,8 +26,9 @@ from mse.core.errors import FitError, listing
 from mse.core.estimate import Estimate
 from mse.core.parameters import format_years
 from mse.core.plugins import register
-from mse.data.areas import AreaData, StockByArea
+from mse.data.areas import AreaData
 from mse.data.fit import StockFit
+from mse.data.stock import StockData
 from mse.inference.profiles import report_profiles
 from mse.inference.sampling.posterior import intervals
 from mse.management.history import fit_of_series
@@ -39,7 +40,7 @@ _SAME_FIT = 0.01
 class _Model(Options):
     _last: dict[str, float] = PrivateAttr(default_factory=dict)
 
-    def __call__(self, data: StockByArea, for_report: bool = False) -> Estimate:
+    def __call__(self, data: StockData, for_report: bool = False) -> Estimate:
         assert data.by_area
         return self.fit(data.by_area, for_report)
 

@@ -12,6 +12,7 @@ from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import require_within
 from mse.data.areas import AreaData
+from mse.dynamics.areas import MOST_TAKEN
 
 _MOST_YEARS = 500
 
@@ -60,33 +61,43 @@ class Projection:
 
     def run(self, solution: Solution, rng: np.random.Generator | None = None) -> Projected:
         """With a generator, recruits vary as the estimated year classes did."""
-        life, stock = solution.life, solution.design.objective.stock
-        g, fish, spawn = life.grounds, solution.final, list(solution.spawn[:-1])
-        held = solution.rates[self._rate_year] * self._by_rate
-        each = (
-            life.catch_weight
-            if solution.data.conventions.quota_unit == "weight"
-            else stock.amount[: stock.seasons]
+        data, stock, curve = solution.data, solution.design.objective.stock, solution.curve
+        fish, spawn, area = solution.final, list(solution.spawn[:-1]), stock.fleet_area
+        held, natural = (
+            solution.rates[self._rate_year] * self._by_rate,
+            solution.mortality[-1] / stock.seasons,
         )
-        exposure = g.caught(np.ones(len(g.landed))) * each[:, g.fleet_area]
+        by_weight = data.conventions.quota_unit == "weight"
+        each = data.weight_in_catch[-1] if by_weight else stock.amount[: stock.seasons]
+        landed, killed = solution.landed, solution.state.curves * stock.killed[-1]
+        exposure = landed * np.exp(-stock.timing * natural) * each[:, area]
         strength, biomass = self._strength(solution, rng), np.empty((len(self.years), len(fish)))
+        weight, output = data.weight[-1, 0] * data.counted[-1], data.spawn_per_fish()[-1]
+        unfished, within = solution.equilibrium().at().spawn_shares[0], np.eye(len(fish))[:, area]
         short = set()
         for y in range(len(self.years)):
             for s in range(stock.seasons):
-                fish = g.moved(fish, s)
+                fish = np.einsum("ia,aij->ja", fish, solution.movement[s])
                 if s == 0:
-                    biomass[y] = (fish * life.weight).sum(axis=1)
+                    biomass[y] = (fish * weight).sum(axis=1)
                 if s == stock.spawning_season:
-                    spawn.append((fish * life.spawn).sum(axis=1))
-                exposed = np.maximum((fish[g.fleet_area] * exposure[s]).sum(axis=1), 1e-100)
+                    spawn.append((fish * output).sum(axis=1))
+                exposed = np.maximum((fish[area] * exposure[s]).sum(axis=1), 1e-100)
                 wanted = held[s] @ exposed
                 cut = self._caps[s] / wanted if wanted > self._caps[s] else 1
-                rates = self._catch[s] / exposed + cut * held[s]
-                if ((possible := g.capped(rates)) < rates).any():
+                taken = within @ ((self._catch[s] / exposed + cut * held[s])[:, None] * killed)
+                if (
+                    excess := np.maximum(taken.max(axis=1, keepdims=True) / MOST_TAKEN, 1)
+                ).max() > 1:
                     short.add(self.years[y])
-                fish = fish * g.alive(possible)
-            fish = g.aged(fish)
-            fish[:, 0] = life.recruits(spawn[max(len(spawn) - stock.lag, 0)]) * strength[y]
+                fish = fish * np.exp(-natural) * (1 - taken / excess)
+            fish = np.roll(fish, 1, axis=1)
+            fish[:, -1] += stock.plus_group * fish[:, 0]
+            parents = spawn[max(len(spawn) - stock.lag, 0)]
+            level = parents / np.maximum(unfished, 1e-300) if curve.local else parents.sum()
+            fish[:, 0] = (
+                curve.area_shares * strength[y] * curve.a[0] * level / (1 + curve.b[0] * level)
+            )
         axes: Axes = {"year": self.years, "area": solution.data.areas}
         units = solution.data.conventions.weight_units
         return Projected(Labelled(biomass, axes, units), sorted(short - {self.years[-1]}))

@@ -1,6 +1,5 @@
 """The stock that a set of parameters implies."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,18 +12,12 @@ from mse.assessments.integrated.problem import FIRST_R0, MORTALITY, STEEPNESS, S
 from mse.core.arrays import Floats, ratio
 from mse.core.labelled import Axes, Labelled
 from mse.data.area_scores import scored_by_area
-from mse.data.stock import Series, StockData
-from mse.dynamics.area_equilibrium import (
-    AreaLife,
-    Pattern,
-    area_reference_points,
-    at_msy,
-    in_proportion,
-)
-from mse.dynamics.areas import SeasonRates, season_at, whole_stock_f
+from mse.data.stock import StockData
+from mse.dynamics.areas import season_at, whole_stock_f
+from mse.dynamics.equilibrium import Balance, Equilibrium
 from mse.dynamics.mortality import mean_f
-from mse.dynamics.recruitment import BEVERTON_HOLT, from_steepness
-from mse.dynamics.reference_points import Curve
+from mse.dynamics.projection import Biology, Fleets
+from mse.dynamics.recruitment import BEVERTON_HOLT, StockRecruit, from_steepness
 from mse.management.status import Life, stock_status
 
 
@@ -47,6 +40,8 @@ class Solution:
         each = data.weight[:, 0] * data.counted
         self.biomass = (self.numbers * each).sum(axis=2)
         self.unfished = np.einsum("o,aoi,ia->i", self.r0, state.equilibria[UNFISHED, :, 0], each[0])
+        self.landed = state.curves * objective.stock.landed[-1]
+        """The last year's selectivity of the fish that are kept [fleet, age]."""
         self.rates = state.rate.reshape(len(data.years), len(data.seasons), -1)
 
     @cached_property
@@ -71,48 +66,46 @@ class Solution:
         return total
 
     @cached_property
-    def life(self) -> AreaLife:
-        """The advice year's biology, with the last year's gear."""
-        data, stock, covered = (
-            self.data,
-            self.design.objective.stock,
-            self.data.conventions.mean_f_ages,
-        )
-        total = self.r0.sum()
-        a, b = from_steepness(
-            BEVERTON_HOLT, total, self.values[STEEPNESS], self.spawn[-1].sum() / total
-        )
-        return AreaLife(
-            grounds=SeasonRates(
-                movement=self.movement,
-                natural_mortality=self.mortality[-1],
-                fleet_area=stock.fleet_area,
-                landed=self.state.curves * stock.landed[-1],
-                killed=self.state.curves * stock.killed[-1],
-                pulse=stock.timing,
-                plus_group=stock.plus_group,
-            ),
-            weight=data.weight[-1, 0] * data.counted[-1],
-            catch_weight=data.weight_in_catch[-1],
-            mature_weight=data.mature_weight()[-1],
-            spawn=data.spawn_per_fish()[-1],
-            spawning_time=stock.spawning_season / stock.seasons,
-            covered=covered / covered.sum(),
-            curve=Curve(BEVERTON_HOLT, float(a), float(b), math.inf),
-            shares=self.r0 / total,
-            local=bool(self.values[STEEPNESS] < 1),
-        )
+    def curve(self) -> StockRecruit:
+        """The Beverton-Holt curve of the whole stock."""
+        r0, steepness = self.r0.sum(), self.values[STEEPNESS]
+        a, b = from_steepness(BEVERTON_HOLT, r0, steepness, self.spawn[-1].sum() / r0)
+        model, shares = np.full(1, float(BEVERTON_HOLT)), self.r0 / r0
+        return StockRecruit(model, a[None, None], b[None, None], shares, local=bool(steepness < 1))
 
-    @cached_property
-    def pattern(self) -> Pattern:
-        """The proportions of the last year with any fishing."""
-        return in_proportion(self.life, self.rates[self.rates.any(axis=(1, 2))][-1])
+    def equilibrium(self, spawning_time: float | None = None) -> Equilibrium:
+        """The advice year's biology, with the last year's gear. By default, fish spawn at the
+        start of their season, as in the likelihood."""
+        data, stock = self.data, self.design.objective.stock
+        time = stock.spawning_season / stock.seasons if spawning_time is None else spawning_time
+        biology = Biology(
+            self.mortality[None, -1:, None],
+            np.full((1, 1, 1), float(time)),
+            data.spawn_per_fish()[None, -1:, None],
+            data.mature_weight()[None, -1:, None],
+            self.movement,
+            bool(stock.plus_group),
+        )
+        landed = ratio(stock.landed[-1], stock.killed[-1], otherwise=0)
+        each = (data.weight_in_catch[-1][:, stock.fleet_area] * landed)[None, None, :, :, None]
+        killed = (self.state.curves * stock.killed[-1])[None, None, None, :, None]
+        fleets = Fleets(
+            stock.fleet_area.astype(np.int64), killed, each, each, pulse=float(stock.timing)
+        )
+        return Equilibrium(biology, self.curve, fleets, data.conventions.mean_f_ages)
+
+    def _at_msy(self, spr: float, time: float | None = None) -> tuple[dict[str, float], Balance]:
+        """In the proportions of the last year with any fishing."""
+        rates = self.rates[self.rates.any(axis=(1, 2))][-1:]
+        points, balance = self.equilibrium(time).reference_points(rates, spr)
+        return {name: float(values[0]) for name, values in points.items()}, balance
 
     @cached_property
     def msy(self) -> tuple[float, float]:
         """MSY and its biomass; missing if yield has no peak."""
-        best = at_msy(self.life, self.pattern)
-        return (best[1].landed, best[1].biomass) if best else (math.nan, math.nan)
+        (points, at), each = self._at_msy(0.5), self.data.weight[-1, 0] * self.data.counted[-1]
+        biomass = np.einsum("o,ora,ra->", at.recruits[0], at.present[0, :, 0, 0], each)
+        return points["msy"], float(biomass + 0 * points["msy"])
 
     def series(self) -> dict[str, Labelled]:
         """What can be scored against a truth."""
@@ -170,31 +163,12 @@ class Solution:
         status = stock_status(data.conventions, numbers, self.f[-1], biology, pattern)
         status["biomass"] = float(self.biomass[-1].sum())
         if spr is not None:
-            life = replace(self.life, spawning_time=data.conventions.spawning_time)
-            status |= area_reference_points(life, self.pattern, spr)
+            status |= self._at_msy(spr, data.conventions.spawning_time)[0]
         return status
 
     def whole_stock(self) -> StockData:
         """One area and one fleet, with each area's weights counted by its fish."""
-        data, years = self.data, len(self.data.years)
-        share = ratio(self.numbers, self.numbers.sum(axis=1, keepdims=True), 1 / len(data.areas))
-        weight = (share * data.weight[:, 0]).sum(axis=1)
-        mature = (share * data.mature_weight()).sum(axis=1)
-        return StockData(
-            conventions=data.conventions,
-            years=data.years,
-            fleets=(Series(name="fishery", unit=data.conventions.quota_unit, sd=0),),
-            surveys=(),
-            totals=data.catch.reshape(years, -1).sum(axis=1, keepdims=True),
-            effort=np.full((years, 1), np.nan),
-            compositions=np.full((years, 1, weight.shape[1]), np.nan),
-            sample_size=np.zeros((years, 1)),
-            natural_mortality=self.mortality,
-            weight=weight,
-            catch_weight=(share * data.weight_in_catch.mean(axis=1)).sum(axis=1),
-            spawning_weight=np.where(data.maturity > 0, ratio(mature, data.maturity), weight),
-            maturity=data.maturity,
-        )
+        return replace(self.data.whole(self.numbers), natural_mortality=self.mortality)
 
     def for_conditioning(self) -> dict[str, Labelled]:
         """What `mse condition` reads besides the numbers and F."""

@@ -1,63 +1,66 @@
 """The monitoring programme as a plug-in."""
 
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from pydantic import PrivateAttr
 
 from mse.core.errors import InputError
 from mse.core.plugins import observation_model
-from mse.core.streams import Streams
-from mse.data.areas import StockByArea
+from mse.core.streams import BatchStreams, Streams
 from mse.data.census import Census
 from mse.data.stock import StockData
-from mse.data.totals import SurveyTotals
-from mse.observation.stock.area_monitor import AreaMonitor
-from mse.observation.stock.monitor import Monitor
-from mse.observation.stock.programme import MonitoringKeys, SamplingDesign, build_programme
-from mse.operating.age_structured.area_world import AreaWorld
+from mse.observation.stock.design import MonitoringKeys, SamplingDesign, build_design
+from mse.observation.stock.observer import ObserverOfOne, StockObserver
 from mse.operating.age_structured.model import AgeStructured
-from mse.operating.age_structured.world import StockWorld
+from mse.operating.age_structured.state import StockState
 
-_BLOCK_CELLS = 2**20
+_BATCH_CELLS = 2**20
 
 
 @observation_model("monitoring")
 class Monitoring(MonitoringKeys):
     """Catch, effort, survey indices, age compositions and a recruit forecast, with errors."""
 
-    _programme: SamplingDesign = PrivateAttr()
+    yearly_data: ClassVar[tuple[type, ...]] = (StockData, Census)
+    history_data: ClassVar[type] = StockData
+    _design: SamplingDesign = PrivateAttr()
+    _keyed_by_name: bool = PrivateAttr()
     _by_area: bool = PrivateAttr(False)
     _cells: int = PrivateAttr(1)
 
-    @property
-    def yearly_data(self) -> tuple[type, ...]:
-        """What an assessment inside the loop can read."""
-        return (StockData, Census, StockByArea) if self._by_area else (StockData, Census)
+    def model_post_init(self, context: Any) -> None:
+        self._keyed_by_name = (context or {}).get("format_version", 1) > 1
 
     @property
-    def block_data(self) -> type | None:
-        """What an assessment reads of a block of iterations, if this world can be run in blocks."""
-        return None if self._by_area else SurveyTotals
+    def largest_batch(self) -> int:
+        """The iterations whose arrays fit in some tens of megabytes."""
+        return max(_BATCH_CELLS // self._cells, 1)
 
     @property
-    def largest_block(self) -> int:
-        """The iterations whose arrays by year, series and age fit in some tens of megabytes."""
-        return max(_BLOCK_CELLS // self._cells, 1)
-
-    @property
-    def history_data(self) -> type:
-        """What an estimator reads."""
-        return StockByArea if self._by_area else StockData
+    def provides(self) -> dict[str, str]:
+        """Each kind of data that a plug-in can need, and what would give it, if it is lacking."""
+        design, fleets = self._design, len(self._design.fleets)
+        kinds = {
+            "catch": (design.bias[:, :fleets], "Give a fleet's catch some years."),
+            "index": (design.bias[:, fleets:], "Add a survey under [[operating.surveys]]."),
+            "ages": (design.sample_size, "Give a series ages under [observation.series]."),
+            "effort": (design.effort_bias, "Give a fleet an effort_sd under [observation.series]."),
+            "by_area": (np.array(self._by_area or np.nan), "Add areas, seasons or tags."),
+        }
+        return {name: remedy * bool(np.isnan(v).all()) for name, (v, remedy) in kinds.items()}
 
     def check(self, model: Any) -> None:
         """Refuse another family of models, and series that this one lacks."""
         if not isinstance(model, AgeStructured):
             raise InputError("observation.model 'monitoring' needs the model 'age-structured'.")
-        self._programme, self._by_area = build_programme(self, model), model.by_area
-        self._cells = self._programme.bias.size * (model.oldest_age - model.youngest_age + 1)
+        self._design, self._by_area = build_design(self, model, self._keyed_by_name), model.by_area
+        parts = max(len(model.seasons), 1) * max(len(model.areas), 1)
+        self._cells = self._design.bias.size * (model.oldest_age - model.youngest_age + 1) * parts
 
-    def start(self, world: StockWorld, streams: Streams) -> Monitor:
-        """Begin to monitor a world."""
-        if isinstance(world, AreaWorld):
-            return AreaMonitor(self._programme, world, streams)
-        return Monitor(self._programme, world, streams)
+    def start(
+        self, state: StockState, streams: Streams | BatchStreams
+    ) -> StockObserver | ObserverOfOne:
+        """Begin to monitor a batch, or one iteration."""
+        observer = StockObserver(self._design, state, BatchStreams.of(streams))
+        return observer if state.leading else observer.row(0)

@@ -25,17 +25,18 @@ class GivenHistory:
     """[draw, year, fleet, age]"""
     fleets: tuple[str, ...]
 
-    def apply(self, draw: int | Ints, values: dict[str, Floats]) -> None:
+    def apply(self, draw: Ints, values: dict[str, Floats]) -> None:
         """Put each iteration's draw in place of the past's F and selectivity, and add numbers."""
-        past, shape = self.f.shape[1], (*np.shape(draw), *values["weight"].shape[-2:])
+        draw = draw if len(self.f) > 1 else draw[:1]
+        past, shape = self.f.shape[1], (len(draw), *values["weight"].shape[1:])
         values["known_numbers"] = np.full(shape, np.nan)
-        values["known_numbers"][..., : past + 1, :] = self.numbers[draw]
+        values["known_numbers"][:, : past + 1, 0] = self.numbers[draw]
         for n, name in enumerate(self.fleets):
             f = np.zeros(shape)
-            f[..., :past, :] = self.f[draw, :, n]
-            level, key = f.max(axis=-1, keepdims=True), f"fleets.{name}.selectivity"
+            f[:, :past, 0] = self.f[draw, :, n]
+            level, key = f.max(axis=(2, 3), keepdims=True), f"fleets.{name}.selectivity"
             values[key] = np.where(level > 0, ratio(f, level), values[key])
-            values[f"fleets.{name}.past_f"] = level[..., 0]
+            values[f"fleets.{name}.past_f"] = level[..., 0, 0]
 
 
 def read_history(s: Settings, ages: tuple[int, ...]) -> GivenHistory | None:

@@ -1,7 +1,7 @@
 """Areas, seasons, movement and tagging, checked and laid out as arrays."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -50,12 +50,12 @@ class Layout:
     slopes: Floats
     """[area]"""
     tags: tuple[TagPlan, ...]
-    remembered: dict[object, dict[str, float]] = field(default_factory=dict, compare=False)
-    """Reference points by all that decides them, which most iterations have in common."""
+    by_area: bool
+    """Whether it uses any of these keys, so that its results and data are also given by area."""
 
 
-def build_layout(s: Settings, ages: tuple[int, ...]) -> Layout | None:
-    """None for a stock that uses none of these keys, and so lives in the quicker one-area model."""
+def build_layout(s: Settings, ages: tuple[int, ...]) -> Layout:
+    """A stock that names no area or season has one of each."""
     areas, seasons = tuple(a.name for a in s.areas) or ("all",), s.seasons or ("year",)
     _check_names(s, areas, seasons)
     r, years = s.recruitment, range(s.history_from, s.years[-1] + 2)
@@ -86,6 +86,9 @@ def build_layout(s: Settings, ages: tuple[int, ...]) -> Layout | None:
         else None,
         slopes=np.array([usual if slope is None else slope for slope in slopes]),
         tags=tuple(_tag_plan(s, keys, ages, areas, seasons) for keys in s.tags),
+        by_area=any(
+            (s.areas, s.seasons, s.tags, r.covariate, r.in_first_ages, s.harvest == "pulse")
+        ),
     )
     if r.covariate and layout.covariate is not None:
         span = np.ptp(layout.covariate) + 2 * r.covariate.sd
@@ -94,15 +97,6 @@ def build_layout(s: Settings, ages: tuple[int, ...]) -> Layout | None:
                 f"operating.recruitment.covariate: its slope, values and sd would change recruits "
                 f"by a factor of exp({effect:.3g}). Check their units."
             )
-    if not (
-        s.areas or s.seasons or s.tags or r.covariate or r.in_first_ages or s.harvest == "pulse"
-    ):
-        return None
-    if s.history:
-        raise InputError(
-            "operating.history is the past of one area fished all year. It cannot be joined with "
-            "areas, seasons, pulse harvest, a covariate, in_first_ages or tags."
-        )
     return layout
 
 

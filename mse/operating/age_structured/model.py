@@ -9,13 +9,12 @@ from mse.core.errors import InputError
 from mse.core.labelled import Axes
 from mse.core.parameters import require_span, require_unique, require_within
 from mse.core.plugins import operating_model
-from mse.core.streams import Streams
+from mse.core.streams import BatchStreams, Streams
 from mse.data.stock import StockSpec
-from mse.operating.age_structured.area_world import AreaWorld
 from mse.operating.age_structured.layout import Layout, build_layout
 from mse.operating.age_structured.parameters import ParameterSet
 from mse.operating.age_structured.settings import Settings
-from mse.operating.age_structured.world import StockWorld
+from mse.operating.age_structured.state import StockState
 
 _MOST_YEARS = 2_000
 
@@ -28,7 +27,7 @@ class AgeStructured(Settings):
     advice_axes: ClassVar[Axes] = {}
     _conventions: StockSpec = PrivateAttr()
     _parameters: ParameterSet = PrivateAttr()
-    _layout: Layout | None = PrivateAttr()
+    _layout: Layout = PrivateAttr()
 
     def model_post_init(self, context: Any) -> None:
         ages = tuple(range(self.youngest_age, self.oldest_age + 1))
@@ -50,25 +49,18 @@ class AgeStructured(Settings):
 
     @property
     def by_area(self) -> bool:
-        """Whether the stock uses areas, seasons, pulse harvest, a covariate or tags."""
-        return self._layout is not None
+        """Whether its results and data are also given by area and season."""
+        return self._layout.by_area
 
-    def start(self, streams: Streams) -> StockWorld:
-        """Begin an iteration."""
-        return self._world(streams, managed=True)
+    def start(self, streams: Streams | BatchStreams) -> StockState:
+        """Begin some iterations."""
+        return StockState(self, self._conventions, self._parameters, self._layout, streams)
 
-    def start_unmanaged(self, streams: Streams) -> StockWorld:
-        """Live a whole iteration under each fleet's `past_f` or effort."""
+    def start_unmanaged(self, streams: Streams | BatchStreams) -> StockState:
+        """Project them to the end under each fleet's `past_f` or effort."""
         if self.history:
             raise InputError("operating.history ends before the managed years. Add a procedure.")
-        return self._world(streams, managed=False)
-
-    def _world(self, streams: Streams, managed: bool) -> StockWorld:
-        if self._layout:
-            return AreaWorld(
-                self, self._conventions, self._parameters, self._layout, streams, managed
-            )
-        return StockWorld(self, self._conventions, self._parameters, streams, managed)
+        return StockState(self, self._conventions, self._parameters, self._layout, streams, False)
 
     def _check_time(self, ages: tuple[int, ...]) -> None:
         if len(ages) < 2:
@@ -102,10 +94,10 @@ class AgeStructured(Settings):
     def _check_values(self) -> None:
         given = self._parameters.given
         for key, values in given.items():
-            if key.endswith(".selectivity") and not values.any(axis=1).all():
+            if key.endswith(".selectivity") and not values.any(axis=(1, 2)).all():
                 raise InputError(f"operating.{key} is 0 at every age.")
         fished = sum(given[f"fleets.{fleet.name}.selectivity"] for fleet in self.fleets)
-        if not np.all(np.asarray(fished) @ self._conventions.mean_f_ages):
+        if not np.all(np.sum(fished, axis=1) @ self._conventions.mean_f_ages):
             raise InputError("operating.mean_f_ages holds no age that a fleet selects.")
         for fleet in self.fleets if self.harvest == "pulse" else ():
             key = f"fleets.{fleet.name}"
@@ -116,8 +108,8 @@ class AgeStructured(Settings):
                     f"operating.{key}.past_f has {given[f'{key}.past_f'].max():g}, but under pulse "
                     "harvest it is a share of the fish. Give 1 - exp(-F) in place of an F."
                 )
-        if self.recruitment_lag == 0 and (self.spawning_time > 0 or given["maturity"][:, 0].any()):
+        if self.recruitment_lag == 0 and given["maturity"][..., 0].any():
             raise InputError(
                 "With a recruitment lag of 0, recruits come from the same year's spawning, so "
-                "operating.spawning_time and the youngest age's maturity must be 0."
+                "the youngest age's maturity must be 0."
             )

@@ -10,7 +10,7 @@ import numpy as np
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, suggest
 from mse.core.schedule import Schedule
-from mse.core.streams import Streams
+from mse.core.streams import BatchStreams
 from mse.io.tables import column_name, read_strict_table
 from mse.operating.age_structured.history import read_history
 from mse.operating.age_structured.settings import Draw, Fleet, Settings, Survey
@@ -39,7 +39,7 @@ class _Entry:
 
 
 class ParameterSet:
-    """The values that the scenario gives, by dotted key, as [year] or [year, age]."""
+    """The values that the scenario gives, by dotted key, as [year] or [year, unit, age]."""
 
     def __init__(self, settings: Settings, years: range, ages: tuple[int, ...]) -> None:
         self._draws = settings.draws
@@ -47,9 +47,9 @@ class ParameterSet:
         self.given: dict[str, Floats] = {}
         for key, entry in self._entries.items():
             assert entry.schedule
-            self.given[key] = entry.schedule.by_year(
-                years, len(ages) if entry.by_age else None, f"operating.{key}"
-            )
+            count = len(ages) if entry.by_age else None
+            values = entry.schedule.by_year(years, count, f"operating.{key}")
+            self.given[key] = values[:, None] if entry.by_age else values
             entry.check(self.given[key], f"operating.{key}")
         for key in self._draws.keys() - self.given:
             raise InputError(f"operating.draws: no parameter '{key}'. {suggest(key, self.given)}")
@@ -65,24 +65,21 @@ class ParameterSet:
                 "draws. They are taken in pairs, so give both the same number."
             )
 
-    def draw(self, streams: Streams) -> dict[str, Floats]:
-        """One iteration's values: a row of the table first, then the distributions.
-
-        In a block, those that are drawn have the iterations on a first axis.
-        """
-        values = dict(self.given)
-        row: Any = 0
+    def draw(self, streams: BatchStreams) -> dict[str, Floats]:
+        """Each iteration's values, on a first axis that has one row where they are shared. A row
+        of the table comes first, and then the distributions."""
+        values, row = {key: given[None] for key, given in self.given.items()}, np.zeros(1, np.int64)
         if self._rows > 1:
-            row = streams.generator("parameter table").integers(self._rows)
-        for key, age, column in self._table:
-            shape = (*np.shape(row), *self.given[key].shape)
-            values[key] = np.broadcast_to(values[key], shape).copy()
-            cells = values[key] if age is None else values[key][..., age]
-            cells.T[:] = column[row % len(column)]
-        for key, draw in self._draws.items():
-            values[key] = _drawn(
-                values[key], draw, self._entries[key], streams.generator(f"parameter {key}")
+            row = np.array(
+                [rng.integers(self._rows) for rng in streams.generators("parameter table")]
             )
+        for key in {key for key, _, _ in self._table}:
+            values[key] = values[key].repeat(len(row), axis=0)
+        for key, age, column in self._table:
+            (values[key] if age is None else values[key][..., age]).T[:] = column[row % len(column)]
+        for key, draw in self._draws.items():
+            each = streams.generators(f"parameter {key}")
+            values[key] = _drawn(values[key], draw, self._entries[key], each)
         for key in ("catch_weight", "spawning_weight"):
             values.setdefault(key, values["weight"])
         if self._history:
@@ -122,17 +119,16 @@ class ParameterSet:
         return columns
 
 
-def _drawn(given: Floats, draw: Draw, entry: _Entry, rng: np.random.Generator) -> Floats:
-    """One draw from the distribution, cut off at the parameter's bounds."""
-    axes = (-2, -1) if entry.by_age else (-1,)
-    spread = (..., *[None] * len(axes))
+def _drawn(given: Floats, draw: Draw, entry: _Entry, each: list[np.random.Generator]) -> Floats:
+    """Each iteration's draw from the distribution, cut off at the parameter's bounds."""
+    axes = tuple(range(1, given.ndim))
     if draw.sd is None:
-        level = np.asarray(rng.uniform(draw.low or 0, draw.high or 0))[spread]
-        return np.asarray(level + 0 * given)
+        level = [rng.uniform(draw.low or 0, draw.high or 0) for rng in each]
+        return np.expand_dims(level, axes) + 0 * given
     values = given
     outside: Any = None
     for _ in range(_MOST_TRIES):
-        shock = np.asarray(draw.sd * rng.standard_normal())[spread]
+        shock = draw.sd * np.expand_dims([rng.standard_normal() for rng in each], axes)
         tried = given + shock if draw.distribution == "normal" else given * np.exp(shock)
         values = tried if outside is None else np.where(outside, tried, values)
         if entry.low <= values.min() and values.max() <= entry.high:
@@ -148,6 +144,8 @@ def _entries(s: Settings) -> Iterator[_Entry]:
     yield _Entry("spawning_weight", s.spawning_weight, True)
     yield _Entry("maturity", s.maturity, True, high=1)
     yield _Entry("fecundity", s.fecundity, True)
+    yield _Entry("f_before_spawning", s.f_before_spawning, True, high=1)
+    yield _Entry("m_before_spawning", s.m_before_spawning, True, high=1)
     yield _Entry("first_numbers", s.first_numbers, True)
     r = s.recruitment
     for name in ("alpha", "beta", "unfished"):

@@ -283,6 +283,10 @@ class Settings(Parameters):
     """Scales spawning output, but not spawning biomass."""
     spawning_time: Proportion = 0
     """The share of the year gone by at spawning."""
+    f_before_spawning: Schedule | None = None
+    """The share of the year's F that comes before spawning. By default, `spawning_time`."""
+    m_before_spawning: Schedule | None = None
+    """The share of the year's M that comes before spawning. By default, `spawning_time`."""
     mean_f_ages: Years | None = None
     """The ages that mean F covers, such as "3-6". By default, all."""
     spr_target: SprTarget = 0.4

@@ -19,9 +19,9 @@ from mse.core.parameters import (
     require_within,
 )
 from mse.core.plugins import register
-from mse.data.areas import AreaData, StockByArea
+from mse.data.areas import AreaData
 from mse.data.spans import Ages
-from mse.data.stock import StockSpec, Unit
+from mse.data.stock import StockData, StockSpec, Unit
 from mse.io.folders import empty_note
 from mse.io.tables import Table
 from mse.readers.areas.frame import Frame, refuse_repeats
@@ -64,7 +64,7 @@ class AreaTables(Parameters):
     absent: Literal["missing", "zero"] = "missing"
     """How to read a release group and fleet for which the recaptures have no row."""
 
-    def __call__(self, path: Path) -> StockByArea:
+    def __call__(self, path: Path) -> StockData:
         return self.by_area(path).whole()
 
     def by_area(self, path: Path) -> AreaData:

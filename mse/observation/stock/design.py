@@ -106,12 +106,14 @@ class SamplingDesign:
     lags: tuple[tuple[str, int, int], ...]
     """The data that come late: the field of `StockData`, the series, and the years withheld."""
     recruit_forecast_sd: float | None
+    keyed_by_name: bool
+    """Whether each series has random streams of its own. If not, they go by its position."""
     exact: bool
     known: tuple[str, ...]
     tags: Mapping[str, StatedTags]
 
 
-def build_programme(keys: MonitoringKeys, model: Settings) -> SamplingDesign:
+def build_design(keys: MonitoringKeys, model: Settings, keyed_by_name: bool) -> SamplingDesign:
     """Lay the keys out by year and series."""
     names = [*(fleet.name for fleet in model.fleets), *(survey.name for survey in model.surveys)]
     for name in keys.series.keys() - names:
@@ -188,6 +190,7 @@ def build_programme(keys: MonitoringKeys, model: Settings) -> SamplingDesign:
         lengths={s: (k.lengths, k.lengths.by_age()) for s, k in enumerate(given) if k.lengths},
         lags=tuple(lags),
         recruit_forecast_sd=keys.recruit_forecast_sd,
+        keyed_by_name=keyed_by_name,
         exact=keys.exact,
         known=keys.known,
         tags=keys.tags,
