@@ -119,8 +119,8 @@ def joined(
     and what none holds is missing."""
     by_name: dict[str, list[Labelled]] = {}
     for record in records:
-        for name, values in record.items():
-            by_name.setdefault(name, []).append(values)
+        for name, piece in record.items():
+            by_name.setdefault(name, []).append(piece)
     places, found = {label: at for at, label in enumerate(labels)}, {}
     for name, pieces in by_name.items():
         (axis, *inner), first = pieces[0].axes, pieces[0]

@@ -137,7 +137,7 @@ class Projection:
         self.stock = Stock(*(np.zeros([size[axis] for axis in axes]) for axes in shapes.split()))
         cells = units * ages
         shapes_of_work = (units, areas, ages), (3, areas, cells), (2, count, cells), (5, count)
-        self._work = _Work(*map(np.zeros, shapes_of_work), np.zeros(cells), np.zeros(areas))
+        self._work = _Work(*map(np.zeros, [*shapes_of_work, (cells,), (areas,)]))
 
     def run(self, first: int, stop: int) -> None:
         """Fish, spawn, age and recruit in some years of every iteration."""

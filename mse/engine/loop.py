@@ -11,7 +11,7 @@ import numpy as np
 from mse.core.arrays import Floats, read_only
 from mse.core.errors import FitError, InputError
 from mse.core.estimate import Advice, controls
-from mse.core.labelled import Labelled, joined, shape_of, stack
+from mse.core.labelled import Axes, Labelled, joined, shape_of, stack
 from mse.core.models import History
 from mse.core.streams import BatchStreams, Streams
 from mse.engine.procedure import BatchProcedure, ManagementProcedure, fit
@@ -171,7 +171,7 @@ class Batch:
 
     def _counts(self) -> Record:
         by_row = {"iteration": self._iterations}
-        counts = {"failed": Labelled(1.0 - self._live, by_row, "count")}
+        counts = {"failed": Labelled(np.where(self._live, 0.0, 1.0), by_row, "count")}
         if not (self._together or self._alone):
             return counts
         fits, failed, reasons = self._fits, np.zeros(self._live.size), {}
@@ -190,7 +190,7 @@ class Batch:
         whole = History({name: read_only(values) for name, values in history.items()})
         spans = {years: whole.during(years) for years in {metric.years for metric in metrics}}
         values = [self._values(metric, spans[metric.years]) for metric in metrics]
-        axes = {"iteration": self._iterations, "metric": [metric.name for metric in metrics]}
+        axes: Axes = {"iteration": self._iterations, "metric": [metric.name for metric in metrics]}
         return {"metric_value": Labelled(np.column_stack(values), axes)} if metrics else {}
 
     def _values(self, metric: Metric, history: History) -> Floats:

@@ -228,7 +228,7 @@ class BatchProcedure(ManagementProcedure):
         if not self._rules:
             return super()._call_rule(estimate)
         count = len(self._rules)
-        given: dict[str, list[float]] = {}
+        given: dict[str, Any] = {}
         read: dict[str, list[int]] = {}
         for row in np.flatnonzero(self.rows).tolist():
             own = EstimateOfOne(estimate, row)

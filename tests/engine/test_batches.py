@@ -11,7 +11,7 @@ from mse.observation.stock.model import Monitoring
 from mse.observation.stock.sample import Sample
 from tests.support import areas
 from tests.support.salmon import load
-from tests.support.stock import NOISY, SELECTIVITY, history
+from tests.support.stock import NOISY, history
 
 PLUGINS = """
 import numpy as np
@@ -173,6 +173,7 @@ def test_a_metric_that_writes_to_its_history_changes_no_result(varied):
     assert found["metric_value"].select(metric="b-over-bmsy").values.all()
 
 
+FLAT_TOP = [0.05, 0.4, 0.9, 1, 1, 1]
 SHORTCUT = {"name": "shortcut", "sd": 0.3, "autocorrelation": 0.5}
 FORTY_TEN = {"name": "hockey-stick", "f": "f_msy", "trigger": 0.4, "limit": 0.1, "ramp": "catch"}
 LIMIT, EVERY = {"name": "limit-change", "most": 0.1}, {"name": "interval", "every": 2}
@@ -262,9 +263,10 @@ def test_what_a_plugin_needs_is_checked_before_any_run(varied, changes, message)
         varied(**changes)
 
 
-@pytest.mark.parametrize(("given", "tolerance"), [(SELECTIVITY.tolist(), 1e-9), ([], 0.03)])
+@pytest.mark.parametrize(("given", "tolerance"), [(FLAT_TOP, 1e-9), ([], 0.03)])
 def test_numbers_at_age_get_a_forecast(varied, cod, given, tolerance):
     first = {"operating.years": 2000, "plugins": ["own.py"], "metrics": one("", "")["metrics"]}
+    first["operating.fleets.trawl.selectivity"] = FLAT_TOP  # catches cannot part the last two ages
     numbers = history(cod, first)["numbers"][0].tolist()
     assessment = {"name": "numbers-alone", "numbers": numbers, "given": given}
     found = history(cod, first | {"procedures.it.assessment": assessment})

@@ -70,9 +70,9 @@ class StockObserver:
     def _census(self, year: int, y: int, row: int | None) -> Census:
         state, rows = self.state, slice(None) if row is None else row
         last_f = pattern = state.stock.f[rows, y - 1]
-        if not (fished := last_f[..., state.conventions.mean_f_ages].any(axis=-1)).all():
+        if not (fished := last_f[..., state.conventions.mean_f_ages].any(-1, keepdims=True)).all():
             gear = state.projection.fleets.selectivity[rows, y - 1, 0].sum(axis=-3).mean(axis=-2)
-            pattern = np.where(fished[..., None], last_f, gear)
+            pattern = np.where(fished, last_f, gear)
         keys = (key for key in ("natural_mortality", *_BIOLOGY, *_SHARES) if key in state.values)
         arrays = {key: state.whole(key)[rows, y] for key in keys} | {"selectivity": pattern}
         arrays |= {
@@ -142,7 +142,7 @@ class _Source:
         if name in ("fleets", "surveys"):
             return getattr(design, name)
         if name == "conventions":
-            found = state.conventions
+            found: Any = state.conventions
         elif name == "by_area" and state.layout.by_area and self.row is not None:
             found = AreaSample.of(self.sample, self.row).data(data)
         elif name == "last_quota":

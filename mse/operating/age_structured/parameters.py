@@ -124,7 +124,7 @@ def _drawn(given: Floats, draw: Draw, entry: _Entry, each: list[np.random.Genera
     axes = tuple(range(1, given.ndim))
     if draw.sd is None:
         level = [rng.uniform(draw.low or 0, draw.high or 0) for rng in each]
-        return np.expand_dims(level, axes) + 0 * given
+        return np.asarray(np.expand_dims(level, axes) + 0 * given)
     values = given
     outside: Any = None
     for _ in range(_MOST_TRIES):

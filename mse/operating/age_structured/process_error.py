@@ -146,7 +146,7 @@ def draw_known(s: Settings, values: Values, streams: BatchStreams, units: Floats
         rows = np.array(list(r.known)) - s.history_from
         errors = np.exp(streams.normal("known recruitment", shape[:1], sd=r.known_sd))
         known = np.broadcast_to(known, (max(len(known), len(errors)), *shape)).copy()
-        known[..., 0][:, rows] = (list(r.known.values()) * errors[:, rows])[..., None] * units
+        known[..., 0][:, rows] = (errors[:, rows] * list(r.known.values()))[..., None] * units
     return known[..., None, :]
 
 

@@ -140,7 +140,13 @@ class StockState:
         mean_age = ratio(total(numbers * self.conventions.ages), abundance)[:, self.past :]
         catch = stock.catch[:, managed]
         landed = total(catch * self.projection.fleets.yield_weight[:, managed]).sum(axis=(2, 4))
-        units = {"ssb": weight, "msy": weight, "spawn": output, "recruits": fish, "f": "per year"}
+        units_of = {
+            "ssb": weight,
+            "msy": weight,
+            "spawn": output,
+            "recruits": fish,
+            "f": "per year",
+        }
         record |= {
             "spawn": named(total(stock.spawning_output[:, managed]), by_year, output),
             "mean_age": named(mean_age, by_year, "years"),
@@ -151,7 +157,9 @@ class StockState:
             "shortfall": named(stock.shortfall[:, managed], by_year, quota_units),
             "on_quota": named(self._on_quota, {"fleet": by_fleet["fleet"]}, "1 if run by quota"),
             "past_survival": named(survival, {}, "proportion"),
-            **{n: named(v, {}, units[n.split("_")[0]]) for n, v in self.reference_points.items()},
+            **{
+                n: named(v, {}, units_of[n.split("_")[0]]) for n, v in self.reference_points.items()
+            },
         }
         if not self.layout.by_area:
             return record
@@ -169,7 +177,9 @@ class StockState:
     def truth(self, row: int = 0) -> dict[str, Labelled]:
         """What assessments estimate of one iteration, over all its years."""
         rows, spec = slice(row, row + 1), self.conventions
-        found = {n: Labelled(v[0], *about) for n, (v, *about) in self._series(rows).items()}
+        found = {
+            n: Labelled(v[0], axes, units) for n, (v, axes, units) in self._series(rows).items()
+        }
         biomass = found["numbers"].values * self.whole("weight")[row, :-1]
         fishable = fishable_biomass(biomass, found["f"].values, spec.mean_f_ages)
         found["fishable_biomass"] = Labelled(fishable, found["ssb"].axes, spec.weight_units)
@@ -238,7 +248,7 @@ class StockState:
         area, and with no TAC, the fleets keep their last past rates in proportion instead.
         """
         y, fleets, seasons = self.past, self.projection.fleets, self.layout.season_shares
-        by_catch, mix = self._shares.any() or not self.layout.by_area, self._shares[None]
+        by_catch, mix = bool(self._shares.any()) or not self.layout.by_area, self._shares[None]
         if not self._on_quota.all():
             counted = total(self.stock.catch[:, y - 1] * fleets.quota_weight[:, y]).sum(axis=(1, 3))
             parts = counted * ~self._on_quota
