@@ -9,6 +9,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from mse.core.garbage import collecting_only_new
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
@@ -66,6 +68,7 @@ def strided_kernel(function: _Function) -> _Function:
     """A lean kernel, compiled once for arrays of any strides, so that it can read broadcast ones.
 
     Nothing checks later calls against the first, so make their arrays with `spread` or `laid_out`.
+    An argument that is None gets a version of its own, without the branches that need it.
     """
     from numba import config, typeof, types
 
@@ -76,13 +79,22 @@ def strided_kernel(function: _Function) -> _Function:
         return found.copy(layout="A", readonly=False) if isinstance(value, np.ndarray) else found
 
     compiled: Any = kernel(function, _nrt=False)
-    entry: Any = function if config.DISABLE_JIT else None
+    entries: dict[tuple[bool, ...], Any] = {}
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal entry
-        entry = entry or compiled.compile(tuple(map(type_of, arguments)))
-        return entry(*arguments)
+        if (omitted := tuple(argument is None for argument in arguments)) not in entries:
+            signature = tuple(map(type_of, arguments))
+            # Short strided loops gain nothing from more optimisation, which is slow to compile.
+            usual, config.OPT = config.OPT, type(config.OPT)(min(config.OPT, 1))
+            try:
+                with collecting_only_new():
+                    entries[omitted] = (
+                        function if config.DISABLE_JIT else compiled.compile(signature)
+                    )
+            finally:
+                config.OPT = usual
+        return entries[omitted](*arguments)
 
     return cast(_Function, call)
 

@@ -7,21 +7,23 @@ age of one unit.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
-from mse.core.arrays import Floats, Ints, kernel, lean_kernel
+from mse.core.arrays import Floats, Ints, lean_kernel
 from mse.dynamics.mortality import mean_alive
 
 MOST_TAKEN = 0.99
 """The largest share of any age that a pulse can take."""
 
 
-@kernel
-def season_at(time: float, seasons: int) -> tuple[int, float]:
+@register_jitable
+def season_at(time: Any, seasons: int) -> tuple[Any, Any]:
     """The season in which a share of the year falls, and the share of it gone by."""
-    season = min(int(time * seasons + 1e-9), seasons - 1)
-    return season, max(time * seasons - season, 0.0)
+    season = np.minimum(np.int64(time * seasons + 1e-9), seasons - 1)
+    return season, np.maximum(time * seasons - season, 0.0)
 
 
 @lean_kernel
@@ -32,6 +34,16 @@ def alive_after(part: float, natural: float, pressure: float, pulse: float) -> f
     if math.isnan(pulse):
         return math.exp(-part * (natural + pressure))
     return math.exp(-part * natural) * (1 - pressure if part > pulse or part == 1 else 1.0)
+
+
+@lean_kernel
+def exposure(natural: float, pressure: float, survival: float, pulse: float) -> float:
+    """The share of a season's first fish that a rate of 1 would catch."""
+    return (
+        mean_alive(natural + pressure, survival)
+        if math.isnan(pulse)
+        else math.exp(-pulse * natural)
+    )
 
 
 @lean_kernel
@@ -60,10 +72,7 @@ def fish_season(
         for c in range(cells):
             out[0, r, c] = pressure = out[0, r, c] / excess
             out[1, r, c] = survival = alive_after(1.0, natural[c], pressure, pulse)
-            if math.isnan(pulse):
-                out[2, r, c] = mean_alive(natural[c] + pressure, survival)
-            else:
-                out[2, r, c] = math.exp(-pulse * natural[c])
+            out[2, r, c] = exposure(natural[c], pressure, survival, pulse)
 
 
 def whole_stock_f(start: Floats, end: Floats, natural_mortality: Floats) -> Floats:

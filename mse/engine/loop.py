@@ -152,7 +152,8 @@ class Batch:
         model, numbers, records = self._scenario.model, self._iterations, []
         if self._together and (rows := self._together.rows).any():
             found = self._leading(self._together.record(model.years, {"iteration": numbers}))
-            kept = {n: v.select(iteration=[*np.compress(rows, numbers)]) for n, v in found.items()}
+            axes = {"iteration": np.compress(rows, numbers).tolist(), "year": model.years}
+            kept = {name: Labelled(values.values[rows], axes) for name, values in found.items()}
             records.append({n: v for n, v in kept.items() if not np.isnan(v.values).all()})
         alone = {
             numbers[row]: managers.record(model.years, model.advice_axes)

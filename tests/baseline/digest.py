@@ -56,5 +56,8 @@ if __name__ == "__main__":
     entries = {key: value for key, value in entries.items() if key.split(": ")[0] not in chosen}
     entries |= {"machine": machine(), "sampler": sampler()}
     entries |= {f"{case}: {name}": d for case in chosen for name, d in digests(case).items()}
-    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+    order = sorted(
+        entries, key=lambda key: ["machine", "sampler", *CASES].index(key.split(": ")[0])
+    )
+    lines = (f"{json.dumps(key)}: {json.dumps(entries[key])}" for key in order)
     FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

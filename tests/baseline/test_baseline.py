@@ -10,7 +10,7 @@ from tests.baseline.cases import CASES, FITS, STUDIES
 from tests.baseline.digest import FILE, digest, digests, machine, sampler
 
 STORED = json.loads(FILE.read_text())
-NEED_A_SIMULATION = {"expected-catch", "perfect", "shortcut", "tag-index", "true-index"}
+NEED_A_SIMULATION = {"expected-catch", "none", "perfect", "shortcut", "tag-index", "true-index"}
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -18,12 +18,13 @@ LATELY = 0.4 * SELECTIVITY[2:5].mean()
         ("separable-vpa", {"reference_age": 4, "plus_ratio": 0.8}, 0.01),
         ("spa", {"full_ages": "4", "plus_ratio": 0.8}, 0.05),
         ("adapt", TRUE_RULE, 0.01),
-        ("production", {}, 0.5),
-        ("delay-difference", {"steepness": 0.7}, 0.5),
+        ("production", {}, 0.17),
+        ("delay-difference", {"steepness": 0.7}, 0.06),
     ],
 )
 def test_each_method_steers_the_fishery_to_its_target(cod, method, options, within):
-    """A biomass model's F is of another kind, so it can only be near."""
+    """A biomass model's F is of another kind, so it can only be near. Its gaps are regression
+    values."""
     procedure = {
         "procedures.it.assessment": {"name": method, **options},
         "procedures.it.rule.f": LATELY,
