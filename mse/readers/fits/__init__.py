@@ -1,0 +1,1 @@
+"""Read the fits of other programs, for `mse import`."""
