@@ -1,10 +1,11 @@
 """What a report is made of, before it becomes files."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
+
+from mse.reporting.chart import Chart
 
 
 @dataclass(frozen=True)
@@ -32,20 +33,11 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Figure:
-    """A picture, drawn only when the page is written."""
-
-    name: str
-    caption: str
-    draw: Callable[[Canvas], None]
-
-
-@dataclass(frozen=True)
 class Section:
     """Paragraphs, figures and tables under one heading."""
 
     heading: str
-    items: Sequence[str | Figure | Table]
+    items: Sequence[str | Chart | Table]
 
 
 @dataclass(frozen=True)
@@ -65,6 +57,6 @@ class Document:
         items = (item for section in self.sections for item in section.items)
         return (item for item in items if isinstance(item, Table) and not item.view_of)
 
-    def figures(self) -> Iterator[Figure]:
+    def figures(self) -> Iterator[Chart]:
         """Every figure, in order."""
-        return (item for s in self.sections for item in s.items if isinstance(item, Figure))
+        return (item for s in self.sections for item in s.items if isinstance(item, Chart))

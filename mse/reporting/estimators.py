@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,7 +9,9 @@ import pandas as pd
 from mse.core.errors import listing
 from mse.core.points import describe_labels
 from mse.reporting import estimator_figures as figures
-from mse.reporting.document import Figure, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Table
+from mse.reporting.words import spoken
 
 _HEADLINE_QUANTITIES = ("ssb", "fishable_biomass", "biomass", "abundance", "r0", "index")
 _POOLED_OVER_AGES = ("numbers", "f")
@@ -24,7 +25,7 @@ _FEW_ESTIMATORS = 4
 
 def estimator_report(
     errors: pd.DataFrame, swept: Sequence[str], unranked: Collection[str]
-) -> tuple[list[str], list[Figure | Table]]:
+) -> tuple[list[str], list[Chart | Table]]:
     """The answer, and the table and figures that go before the whole table of errors.
 
     The headline is the quantity that most estimators give, in the last year that most reach.
@@ -99,19 +100,19 @@ def _error_of(row: dict[Any, Any]) -> str:
     return f"{row['estimator']} {row['mean_pct']:+z.1f}{margin}% ({spread})"
 
 
-def _figures(rows: pd.DataFrame, names_procedure: bool) -> list[Figure]:
+def _figures(rows: pd.DataFrame, names_procedure: bool) -> list[Chart]:
     """One for the headline quantity, and one for each yearly series, if there are any."""
-    estimators, quantities, drawn = rows["estimator"].unique().tolist(), _quantities(rows), []
+    quantities, drawn = _quantities(rows), []
     years = rows.groupby("quantity")["year"].nunique().to_dict() if "year" in rows else {}
     if series := [q for q in quantities if years.get(q, 0) > 1 and q not in _POOLED_OVER_AGES]:
         quantities = list(dict.fromkeys([quantities[0], *series]))
     for quantity in quantities[:_MOST_FIGURES]:
-        some, what = rows[rows["quantity"] == quantity], quantity
+        some, what = rows[rows["quantity"] == quantity], spoken(quantity)
         draw = figures.by_year if years.get(quantity, 0) > 1 else figures.by_point
         if some["estimator"].nunique() > _FEW_ESTIMATORS:
             draw = figures.by_estimator
             for year in _headline_labels(some, ["year"]).values():
-                some, what = some[some["year"] == year], f"{quantity} in {_year(year)}"
+                some, what = some[some["year"] == year], f"{what} in {_year(year)}"
         mark, spread = ("line", "band") if draw is figures.by_year else ("dot", "line")
         caption = f"Percent error in {what}: the median ({mark}) and the middle 90% ({spread})."
         if names_procedure:
@@ -119,9 +120,7 @@ def _figures(rows: pd.DataFrame, names_procedure: bool) -> list[Figure]:
         panels = some.groupby(["place"] if draw is figures.by_point else ["point", "place"]).ngroups
         if panels > figures.MOST_PANELS or some["point"].nunique() > figures.MOST_POINTS:
             caption += " The table has the rows that do not fit here."
-        drawn.append(
-            Figure(f"estimator-errors-{quantity}", caption, partial(draw, some, estimators))
-        )
+        drawn.append(draw(f"estimator-errors-{quantity}", caption, some))
     return drawn
 
 

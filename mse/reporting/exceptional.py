@@ -1,18 +1,16 @@
 """The report that says whether new observations lie outside what a procedure was tested on."""
 
 from collections.abc import Mapping
-from functools import partial
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
 
 from mse.core.errors import listing
-from mse.reporting import style
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.chart import Axis, Chart, Layer
+from mse.reporting.document import Document, Section, Table
 from mse.summaries.exceptional import Futures
 
 _YEARS_AHEAD = 5
+_SPREAD = ("lower", "q25", "q75", "upper")
 _FEWEST_IN_A_TAIL = 2
 
 
@@ -48,13 +46,8 @@ def circumstances_document(
             f"{iterations} futures are too few to mark {span}, so the range may be too narrow. "
             f"Run it again with --iterations {needed} or more."
         )
-    items: list[str | Figure | Table] = [
-        Figure(
-            "exceptional",
-            f"What monitoring showed in the simulations, errors included: the median, the middle "
-            f"half and {span}. Crosses are observations outside that range.",
-            partial(_draw, tested, futures, level),
-        ),
+    items: list[str | Chart | Table] = [
+        _chart(tested, futures, level),
         Table("exceptional", "Each observation", table, ["series", "year"]),
     ]
     sections = [Section("Observations against the simulations", items)]
@@ -64,26 +57,23 @@ def circumstances_document(
     )
 
 
-def _draw(
-    table: pd.DataFrame, futures: Mapping[str, Futures], level: float, canvas: Canvas
-) -> None:
-    groups = table.groupby("series", sort=False)
-    for panel, (name, rows) in zip(style.panels(canvas, len(groups), 2, 3), groups, strict=True):
-        future, colour = futures[str(name)], style.colour(0)
-        levels = future.quantiles([(1 - level) / 2, 0.25, 0.5, 0.75, (1 + level) / 2])
-        years = np.array(future.years)
-        shown = ~np.isnan(levels[0]) & (years <= table["year"].max() + _YEARS_AHEAD)
-        years, (low, first, median, third, high) = years[shown], levels[:, shown]
-        panel.fill_between(years, low, high, color=colour, alpha=0.15, lw=0)
-        panel.fill_between(years, first, third, color=colour, alpha=0.3, lw=0)
-        panel.plot(years, median, color=colour, label="simulated")
-        within, outside = (rows[(rows["verdict"] == "within") == side] for side in (True, False))
-        panel.plot(within["year"], within["value"], "o", color="black", label="observed")
-        panel.plot(
-            outside["year"], outside["value"], "X", color=style.colour(5), ms=9, label="outside"
-        )
-        panel.set(title=str(name), ylabel=future.heading.capitalize(), ylim=(0, None))
-        panel.locator_params(axis="x", integer=True, nbins=6)
-        panel.yaxis.set_major_formatter(style.plain_numbers())
-    canvas.supxlabel("Year", fontsize="medium")
-    style.legend(canvas)
+def _chart(table: pd.DataFrame, futures: Mapping[str, Futures], level: float) -> Chart:
+    names, frames = table["series"].unique(), []
+    for name in names:
+        levels = futures[name].quantiles([0.5, (1 - level) / 2, 0.25, 0.75, (1 + level) / 2])
+        columns = dict(zip(("median", *_SPREAD), levels, strict=True))
+        frames.append(pd.DataFrame({"series": name, "year": futures[name].years, **columns}))
+    rows = pd.concat(frames).dropna()
+    rows = rows[rows["year"] <= table["year"].max() + _YEARS_AHEAD]
+    within, outside = (table[(table["verdict"] == "within") == side] for side in (True, False))
+    layers = [
+        Layer("line", rows, "year", "median", y_spread=_SPREAD, label="simulated"),
+        Layer("points", within, "year", "value", label="observed", tone="black"),
+        Layer("points", outside, "year", "value", label="outside", tone="red", style="cross"),
+    ]
+    caption = (
+        "What monitoring showed in the simulations, errors included: the median, the middle half "
+        f"and the middle {100 * level:g}%. Crosses are observations outside that range."
+    )
+    y = {name: Axis(futures[name].heading.capitalize(), low=0) for name in names}
+    return Chart("exceptional", caption, layers, Axis("Year"), y, "series", columns=2)

@@ -3,9 +3,9 @@
 import pandas as pd
 
 from mse.core.garbage import collecting_only_new
+from mse.reporting.chart import Chart
 from mse.reporting.document import Document
 from mse.reporting.page import render_page
-from mse.reporting.style import png
 from mse.results.folder import PAGE_NAME
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -35,6 +35,13 @@ def report_files(document: Document, page: bool = True) -> dict[str, bytes]:
         files |= {f"figures/{name}.png": picture for name, picture in pictures.items()}
         files[PAGE_NAME] = render_page(document, pictures).encode()
     return files
+
+
+def png(chart: Chart) -> bytes:
+    """Draw a chart. Only a report with figures loads matplotlib."""
+    from mse.reporting.drawing import picture
+
+    return picture(chart)
 
 
 def csv_bytes(frame: pd.DataFrame) -> bytes:

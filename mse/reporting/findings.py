@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from functools import partial
 
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Section, Table
 from mse.reporting.published import Published
 from mse.results.store import Results
 from mse.summaries.findings import finding_table, rank_table
@@ -11,7 +12,7 @@ from mse.summaries.findings import finding_table, rank_table
 
 def findings_sections(results: Results, published: Published) -> list[Section]:
     """One section if the scenario names published `ranks` or `findings`, and else none."""
-    items: list[str | Figure | Table] = []
+    items: list[str | Chart | Table] = []
     ranked = published.compared("ranks", partial(rank_table, results))
     ranks = ranked[0] if ranked else None
     if found := published.compared("findings", partial(finding_table, results, ranks=ranks)):

@@ -11,7 +11,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mse.core.points import setting_text
-from mse.reporting.document import Document, Figure, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Document, Table
 from mse.reporting.numbers import MISSING, decimals, number
 
 _OPEN_ROWS = 24
@@ -45,12 +46,12 @@ def render_page(document: Document, pictures: Mapping[str, bytes]) -> str:
     return environment.get_template("page.html").render(document=document, sections=sections)
 
 
-def _item(item: str | Figure | Table, pictures: Mapping[str, bytes]) -> dict[str, Any]:
+def _item(item: str | Chart | Table, pictures: Mapping[str, bytes]) -> dict[str, Any]:
     if isinstance(item, str):
         return {"kind": "text", "text": item}
-    if isinstance(item, Figure):
+    if isinstance(item, Chart):
         data = base64.b64encode(pictures[item.name]).decode()
-        return {"kind": "figure", "caption": item.caption, "data": data}
+        return {"kind": "figure", "caption": item.full_caption(), "data": data}
     columns = _columns(item)
     return {
         "kind": "table",

@@ -1,7 +1,6 @@
 """The part of every report that compares procedures."""
 
 from dataclasses import replace
-from functools import partial
 from itertools import compress
 
 import pandas as pd
@@ -9,7 +8,8 @@ import pandas as pd
 from mse.core.errors import listing
 from mse.reporting import procedure_figures as figures
 from mse.reporting.advice import advice, left_out_of, procedure_of, risk_pair, valued
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Section, Table
 from mse.reporting.published import Published
 from mse.results.store import Results
 from mse.summaries.comparisons import frontier, leaders, pair_means, tradeoff_pairs
@@ -63,33 +63,15 @@ def _leaders(results: Results) -> list[str]:
 def procedure_section(results: Results, published: Published) -> Section:
     """Trade-offs, scores, paired differences, and the count of failed fits."""
     metrics = metric_table(results)
-    items: list[str | Figure | Table] = []
+    items: list[str | Chart | Table] = []
     for n, pair in enumerate(
         tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else [], 1
     ):
-        caption = (
-            f"The trade-off between {pair[0]} and {pair[1]}. Points are means, with two standard "
-            "errors either side. Filled points, joined by "
-            "the dashed line, can be advised, and no other that can is better on both. "
-            "Procedures "
-            "meet the same futures, so a difference can be clear even where the bars overlap."
-        )
-        items.append(Figure(f"tradeoff-{n}", caption, partial(figures.tradeoff, results, pair)))
+        items.append(figures.tradeoff(f"tradeoff-{n}", results, pair))
     if _advised_on(results) and not results.labels:  # or they open the report; a sweep has its own
         items[1:1] = _leaders(results)
     if len(metrics):
-        items += [
-            Figure(
-                "scores",
-                "The mean of each metric. In each column, darker is better.",
-                partial(figures.scores, results, metrics),
-            ),
-            Figure(
-                "metrics",
-                "Each metric's mean (dot) and the middle 90% of iterations (line).",
-                partial(figures.spreads, metrics),
-            ),
-        ]
+        items += [figures.scores(results, metrics), figures.spreads(results, metrics)]
     meanings = pd.DataFrame(
         [
             (name, metric_units(results, name), m["summary"])

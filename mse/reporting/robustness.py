@@ -1,6 +1,5 @@
 """The part of a sweep's report that says which procedure is robust."""
 
-from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 
 from mse.core.arrays import Floats
 from mse.core.errors import listing
-from mse.core.points import CASE
 from mse.reporting import sweep_figures as figures
 from mse.reporting.advice import (
     TOO_CLOSE,
@@ -19,7 +17,8 @@ from mse.reporting.advice import (
     terms,
     valued,
 )
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Section, Table
 from mse.reporting.numbers import with_error
 from mse.results.store import Results
 from mse.summaries.comparisons import USUAL_RISK_PCT, direction, frontier, tradeoff_pairs
@@ -29,7 +28,7 @@ from mse.summaries.statistics import CLEAR_MARGIN
 _MOST_HEADLINES = 4
 _MOST_REGRET_CELLS = 3000
 
-Items = list[str | Figure | Table]
+Items = list[str | Chart | Table]
 
 
 def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str], list[Section]]:
@@ -183,20 +182,12 @@ def _robust_items(contest: Contest, scores: pd.DataFrame, headlines: list[str]) 
         "A state is one case with one value of each swept key, apart from the keys of procedures. "
         "The weighted mean and the worst case are over the states of a group. Regret is how far a "
         "procedure falls short of the best one in the same state.",
-        Figure(
-            "robustness",
-            "Each procedure's mean in every state (ticks), its weighted mean (dot) and its worst "
-            "case (cross). A robust procedure has a short line at the better end.",
-            partial(figures.ranges, contest, scores, headlines),
-        ),
+        figures.ranges(contest, scores, headlines),
     ]
     if len(contest.candidates) > 1 and (
         len(contest.candidates) * len(contest.states) <= _MOST_REGRET_CELLS
     ):
-        caption = (
-            "Regret in each state. A pale column is a procedure that is never far from the best."
-        )
-        drawn.append(Figure("regret", caption, partial(figures.regrets, contest, headlines[:2])))
+        drawn.append(figures.regrets(contest, headlines[:2]))
     return [*drawn, *items]
 
 
@@ -206,15 +197,7 @@ def _tradeoff_items(contest: Contest, scores: pd.DataFrame, pairs: list[tuple[st
         means, errors = (
             _column(scores, group, pair, name) for name in ("weighted_mean", "weighted_mean_mc_se")
         )
-        caption = (
-            f"The frontier of {pair[0]} and {pair[1]}. Points are weighted means of the {group} "
-            "set, with two standard errors either side. Filled points can be advised, and are "
-            "not dominated by another that can."
-            + " A solid line follows a swept parameter of one procedure."
-            * bool(contest.choices)
-        )
-        draw = partial(figures.frontier, contest, pair, means, errors)
-        items.append(Figure(f"frontier-{n}", caption, draw))
+        items.append(figures.frontier(f"frontier-{n}", contest, pair, means, errors))
         columns: dict[str, object] = {"candidate": range(len(contest.candidates))}
         for axis, metric, mean, error in zip("xy", pair, means, errors, strict=True):
             columns |= {f"{axis}_metric": metric, axis: mean, f"{axis}_mc_se": error}
@@ -229,18 +212,8 @@ def _effect_items(contest: Contest, metrics: pd.DataFrame) -> Items:
     results, items = contest.results, Items()
     table = effects(results, contest.means)
     for n, key in enumerate(results.points[0].labels, 1):
-        if key in design_keys(results):
-            rows = metrics.assign(value=metrics[key])
-            caption = f"Each metric against {key}. Each dot is the mean at one point of the design."
-        else:
-            rows = table[table["key"] == key]
-            caption = (
-                f"Each metric {'in each case' if key == CASE else f'against {key}'}, averaged over "
-                "any other swept keys, with two standard errors either side."
-            )
-        joined = key not in design_keys(results)
-        items.append(
-            Figure(f"sweep-{n}", caption, partial(figures.effect, results, rows, key, joined))
-        )
+        is_design = key in design_keys(results)
+        rows = metrics.assign(value=metrics[key]) if is_design else table[table["key"] == key]
+        items.append(figures.effect(f"sweep-{n}", results, rows, key))
     caption = "Each metric at each value of each swept key, averaged over the others"
     return [*items, Table("sweep-effects", caption, table, ["key", "value", "procedure", "metric"])]

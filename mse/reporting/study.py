@@ -6,7 +6,8 @@ import pandas as pd
 
 from mse.core.errors import listing
 from mse.core.points import describe_labels
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Document, Section, Table
 from mse.reporting.estimators import estimator_report
 from mse.reporting.families import families
 from mse.reporting.findings import findings_sections
@@ -87,7 +88,7 @@ def _estimator_section(results: Results, published: Published) -> Section:
     errors = estimator_errors(results)
     keys = list(errors.columns[: list(errors.columns).index("mean_pct")])
     caption = "Percent error of each estimator against the truth"
-    items: list[str | Figure | Table] = [
+    items: list[str | Chart | Table] = [
         published.beside(Table("estimator-errors", caption, errors, keys))
     ]
     if len(errors):

@@ -6,7 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from mse.core.points import Setting, describe_labels
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Document, Section, Table
 from mse.reporting.families import families
 from mse.reporting.published import Published
 from mse.reporting.robustness import robustness_report
@@ -60,7 +61,7 @@ def _joined_sections(
 ) -> list[Section]:
     """The first point's words and figures, with each table extended to all the points."""
     pieces: dict[str, list[Table]] = {}
-    headings: dict[str, list[str | Figure | Table]] = {}
+    headings: dict[str, list[str | Chart | Table]] = {}
     for labels, sections in by_point:
         for section in sections:
             is_new = section.heading not in headings
@@ -77,8 +78,8 @@ def _joined_sections(
     ]
 
 
-def _placed(item: str | Figure, point: str) -> str | Figure:
-    if isinstance(item, Figure):
+def _placed(item: str | Chart, point: str) -> str | Chart:
+    if isinstance(item, Chart):
         return replace(item, caption=f"With {point}. {item.caption}")
     return f"With {point}: {item}" if any(map(str.isdigit, item)) else item
 

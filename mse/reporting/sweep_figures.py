@@ -1,145 +1,133 @@
-"""Figures that compare procedures across the points of a sweep."""
+"""Charts that compare procedures across the points of a sweep."""
 
-import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes as Panel
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure as Canvas
 
 from mse.core.arrays import Floats
-from mse.core.points import Setting, setting_text
-from mse.reporting import style
-from mse.reporting.procedure_figures import draw_tradeoff, metric_heading, schemes_of
+from mse.core.labelled import tidy
+from mse.core.points import CASE, Setting
+from mse.reporting.chart import Axis, Chart, Layer, titled
+from mse.reporting.procedure_figures import in_words, schemes_of, tradeoff_chart, tradeoff_points
+from mse.reporting.words import Words
 from mse.results.store import Results
-from mse.summaries.procedures import metric_units
-from mse.summaries.robustness import Contest
+from mse.summaries.robustness import Contest, design_keys
 
-_MOST_NAMED_ROWS = 60
-_MOST_LABELS = 40
 _LOG_SPAN = 20
+_MOST_TICKS, _MOST_SERIES, _MOST_DOTS = 5000, 21, 500
 
 
-def ranges(contest: Contest, scores: pd.DataFrame, metrics: Sequence[str], canvas: Canvas) -> None:
+def ranges(contest: Contest, scores: pd.DataFrame, metrics: Sequence[str]) -> Chart:
     """A panel per metric, and in it a row per candidate and group."""
-    count, groups = len(contest.candidates), contest.groups
-    means = contest.arranged(contest.means.values)
-    height = 1.0 + min(count, _MOST_NAMED_ROWS) * (0.1 + 0.13 * len(groups))
-    grid = style.panels(canvas, len(metrics), 2, height, sharey=True)
-    for panel, metric in zip(grid, metrics, strict=True):
-        for g, group in enumerate(groups):
+    words, every = Words(contest.results), contest.arranged(contest.means.values)
+    names = np.array([words.candidate(candidate) for candidate in contest.candidates])
+    ends, states = [], []
+    for metric in metrics:
+        for group in contest.groups:
+            means = every[contest.members(group), :, contest.metrics.index(metric)]
+            keys = {"metric": words.metric(metric), "set": f"{group} set"}
             rows = scores[(scores["group"] == group) & (scores["metric"] == metric)]
-            places = np.arange(count) + 0.7 * ((g + 0.5) / len(groups) - 0.5)
-            values = means[contest.members(group), :, contest.metrics.index(metric)]
-            colour = style.colour(g)
-            panel.hlines(places, np.fmin.reduce(values), np.fmax.reduce(values), color=colour, lw=1)
-            panel.plot(
-                values.ravel(), np.tile(places, len(values)), "|", color=colour, alpha=0.5, ms=5
-            )
-            panel.plot(rows["worst"], places, "x", color="black", ms=5)
-            label = f"{group} set" if len(groups) > 1 else None
-            panel.plot(rows["weighted_mean"], places, "o", color=colour, ms=6, label=label)
-        _name_places(panel.yaxis, [str(candidate) for candidate in contest.candidates])
-        panel.set_xlabel(textwrap.fill(metric_heading(contest.results, metric), 50))
-        panel.set_ylim(count - 0.5, -0.5)
-        style.few_ticks(panel, 5)
-        panel.grid(axis="y", visible=False)
-    style.legend(canvas)
+            span = {"lowest": np.fmin.reduce(means), "highest": np.fmax.reduce(means)}
+            ends.append(rows.assign(procedure=names, **span, **keys))
+            if means.size <= _MOST_TICKS / len(metrics):
+                axes = {"state": range(len(means)), "procedure": names.tolist()}
+                states.append(tidy(axes, mean=means, **keys))
+    rows, colour = pd.concat(ends), "set" * (len(contest.groups) > 1)
+    summary = Layer("points", rows, "weighted_mean", "procedure", colour, "set")
+    layers = [
+        replace(summary, x_spread=("lowest", "highest")),
+        *(replace(summary, data=some, x="mean", style="faint") for some in states),
+        replace(summary, x="worst", colour="", tone="black", style="cross"),
+    ]
+    caption = (
+        "Each procedure's range over the states (line), its weighted mean (dot) and its worst "
+        "case (cross). A robust procedure has a short line at the better end."
+    )
+    x = {words.metric(metric): Axis(words.heading(metric)) for metric in metrics}
+    return Chart("robustness", caption, layers, x, facet="metric", columns=2)
 
 
-def regrets(contest: Contest, metrics: Sequence[str], canvas: Canvas) -> None:
+def regrets(contest: Contest, metrics: Sequence[str]) -> Chart:
     """A panel per metric, with a row per state and a column per candidate."""
-    regret = contest.regret(contest.means.values[..., None])[..., 0]
-    names = [", ".join(map(_short, state.labels.values())) for state in contest.states]
-    height = 2.4 + 0.16 * min(len(names), _MOST_NAMED_ROWS)
-    grid = style.panels(canvas, len(metrics), 2, height, sharey=True)
-    for panel, metric in zip(grid, metrics, strict=True):
-        values = regret[:, :, contest.metrics.index(metric)]
-        image = panel.imshow(values, cmap="Oranges", vmin=0, aspect="auto", interpolation="none")
-        label = f"Regret in {metric} ({metric_units(contest.results, metric)})".removesuffix(" ()")
-        scale = canvas.colorbar(image, ax=panel, location="top", format=style.plain_numbers())
-        scale.ax.locator_params(axis="x", nbins=5)
-        scale.set_label(textwrap.fill(label, 40))
-        _name_places(panel.xaxis, [str(candidate) for candidate in contest.candidates])
-        _name_places(panel.yaxis, names)
-        panel.tick_params(axis="x", rotation=90)
-        panel.grid(visible=False)
-    grid[0].set_ylabel(textwrap.fill(", ".join(contest.states[0].labels), 70), fontsize=8)
+    words, regret = Words(contest.results), contest.regret(contest.means.values[..., None])[..., 0]
+    keys = contest.states[0].labels
+    axes = {
+        "state": [
+            ", ".join(words.level(*pair) for pair in state.labels.items())
+            for state in contest.states
+        ],
+        "procedure": [words.candidate(candidate) for candidate in contest.candidates],
+        "metric": [titled(words.metric(metric), words.units(metric)) for metric in metrics],
+    }
+    rows = tidy(axes, regret=regret[:, :, [contest.metrics.index(metric) for metric in metrics]])
+    return Chart(
+        "regret",
+        "Regret in each state. A pale column is a procedure that is never far from the best.",
+        [Layer("heat", rows, "procedure", "state", value="regret", tone="orange")],
+        y=Axis(", ".join(map(words.key, keys))),
+        facet="metric",
+        columns=2,
+    )
 
 
 def frontier(
-    contest: Contest, pair: tuple[str, str], means: Floats, errors: Floats, canvas: Canvas
-) -> None:
+    name: str, contest: Contest, pair: tuple[str, str], means: Floats, errors: Floats
+) -> Chart:
     """The weighted means of two metrics, along any swept parameter of a procedure."""
+    results, group = contest.results, contest.groups[0]
     names = [candidate.procedure for candidate in contest.candidates]
-    schemes, labels = schemes_of(names)
+    schemes, labels = schemes_of(results, names)
     if contest.choices:
-        step = len(names) // _MOST_LABELS + 1
-        labels = [c.tuning * (n % step == 0) for n, c in enumerate(contest.candidates)]
-        schemes = names
+        schemes = list(map(Words(results).procedure, names))
+        labels = [candidate.tuning for candidate in contest.candidates]
     joined = len(contest.choices) == 1
-    among = contest.eligible(contest.groups[0])
-    draw_tradeoff(contest.results, pair, means, errors, among, schemes, labels, canvas, joined)
+    caption = (
+        f"Points are weighted means of the {group} set, with two standard errors either side. "
+        "Filled points can be advised, and are not dominated by another that can."
+        + " A solid line follows a swept parameter of one procedure."
+        * joined
+    )
+    points = tradeoff_points(results, pair, means, errors, contest.eligible(group))
+    points = points.assign(kind=schemes, name=labels)
+    return tradeoff_chart(name, caption, results, pair, points, joined)
 
 
-def effect(results: Results, rows: pd.DataFrame, key: str, joined: bool, canvas: Canvas) -> None:
+def effect(name: str, results: Results, rows: pd.DataFrame, key: str) -> Chart:
     """A panel per metric, with each procedure's means against the `value` of a key."""
-    groups, procedures = rows.groupby("metric", sort=False), results.axes["procedure"]
-    values = rows["value"].unique().tolist()
-    is_text = isinstance(values[0], str)
-    grid = style.panels(canvas, len(groups), 4 if len(groups) > 9 else 3, 2.6 if is_text else 2.2)
-    for panel, (metric, some) in zip(grid, groups, strict=True):
-        for procedure, line in some.groupby("procedure", sort=False):
-            n = procedures.index(procedure)
-            across = np.array([values.index(v) if is_text else v for v in line["value"]], float)
-            across += is_text * 0.5 * ((n + 0.5) / len(procedures) - 0.5)
-            order = np.argsort(across)
-            mean, error = (line[c].to_numpy(dtype=float)[order] for c in ("mean", "mc_se"))
-            look = style.marker(n) + "-" * (joined and not is_text)
-            colour = style.colour(n)
-            panel.plot(across[order], mean, look, color=colour, ms=3.5, lw=1, label=procedure)
-            if joined:
-                panel.vlines(
-                    across[order], mean - 2 * error, mean + 2 * error, color=colour, lw=0.8
-                )
-        panel.set_title(textwrap.fill(str(metric), 24))
-        panel.set_ylabel(textwrap.fill(metric_units(results, str(metric)), 24), fontsize=8)
-        panel.yaxis.set_major_formatter(style.plain_numbers())
-        lay_values(panel, values, joined)
-    canvas.supxlabel(key, fontsize="medium")
-    style.legend(canvas, 4)
+    words, procedures = Words(results), results.axes["procedure"]
+    caption, count = f"Each metric against: {words.key(key)}.", len(rows["value"].unique())
+    if is_design := key in design_keys(results):
+        caption += " Each dot is the mean at one point of the design."
+    else:
+        caption = "Each metric in each case." if key == CASE else caption
+        caption += " Means are over any other swept keys, with two standard errors either side."
+    most = max(min(_MOST_SERIES, _MOST_DOTS // count), 1)
+    if len(procedures) > most:
+        caption += f" The first {most} of {len(procedures)} procedures are drawn."
+    if count > _MOST_DOTS:
+        caption += f" The first {_MOST_DOTS} of {count:,} values are drawn."
+    kept = rows["procedure"].isin(procedures[:most])
+    rows = in_words(results, rows[kept & rows["value"].isin(rows["value"].unique()[:_MOST_DOTS])])
+    values, x = swept_axis(words, key, rows["value"].tolist())
+    rows, is_text = rows.assign(value=values), isinstance(values[0], str)
+    rows = rows if is_text else rows.sort_values("value", kind="stable")
+    dots = Layer("points", rows, "value", "mean", "procedure", style="thin")
+    layers = [
+        *[replace(dots, kind="line")] * (not is_design and not is_text),
+        dots if is_design else replace(dots, y_error="mc_se"),
+    ]
+    y = {words.metric(metric): Axis(words.units(metric)) for metric in results.axes["metric"]}
+    return Chart(name, caption, layers, x, y, facet="metric", columns=4 if len(y) > 9 else 3)
 
 
-def lay_values(panel: Panel, values: Sequence[Setting], ticked: bool = True) -> None:
-    """Make the horizontal axis that of a swept key: by position for text, or else by value."""
-    panel.tick_params(labelsize=8)
-    if isinstance(values[0], str):
-        names = [_short(value) for value in values]
-        panel.set_xticks(range(len(names)), names, rotation=35, ha="right", rotation_mode="anchor")
-        panel.set_xlim(-0.5, len(names) - 0.5)
-        return
-    numbers = np.array(values, dtype=float)
-    least = numbers.min(where=numbers > 0, initial=np.inf)
-    is_wide = numbers.min() >= 0 and numbers.max() >= _LOG_SPAN * least
-    if is_wide:
-        if numbers.min() > 0:
-            panel.set_xscale("log")
-        else:
-            panel.set_xscale("symlog", linthresh=least, linscale=0.5)
-        panel.minorticks_off()
-    if ticked and len(numbers) <= 5 + 2 * is_wide:
-        panel.set_xticks(numbers)
-    panel.xaxis.set_major_formatter(style.plain_numbers())
-
-
-def _short(value: Setting) -> str:
-    text = f"{value:.3g}" if isinstance(value, float) else setting_text(value)
-    text = text.rpartition("/")[2] if text.endswith(".csv") else text
-    return text if len(text) <= 28 else f"{text[:13]}\u2026{text[-14:]}"
-
-
-def _name_places(axis: Axis, names: Sequence[str]) -> None:
-    step = (len(names) - 1) // _MOST_NAMED_ROWS + 1
-    axis.set_ticks(range(0, len(names), step), names[::step], fontsize=8.5)
+def swept_axis(words: Words, key: str, values: Sequence[Setting]) -> tuple[list[Setting], Axis]:
+    """The places of a key's values, and its axis. One that spans powers of ten is logarithmic, or
+    has categories if it also holds zero."""
+    numbers = [value for value in values if not isinstance(value, str)]
+    least = min((value for value in numbers if value > 0), default=np.inf)
+    is_wide = bool(numbers) and min(numbers) >= 0 and max(numbers) >= _LOG_SPAN * least
+    if not numbers or (is_wide and min(numbers) == 0 and len(set(numbers)) < _MOST_SERIES):
+        return [words.level(key, value) for value in values], Axis(words.key(key))
+    return list(numbers), Axis(words.key(key), log=is_wide and min(numbers) > 0)

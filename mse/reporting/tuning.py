@@ -1,16 +1,15 @@
 """The report of a search for the value of a parameter."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
 
-from mse.reporting import style
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.chart import Axis, Chart, Layer, rule, titled
+from mse.reporting.document import Document, Section, Table
 from mse.reporting.numbers import number, with_error
 from mse.reporting.warnings import run_warnings
+from mse.reporting.words import Words, key_words
 from mse.results.store import Results
 from mse.summaries.eligibility import faults, knowing
 from mse.summaries.procedures import metric_table
@@ -60,13 +59,8 @@ def tuning_document(goal: Goal, found: Search, fresh: Trial | None, results: Res
         "verdict": verdict,
     }
     trials = pd.DataFrame(found.trials).rename(columns={"error": "mc_se"})
-    items: list[str | Figure | Table] = [
-        Figure(
-            "tuning",
-            f"The mean of {goal.metric} in each trial, with two standard errors either side. Every "
-            "trial meets the same futures, so the curve is smoother than its errors.",
-            partial(_draw, goal, trials.sort_values("value"), fresh),
-        ),
+    items: list[str | Chart | Table] = [
+        _chart(goal, trials.sort_values("value"), fresh, Words(results)),
         Table("tuning", "The tuned value", pd.DataFrame([row]), ["procedure", "parameter"]),
         Table("trials", "Each trial, in the order made", trials, ["value"]),
     ]
@@ -151,30 +145,18 @@ def _refusal(goal: Goal, found: Search) -> str:
     )
 
 
-def _draw(goal: Goal, trials: pd.DataFrame, fresh: Trial, canvas: Canvas) -> None:
-    (panel,) = style.panels(canvas, 1, 1, height=4)
-    panel.axhline(goal.target, color="black", ls="--", lw=1, label="target")
-    spread = 2 * trials["mc_se"]
-    panel.errorbar(
-        trials["value"],
-        trials["mean"],
-        spread,
-        fmt="o-",
-        color=style.colour(0),
-        ms=4,
-        lw=1,
-        label="trials",
+def _chart(goal: Goal, trials: pd.DataFrame, fresh: Trial, words: Words) -> Chart:
+    confirmed = pd.DataFrame([fresh]).rename(columns={"error": "mc_se"}).dropna(subset="mean")
+    dots = Layer("points", trials, "value", "mean", y_error="mc_se", label="trials")
+    layers = [
+        rule(y=goal.target, label="target", style="dashed"),
+        Layer("line", trials, "value", "mean", style="thin"),
+        dots,
+        replace(dots, data=confirmed, label="fresh seeds", tone="red", style="diamond"),
+    ]
+    caption = (
+        "The mean in each trial, with two standard errors either side. Every trial meets the same "
+        "futures, so the curve is smoother than its errors."
     )
-    if not math.isnan(fresh.mean):
-        panel.errorbar(
-            fresh.value,
-            fresh.mean,
-            2 * fresh.error,
-            fmt="D",
-            color=style.colour(5),
-            label="fresh seeds",
-        )
-    panel.set(xlabel=goal.key, ylabel=f"{goal.metric} ({goal.units})".removesuffix(" ()"))
-    panel.xaxis.set_major_formatter(style.plain_numbers())
-    panel.yaxis.set_major_formatter(style.plain_numbers())
-    style.legend(canvas)
+    y = Axis(titled(words.metric(goal.metric), goal.units))
+    return Chart("tuning", caption, layers, Axis(key_words(goal.key)), y)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy import stats
 
 import mse
@@ -15,6 +14,7 @@ from mse.assessments.sca.optimiser import fit_model
 from mse.assessments.sca.ranking import RankedVariants
 from mse.core.errors import InputError
 from mse.core.parameters import validate
+from mse.reporting.drawing import figure
 from mse.reporting.profiles import profile_figures
 from tests.support.stock import NOISY, TOML, TRAWL, started
 
@@ -125,8 +125,7 @@ def test_a_profile_interval_is_near_two_standard_errors(data):
     ssb, error = (estimate.series[name].select(year=1995).values for name in ("ssb", "ssb_se"))
     assert value == ssb and not estimate.warnings
     assert np.log(upper / lower) == pytest.approx(2 * 1.96 * error / ssb, rel=0.05)
-    (figure,) = profile_figures(estimate.tables)
-    figure.draw(canvas := Figure())
+    canvas = figure(*profile_figures(estimate.tables))
     *parts, total, _ = (line.get_ydata() for line in canvas.axes[0].lines)
     np.testing.assert_allclose(np.sum(parts, axis=0), total, atol=1e-9)
 

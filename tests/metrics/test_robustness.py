@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from matplotlib.figure import Figure as Canvas
 
 import mse
+from mse.reporting.drawing import figure
 from mse.reporting.sweep import run_document
 from mse.results.store import Results
 from tests.support import stock
@@ -97,16 +97,12 @@ def test_xarray_labels_the_points(run, yields):
 
 
 def test_the_figures_show_the_tables(run):
-    figures = {figure.name: figure for figure in run_document(Results(run.folder)).figures()}
-    drawn = {
-        name: Canvas() for name in ("robustness", "regret", "frontier-1", "sweep-1", "sweep-3")
-    }
-    for name, canvas in drawn.items():
-        figures[name].draw(canvas)
+    charts = run_document(Results(run.folder)).figures()
+    drawn = {chart.name: figure(chart) for chart in charts if chart.name in ("regret", "sweep-3")}
     rows = run["sweep-effects"].query(f"key == '{M}' and procedure == 'it' and metric == 'yield'")
     line = drawn["sweep-3"].axes[0].lines[0].get_xydata()
     assert line.tolist() == rows[["value", "mean"]].to_numpy().tolist()
-    regret = drawn["regret"].axes[0].images[0].get_array()
+    regret = drawn["regret"].axes[0].collections[0].get_array()
     assert regret.max() == run["robustness"].query("metric == 'yield'")["max_regret"].max()
 
 

@@ -1,158 +1,155 @@
-"""Figures of an age-structured run, each with a panel per procedure."""
+"""Charts of an age-structured run, each with a panel per procedure."""
 
-import textwrap
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes as Panel
-from matplotlib.figure import Figure as Canvas
+import pandas as pd
 
 from mse.core.arrays import Floats
-from mse.reporting import style
+from mse.reporting.chart import Axis, Chart, Layer, titled
+from mse.reporting.series import BANDS, Series, bands
+from mse.reporting.words import Words, capitalised, spoken
 from mse.results.store import Results
-from mse.summaries.statistics import quantiles
 from mse.summaries.stock_status import final_status
 
+MOST_PROCEDURES = 24
+KOBE_REACH = 2.5
 _SINGLE_RUNS = 3
-_MOST_DOTS = 1500
-_KOBE_REACH = 2.5
+_MOST_DOTS = 300
 _RULE_REACH = 0.9  # of the statuses; the rare highest ones would squeeze the bends into a corner
-_WORDS = {"ssb": "spawning biomass", "catch_weight": "catch", "f": "F", "catch": "quota"}
+_STATUSES = ("ssb", "abundance", "biomass", "index")
 
 
-def trajectories(results: Results, name: str, canvas: Canvas) -> None:
-    """Bands and single runs of a yearly quantity."""
-    top = 0.0
-    for panel, procedure in _panels(results, canvas, sharex=True, sharey=True):
-        values = results.read(name, procedure=procedure).values
-        if values.ndim == 3:
-            on_quota = results.read("on_quota", procedure=procedure).values[:, None] > 0
-            values = (values * (on_quota if on_quota.any() else 1)).sum(axis=2)
-        years = results.axes["year"]
-        top = np.fmax(top, _bands(panel, years, values, style.colour(0)))
-        for run in values[:_SINGLE_RUNS]:
-            panel.plot(years, run, color=style.colour(5), lw=0.5, alpha=0.8)
-        if f"past_{name}" in results.variables:
-            past = results.read(f"past_{name}", procedure=procedure).values
-            top = np.fmax(top, _bands(panel, results.axes["past_year"], past, style.GREY))
-        panel.locator_params(axis="x", integer=True, nbins=4)
-        panel.yaxis.set_major_formatter(style.plain_numbers())
-    canvas.axes[0].set_ylim(0, 1.05 * top or 1)
-    canvas.supxlabel("Year", fontsize="medium")
-    canvas.supylabel(_heading(results, name).capitalize(), fontsize="medium")
+def trajectories(name: str, caption: str, results: Results, parts: Sequence[Series]) -> Chart:
+    """Bands and single runs of a yearly quantity, or of its parts in their own colours."""
+    projected, past, runs, levels = [], [], [], []
+    for n, label in enumerate(_procedures(results).values()):
+        for part in parts:
+            keys = {"procedure": label, "part": part.label}
+            projected.append(bands(part.years, part.values[n]).assign(**keys))
+            if part.past is not None:
+                past.append(bands(part.past_years, part.past[n]).assign(**keys))
+        first, some = parts[0], parts[0].values[n, :_SINGLE_RUNS]
+        run, year = (at.ravel() for at in np.indices(some.shape))
+        columns = {"iteration": run + 1, "year": np.array(first.years)[year], "value": some.ravel()}
+        runs.append(pd.DataFrame(columns).assign(procedure=label))
+        levels += [(label, line.label, line.level(n)) for line in first.lines]
+    rows, lines = pd.concat(projected), pd.DataFrame(levels, columns=["procedure", "line", "level"])
+    layers = [
+        Layer("line", pd.concat(runs), "year", "value", "", "iteration", tone="grey", style="thin"),
+        Layer("line", rows, "year", "median", "part" * (len(parts) > 1), y_spread=BANDS),
+        Layer("rule", lines.dropna(), y="level", colour="line", style="dashed"),
+    ]
+    if past:
+        history = pd.concat(past)
+        layers.append(Layer("line", history, "year", "median", "", "part", (), BANDS, tone="grey"))
+    top = np.fmax.reduce([0, *pd.concat([rows, *past])["q95"], *lines["level"]])
+    title = titled(" and ".join(part.label for part in parts), parts[0].units)
+    y, tones = Axis(title, 0, 1.05 * top or 1), {line.label: line.tone for line in parts[0].lines}
+    caption += _left_out(results)
+    return Chart(name, caption, layers, Axis("Year"), y, "procedure", 4, tones=tones)
 
 
-def kobe(results: Results, canvas: Canvas) -> None:
+def kobe(caption: str, results: Results) -> Chart:
     """Final biomass and F against their MSY levels."""
-    corners = {
-        (1, 0): style.colour(2),
-        (0, 1): style.colour(5),
-        (0, 0): "#F0E442",
-        (1, 1): style.colour(1),
-    }
-    for panel, procedure in _panels(results, canvas, sharex=True, sharey=True):
+    dots, middles, shares = [], [], []
+    for procedure, label in _procedures(results).items():
         ssb, f = final_status(results, procedure)
         known = ~np.isnan(ssb + f)
         ssb, f = ssb[known], f[known]
-        for (right, high), colour in corners.items():
-            across, up = ((0, 1), (1, _KOBE_REACH))[right], ((0, 1), (1, _KOBE_REACH))[high]
-            panel.fill_between(across, *up, color=colour, alpha=0.22, lw=0)
-            if known.any():
-                share = np.mean(((ssb >= 1) == right) & ((f > 1) == high))
-                align: dict[str, Any] = {
-                    "ha": ("left", "right")[right],
-                    "va": ("bottom", "top")[high],
-                }
-                panel.text(
-                    0.01 + 0.98 * right,
-                    0.01 + 0.98 * high,
-                    f"{share:.0%}",
-                    transform=panel.transAxes,
-                    fontsize=8,
-                    weight="bold",
-                    **align,
-                )
-        if known.any():
-            _dots(panel, ssb.clip(max=_KOBE_REACH), f.clip(max=_KOBE_REACH), style.GREY, 0.35)
-            panel.plot(
-                *np.minimum([np.median(ssb), np.median(f)], _KOBE_REACH),
-                "D",
-                color="black",
-                mfc="white",
-                ms=5,
-            )
-        panel.set(xlim=(0, _KOBE_REACH), ylim=(0, _KOBE_REACH))
-        panel.grid(visible=False)
-    canvas.supxlabel("Spawning biomass over that at MSY", fontsize="medium")
-    canvas.supylabel("Mean F over that at MSY", fontsize="medium")
-
-
-def estimates(results: Results, canvas: Canvas) -> None:
-    """The assessed status against the true one."""
-    for panel, procedure in _panels(results, canvas, height=2.0):
-        name, assessed = _first_known(
-            results, procedure, "assessed_", ("ssb", "abundance", "biomass", "index")
+        dots.append(_dots(label, ssb.clip(max=KOBE_REACH), f.clip(max=KOBE_REACH)))
+        middle = (
+            np.minimum([np.median(ssb), np.median(f)], KOBE_REACH) if ssb.size else [np.nan] * 2
         )
+        middles.append((label, *middle))
+        shares += [
+            (label, x, y, f"{np.mean(((ssb >= 1) == (x > 1)) & ((f > 1) == (y > 1))):.0%}")
+            for x in (0.3, KOBE_REACH - 0.3)
+            for y in (0.15, KOBE_REACH - 0.17)
+            if ssb.size
+        ]
+    medians = pd.DataFrame(middles, columns=["procedure", "x", "y"])
+    corners = pd.DataFrame(shares, columns=["procedure", "x", "y", "share"])
+    layers = [
+        Layer("kobe"),
+        Layer("points", pd.concat(dots), "x", "y", tone="black", style="faint"),
+        Layer("points", medians, "x", "y", tone="black", style="diamond", open=True),
+        Layer("text", corners.astype({"x": float, "y": float}), "x", "y", text="share"),
+    ]
+    x, y = (Axis(f"{name} over that at MSY", 0, KOBE_REACH) for name in ("SSB", "Mean F"))
+    return Chart("kobe", caption + _left_out(results), layers, x, y, "procedure", 4)
+
+
+def estimates(caption: str, results: Results) -> list[Chart]:
+    """The assessed status against the true one, if any procedure assesses it."""
+    dots, alike, x, y = [], [], {}, {}
+    for procedure, label in _procedures(results).items():
+        name, assessed = _first_known(results, procedure, "assessed_", _STATUSES)
         if assessed is not None:
             true_name = "abundance" if name == "index" else name
-            _dots(
-                panel,
-                results.read(true_name, procedure=procedure).values,
-                assessed,
-                style.colour(0),
-                0.25,
-            )
-            if name == true_name:
-                panel.axline((0, 0), slope=1, color="black", ls="--", lw=0.8)
-            _name_axes(
-                panel,
-                f"true {_heading(results, true_name)}",
-                "index" if name == "index" else "estimate",
-            )
+            dots.append(_dots(label, results.read(true_name, procedure=procedure).values, assessed))
+            alike += [label] * (name == true_name)
+            x[label] = Axis(f"True {_heading(results, true_name)}", low=0)
+            y[label] = Axis("Index" if name == "index" else "Estimate", low=0)
+    if not dots:
+        return []
+    layers = [
+        Layer("points", pd.concat(dots), "x", "y", style="faint"),
+        Layer("diagonal", pd.DataFrame({"procedure": alike}), tone="black", style="dashed"),
+    ]
+    return [Chart("estimates", caption + _left_out(results), layers, x, y, "procedure", 4)]
 
 
-def rules(results: Results, canvas: Canvas) -> None:
-    """Advice against the status that the rule read."""
-    statuses = ("ssb", "abundance", "biomass", "index")
-    for panel, procedure in _panels(results, canvas, height=2.0):
-        name, status = _first_known(results, procedure, "rule_input_", statuses)
-        if status is None:
-            name, status = _first_known(results, procedure, "assessed_", statuses)
-        unit, advised = _first_known(results, procedure, "rule_", ("catch", "f"))
-        if status is None or advised is None:
-            continue
-        status = np.where(status <= np.nanquantile(status, _RULE_REACH), status, np.nan)
-        final = _first_known(results, procedure, "advised_", (unit,))[1]
-        if final is not None:
-            # A rule that gives F in some years and a catch in others is drawn as its quotas.
-            if np.isnan(advised[~np.isnan(status)]).any():
-                advised = np.where(np.isnan(advised), final, advised)
-            _dots(panel, status, np.where(final == advised, np.nan, final), style.colour(1), 0.25)
-        _dots(panel, status, advised, style.colour(0), 0.6)
-        _name_axes(
-            panel,
-            f"assessed {_heading(results, name)}",
-            "F (per year)" if unit == "f" else _heading(results, "quota"),
-        )
-        panel.set_ylim(top=1.15 * panel.get_ylim()[1])
+def rules(caption: str, results: Results) -> list[Chart]:
+    """Advice against the status that the rule read, if any procedure gave advice."""
+    dots, x, y = [], {}, {}
+    for procedure, label in _procedures(results).items():
+        if shape := rule_shape(results, procedure):
+            rows, x[label], y[label] = shape
+            dots.append(rows.assign(procedure=label))
+    if not dots:
+        return []
+    layers = [Layer("points", pd.concat(dots), "x", "y", "advice", style="faint")]
+    return [Chart("rules", caption + _left_out(results), layers, x, y, "procedure", 4)]
 
 
-def _panels(
-    results: Results, canvas: Canvas, height: float = 1.7, **share: bool
-) -> Iterator[tuple[Panel, str]]:
-    procedures = results.axes["procedure"]
-    taller = 1.6 if len(procedures) < 4 else 1
-    grid = style.panels(canvas, len(procedures), 4, height * taller, **share)
-    for panel, procedure in zip(grid, procedures, strict=True):
-        panel.set_title(textwrap.fill(procedure, 26), fontsize=9)
-        panel.tick_params(labelsize=8, labelbottom=True)
-        yield panel, procedure
+def rule_shape(results: Results, procedure: str) -> tuple[pd.DataFrame, Axis, Axis] | None:
+    """A sample of what a rule read (x) and gave (y), and of what constraints made of that."""
+    name, status = _first_known(results, procedure, "rule_input_", _STATUSES)
+    if status is None:
+        name, status = _first_known(results, procedure, "assessed_", _STATUSES)
+    unit, advised = _first_known(results, procedure, "rule_", ("catch", "f"))
+    if status is None or advised is None:
+        return None
+    status = np.where(status <= np.nanquantile(status, _RULE_REACH), status, np.nan)
+    final = _first_known(results, procedure, "advised_", (unit,))[1]
+    if final is None:
+        final = advised
+    elif np.isnan(advised[~np.isnan(status)]).any():
+        # A rule that gives F in some years and a catch in others is drawn as its quotas.
+        advised = np.where(np.isnan(advised), final, advised)
+    changed = _dots(procedure, status, np.where(final == advised, np.nan, final))
+    own = _dots(procedure, status, advised).assign(advice="The rule's advice")
+    rows = pd.concat([own, changed.assign(advice="After its constraints")])
+    up = "F (per year)" if unit == "f" else titled("TAC", results.units.get("quota", ""))
+    return rows, Axis(f"Assessed {_heading(results, name)}", low=0), Axis(capitalised(up), low=0)
+
+
+def _procedures(results: Results) -> dict[str, str]:
+    """The labels of those that have a panel."""
+    words = Words(results)
+    return {name: words.procedure(name) for name in results.axes["procedure"][:MOST_PROCEDURES]}
+
+
+def _left_out(results: Results) -> str:
+    count = len(results.axes["procedure"])
+    return f" The first {MOST_PROCEDURES} of {count} procedures are drawn." * (
+        count > MOST_PROCEDURES
+    )
 
 
 def _heading(results: Results, name: str) -> str:
-    units = results.units.get(name)
-    return _WORDS.get(name, name) + (f" ({units})" if units else "")
+    return titled(spoken(name), results.units.get(name, ""))
 
 
 def _first_known(
@@ -167,24 +164,8 @@ def _first_known(
     return "", None
 
 
-def _bands(panel: Panel, years: Sequence[int], values: Floats, colour: str) -> float:
-    """Draw the quantiles of [iteration, year], and return the highest."""
-    low, first, median, third, high = quantiles(values.T[..., None], [0.05, 0.25, 0.5, 0.75, 0.95])
-    panel.fill_between(years, low, high, color=colour, alpha=0.15, lw=0)
-    panel.fill_between(years, first, third, color=colour, alpha=0.3, lw=0)
-    panel.plot(years, median, color=colour, lw=1.5, zorder=3)
-    return float(np.fmax.reduce(high))
-
-
-def _dots(panel: Panel, x: Floats, y: Floats, colour: str, alpha: float) -> None:
-    known = ~np.isnan(x + y)
-    step = int(known.sum()) // _MOST_DOTS + 1
-    panel.plot(x[known][::step], y[known][::step], ".", color=colour, alpha=alpha, ms=3, mew=0)
-
-
-def _name_axes(panel: Panel, across: str, up: str) -> None:
-    panel.set(xlim=(0, None), ylim=(0, None))
-    for axis, label in ((panel.xaxis, across), (panel.yaxis, up)):
-        axis.set_label_text(textwrap.fill(label, 27), fontsize=8)
-        axis.set_major_formatter(style.plain_numbers())
-    panel.locator_params(nbins=4)
+def _dots(label: str, x: Floats, y: Floats) -> pd.DataFrame:
+    """A sample. Every nth value could fall in the same few years."""
+    known = np.flatnonzero(~np.isnan(x + y))
+    kept = np.random.default_rng(0).permutation(known)[:_MOST_DOTS]
+    return pd.DataFrame({"procedure": label, "x": x.ravel()[kept], "y": y.ravel()[kept]})

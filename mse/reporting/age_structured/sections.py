@@ -1,14 +1,14 @@
 """The sections of an age-structured report."""
 
-from functools import partial
-
 from mse.core.parameters import format_years
-from mse.reporting import style
 from mse.reporting.age_structured import figures
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.age_structured.series import stock_series
+from mse.reporting.chart import Chart
+from mse.reporting.document import Section, Table
 from mse.reporting.families import Family, register_family
 from mse.reporting.procedures import procedure_answer, procedure_section
 from mse.reporting.published import Published
+from mse.reporting.series import drawn_iterations
 from mse.results.store import Results
 from mse.summaries import stock_status
 
@@ -23,29 +23,26 @@ def age_structured_sections(
     every_age = range(operating["youngest_age"], operating["oldest_age"] + 1)
     ages = format_years(operating.get("mean_f_ages", every_age))
     bands = "the median (dark), the middle 50% and 90% of iterations (bands), and three runs"
-    drawn, sample = style.drawn_iterations(results)
+    drawn, sample = drawn_iterations(results)
+    series = stock_series(drawn, results.axes["procedure"][: figures.MOST_PROCEDURES])
+    catch = [series[n] for n in ("landings", "discards") if n in series] or [series["catch"]]
     recent = format_years(stock_status.final_years(results))
-    stock: list[str | Figure | Table] = [
+    stock: list[str | Chart | Table] = [
         f"Mean F is the plain mean over ages {ages}, for all fleets together. Reference points use "
         "the first managed year's biology and gear, with the catch divided among fleets as the "
         "quota is. MSY is the greatest catch in weight by all fleets when recruitment stays at "
         "its curve's mean; what a cap takes off the strongest year classes is not deducted."
         + sample,
-        Figure(
-            "ssb",
-            f"Spawning biomass: {bands}. The past is in grey.",
-            partial(figures.trajectories, drawn, "ssb"),
+        figures.trajectories(
+            "ssb", f"Spawning biomass (SSB): {bands}. The past is in grey.", drawn, [series["ssb"]]
         ),
-        Figure(
-            "catch",
-            f"Catch in weight of the fleets on quota: {bands}.",
-            partial(figures.trajectories, drawn, "catch_weight"),
+        figures.trajectories(
+            "catch", f"Catch in weight of the fleets on quota: {bands}.", drawn, catch
         ),
-        Figure(
-            "kobe",
+        figures.kobe(
             f"Kobe plot. Each dot is an iteration's mean over {recent}, and the diamond is their "
             "median. A corner gives its share of iterations. Dots beyond an edge are drawn on it.",
-            partial(figures.kobe, drawn),
+            drawn,
         ),
         published.beside(
             Table(
@@ -56,12 +53,11 @@ def age_structured_sections(
             )
         ),
     ]
-    working: list[str | Figure | Table] = [
-        Figure(
-            "estimates",
+    working: list[str | Chart | Table] = [
+        *figures.estimates(
             "What each assessment said at the start of a year, against the truth, for a sample of "
             "years and iterations. On the dashed line the two are equal.",
-            partial(figures.estimates, drawn),
+            drawn,
         ),
         published.beside(
             Table(
@@ -71,11 +67,10 @@ def age_structured_sections(
                 ["procedure", "quantity"],
             )
         ),
-        Figure(
-            "rules",
-            "The shape of each rule: what it advised against the status that it read (dark), and "
-            "the final advice where a wrapper changed it (pale). The highest tenth is left off.",
-            partial(figures.rules, drawn),
+        *figures.rules(
+            "The shape of each rule: what it advised against the status that it read, and "
+            "the final advice where a constraint changed it. The highest tenth is left off.",
+            drawn,
         ),
     ]
     return procedure_answer(results), [

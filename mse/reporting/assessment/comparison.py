@@ -1,14 +1,13 @@
 """The report that sets several assessments of one stock side by side."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
 from mse.data.stock import StockData
-from mse.reporting.assessment.overlay import draw_overlay, overlaid
+from mse.reporting.assessment.overlay import overlaid, overlay_chart
 from mse.reporting.assessment.series import table_of, words
 from mse.reporting.assessment.single import (
     assumed_section,
@@ -16,7 +15,7 @@ from mse.reporting.assessment.single import (
     timing_warnings,
     warnings_of,
 )
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.document import Document, Section, Table
 from mse.reporting.numbers import number
 from mse.summaries.concordance import agreement, method_scores
 
@@ -47,7 +46,7 @@ def comparison_document(
     shown |= {"aic_group": "AIC group", "aic": "AIC", "delta_aic": "Above the group's best"}
     pairs = {"years": "Years", "r": "r", "css": "CSS"}
     sections = [
-        Section("Estimates", [Figure("methods", _MEANINGS, partial(draw_overlay, series))]),
+        Section("Estimates", [overlay_chart("methods", _MEANINGS, series)]),
         Section(
             "Scores",
             [

@@ -1,18 +1,16 @@
 """Several fits of one stock in one table and one figure: peels, or methods."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-import numpy as np
-from matplotlib.figure import Figure as Canvas
+import pandas as pd
 
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled, stack, tidy
 from mse.inference.retrospective import QUANTITIES, Retrospective
-from mse.reporting import style
-from mse.reporting.assessment.series import label_years, table_of, words
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.assessment.series import table_of, words
+from mse.reporting.chart import Axis, Chart, Layer
+from mse.reporting.document import Section, Table
 
 WORRYING_RHO = -0.15, 0.20
 """For the spawning biomass of a long-lived stock (Hurtado-Ferro et al. 2015)."""
@@ -27,21 +25,20 @@ def overlaid(axis: str, fits: Mapping[Any, Estimate]) -> dict[str, Labelled]:
     return stack(axis, records)
 
 
-def draw_overlay(series: Mapping[str, Labelled], canvas: Canvas) -> None:
+def overlay_chart(name: str, caption: str, series: Mapping[str, Labelled]) -> Chart:
     """A panel for each quantity and a line for each fit, marked at its end."""
-    panels = style.panels(canvas, len(series), 2)
-    for panel, (name, values) in zip(panels, series.items(), strict=True):
-        labels, years = values.axes.values()
-        for n, (label, line) in enumerate(zip(labels, values.values, strict=True)):
-            if (known := np.flatnonzero(~np.isnan(line))).size:
-                look: dict[str, Any] = {
-                    "color": style.colour(n),
-                    "marker": style.marker(n),
-                    "markersize": 5,
-                }
-                panel.plot(years, line, markevery=[known[-1]], label=str(label), **look)
-        label_years(panel, words(name, values.units))
-    style.legend(canvas, 8)
+    frames = [
+        tidy(dict(zip(("fit", "year"), v.axes.values(), strict=True)), value=v.values, quantity=t)
+        for t, v in ((words(quantity, v.units), v) for quantity, v in series.items())
+    ]
+    rows = pd.concat(frames or [pd.DataFrame(columns=["fit", "year", "value", "quantity"])])
+    ends = rows.dropna().groupby(["quantity", "fit"]).tail(1)
+    layers = [
+        Layer("line", rows, "year", "value", "fit"),
+        Layer("points", ends, "year", "value", "fit"),
+    ]
+    y = Axis(low=0, shared=False)
+    return Chart(name, caption, layers, Axis("Year"), y, "quantity", columns=2)
 
 
 def retrospective_section(retro: Retrospective) -> Section:
@@ -61,7 +58,7 @@ def retrospective_section(retro: Retrospective) -> Section:
     items = [
         text,
         Table("mohns-rho", "Mohn's rho", rho, ["quantity"]),
-        Figure("retrospective", caption, partial(draw_overlay, series)),
+        overlay_chart("retrospective", caption, series),
         Table("retrospective", "Each peel by year", peels.frame, peels.keys, peels.shown),
     ]
     return Section("Retrospective", items)  # type: ignore[arg-type]

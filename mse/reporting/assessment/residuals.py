@@ -1,20 +1,15 @@
 """The data beside the model: fits by year, and bubbles by year and age."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
 
 from mse.core.estimate import Fitted
 from mse.core.labelled import tidy
-from mse.reporting import style
-from mse.reporting.assessment.series import label_years
-from mse.reporting.document import Figure, Section, Table
-
-_BUBBLE_POINTS = 45
-_LARGEST_BUBBLE = 4
+from mse.reporting.chart import Axis, Chart, Layer, titled
+from mse.reporting.document import Section, Table
 
 
 def residual_section(fitted: Sequence[Fitted]) -> Section:
@@ -22,19 +17,20 @@ def residual_section(fitted: Sequence[Fitted]) -> Section:
     fitted = [one for one in fitted if not np.isnan(one.residuals()).all()]
     totals = [one for one in fitted if list(one.observed.axes) == ["year"]]
     at_age = [one for one in fitted if list(one.observed.axes) == ["year", "age"]]
-    items: list[Figure | Table] = []
+    items: list[Chart | Table] = []
     if totals:
         caption = (
             "Left: the data (points) and the model (line). Right: the residuals. Runs of one sign "
             "mean that the model misses something."
         )
-        items.append(Figure("residuals-by-year", caption, partial(_draw_totals, totals)))
+        items.append(_totals(caption, totals))
     if at_age:
         caption = (
-            "Residuals at age; a circle's area is their size. They are of logs, or Pearson's for "
-            "age compositions. Look for whole years, ages or cohorts of one colour."
+            "Residuals at age; a circle's area is their size, up to 4. They are of logs, or "
+            "Pearson's for age compositions. Look for whole years, ages or cohorts of one "
+            "colour."
         )
-        items.append(Figure("residuals-at-age", caption, partial(_draw_bubbles, at_age)))
+        items.append(_bubbles(caption, at_age))
     if fitted:
         frame = pd.concat(map(_frame, fitted), ignore_index=True)
         values = ["observed", "predicted", "residual"]
@@ -52,37 +48,34 @@ def _frame(one: Fitted) -> pd.DataFrame:
     ]
 
 
-def _draw_totals(fitted: Sequence[Fitted], canvas: Canvas) -> None:
-    panels = style.panels(canvas, 2 * len(fitted), 2, height=2.1, sharex=True)
-    for one, fit, misses in zip(fitted, panels[::2], panels[1::2], strict=True):
-        years, units = one.observed.axes["year"], one.observed.units
-        fit.plot(years, one.observed.values, "o", markersize=3.5, color=style.GREY)
-        fit.plot(years, one.predicted + 0 * one.observed.values, color=style.colour(0))
-        label_years(fit, one.kind.capitalize() + (f" ({units})" if units else ""))
-        fit.set_title(one.series)
-        misses.bar(years, one.residuals(), color=style.colour(0))
-        misses.axhline(0, color=style.GREY, linewidth=0.8)
-        misses.set(xlabel="Year", ylabel="Log residual" if one.residual is None else "Residual")
+def _totals(caption: str, fitted: Sequence[Fitted]) -> Chart:
+    fits, misses, y = [], [], {}
+    for one in fitted:
+        predicted = one.predicted + 0 * one.observed.values
+        rows = tidy(one.observed.axes, observed=one.observed.values, predicted=predicted)
+        title = f"{one.series}: {one.kind}"
+        fits.append(rows.assign(panel=title))
+        misses.append(rows.assign(panel=f"{title}, residuals", residual=one.residuals()))
+        y[title] = Axis(titled(one.kind.capitalize(), one.observed.units), low=0)
+        y[f"{title}, residuals"] = Axis("Log residual" if one.residual is None else "Residual")
+    layers = [
+        Layer("points", pd.concat(fits), "year", "observed", tone="grey", style="thin"),
+        Layer("line", pd.concat(fits), "year", "predicted"),
+        Layer("bars", pd.concat(misses), "year", "residual"),
+    ]
+    return Chart("residuals-by-year", caption, layers, Axis("Year"), y, "panel", 2, height=1.6)
 
 
-def _draw_bubbles(fitted: Sequence[Fitted], canvas: Canvas) -> None:
-    ages = max(np.count_nonzero(np.isfinite(one.residuals()).any(axis=0)) for one in fitted)
-    panels = style.panels(canvas, len(fitted), 1, height=min(1.1 + ages / 6, 5), sharex=True)
-    for one, panel in zip(fitted, panels, strict=True):
-        cells = _frame(one).dropna(subset="residual")
-        for n, (sign, label) in enumerate({1: "Above the model", -1: "Below the model"}.items()):
-            own = cells[sign * cells["residual"] > 0]
-            sizes = _BUBBLE_POINTS * own["residual"].abs().clip(upper=_LARGEST_BUBBLE)
-            colour = style.colour(n)
-            fill = colour if sign > 0 else "none"
-            panel.scatter(
-                own["year"], own["age"], sizes, facecolors=fill, edgecolors=colour, alpha=0.8
-            )
-            panel.scatter(
-                [], [], _BUBBLE_POINTS, facecolors=fill, edgecolors=colour, label=f"{label} by 1"
-            )
-        panel.set(title=f"{one.series}: {one.kind}", ylabel="Age")
-        panel.set_ylim(cells["age"].min() - 0.7, cells["age"].max() + 0.7)
-        panel.locator_params(integer=True)
-    panels[-1].set_xlabel("Year")
-    style.legend(canvas)
+def _bubbles(caption: str, fitted: Sequence[Fitted]) -> Chart:
+    rows = pd.concat(map(_frame, fitted)).dropna(subset="residual")
+    rows = rows.assign(panel=rows["series"] + ": " + rows["kind"])
+    cells = Layer("points", rows, "year", "age", value="residual")
+    layers = [
+        replace(cells, data=rows[rows["residual"] > 0], label="Above the model"),
+        replace(
+            cells, data=rows[rows["residual"] <= 0], label="Below it", tone="orange", open=True
+        ),
+    ]
+    y = {title: Axis("Age") for title in rows["panel"].unique()}
+    height = min(0.7 + rows.groupby("panel")["age"].nunique().max() / 6, 4.5)
+    return Chart("residuals-at-age", caption, layers, Axis("Year"), y, "panel", 1, height)

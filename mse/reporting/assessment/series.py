@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes as Panel
-from matplotlib.figure import Figure as Canvas
 
 from mse.core.labelled import Labelled, tidy, union
-from mse.reporting import style
+from mse.reporting.chart import Axis, Chart, Layer
 from mse.reporting.document import Table
 from mse.reporting.numbers import number
 
@@ -98,29 +95,20 @@ def table_of(series: Mapping[str, Labelled]) -> Table:
     return Table(name, f"By {' and '.join(axes)}", frame, list(axes), shown)
 
 
-def draw_series(name: str, series: Mapping[str, Labelled], canvas: Canvas) -> None:
+def series_chart(name: str, series: Mapping[str, Labelled]) -> Chart:
     """A line for each cell of the other axes, with any interval shaded."""
-    by_year, bounds = series[name].ordered("year"), bounds_of(name, series)
-    years, *others = by_year.axes.values()
-    (panel,) = style.panels(canvas, 1, 1, height=3.0)
-    for n, cell in enumerate(np.ndindex(by_year.values.shape[1:])):
-        label = ", ".join(str(labels[at]) for labels, at in zip(others, cell, strict=True))
-        place, colour = (slice(None), *cell), style.colour(n)
-        line = by_year.values[place]
-        panel.plot(years, line, marker=style.marker(n), markersize=4, color=colour, label=label)
-        if name.endswith("index") and (raw := series.get(name.replace("index", "raw_mean"))):
-            look: dict[str, Any] = {"mfc": "none", "color": colour, "label": "Raw mean" * (n == 0)}
-            panel.plot(years, raw.ordered("year").values[place], style.marker(n), **look)
-        if bounds:
-            low, high = (end.ordered("year").values[place] for end in bounds)
-            panel.fill_between(years, low, high, color=colour, alpha=0.2, linewidth=0)
-    label_years(panel, words(name, by_year.units))
-    style.legend(canvas)
-
-
-def label_years(panel: Panel, quantity: str) -> None:
-    """The axes of a quantity that cannot be negative, by year."""
-    panel.set(xlabel="Year", ylabel=quantity)
-    panel.set_ylim(bottom=0)
-    panel.locator_params(axis="x", integer=True)
-    panel.yaxis.set_major_formatter(style.plain_numbers())
+    values = series[name]
+    ends = dict(zip(("lower", "upper"), bounds_of(name, series), strict=False))
+    raw = series.get(name.replace("index", "raw_mean")) if name.endswith("index") else None
+    columns = {"estimate": values, **ends, **({"raw_mean": raw} if raw else {})}
+    rows = tidy(values.axes, **{n: v.ordered(*values.axes).values for n, v in columns.items()})
+    others = [axis for axis in values.axes if axis != "year"]
+    rows["series"] = [", ".join(map(str, cell)) for cell in rows[others].to_numpy(dtype=object)]
+    colour = "series" * bool(others)
+    layers = [Layer("line", rows, "year", "estimate", colour, y_spread=list(ends), style="marked")]
+    caption = f"{words(name)} by year. A gap is unknown, not zero."
+    if raw:
+        layers.append(Layer("points", rows, "year", "raw_mean", colour, open=True))
+        caption += " Hollow points are the raw means."
+    y = Axis(words(name, values.units), low=0)
+    return Chart(name.replace("_", "-"), caption, layers, Axis("Year"), y, height=2.8)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,13 +16,13 @@ from mse.reporting.assessment.overlay import WORRYING_RHO, retrospective_section
 from mse.reporting.assessment.residuals import residual_section
 from mse.reporting.assessment.series import (
     PLOTTED,
-    draw_series,
     headlines,
+    series_chart,
     table_of,
     with_intervals,
     words,
 )
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.document import Document, Section, Table
 from mse.reporting.numbers import number
 from mse.reporting.profiles import profile_figures
 
@@ -62,14 +61,7 @@ def assessment_document(
         if name in series and "year" in series[name].axes
         if not (isinstance(data, StockData) and np.isnan(series[name].values).all())
     ]
-    figures = [
-        Figure(
-            name.replace("_", "-"),
-            f"{words(name)} by year. A gap is unknown, not zero.",
-            partial(draw_series, name, series),
-        )
-        for name in plotted
-    ]
+    figures = [series_chart(name, series) for name in plotted]
     answer = [line for name in plotted for line in headlines(name, series)]
     notes = [*stock_notes(data), *estimate.notes]
     if found.draws and any(f"{name}_lower" in series for name in plotted):

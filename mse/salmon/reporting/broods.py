@@ -1,18 +1,17 @@
 """The report on cohort analysis and incomplete broods. Table numbers are the Chinook Technical
 Committee's (2009)."""
 
-from functools import partial
-
-from mse.reporting.document import Figure, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Table
 from mse.reporting.published import Published
 from mse.results.store import Results
 from mse.salmon.reporting import figures
 from mse.salmon.summaries import broods
 
 
-def brood_items(results: Results, published: Published) -> list[str | Figure | Table]:
+def brood_items(results: Results, published: Published) -> list[str | Chart | Table]:
     """Those that the run's estimators allow, which may be none."""
-    items: list[str | Figure | Table] = []
+    items: list[str | Chart | Table] = []
     if "estimated_early_exploitation_rate" in results.variables:
         keys = ["scenario", "stock", "age", "lag"]
         shown = {
@@ -40,21 +39,15 @@ def brood_items(results: Results, published: Published) -> list[str | Figure | T
                 "median, the middle half (thick) and the middle 90% (thin), cut at 100%. Where few "
                 "fish mature young, a first estimate often rests on no spawner and is far too high."
             )
-            items.insert(
-                1,
-                Figure(
-                    "incomplete-brood-rates", caption, partial(figures.early_rates, early.frame)
-                ),
-            )
+            items.insert(1, figures.early_rates(caption, early.frame))
     if "estimated_early_index" in results.variables and len(results.axes["lag"]) > 1:
         caption = "Early indices minus the complete ones (Figures 4-20 and 4-21)"
         frame = broods.incomplete_brood_indices(results)
         items += [
-            Figure(
-                "incomplete-brood-indices",
+            figures.early_indices(
                 "Early indices minus the complete ones: the median, the middle half (thick) and "
                 "the middle 90% (thin). The base period is taken as complete.",
-                partial(figures.early_indices, frame),
+                frame,
             ),
             published.beside(
                 Table(

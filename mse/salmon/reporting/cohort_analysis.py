@@ -1,17 +1,16 @@
 """The report of a cohort analysis of a user's tag records."""
 
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
 
 from mse.core.arrays import Floats, ratio
 from mse.core.labelled import Axes, tidy
 from mse.core.parameters import format_years
-from mse.reporting import style
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.chart import Axis, Chart, Layer
+from mse.reporting.document import Document, Section, Table
 from mse.reporting.numbers import number
 from mse.salmon.assessments.cohort import (
     Reconstruction,
@@ -207,7 +206,7 @@ def cohort_document(
         "numbers": ("Tagged fish", "Tagged fish at sea at the start of each age.", main),
     }
     figures = [
-        Figure(name.replace("_", "-"), caption + _POINTS, partial(_draw, rows, name, label))
+        _chart(name, caption + _POINTS, rows, label)
         for name, (label, caption, rows) in plots.items()
         if rows[name].notna().any()
     ]
@@ -266,26 +265,19 @@ def _summary(stock: str, rows: pd.DataFrame, verb: str) -> str:
     return text
 
 
-def _draw(ages: pd.DataFrame, column: str, label: str, canvas: Canvas) -> None:
-    stocks, youngest = ages.groupby("stock"), ages["age"].min()
-    span = np.arange(ages["brood"].min(), ages["brood"].max() + 1)
-    panels = style.panels(canvas, len(stocks), 2 if len(stocks) < 5 else 3, sharex=True)
-    for panel, (stock, rows) in zip(panels, stocks, strict=True):
-        for n in np.unique(rows["age"] - youngest).tolist():
-            line = rows[rows["age"] == youngest + n].set_index("brood").reindex(span)
-            values = line[column].where(line[column] > 0) if column == "numbers" else line[column]
-            firm = (line["status"] == COMPLETE) & (line["tags_used"] >= _FEW_TAGS)
-            colour, mark = style.colour(n), style.marker(n)
-            panel.plot(span, values, f"-{mark}", color=colour, ms=4, mfc="white", lw=1)
-            panel.plot(
-                span, values.where(firm), mark, color=colour, ms=5, label=f"Age {youngest + n}"
-            )
-        panel.set(title=str(stock), xlabel="Brood year", ylabel=label)
-        panel.locator_params(axis="x", integer=True)
-        if column != "numbers":
-            panel.set_ylim(bottom=-0.03 * panel.get_ylim()[1])
-            panel.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
-        elif (rows[column] > 0).any():
-            panel.set_yscale("log")
-            panel.yaxis.set_major_formatter(style.plain_numbers())
-    style.legend(canvas)
+def _chart(column: str, caption: str, ages: pd.DataFrame, label: str) -> Chart:
+    broods = range(ages["brood"].min(), ages["brood"].max() + 1)
+    cells = ages[["stock", "age"]].drop_duplicates().merge(pd.DataFrame({"brood": broods}), "cross")
+    rows = cells.merge(ages, "left").sort_values(["stock", "age", "brood"])
+    is_count = column == "numbers"
+    rows = rows.assign(
+        value=rows[column] * (1 if is_count else 100),
+        age="Age " + rows["age"].astype(str),
+        unsure=(rows["status"] != COMPLETE) | (rows["tags_used"] < _FEW_TAGS),
+    )
+    line = Layer("line", rows, "brood", "value", "age", style="thin")
+    layers = [line, replace(line, kind="points", style="plain", open="unsure")]
+    y = Axis(label, log=True, shared=False) if is_count else Axis(f"{label} (%)", shared=False)
+    columns = 2 if rows["stock"].nunique() < 5 else 3
+    name = column.replace("_", "-")
+    return Chart(name, caption, layers, Axis("Brood year"), y, "stock", columns)

@@ -1,10 +1,8 @@
 """The sections on intervals and on absolute harvest rates, for runs whose estimators give them."""
 
-from functools import partial
-
 import pandas as pd
 
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.document import Section, Table
 from mse.results.store import Results
 from mse.salmon.reporting import figures
 from mse.salmon.summaries import methods
@@ -70,7 +68,7 @@ def _coverage_section(coverage: pd.DataFrame) -> Section:
         "Do the intervals hold the truth",
         [
             text,
-            Figure("interval-coverage", caption, partial(figures.coverage, coverage)),
+            figures.coverage(caption, coverage),
             Table("interval-coverage", "Coverage over all scored years", coverage, _KEYS, shown),
         ],
     )
@@ -92,5 +90,5 @@ def _absolute_section(errors: pd.DataFrame) -> Section:
     table = Table(
         "absolute-rate-errors", "Errors of absolute rates", errors, [*_KEYS, "year"], shown
     )
-    figure = Figure("absolute-rates", caption, partial(figures.absolute_errors, errors))
+    figure = figures.absolute_errors(caption, errors)
     return Section("Absolute harvest rates", [figure, table])

@@ -1,19 +1,16 @@
 """The report of a sweep of tagging programmes: the error and the cost of each."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
-from functools import partial
+from dataclasses import replace
 
 import pandas as pd
-from matplotlib.axes import Axes as Panel
-from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import LogLocator
 
 from mse.core.errors import listing
 from mse.core.points import describe_labels
-from mse.reporting import style
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.chart import Axis, Chart, Layer
+from mse.reporting.document import Section, Table
 from mse.reporting.numbers import compact, number, with_error
+from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.salmon.summaries.programmes import (
     MOST_MISSING_PCT,
@@ -38,16 +35,15 @@ def programme_report(results: Results) -> tuple[list[str], list[Section]]:
     if errors.empty:
         return [], []
     best = cheapest(errors)
-    items: list[str | Figure | Table] = [
+    items: list[str | Chart | Table] = [
         "An index's error is the root mean square of its percent difference from the true index, "
         "outside the base period. It includes bias, which more tags do not remove. A programme "
         f"counts only if it gives an index in {100 - MOST_MISSING_PCT}% of years. Programmes whose "
         "errors are within two standard errors of a target may lie on either side of it.",
-        Figure(
-            "cost-of-precision",
+        _costs(
             "Each dot is a programme. A line gives the lowest error that an index reaches for a "
             "yearly cost.",
-            partial(_draw_costs, errors),
+            errors,
         ),
         Table(
             "cheapest-programmes",
@@ -62,14 +58,18 @@ def programme_report(results: Results) -> tuple[list[str], list[Section]]:
     tags = errors.groupby("point")["tags_released"].first().round(-1)
     settings = errors.groupby("point")[keys].first()
     lines = [key for key in keys if _is_crossed(settings[key], tags)]
+    words = Words(results)
+    named = errors.assign(
+        line=[words.point({k: r[k] for k in lines}) for r in errors.to_dict("records")]
+    )
     items += [
-        Figure(
+        _errors(
             f"index-errors-{n}",
             f"The error of the index {name} against tagging and sampling, with two standard errors "
             f"either side. An open marker lacks over {MOST_MISSING_PCT}% of its values.",
-            partial(_draw_errors, rows, lines),
+            rows,
         )
-        for n, (name, rows) in enumerate(errors.groupby("index", sort=False), 1)
+        for n, (name, rows) in enumerate(named.groupby("index", sort=False), 1)
     ]
     row_keys = ["point", *keys, "procedure", "fishery", "index"]
     shown = _SHOWN | {"missing_pct": "Missing (%)"}
@@ -115,53 +115,24 @@ def _answer(errors: pd.DataFrame, keys: Sequence[str]) -> Iterator[str]:
         )
 
 
-def _panels(
-    canvas: Canvas, errors: pd.DataFrame, across: str
-) -> Iterator[tuple[Panel, pd.DataFrame]]:
-    places = _places(errors)
-    grid = style.panels(canvas, len(places), 2, 2.6, sharex=True, sharey=True)
-    for panel, (place, rows) in zip(grid, places, strict=True):
-        yield panel, rows
-        panel.set(title=place, xscale="log")
-        panel.xaxis.set_major_formatter(style.plain_numbers())
-        panel.set_xticks([], minor=True)
-        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    grid[0].set_ylim(bottom=0)
-    canvas.supxlabel(across, fontsize="medium")
-    canvas.supylabel("Error of the index (%)", fontsize="medium")
-    style.legend(canvas, 3)
+def _chart(name: str, caption: str, layers: Sequence[Layer], across: str) -> Chart:
+    y = Axis("Error of the index (%)", low=0)
+    return Chart(name, caption, layers, Axis(across, log=True), y, "panel", columns=2)
 
 
-def _draw_costs(errors: pd.DataFrame, canvas: Canvas) -> None:
-    for panel, rows in _panels(canvas, errors, "Cost a year (in the currency of the prices)"):
-        for n, (name, some) in enumerate(rows.groupby("index", sort=False)):
-            some, colour = usable(some), style.colour(n)
-            panel.plot(
-                some["cost"], some["rmse_pct"], style.marker(n), color=colour, ms=3, alpha=0.5
-            )
-            panel.step(
-                some["cost"], some["rmse_pct"].cummin(), where="post", color=colour, label=name
-            )
+def _costs(caption: str, errors: pd.DataFrame) -> Chart:
+    rows = pd.concat([usable(rows).assign(panel=place) for place, rows in _places(errors)])
+    rows = rows.assign(lowest_pct=rows.groupby(["panel", "index"])["rmse_pct"].cummin())
+    layers = [
+        Layer("points", rows, "cost", "rmse_pct", "index", style="thin"),
+        Layer("line", rows, "cost", "lowest_pct", "index", style="step"),
+    ]
+    return _chart("cost-of-precision", caption, layers, "Cost a year (in the prices' currency)")
 
 
-def _draw_errors(errors: pd.DataFrame, lines: Sequence[str], canvas: Canvas) -> None:
-    for panel, rows in _panels(canvas, errors, "Tags released a year"):
-        groups = rows.groupby(list(lines), sort=False) if lines else [((), rows)]
-        for n, (_, line) in enumerate(groups):
-            line, colour = line.sort_values("tags_released"), style.colour(n)
-            label = describe_labels({key: line[key].iloc[0] for key in lines})
-            across, error = line["tags_released"], line["rmse_pct"]
-            panel.errorbar(
-                across,
-                error,
-                2 * line["rmse_pct_mc_se"],
-                fmt=style.marker(n) + "-",
-                ms=4,
-                lw=1,
-                color=colour,
-                label=textwrap.fill(label, 40),
-            )
-            sparse = line["missing_pct"] > MOST_MISSING_PCT
-            panel.plot(
-                across[sparse], error[sparse], style.marker(n), color=colour, mfc="white", zorder=3
-            )
+def _errors(name: str, caption: str, errors: pd.DataFrame) -> Chart:
+    rows = pd.concat([r.sort_values("tags_released").assign(panel=p) for p, r in _places(errors)])
+    rows = rows.assign(sparse=rows["missing_pct"] > MOST_MISSING_PCT)
+    line = Layer("line", rows, "tags_released", "rmse_pct", "line", style="thin")
+    dots = replace(line, kind="points", y_error="rmse_pct_mc_se", open="sparse")
+    return _chart(name, caption, [line, dots], "Tags released a year")

@@ -2,11 +2,10 @@
 numbers are the Chinook Technical Committee's (2009)."""
 
 from dataclasses import replace
-from functools import partial
 
 import pandas as pd
 
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.document import Section, Table
 from mse.reporting.published import Published
 from mse.results.store import Results
 from mse.salmon.reporting import figures
@@ -133,7 +132,7 @@ def _ranking_section(criteria: Table) -> Section:
         "Which index is closest to the truth",
         [
             text,
-            Figure("index-rmse", caption, partial(figures.rmse, criteria.frame)),
+            figures.rmse(caption, criteria.frame),
             Table(
                 "index-wins", "Cells in which each index is best", _wins(criteria), ["index"], shown
             ),
@@ -144,8 +143,7 @@ def _ranking_section(criteria: Table) -> Section:
 
 def _error_section(results: Results, errors: Table, means: Table) -> Section:
     boxes = [
-        Figure(
-            f"relative-errors-{scenario}",
+        figures.error_boxes(
             f"Relative error of each index in scenario {scenario} ({procedure}). A box holds the "
             "middle half of the values, and its whiskers run to the extremes or the edge."
             + (
@@ -153,7 +151,9 @@ def _error_section(results: Results, errors: Table, means: Table) -> Section:
                 if errors.source
                 else ""
             ),
-            partial(figures.error_boxes, errors, scenario, indices.ranked_indices(results)),
+            errors,
+            scenario,
+            indices.ranked_indices(results),
         )
         for scenario, procedure in zip(
             errors.frame["scenario"].unique(), results.axes["procedure"], strict=True

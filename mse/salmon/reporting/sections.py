@@ -1,11 +1,10 @@
 """The sections of a Chinook report. Table numbers are the Chinook Technical Committee's (2009)."""
 
-from functools import partial
-
-from mse.reporting import style
-from mse.reporting.document import Figure, Section, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Section, Table
 from mse.reporting.procedures import procedure_answer, procedure_section
 from mse.reporting.published import Published
+from mse.reporting.series import drawn_iterations
 from mse.results.store import Results
 from mse.salmon.reporting import figures
 from mse.salmon.reporting.broods import brood_items
@@ -51,14 +50,14 @@ def _truth_table(results: Results, published: Published) -> Table:
 
 
 def _fishery_section(results: Results, published: Published, truth: Table) -> Section:
-    drawn, sample = style.drawn_iterations(results)
-    items: list[str | Figure | Table] = [
+    drawn, sample = drawn_iterations(results)
+    items: list[str | Chart | Table] = [
         "The annual harvest rate is a year's catch over the legal fish of its first period. The "
         "gauntlet rate compounds the rates of the periods, and is the truth behind the indices.",
-        Figure(
-            "catch",
+        figures.catches(
             "Landed catch: the mean (line) and the middle 90% of iterations (band)." + sample,
-            partial(figures.catches, drawn, truth),
+            drawn,
+            truth,
         ),
         truth,
     ]

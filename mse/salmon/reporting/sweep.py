@@ -1,17 +1,15 @@
 """How the ranking of the indices moves across a sweep."""
 
-import textwrap
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
 
 from mse.core.points import setting_text
-from mse.reporting import style
-from mse.reporting.document import Figure, Section, Table
-from mse.reporting.sweep_figures import lay_values
+from mse.reporting.chart import Axis, Chart, Layer
+from mse.reporting.document import Section, Table
+from mse.reporting.sweep_figures import swept_axis
+from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.salmon.reporting.programmes import programme_report
 from mse.salmon.summaries.programmes import has_programmes
@@ -54,15 +52,16 @@ def index_sweep(
         "mean_rmse": "Mean RMSE",
     }
     scattered = design_keys(results)
-    items: list[str | Figure | Table] = [
+    items: list[str | Chart | Table] = [
         "A cell is one scenario, fishery and year at one point of the sweep. The closest index has "
         "the lowest root mean squared error (RMSE) against the true one. The table of fit criteria "
         "has each cell's RMSE with its standard error.",
-        Figure(
-            "index-ranking",
+        _chart(
             "How often each index is the closest, and its mean RMSE, against each swept input, "
             "over all values of the others.",
-            partial(_draw, ranking, scattered),
+            Words(results),
+            ranking,
+            scattered,
         ),
         Table(
             "index-ranking", "The indices at each value", ranking, ["key", "value", "index"], shown
@@ -84,21 +83,16 @@ def _answer(key: str, rows: pd.DataFrame) -> str:
     return f"Cells in which each index is closest, by {key}. {'. '.join(each)}."
 
 
-def _draw(ranking: pd.DataFrame, scattered: list[str], canvas: Canvas) -> None:
-    groups, indices = ranking.groupby("key", sort=False), ranking["index"].unique().tolist()
-    grid = iter(style.panels(canvas, 2 * len(groups), 2, 2.3))
-    for key, rows in groups:
-        values = rows["value"].unique().tolist()
-        is_text = isinstance(values[0], str)
+def _chart(caption: str, words: Words, ranking: pd.DataFrame, scattered: list[str]) -> Chart:
+    layers, x, y = [], {}, {}
+    for key, rows in ranking.groupby("key", sort=False):
+        values, across = swept_axis(words, str(key), rows["value"].tolist())
+        rows = rows.assign(value=values)
+        rows = rows if isinstance(values[0], str) else rows.sort_values("value", kind="stable")
         for column, heading in _MEASURES.items():
-            panel = next(grid)
-            for name, line in rows.groupby("index", sort=False):
-                n = indices.index(name)
-                across = np.array([values.index(v) if is_text else v for v in line["value"]], float)
-                order, look = np.argsort(across), style.marker(n) + "-" * (key not in scattered)
-                up = line[column].to_numpy(dtype=float)[order]
-                panel.plot(across[order], up, look, color=style.colour(n), label=name)
-            lay_values(panel, values, key not in scattered)
-            panel.set(xlabel=textwrap.fill(str(key), 50), ylabel=heading)
-            panel.set_ylim(0, 100 if column.endswith("_pct") else None)
-    style.legend(canvas)
+            title = f"{heading}, by: {across.title}"
+            x[title] = across
+            y[title] = Axis(heading, 0, 103 if column.endswith("_pct") else None)
+            line = Layer("line", rows.assign(panel=title), "value", column, "index", style="marked")
+            layers.append(replace(line, kind="points") if key in scattered else line)
+    return Chart("index-ranking", caption, layers, x, y, "panel", columns=2, height=1.8)

@@ -1,0 +1,61 @@
+"""The yearly quantities that a family of models shows, in figures, the explorer and exports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mse.core.arrays import Floats
+from mse.results.store import Results
+from mse.summaries.statistics import quantiles
+
+BANDS = ("q05", "q25", "q75", "q95")
+_MOST_DRAWN = 2000
+
+
+@dataclass(frozen=True)
+class Line:
+    """A limit or a target."""
+
+    label: str
+    is_limit: bool
+    levels: Floats
+    """[procedure, iteration]"""
+
+    @property
+    def tone(self) -> str:
+        """Its colour."""
+        return "red" if self.is_limit else "green"
+
+    def level(self, procedure: int) -> float:
+        """The median over iterations."""
+        return float(quantiles(self.levels[procedure, :, None], [0.5])[0])
+
+
+@dataclass(frozen=True)
+class Series:
+    """One quantity at one point of a run."""
+
+    label: str
+    units: str
+    years: Sequence[int]
+    values: Floats
+    """[procedure, iteration, year]"""
+    past_years: Sequence[int] = ()
+    past: Floats | None = None
+    lines: Sequence[Line] = ()
+
+
+def drawn_iterations(results: Results) -> tuple[Results, str]:
+    """The iterations that figures of whole histories use, and a sentence if that is not all."""
+    if len(results.iterations) <= _MOST_DRAWN:
+        return results, ""
+    return results.during(slice(_MOST_DRAWN)), f" Figures use the first {_MOST_DRAWN:,} iterations."
+
+
+def bands(years: Sequence[int], values: Floats) -> pd.DataFrame:
+    """The median and `BANDS` of [iteration, year]."""
+    levels = quantiles(values.T[..., None], [0.5, 0.05, 0.25, 0.75, 0.95])
+    columns = dict(zip(("median", *BANDS), levels, strict=True))
+    return pd.DataFrame({"year": np.asarray(years), **columns})

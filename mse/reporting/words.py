@@ -1,0 +1,172 @@
+"""What procedures, metrics and the points of a sweep are called, for a reader who knows no keys."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from mse.core.parameters import format_years
+from mse.core.points import CASE, Setting, setting_text
+from mse.reporting.chart import titled
+from mse.results.store import Results
+from mse.summaries.procedures import metric_units
+from mse.summaries.robustness import Candidate
+
+_METRICS = {
+    "catch-variation": "Change in catch from year to year",
+    "harvest": "Catch in numbers",
+    "harvest-cv": "Variability of catch in numbers",
+    "abundance-cv": "Variability of abundance",
+    "b-over-bmsy": "SSB over SSB at MSY",
+    "f-over-fmsy": "F over F at MSY",
+    "closures": "Years closed",
+    "shortfalls": "Years with the TAC not caught",
+    "ocean-catch-cv": "Variability of ocean catch",
+    "target-miss": "Distance from the target harvest rate",
+    "target-bias": "Excess over the target harvest rate",
+    "target-exceeded": "Years well over the target harvest rate",
+}
+"""By plug-in. The others are called by their own names, with spaces."""
+_QUANTITIES = {"ssb": "SSB", "spawn": "spawning output", "mean_f": "mean F", "r0": "R0", "f": "F"}
+_LEVELS = {"unfished": "of unfished", "msy": "of that at MSY"}
+_STAGES = {"assessment": "Assessment", "rule": "Harvest control rule", "wrappers": "Constraints"}
+_ACRONYMS = re.compile(r"\b(ssb|msy|tac|cv|sd|cpue|spr|f|m)\b")
+
+
+def spoken(key: str) -> str:
+    """A key as words, to stand inside a sentence."""
+    text = _QUANTITIES.get(key) or re.sub(r"[-_*\s]+", " ", key).strip() or key
+    return _ACRONYMS.sub(lambda found: found[0].upper(), text)
+
+
+def capitalised(text: str) -> str:
+    """With the rest left as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def key_words(key: str) -> str:
+    """A dotted key, such as operating.recruitment.sd, as "Recruitment SD"."""
+    steps = [s for s in key.split(".") if s not in ("operating", "series", "fleets", "procedures")]
+    steps = [f"from {s}" if re.fullmatch(r"[12]\d{3}", s) else spoken(s) for s in steps]
+    return capitalised(" ".join(filter(lambda step: step != "*", steps))) or key
+
+
+class Words:
+    """The labels and descriptions that a scenario gives, or else ones made from its keys."""
+
+    def __init__(self, results: Results) -> None:
+        self._results, scenario = results, results.provenance.scenario
+        self._procedures = {entry["name"]: entry for entry in scenario["procedures"]}
+        self._metrics = {entry["name"]: entry for entry in scenario["metrics"]}
+        self._cases = {case["name"]: case for case in results.provenance.written.get("cases") or ()}
+        self._keys = scenario.get("labels", {})
+        self._procedure_labels = _distinct(self._procedures, {})
+        self._case_labels = _distinct(self._cases, {})
+        usual = {name: self._usual_label(entry) for name, entry in self._metrics.items()}
+        self._metric_labels = _distinct(self._metrics, usual)
+
+    def procedure(self, name: str) -> str:
+        """Its label."""
+        return self._procedure_labels.get(name, name)
+
+    def candidate(self, candidate: Candidate) -> str:
+        """A procedure's label, with the values of its swept keys."""
+        label = self.procedure(candidate.procedure)
+        return f"{label} ({candidate.tuning})" if candidate.settings else label
+
+    def about_procedure(self, name: str) -> str:
+        """Its description, or else the names of its parts."""
+        entry = self._procedures.get(name, {})
+        parts = {
+            stage: [given] if isinstance(given := entry.get(key, []), dict) else given
+            for key, stage in _STAGES.items()
+        }
+        return entry.get("description") or " ".join(
+            f"{stage}: {', '.join(_plugin_words(p, stage != 'Assessment') for p in plugins)}."
+            for stage, plugins in parts.items()
+            if plugins
+        )
+
+    def metric(self, name: str) -> str:
+        """Its label."""
+        return self._metric_labels.get(name) or capitalised(spoken(name))
+
+    def units(self, metric: str) -> str:
+        """Those of a metric, where they tell a reader anything."""
+        return metric_units(self._results, metric).removeprefix("ratio")
+
+    def heading(self, metric: str) -> str:
+        """A metric's label and units, and which way is better."""
+        better = self._results.provenance.metrics[metric]["better"]
+        return titled(self.metric(metric), self.units(metric)) + f"; {better} is better" * bool(
+            better
+        )
+
+    def about_metric(self, name: str) -> str:
+        """What it measures, and over which years."""
+        text = str(self._results.provenance.metrics[name]["summary"]).rstrip(".")
+        entry = self._metrics.get(name, {})
+        if entry.get("metric", {}).get("name") == "risk" and not entry.get("description"):
+            text = f"Share of years with {self._limit(entry['metric'])}"
+        years = entry.get("years") or self._results.axes.get("year")
+        return f"{text}, in {_years(years)}." if years else f"{text}."
+
+    def key(self, key: str) -> str:
+        """The label of a swept key."""
+        return self._keys.get(key) or key_words(key)
+
+    def level(self, key: str, value: Setting) -> str:
+        """The label of a case, or a swept value."""
+        text = setting_text(value)
+        if key == CASE:
+            return self._case_labels.get(text, text)
+        return text.rpartition("/")[2] if text.endswith(".csv") else text
+
+    def about_case(self, name: str) -> str:
+        """Its description, if it has one."""
+        return str(self._cases.get(name, {}).get("description") or "")
+
+    def point(self, labels: Mapping[str, Setting]) -> str:
+        """A point or a state of a sweep."""
+        return "; ".join(
+            self.level(key, value) if key == CASE else f"{self.key(key)} {self.level(key, value)}"
+            for key, value in labels.items()
+        )
+
+    def _usual_label(self, entry: Mapping[str, Any]) -> str:
+        keys = entry["metric"]
+        if keys["name"] == "risk":
+            label = f"Years with {self._limit(keys)}"
+        else:
+            own = _METRICS.get(entry["name"]) if entry["name"] == keys["name"] else None
+            label = own or capitalised(spoken(entry["name"]))
+        return label + (f", {_years(entry['years'])}" if entry.get("years") else "")
+
+    def _limit(self, keys: Mapping[str, Any]) -> str:
+        limit, quantity = keys["limit"], keys["quantity"]
+        if level := _LEVELS.get(keys["relative_to"]):
+            return f"{spoken(quantity)} below {100 * limit:g}% {level}"
+        amount = f"{limit / 1e6:g} million" if limit >= 1e6 else f"{limit:,g}"
+        return f"{spoken(quantity)} below {amount} {self._results.units.get(quantity, '')}".strip()
+
+
+def _distinct(entries: Mapping[str, Any], usual: Mapping[str, str]) -> dict[str, str]:
+    """Each entry's label. Those that share one also show their names."""
+    labels = {name: entry.get("label") or usual.get(name, name) for name, entry in entries.items()}
+    counts = Counter(labels.values())
+    return {
+        name: text if counts[text] == 1 else f"{text} [{name}]" for name, text in labels.items()
+    }
+
+
+def _years(years: Any) -> str:
+    return (years if isinstance(years, str) else format_years(years)).replace("-", "\u2013")
+
+
+def _plugin_words(keys: Mapping[str, Any], with_numbers: bool) -> str:
+    numbers = [
+        f"{spoken(key)} {value:,.10g}"
+        for key, value in keys.items()
+        if with_numbers and type(value) in (int, float)
+    ]
+    return titled(spoken(keys["name"]), ", ".join(numbers))
