@@ -1,0 +1,1 @@
+"""Stock Synthesis 3.24 and 3.30."""
