@@ -16,6 +16,7 @@ from mse.readers.stock.frame import Frame, choose_frame
 from mse.readers.stock.landings import weight_factor, with_number_units
 from mse.readers.stock.options import StockOptions
 from mse.readers.stock.raw import RawSeries, RawStock
+from mse.readers.stock.sam_settings import BY_SERIES, CATCH
 from mse.readers.stock.series import lay_series
 from mse.readers.stock.surveys import choose_surveys, fit_survey, time_spawners
 from mse.readers.stock.units import convert_units
@@ -23,7 +24,7 @@ from mse.readers.stock.units import convert_units
 _MOST_UNREPORTED = 5
 _MEAN_F_SHARE = 0.8
 _SETTINGS_BY_AGE = ("estimated_ages", "first_guess", "partial_recruitment", "oldest_f_ages")
-_SETTINGS_BY_SERIES = ("selectivity_of", "stated", "data_weights")
+_SETTINGS_BY_SERIES = ("selectivity_of", "stated", "data_weights", *BY_SERIES)
 
 
 def assemble(held: RawStock, options: StockOptions) -> StockData:
@@ -78,7 +79,7 @@ def assemble(held: RawStock, options: StockOptions) -> StockData:
         number_units=units.numbers,
     )
     remarks = Remarks(
-        settings=_settings(held, frame, [one.series.name for one in laid]),
+        settings=_settings(held, frame, [CATCH, *(one.series.name for one in laid)]),
         unsupported={method: named for method, named in held.unsupported.items() if named},
         warnings={method: tuple(texts) for method, texts in held.warnings.items() if texts},
     )

@@ -13,13 +13,13 @@ from mse.core.errors import InputError, listing, suggest
 from mse.core.parameters import format_years
 from mse.io.folders import NOT_READ, files_in, unused_note
 from mse.io.naming import NOTHING, given_name, how_to_name
-from mse.io.text import decode
 from mse.readers.stock.combining import mean_weight, summed
 from mse.readers.stock.formats import lowestoft_opening
 from mse.readers.stock.landings import missed_landings, refuse_far_landings
 from mse.readers.stock.lowestoft_files import Opening, open_file, read_grid, read_index, read_tuning
-from mse.readers.stock.options import StockOptions, named
-from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable, read_file
+from mse.readers.stock.options import StockOptions
+from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable
+from mse.readers.stock.sam_settings import read_sam_settings
 from mse.readers.stock.units import FISH, KILOGRAMS, unit_in
 
 _ROLES = {
@@ -94,7 +94,6 @@ def read_lowestoft(path: Path, options: StockOptions) -> RawStock:
     catch = _catch(grids, held)
     held.fleets = [RawSeries(name="fishery", at_age=catch)]
     held.surveys = [survey for file in tuning for survey in read_tuning(file, held)]
-    _warn_of_sam_settings(folder / "model.cfg", held, options)
     held.biology = {
         role: replace(grid, unit=grid.unit if grid.unit in KILOGRAMS else "")
         for role, grid in grids.items()
@@ -105,6 +104,9 @@ def read_lowestoft(path: Path, options: StockOptions) -> RawStock:
         weight = replace(weight, unit=weight.unit or held.biology.get("weight", weight).unit)
         held.notes += _compare_landings(catch, weight, grids["landings"], options)
     used = [*roles.values(), *(file for own in fleets for file in own.values()), *tuning]
+    if (settings := folder / "model.cfg").is_file():
+        read_sam_settings(settings, held, options)
+        used.append(settings)
     held.notes.insert(0, f"Read: {', '.join(dict.fromkeys(file.name for file in used))}.")
     if path.is_dir():
         held.notes += unused_note(path, [(file.name, "") for file in (*used, start)], "maturity")
@@ -112,33 +114,6 @@ def read_lowestoft(path: Path, options: StockOptions) -> RawStock:
         advice = how_to_name("FILE:maturity")
         held.notes.append(f"{NOT_READ} {listing(unused, 30)}. {advice}")
     return held
-
-
-def _warn_of_sam_settings(file: Path, held: RawStock, options: StockOptions) -> None:
-    """Those that change what the data measure. The rest describe SAM's own model."""
-    text = re.sub("#.*", "", decode(read_file(file))) if file.is_file() else ""
-    keys = {key: values.split() for key, values in re.findall(r"\$(\w+)([^$]*)", text)}
-    surveys, warnings = held.surveys, []
-    if options.surveys is not None:
-        surveys = [s for s in surveys if named(dict.fromkeys(options.surveys, True), s.name)]
-    names = [s.name for s in surveys if s.spawning and not named(options.survey_ages, s.name)]
-    if names and set(kinds := keys.get("keyBiomassTreat", ())) - {"-1", "0"}:
-        warnings.append(
-            f"keyBiomassTreat in {file.name} is {' '.join(kinds)[:60]}, so SAM does not take every "
-            f"index with no ages as one of SSB, as is done here: {listing(names)}. Give its ages "
-            "with --survey-ages, or leave it out with --surveys."
-        )
-    if surveys and set(keys.get("keyQpow", ())) - {"-1", "NA"}:
-        warnings.append(
-            f"keyQpow in {file.name} is not followed. SAM takes some indices as a power of the "
-            "numbers, and here they are in proportion, so the stock may be far from SAM's."
-        )
-    if keys.get("keyScaledYears"):
-        warnings.append(
-            f"keyScaledYears in {file.name} is not followed. SAM estimates a multiplier of the "
-            "catch in those years, and here it is as reported, or as --unreported-catch raises it."
-        )
-    held.warnings.setdefault("all", []).extend(warnings)
 
 
 def _starting_file(path: Path, beside: dict[Path, Opening]) -> Path:

@@ -76,9 +76,7 @@ class _Mismatch(Exception):
 
 
 def read_sam_settings(file: Path, held: RawStock, options: StockOptions) -> None:
-    """Add what a `model.cfg`, if there is one, says of the stock and to the assessments."""
-    if not file.is_file():
-        return
+    """Add what a `model.cfg` says of the stock and to the assessments."""
     text = re.sub("#.*", "", decode(read_file(file)))
     found = re.findall(r"\$(\w+)([^$]*)", text)
     conf = {name: re.sub("[\"']", "", values).split() for name, values in found}
@@ -98,6 +96,11 @@ def read_sam_settings(file: Path, held: RawStock, options: StockOptions) -> None
         keys["variance_link_years"] = {name: format_years(years[name]) for name in linked}
     if keys:
         _describe_stock(conf, held)
+        gathered = ages[-1] < catch.ages[-1]
+        if options.weight is None and (
+            zeros := dict(_zero_weights(held, ages[: -gathered or None]))
+        ):
+            keys["zero_weights"] = zeros
     _warn(conf, file.name, held, options)
     last = max(catch.known_years(), default=0) + 1
     kept = range(catch.years.start, max(catch.years.stop, last + 1))
@@ -120,6 +123,20 @@ def _describe_stock(conf: Mapping[str, list[str]], held: RawStock) -> None:
     for n, kind in enumerate(conf.get("keyBiomassTreat", [])[1:]):
         if held.surveys[n].spawning and (unit := _WHOLE_STOCK.get(kind)):
             held.surveys[n] = replace(held.surveys[n], spawning=False, unit=unit)  # type: ignore[arg-type]
+
+
+def _zero_weights(held: RawStock, ages: range) -> Iterator[tuple[str, dict[str, str]]]:
+    """The years, by age, of those that SAM takes as they stand and that the reader fills in."""
+    for kind, name in (("stock", "weight"), ("catch", "catch_weight")):
+        if (grid := held.biology.get(name)) and grid.years and grid.ages:
+            is_zero = (grid.values == 0) & np.logical_or.accumulate((grid.values > 0).any(axis=0))
+            by_age = {
+                str(age): format_years(np.array(grid.years)[column])
+                for age, column in zip(grid.ages, is_zero.T, strict=True)
+                if age in ages and column.any()
+            }
+            if by_age:
+                yield kind, by_age
 
 
 def _warn(conf: Mapping[str, list[str]], file: str, held: RawStock, options: StockOptions) -> None:

@@ -1,0 +1,1 @@
+"""The state-space assessment model of Nielsen and Berg (2014)."""
