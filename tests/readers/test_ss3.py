@@ -67,7 +67,8 @@ def test_a_year_of_our_equations_gives_the_truth(read, model):
     result, truth = read(report(**model)), made.simulate(model.get("settle", (0, 1)))
     fit = result.fit
     assert (fit.units, len(fit.areas), len(fit.seasons)) == (("female", "male"), 2, 4)
-    assert not result.warnings
+    is_early = model.get("settle") == (0, 0)
+    assert ["settle before" in warning for warning in result.warnings] == [True] * is_early
     for y, year in enumerate(fit.years):
         older, catch, ssb = plain_fit.year_of(fit, y, fit.f[0, y])
         assert_allclose(older[..., 1:], truth.start[year + 1, 0][..., 1:], rtol=1e-4)
@@ -295,3 +296,29 @@ def test_shares_of_f_come_from_the_forecast_report_or_are_warned_of(public_data,
     result = read(text, **{"Forecast-report": (folder / "Forecast-report.sso").read_bytes()})
     assert not result.warnings
     assert_allclose(result.fit.benchmark.f, imported(folder).fit.benchmark.f, rtol=1e-4)
+
+
+def test_the_definitions_of_the_first_versions_of_3_30(read):
+    rows = """fleet_names:  trawl line survey
+#_rows are fleets; columns are: fleet_type, timing, area, units, catch_mult, survey_units survey_error
+ 1 0.5 1 1 0 1 0 # Fleet:_1_ trawl
+ 1 0.5 2 2 0 1 0 # Fleet:_2_ line
+ 3 0.5 2 2 0 1 0 # Fleet:_3_ survey
+"""  # noqa: E501
+    fit = read(re.sub(r"(?s)Fleet fleet_type.*?0 survey\n", rows, report())).fit
+    assert (fit.fleets, fit.fleet_areas) == (("trawl", "line"), (0, 1))
+    assert [one.unit for one in fit.data.fleets + fit.data.surveys] == [
+        "weight",
+        "numbers",
+        "weight",
+    ]
+
+
+def test_an_index_of_ssb_is_known_by_its_values(read):
+    truth, text = made.simulate(), report()
+    for year in made.YEARS[1:]:
+        seen = made.line(made.index(truth, year))
+        text = text.replace(f" 2 7 {seen} ", f" 2 7 {truth.ssb[year].sum()} ")
+    fit = read(text).fit
+    assert fit.data.surveys[0].spawning
+    assert fit.series["survey"].area is None

@@ -126,22 +126,27 @@ class Observations:
         ]
         if fleet.index_error == _NORMAL:
             sd = ratio(sd, observed)
+        unit, is_whole = fleet.index_unit, False
+        for special, values in ((_SSB, stock.ssb), (_RECRUITS, stock.recruits)):
+            if not (abs(ratio(seen, values, 0) - 1) > 1e-4).any():  # 3.24 has no unit for these
+                unit, is_whole = special, True
         start, duration = layout.starts[season], layout.durations[season]
         months = "month" in table.columns
         times = (table.amounts("month") - 1) / 12 if months else table.amounts("time") % 1
         time = float(np.clip(np.median(times), start, min(start + duration, 1)))
         series = Series(
             name=name,
-            unit="numbers" if fleet.index_unit in (_NUMBERS, _RECRUITS) else "weight",
+            unit="numbers" if unit in (_NUMBERS, _RECRUITS) else "weight",
             sd=_usual(sd),
             timing=time,
         )
         area = fleet.area if layout.areas > 1 else None
         weight = None
-        if fleet.index_unit in (_SSB, _RECRUITS):
-            gear, area = np.ones((len(layout.years), 1, layout.ages)), None
+        if unit in (_SSB, _RECRUITS):
+            gear = np.ones((len(layout.years), 1, layout.ages))
+            area = None if is_whole else area
             ours, ages = seen, np.full((len(layout.years), layout.ages), np.nan)
-            spawning = fleet.index_unit == _SSB
+            spawning = unit == _SSB
             series = replace(series, timing=0, spawning=spawning, ages=None if spawning else (0, 0))
         else:
             gear, weight = (v[:FORECAST, season] for v in self._fishing.index_gear(fleet))

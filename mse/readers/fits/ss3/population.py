@@ -39,6 +39,13 @@ class Population:
         self.empirical = flag[:1] == ["1"] or "wtatage" in weights.heading
         self.settling = [self._settling(u) for u in range(len(layout.morphs))]
         """The age and season at which each unit's fish first appear."""
+        self.recruits = self.start_of_year()[:-1, ..., 0].sum(axis=(1, 2))
+        names = ["spawnbio", "bio_all"]
+        ssb, biomass = layout.columns(layout.series, names, "yr", "seas", "area", signed=True)
+        self.ssb = np.nansum(ssb[:FORECAST], axis=(1, 2))
+        self.biomass = biomass[:FORECAST, 0].sum(axis=1)
+        if not (self.ssb > 0).all():
+            raise layout.series.error(f"has no SSB in {layout.years[int(self.ssb.argmin())]}")
 
     def _settling(self, unit: int) -> tuple[int, int]:
         present = self.numbers[:FORECAST, :, unit].max(axis=(0, 2)).T > _NO_RECRUITS

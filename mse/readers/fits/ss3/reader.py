@@ -50,10 +50,8 @@ _F_BASES = {
 
 def is_report(path: Path) -> bool:
     """Whether a file is Report.sso, by any name, and not another output of the same run."""
-    start = decode_start(start_of(path))
-    return bool(
-        _VERSION.match(start) and re.search(r"(?m)^\s*(Data_File|Convergence_Level):", start)
-    ) and not re.search(r"(?i)ss_summary", start[:1000])
+    start = decode_start(start_of(path))[:4000]
+    return bool(_VERSION.match(start) and re.search(r"(?m)^\s*Convergence_Level:", start))
 
 
 @fit_reader("ss3", matches=is_report)
@@ -91,12 +89,6 @@ class _Import:
         self.m = self.stock.natural_mortality(self.fishing.by_area())
         self.shares = self.curve.shares()
         self.observed = Observations(self.stock, self.fishing, self.m, self.warnings, self.notes)
-        names = ["spawnbio", "bio_all"]
-        ssb, biomass = layout.columns(layout.series, names, "yr", "seas", "area", signed=True)
-        self.ssb = np.nansum(ssb[:FORECAST], axis=(1, 2))
-        self.biomass = biomass[:FORECAST, 0].sum(axis=1)
-        if not (self.ssb > 0).all():
-            raise layout.series.error(f"has no SSB in {layout.years[int(self.ssb.argmin())]}")
 
     def finished(self, options: FitOptions) -> ImportedFit:
         fit, curve, years = self._with_stated_ssb(self._best_fit()), self.curve, self.layout.years
@@ -132,9 +124,9 @@ class _Import:
                 "could not invert it. Every iteration will start from the same stock."
             )
         dead = self.fishing.total("dead(b)")[:FORECAST].sum(axis=(1, 2))
-        stated = {"ssb": self.ssb, "predicted_catch": dead}
+        stated = {"ssb": self.stock.ssb, "predicted_catch": dead}
         if not any(map(any, self.stock.settling)):
-            stated["biomass"] = self.biomass
+            stated["biomass"] = self.stock.biomass
         recruits = [self.estimates.value.get(f"Recr_{year}", np.nan) for year in years]
         if abs(self.shares.sum() - 1) < _PRINTED:
             stated["recruits"] = np.array(recruits)
@@ -155,6 +147,11 @@ class _Import:
     def _best_fit(self) -> StockFit:
         layout, stock, fishing, steps = self.layout, self.stock, self.fishing, self.layout.steps
         fecundity, season = fishing.fecundity()
+        if min(stock.settling) < (0, season):
+            self.warnings.append(
+                "Some recruits settle before the season of spawning, and so come from the year "
+                "before. Here they come from the same year's spawning."
+            )
         maturity = stock.maturity(fecundity)
         biology = {
             "natural_mortality": self.m.sum(axis=1).clip(min=_LEAST_M),
@@ -256,12 +253,12 @@ class _Import:
         weight = np.broadcast_to(
             fit.spawning_weight, (1, years + 1, *fit.numbers.shape[2::2])
         ).copy()
-        scale = ratio(self.ssb, fit.ssb()[0])
+        scale = ratio(self.stock.ssb, fit.ssb()[0])
         if abs(scale[-1] - scale[-2]) > _PRINTED * scale[-2]:
             # Setting up the forecast can overwrite the last year's row.
             earlier = weight.copy()
             earlier[0, -2] = weight[0, -3]
-            again = ratio(self.ssb, replace(fit, spawning_weight=earlier).ssb()[0])
+            again = ratio(self.stock.ssb, replace(fit, spawning_weight=earlier).ssb()[0])
             if abs(again[-1] - again[-2]) <= _PRINTED * again[-2]:
                 weight, scale = earlier, again
                 self.notes.append(
@@ -369,6 +366,12 @@ class _Import:
         rates = ratio(self.m[:FORECAST], layout.durations[:, None, None] * self.stock.settled)
         if (rates > 1.01 * rates[:, -1:]).any() or (rates < 0.99 * rates[:, -1:]).any():
             self.notes.append("M varies by season in the source, and is spread evenly here.")
+        if np.ptp(self.m[:FORECAST], axis=0).any():
+            self.notes.append("M varies by year. It is worked out from the source's numbers and F.")
+        if self.fishing.has_discards:
+            self.notes.append(
+                "The catch data are the observed landings. The discards are the model's estimates."
+            )
         if self.fishing.discards_are_estimated:
             self.notes.append(
                 "The report lacks discards at age by year. The forecast's retention at age is "

@@ -24,6 +24,8 @@ _SAME_COLUMN = {
     "bio_pattern": "gp",
     "age": "int_age",
     "yr.s": "time",
+    "yr.frac": "time",
+    "birthseason": "birthseas",
     "n": "nsamp_adj",
 }
 _BLANK = re.compile(r"(?i)_|-|na|[-+]?(nan(\(ind\))?|inf|1\.#\w+)")
