@@ -45,30 +45,13 @@ class Observed:
     """Further fields of `Series`."""
     fitted: FittedSeries = field(default_factory=FittedSeries)
 
-    def split_at_plus_group(self, ages: range) -> list["Observed"]:
-        """A survey whose oldest age holds the older ones too. If that is not the stock's oldest,
-        it becomes a second series, as in the readers of data."""
-        first, last = self.about["ages"]
-        if self.at_age is None or last == ages[-1]:
-            return [self]
-        at, q, sd = last - ages[0], self.catchability, self.fitted.sd
-        older = Observed(
-            name=f"{self.name} {last}+",
-            total=self.at_age[:, at],
-            catchability=None if q is None else q[:, [at]] * (np.array(ages) >= last),
-            sd=None if sd is None else np.full(len(self.at_age), sd[0, at]),
-            about=self.about | {"ages": (last, ages[-1])},
-            fitted=FittedSeries(power=self.fitted.power),
-        )
-        younger = replace(self, about=self.about | {"ages": (first, last - 1)})
-        return [younger, older] if first < last else [older]
-
-
-def raised(total: Floats, shares: Floats, weight: Floats | float = 1.0) -> Floats:
-    """Numbers [year, age] from shares by number and a total; missing in a year with no sample."""
-    shares = np.where(shares > 1e-14, shares, 0)  # ASAP writes 1e-15 for none
-    numbers = shares * ratio(total, (shares * weight).sum(axis=1))[:, None]
-    return np.where(total[:, None] == 0, 0, numbers)
+    def set_ages(self, shares: Floats) -> None:
+        """Raise shares by number [year, age] to the total. A year with none has no sample."""
+        shares = np.where(shares > 1e-14, shares, 0)  # ASAP writes 1e-15 for none
+        if self.total is not None and shares.any():
+            each = (shares * (1 if self.weight is None else self.weight)).sum(axis=1)
+            numbers = shares * ratio(self.total, each)[:, None]
+            self.at_age = np.where(self.total[:, None] == 0, 0, numbers)
 
 
 def carried(values: Floats, years: int) -> Floats:
@@ -103,6 +86,7 @@ class AnnualStock:
     assumed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    tables: dict[str, Any] = field(default_factory=dict)
 
     def set_biology(self, **arrays: Floats) -> None:
         """From arrays [year, age] of the best fit."""
@@ -113,7 +97,7 @@ class AnnualStock:
         self.arrays |= {name: values[None, :, :, None] for name, values in arrays.items()}
 
     def state(self, name: str, values: Floats) -> None:
-        """Record one of the source's own series, which starts in the first year."""
+        """Record one of the source's own series, from the first year on."""
         known = np.full(len(self.years), np.nan)
         known[: len(values)] = values[: len(known)]
         self.stated[name] = Labelled(known, {"year": self.years})
@@ -162,7 +146,7 @@ class AnnualStock:
         fields: dict[str, Any] = arrays | self.more
         fit = StockFit(data=data, years=self.years, fleets=names, units=self.units, **fields)
         fit = replace(fit, series=self._fitted_series(fit))
-        own = {"stated": self.stated, "warnings": self.warnings, "notes": self.notes}
+        own = {name: getattr(self, name) for name in ("stated", "warnings", "notes", "tables")}
         return ImportedFit(fit=fit, fitted=self._beside_the_data(fit), **own, **about)
 
     def _checked(self) -> dict[str, Floats]:
@@ -312,7 +296,7 @@ class AnnualStock:
         ):
             own = best.series[one.name]
             if own.catchability is None:
-                fish = caught[:, s] / (1 if own.multiplier is None else own.multiplier[0])
+                fish = caught[:, s]
             else:
                 power = 1 if own.power is None else own.power[0]
                 fish = own.catchability[0, :, 0] * _available(best, series)[0] ** power
@@ -329,6 +313,15 @@ class AnnualStock:
                 pearson = ratio(seen - shares, np.sqrt(ratio(shares * (1 - shares), size)))
                 found.append(Fitted(one.name, "ages", Labelled(seen, at_age), shares, pearson))
         return found
+
+    def refuse(self, feature: str, accepted: bool, instead: str) -> None:
+        """A feature that would change the stock's future, and that we cannot follow."""
+        if not accepted:
+            raise InputError(
+                f"{self.source} has {feature}, which mse cannot follow. With --accept-unsupported "
+                f"it is imported all the same, and {instead}."
+            )
+        self.warnings.append(f"The fit has {feature}, which is not followed: {instead}.")
 
     def leave_out(self, names: Sequence[str], what: str) -> None:
         """Warn of data that the fit used, and that simulated managers will not have."""

@@ -16,6 +16,9 @@ from mse.core.plugins import register
 from mse.data.fit import StockFit
 
 _Reader = TypeVar("_Reader", bound=Callable[..., Any])
+_SMALL_GRADIENT = 1e-4
+"""Below this, the Newton steps that follow the optimiser have made good its failure."""
+_LARGE_GRADIENT = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +30,7 @@ class ImportedFit:
     fit: StockFit
     stated: Mapping[str, Labelled] = field(default_factory=dict)
     """The source's own `ssb`, `biomass`, `recruits`, `mean_f` and `predicted_catch` by year, where
-    it has them. Ours are checked against these."""
+    it has them. Ours are checked against these. One such as `ssb_log_se` gives the intervals."""
     objective: float = math.nan
     unconverged: str = ""
     """How the source shows that it did not converge, if it does."""
@@ -59,3 +62,13 @@ def fit_reader(name: str, matches: Callable[[Path], bool]) -> Callable[[_Reader]
     reader is called with the one file that matches, and finds any others beside it.
     """
     return register("fit reader", name, matches=matches)
+
+
+def optimiser_fault(stopped_well: bool, gradient: float, has_hessian: bool) -> str:
+    """How a fit shows that it did not converge; empty if it did."""
+    faults = {
+        "its optimiser reports a failure": not stopped_well and not gradient < _SMALL_GRADIENT,
+        f"its largest gradient is {gradient:.3g}": gradient > _LARGE_GRADIENT,
+        "its Hessian is not positive definite": not has_hessian,
+    }
+    return ", and ".join(text for text, found in faults.items() if found)
