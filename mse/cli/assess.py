@@ -25,6 +25,7 @@ def add_commands(app: Typer) -> None:
     free_options = {"allow_extra_args": True, "ignore_unknown_options": True}
     app.command(context_settings=free_options)(assess)
     app.command(context_settings=free_options)(compare)
+    app.command("import", context_settings=free_options)(import_fit)
     app.command()(condition)
 
 
@@ -46,7 +47,7 @@ def assess(
     """
     from mse.api import assessments
 
-    options = _options(context, method, data)
+    options = _options(context, method=method, data=data)
     files: dict[str, Any] = {"out": out, "settings": settings, "plugins": plugins}
     announce(assessments.assess(method, data, overwrite=overwrite, **files, **options))
 
@@ -66,13 +67,31 @@ def compare(
     """
     from mse.api import assessments
 
-    options = _options(context, methods, data)
+    options = _options(context, method=methods, data=data)
     files: dict[str, Any] = {"out": out, "settings": settings, "plugins": plugins}
     announce(assessments.compare(methods, data, overwrite=overwrite, **files, **options))
 
 
+def import_fit(
+    context: Context,
+    fit: Annotated[str, Argument(help="A file, or a folder that holds one fit.")],
+    out: _Out,
+    overwrite: _Overwrite = False,
+) -> None:
+    """Read a fit of Stock Synthesis, SAM, WHAM or ASAP, an FLStock, or tidy tables.
+
+    It writes the folder that `mse assess` would. --draws N sets the most draws, --interval 0.9 the
+    intervals' width, --object NAME picks one of several fits in an R file, and --indices FILE gives
+    an FLStock its surveys. `mse list "fit reader"` shows every option.
+    """
+    from mse.api import imports
+
+    options = _options(context, fit=fit)
+    announce(imports.import_fit(fit, out=out, overwrite=overwrite, **options))
+
+
 def condition(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of `mse assess`.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of `mse assess` or `mse import`.")],
     path: Annotated[Path, Argument(metavar="FILE.toml", help="The scenario to write.")],
     years: Annotated[int, Option(help="How many years to manage.")] = 25,
     draws: Annotated[int, Option(help="Of the history and parameters; 0 for the fit alone.")] = 100,
@@ -92,11 +111,13 @@ def condition(
     print(f"Wrote {written}. Read it, then: mse run {written}{out}")
 
 
-def _options(context: Context, *arguments: str) -> dict[str, Any]:
+def _options(context: Context, **arguments: str) -> dict[str, Any]:
     """Read --name VALUE and --name=VALUE. Several values make a list, and none means true."""
-    if any(argument.startswith("--") for argument in arguments):
+    if any(argument.startswith("--") for argument in arguments.values()):
+        names = [name.upper() for name in arguments]
         raise InputError(
-            f"Put METHOD and DATA first: mse {context.info_name} METHOD DATA --out DIR [options]."
+            f"Put {' and '.join(names)} first: mse {context.info_name} {' '.join(names)} --out DIR "
+            "[options]."
         )
     values: dict[str, list[str]] = {}
     name = ""

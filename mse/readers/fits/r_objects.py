@@ -81,6 +81,11 @@ class Part:
             return [levels[int(n) - 1] if 1 <= n <= len(levels) else "" for n in self.vector()]
         return [value if isinstance(value, str) else "" for value in values or ()]
 
+    @property
+    def is_text(self) -> bool:
+        """Whether it holds strings or a factor, and not numbers."""
+        return isinstance(self.held.value, list) or self._is_factor()
+
     def _is_factor(self) -> bool:
         levels = self.held.attributes.get("levels")
         return levels is not None and isinstance(levels.value, list)

@@ -12,12 +12,14 @@ from mse.core.labelled import tidy
 from mse.core.parameters import format_years
 from mse.data.fit import FittedRecruitment, FittedSeries
 from mse.data.spans import OLDEST_AGE, age_span, year_span
+from mse.data.stock import StockData
 from mse.readers.fits.annual import AnnualStock, Observed, carried
 from mse.readers.fits.draws import LARGEST_SE, deviations
 from mse.readers.fits.files import require_room
 from mse.readers.fits.imported import FitOptions, ImportedFit, optimiser_fault
 from mse.readers.fits.r_objects import Part
 from mse.readers.stock.raw import require_size
+from mse.readers.stock.sam_settings import sam_keys
 
 _CATCH, _SURVEY, _BIOMASS_INDEX = 0, 2, 3
 _CURVES = {1: "ricker", 2: "beverton-holt", 61: "hockey-stick"}
@@ -42,6 +44,7 @@ _MODELLED = {
     "propMat": ("matureModel", "logitMO"),
 }
 """The data that a fit may smooth, with the setting that says so and the estimates."""
+_ESTIMATED = ("logFpar", "logQpow", "logSdLogFsta", "logSdLogN", "logSdLogObs", "itrans_rho")
 _DRAWN = ("logSdLogN", "logSdLogObs", "rec_pars", "rec_loga", "rec_logb")
 
 
@@ -58,7 +61,6 @@ def read_sam(found: Part, options: FitOptions, accept_unsupported: bool) -> Impo
     fit.read_biology()
     fit.read_series()
     fit.read_recruitment(accept_unsupported)
-    fit.read_assessment()
     report, optimum = found.get("sdrep"), found.get("opt")
     if report and report.get("value"):
         values, names = report["value"].vector(), np.array(report["value"].labels("names"))
@@ -69,7 +71,7 @@ def read_sam(found: Part, options: FitOptions, accept_unsupported: bool) -> Impo
                 stock.state(f"{name}_log_se", errors[names == own])
     gradient = report and report.get("gradient.fixed")
     stock.assumed.append("Numbers are thousands and weights are in kg, as is usual in SAM.")
-    return stock.imported(
+    imported = stock.imported(
         program=" ".join(["SAM", *found.labels("Version")[:1]]),
         objective=optimum["objective"].number() if optimum else np.nan,
         unconverged=optimiser_fault(
@@ -78,6 +80,10 @@ def read_sam(found: Part, options: FitOptions, accept_unsupported: bool) -> Impo
             not (report and report.get("pdHess")) or report.has_any("pdHess"),
         ),
         uncertainty=fit.uncertainty(),
+    )
+    keys, lacking = fit.in_loop(imported.fit.data)
+    return replace(
+        imported, fit=replace(imported.fit, assessment=keys, assessment_warnings=tuple(lacking))
     )
 
 
@@ -252,7 +258,6 @@ class _Fit:
             else:
                 stock.surveys.append(self._survey(f, one))
         stock.leave_out(left_out, "mse has no such kind of series")
-        self.is_whole = not left_out
 
     def _places(self, count: int) -> list[Any]:
         """Of each observation: the positions of its year, its fleet and its age."""
@@ -367,8 +372,32 @@ class _Fit:
         fixed = {"model": _CURVES[code], "lag": stock.ages[0], "bias_correction": False}
         stock.more["recruitment"] = FittedRecruitment(keys=fixed | keys)
 
-    def read_assessment(self) -> None:
-        """The keys of our own `sam` that repeat the fit."""
+    def in_loop(self, data: StockData) -> tuple[dict[str, Any], list[str]]:
+        """The keys of our own `sam` that repeat the fit, and what they do not repeat."""
+        if self.catches != [0] or len(data.surveys) != len(self.types) - 1:
+            why = "follows a fit only if it has one catch fleet, and no series is left out"
+            return {"name": "sca"}, [f"`sca` stands in for SAM in the loop, as `sam` {why}."]
+        conf = {
+            name: part.strings() if part.is_text else part.array() if part.size else []
+            for name, part in self.conf.members()
+        }
+        surveys = {
+            one.name: range(one.ages[0], one.ages[1] + 1) if one.ages else None
+            for one in data.surveys
+        }
+        start = {name: part.vector() for name, part in self.pl.members() if part.size}
+        start = {n: v for n, v in start.items() if n != "logScale" and np.isfinite(v).all()}
+        keys, unsupported = sam_keys(conf, surveys, self.stock.ages, start)
+        for key in ("catch_multiplier_groups", "closures"):  # the catches are already multiplied
+            keys.pop(key, None)
+        lacking = list(unsupported.values())
+        if (weights := self.data.get("weight")) and not np.isnan(weights.vector()).all():
+            lacking.append("The weights of SAM's observations are not followed in the loop.")
+        if (optimum := self.found.get("opt")) and (part := optimum.get("par")):
+            free = Counter(part.labels("names"))
+            if held := [n for n in _ESTIMATED if n in start and free[n] != len(start[n])]:
+                lacking.append(f"The fit fixes values of {listing(held)}, which the loop estimates.")
+        return {"name": "sam", **keys}, lacking
 
     def uncertainty(self) -> str:
         if not self.draws:
