@@ -41,6 +41,8 @@ class Observed:
     sample_size: Floats | None = None
     catchability: Floats | None = None
     """[year, age]. Where the source has none, it is worked out from the data and the fit."""
+    plus_age: int | None = None
+    """The age whose numbers hold the older ones too, if that is not the stock's oldest."""
     about: dict[str, Any] = field(default_factory=dict)
     """Further fields of `Series`."""
     fitted: FittedSeries = field(default_factory=FittedSeries)
@@ -267,7 +269,8 @@ class AnnualStock:
             fish, fitted = _available(fit, survey), one.fitted
             if fitted.power is not None:
                 fish = fish ** fitted.power[:, None]
-            seen, counted = data.totals[:, s] > 0, data.counted()[:, s].any(axis=0)
+            first, last = survey.ages or (self.ages[0], self.ages[-1])
+            seen, counted = data.totals[:, s] > 0, np.isin(self.ages, range(first, last + 1))
             if one.catchability is not None:
                 shift = known_mean(_log(ratio(fish[:1], fish))[:, seen], axis=1)[:, None]
                 q = np.nan_to_num(one.catchability, posinf=0, neginf=0)[None]
@@ -298,8 +301,11 @@ class AnnualStock:
             if own.catchability is None:
                 fish = caught[:, s]
             else:
-                power = 1 if own.power is None else own.power[0]
-                fish = own.catchability[0, :, 0] * _available(best, series)[0] ** power
+                fish, power = _available(best, series)[0], 1 if own.power is None else own.power[0]
+                if one.plus_age is not None:
+                    at = self.ages.index(one.plus_age)
+                    fish[:, at] = fish[:, at:].sum(axis=1)
+                fish = own.catchability[0, :, 0] * fish**power
             fish = np.where(counted[:, s], fish, 0)
             kind: Any = "catch" if s < len(self.fleets) else "index"
             if one.total is None:

@@ -310,24 +310,19 @@ class _Fit:
     def _timing(self, f: int) -> float:
         return float(self.data["sampleTimes"].vector(len(self.types))[f])
 
-    def _alive(self, f: int) -> Floats:
-        """When a survey meets them [year, age]."""
-        arrays = self.stock.arrays
-        z = arrays["natural_mortality"][0, :-1, 0] + arrays["f"][0].sum(axis=(1, 2))
-        alive: Floats = arrays["numbers"][0, :, 0] * np.exp(-z * self._timing(f))
-        return alive
-
     def _survey(self, f: int, one: Observed) -> Observed:
         stock = self.stock
         q = np.tile(np.exp(self.keyed("logFpar", "keyLogFpar", f, 0)), (len(stock.years), 1))
         power = np.exp(self.keyed("logQpow", "keyQpow", f, 0))
         if self.plus[f] and (at := one.about["ages"][1] - stock.ages[0]) < len(stock.ages) - 1:
-            alive = self._alive(f)
-            q[:, at] *= ratio(alive[:, at:].sum(axis=1), alive[:, at]) ** power[0, at]
-            stock.warnings.append(
-                f"The oldest age of {one.name} holds the older ones too (maxAgePlusGroup). "
-                "Simulated surveys count that age alone, with a catchability raised to match."
-            )
+            one.plus_age = one.about["ages"][1]
+            one.about["ages"] = (one.about["ages"][0], stock.ages[-1])
+            q[:, at:], power[:, at:] = q[:, [at]], power[0, at]
+            if power[0, at] != 1:
+                stock.warnings.append(
+                    f"SAM raises the sum of the oldest ages of {one.name} to a power (keyQpow), but "
+                    "a simulated survey raises each age."
+                )
         one.catchability, one.about["timing"] = q, self._timing(f)
         one.fitted = replace(one.fitted, power=power if (power != 1).any() else None)
         return one
@@ -382,8 +377,8 @@ class _Fit:
             for name, part in self.conf.members()
         }
         surveys = {
-            one.name: range(one.ages[0], one.ages[1] + 1) if one.ages else None
-            for one in data.surveys
+            one.name: range(one.ages[0], (own.plus_age or one.ages[1]) + 1) if one.ages else None
+            for one, own in zip(data.surveys, self.stock.surveys, strict=True)
         }
         start = {name: part.vector() for name, part in self.pl.members() if part.size}
         start = {n: v for n, v in start.items() if n != "logScale" and np.isfinite(v).all()}
