@@ -15,7 +15,7 @@ from mse.readers.fits.files import DEEPEST_NESTING, start_of, unzipped
 from mse.readers.fits.r_objects import Part, RObject
 
 MOST_OBJECTS = 5_000_000
-_OPENING = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[23]|A\r?\n[23]\r?\n\d|B\n[\0\2\3]{4})")
+_OPENING = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n\d|B\n[\0\2\3]{4})")
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _INTEGER = struct.Struct(">i")
 _NUMBERS = {10: ">i4", 13: ">i4", 14: ">f8"}
