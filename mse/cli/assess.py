@@ -91,7 +91,9 @@ def import_fit(
 
 
 def condition(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The --out folder of `mse assess` or `mse import`.")],
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The --out folder of `mse assess` or `mse import`.")
+    ],
     path: Annotated[Path, Argument(metavar="FILE.toml", help="The scenario to write.")],
     years: Annotated[int, Option(help="How many years to manage.")] = 25,
     draws: Annotated[int, Option(help="Of the history and parameters; 0 for the fit alone.")] = 100,

@@ -111,7 +111,8 @@ class AnnualStock:
             carried(values, len(self.years) + 1) for values in (mean, share, landed, lost)
         )
         share = np.where(np.isnan(share), 1, np.clip(share, 0, 1))
-        landed, lost = (np.where(weight > 0, weight, mean) for weight in (landed, lost))
+        landed = np.where(landed > 0, landed, mean)
+        lost = np.where((lost > 0) | ((lost == 0) & (share > 0) & (share < 1)), lost, mean)
         mixed = share * landed + (1 - share) * lost
         scale = np.where(np.isnan(mean), 1, ratio(mean, mixed, 1))
         if (share == 1).all():

@@ -8,6 +8,7 @@ import numpy as np
 from mse.core.arrays import Floats, ratio
 from mse.data.fit import FittedRecruitment
 from mse.data.spans import OLDEST_AGE, age_span, year_span
+from mse.io.folders import files_in
 from mse.io.text import decode_start
 from mse.readers.fits.annual import AnnualStock, Observed, carried
 from mse.readers.fits.draws import curve_keys
@@ -53,28 +54,30 @@ def read_asap_result(path: Path) -> ImportedFit:
     )
     stock.assumed.append("Numbers are thousands and weights are in kg, as is usual in ASAP.")
     stock.assumed.append("The first age is 1, as in every ASAP file.")
-    stock.notes.append("An .rdat file does not say whether ASAP converged. Its .par file does.")
+    gradient = _gradient(path, objective)
+    if np.isnan(gradient):
+        stock.notes.append(
+            "Convergence is not checked, as ASAP's .par file is not beside this one."
+        )
     if found["like"].has_any("lk.Fmult.Max.penalty"):
         stock.warnings.append("The fit presses against its largest allowed F.")
     return stock.imported(
         program="ASAP 3",
         objective=objective,
-        unconverged=_fault(path, objective),
+        unconverged=optimiser_fault(bool(np.isfinite(objective)), gradient, True),
         uncertainty="Nothing is drawn, as an .rdat file holds no standard errors.",
     )
 
 
-def _fault(path: Path, objective: float) -> str:
-    """A .par file of the same name opens with the objective and the largest gradient."""
-    if not np.isfinite(objective):
-        return "its objective is not a number"
+def _gradient(path: Path, objective: float) -> float:
+    """The largest, from the .par file beside it that opens with the same objective."""
     number = r"\s*=\s*([-+]?\d+\.?\d*(?:e[-+]?\d+)?)"
-    for suffix in (".par", ".PAR"):
-        start = decode_start(start_of(path.with_suffix(suffix))[:300])
+    for file in (f for f in files_in(path.parent) if f.suffix.lower() == ".par"):
+        start = decode_start(start_of(file)[:300])
         found = re.search(rf"function value{number}\s+Maximum gradient component{number}", start)
-        if found and np.isclose(float(found[1]), objective, rtol=1e-4):
-            return optimiser_fault(True, abs(float(found[2])), True)
-    return ""
+        if found and np.isclose(float(found[1]), objective, rtol=1e-5):
+            return abs(float(found[2]))
+    return np.nan
 
 
 class _Fit:
@@ -111,7 +114,9 @@ class _Fit:
         """Of those that are used, from values of those or of all."""
         if not (part and self.i):
             return np.zeros(self.i)
-        return part.vector()[self.used] if part.size > self.used[-1] >= self.i else part.vector(self.i)
+        return (
+            part.vector()[self.used] if part.size > self.used[-1] >= self.i else part.vector(self.i)
+        )
 
     def index_setting(self, name: str) -> Floats:
         return self.of_indices(self.control[name] if self.i else None)
@@ -221,7 +226,9 @@ class _Fit:
             selected = found["index.sel"].array(self.i, self.a)[n]
             if link[n] > 0:
                 selected = self.of_fleets("fleet.sel.mats", "sel.m.")[:, int(link[n]) - 1]
-                one.about["selectivity_blocks"] = tuple(block_starts(settings, int(link[n]) - 1))[1:]
+                one.about["selectivity_blocks"] = tuple(block_starts(settings, int(link[n]) - 1))[
+                    1:
+                ]
             if constant := found.get("q.indices"):
                 q = np.full(self.y, constant.vector(self.i)[n])
             else:

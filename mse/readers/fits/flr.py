@@ -19,6 +19,7 @@ from mse.readers.fits.slots import (
     fitted_years,
     spawners,
     unit_names,
+    whole_iterations,
 )
 from mse.readers.stock.units import FISH, KILOGRAMS, unit_in
 
@@ -49,11 +50,17 @@ def read_stock(
     notes: list[str] = []
     warnings: list[str] = []
     slots, units = _slots(found, warnings)
+    rates = "".join(found["harvest"].labels("units")).strip()
     if np.isfinite(slots["stock.n"]).any() and np.isfinite(slots["harvest"]).any():
-        _as_rates(slots, "".join(found["harvest"].labels("units")), source, warnings)
+        _as_rates(slots, rates, source, warnings)
     season = _spawning_season(slots, spawning_season, source, warnings)
     in_season = {name: values[:, :, :, season] for name, values in slots.items()}
     own = spawners(in_season | {"harvest": in_season["harvest"][:, :, None]})
+    stated = {"ssb": np.nansum(own, axis=(2, 3, 4))}
+    is_altered = slots["stock.n"].shape[3:5] != (1, 1) or rates.lower() == "hr"
+    if is_altered and {"catch.n", "catch.wt"} <= slots.keys():
+        caught = _sum((slots["catch.n"] * slots["catch.wt"]), (2, 3, 4, 5))
+        stated["predicted_catch"] = caught[:, :, 0, 0, 0, 0]
     for axis, what in ((_SEASON, "seasons"), (_AREA, "areas")):
         if (count := slots["stock.n"].shape[axis]) > 1:
             slots = _annual(slots, season) if axis == _SEASON else _one_area(slots)
@@ -88,10 +95,10 @@ def read_stock(
     if stock.years != years:
         notes.append(f"Numbers and F are whole only from {stock.years[0]} to {stock.years[-1]}.")
     uncertainty = fill_stock(stock, slots, years[0], ["catch"], draws)
-    ssb = np.nansum(own, axis=(2, 3, 4))[:, stock.years[0] - years[0] :][:, : len(stock.years)]
-    whole = np.isfinite(slots["stock.n"][:, stock.years[0] - years[0] :][:, : len(stock.years)])
-    whole = np.broadcast_to(whole.all(axis=(1, 2, 3)), len(ssb))
-    stock.state("ssb", np.median(ssb[whole] if whole.any() else ssb, axis=0))
+    rows = slice(stock.years[0] - years[0], stock.years.stop - years[0])
+    for name, values in stated.items():
+        whole = whole_iterations(slots, rows)
+        stock.state(name, np.median(values[whole, rows] if len(values) > 1 else values[:, rows], 0))
     stock.surveys = [_survey(index, stock) for index in indices]
     notes.append(
         "An FLStock does not say how it was fitted, or whether its catch.n is observed or fitted. "
@@ -155,9 +162,9 @@ def _slots(found: Part, warnings: list[str]) -> tuple[dict[str, Floats], dict[st
 
 def _as_rates(slots: dict[str, Floats], units: str, source: str, warnings: list[str]) -> None:
     """Turn harvest rates into the F that leaves the same survivors and spawners."""
-    if units.strip().lower() == "f":
+    if units.lower() == "f":
         return
-    if units.strip().lower() != "hr":
+    if units.lower() != "hr":
         raise InputError(
             f"{source}: harvest has the units '{units}', and 'f' or 'hr' is wanted. In R, set "
             "units(harvest(stock)) <- 'f' if it holds fishing mortality."
@@ -200,7 +207,7 @@ def _mean(values: Floats, weights: Floats, axis: int) -> Floats:
     return ratio((values * weights).sum(axis, keepdims=True), weights.sum(axis, keepdims=True))
 
 
-def _sum(values: Floats, axis: int) -> Floats:
+def _sum(values: Floats, axis: int | tuple[int, ...]) -> Floats:
     none = np.isnan(values).all(axis, keepdims=True)
     return np.where(none, np.nan, np.nansum(values, axis, keepdims=True))
 

@@ -116,7 +116,8 @@ def _what_else(path: Path, files: Sequence[Path]) -> str:
             kinds.setdefault(kind, []).append(file.name)
     if path.is_dir():
         found = "; ".join(f"{listing(names, 3)} ({kind})" for kind, names in kinds.items())
-        return f"holds no fit, but {found or listing(file.name for file in files) or 'is empty'}"
+        found = found or listing(file.name for file in files)
+        return f"holds no fit, but {found}" if found else "holds no files"
     if kinds:
         return f"is no fit, but {next(iter(kinds))}"
     return "is in no format of fits" if path.is_file() and unzipped(path) else "is empty"

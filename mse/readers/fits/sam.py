@@ -170,7 +170,9 @@ class _Fit:
         stock, years, ages = self.stock, len(self.stock.years), len(self.stock.ages)
         best = [self.pl["logN"].array(ages, years), self.pl["logF"].array(None, years)]
         states = np.concatenate(best).T[None]
-        require_room(stock.source, 1 + self.draws, years, max(states.shape[2], len(self.types) * ages))
+        require_room(
+            stock.source, 1 + self.draws, years, max(states.shape[2], len(self.types) * ages)
+        )
         if self.draws:
             states = states + self._state_errors([one.shape for one in best])
         table = self.conf["keyLogFsta"]
@@ -186,7 +188,9 @@ class _Fit:
         """[draw, year, state]. SAM saves a covariance for the last two years alone, and none
         between years."""
         report, errors = self.found["sdrep"], self.found["plsd"]
-        sd = np.concatenate([errors[n].array(*s) for n, s in zip(("logN", "logF"), shapes, strict=True)])
+        sd = np.concatenate(
+            [errors[n].array(*s) for n, s in zip(("logN", "logF"), shapes, strict=True)]
+        )
         size = (len(sd), len(sd))
         last = report["covY"].array(*size)
         before = part.array(*size) if (part := report.get("covYm1")) else last
@@ -235,7 +239,9 @@ class _Fit:
         logs = self.data["logobs"].vector()
         year, fleet, age = self._places(len(logs))
         youngest, oldest = (self.data[f"{e}AgePerFleet"].vector(count) for e in ("min", "max"))
-        treat = part.vector(count) if (part := self.conf.get("keyBiomassTreat")) else -np.ones(count)
+        treat = (
+            part.vector(count) if (part := self.conf.get("keyBiomassTreat")) else -np.ones(count)
+        )
         left_out = []
         for f, kind in enumerate(self.types):
             is_total = kind == _BIOMASS_INDEX and treat[f] in _BIOMASS_INDICES
@@ -272,7 +278,9 @@ class _Fit:
         log_sd = self.keyed("logSdLogObs", "keyVarObs", f)
         sd, link = np.exp(log_sd), np.exp(self.keyed("predVarObs", "predVarObsLink", f))
         if (linked := ~np.isnan(link[0])).any():
-            usual = np.array([np.median(np.log(v[v > 0])) if (v > 0).any() else 0 for v in values.T])
+            usual = np.array(
+                [np.median(np.log(v[v > 0])) if (v > 0).any() else 0 for v in values.T]
+            )
             sd = np.where(linked, np.sqrt(np.logaddexp(0, log_sd + (link - 1) * usual)), sd)
             self.stock.warnings.append(
                 f"The errors of {self.names[f]} depend on its size (predVarObsLink). Simulated "
@@ -290,7 +298,9 @@ class _Fit:
 
     def _catch(self, f: int, one: Observed, values: Floats) -> Observed:
         stock = self.stock
-        fished = np.array(stock.ages)[(stock.arrays["f"][0, :, self.catches.index(f), 0] > 0).any(0)]
+        fished = np.array(stock.ages)[
+            (stock.arrays["f"][0, :, self.catches.index(f), 0] > 0).any(0)
+        ]
         whole = not fished.size or fished.size == len(stock.ages)
         one.about["ages"] = None if whole else (int(fished[0]), int(fished[-1]))
         if not (self.conf.has_any("noScaledYears") and (part := self.conf.get("keyScaledYears"))):
@@ -302,7 +312,7 @@ class _Fit:
         axes = {"year": years, "age": stock.ages}
         stock.tables["catch-multipliers"] = tidy(axes, multiplier=multiplier)
         stock.notes.append(
-            f"The reported catches of {one.name} in {format_years(years)} are multiplied by the "
+            f"Reported catches in {format_years(years)} are multiplied by the "
             f"fit's estimates, of {multiplier.min():.2f} to {multiplier.max():.2f}."
         )
         return one
@@ -391,7 +401,9 @@ class _Fit:
         if (optimum := self.found.get("opt")) and (part := optimum.get("par")):
             free = Counter(part.labels("names"))
             if held := [n for n in _ESTIMATED if n in start and free[n] != len(start[n])]:
-                lacking.append(f"The fit fixes values of {listing(held)}, which the loop estimates.")
+                lacking.append(
+                    f"The fit fixes values of {listing(held)}, which the loop estimates."
+                )
         return {"name": "sam", **keys}, lacking
 
     def uncertainty(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mse.core.arrays import Floats, ratio
+from mse.core.arrays import Bools, Floats, ratio
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
 from mse.readers.fits.annual import AnnualStock, Observed, carried
@@ -49,6 +49,14 @@ def fitted_years(slots: Mapping[str, Floats], years: range, source: str) -> rang
     return years[places[0] : places[-1] + 1]
 
 
+def whole_iterations(slots: Mapping[str, Floats], rows: slice) -> Bools:
+    """Those with numbers and F at every age, in some years."""
+    whole = np.ones(max(map(len, slots.values())), bool)
+    for values in (slots["stock.n"], slots["harvest"]):
+        whole &= np.isfinite(values[:, rows]).reshape(len(values), -1).all(axis=1)
+    return whole
+
+
 def fill_stock(
     stock: AnnualStock, slots: Mapping[str, Floats], first_year: int, fleets: list[str], draws: int
 ) -> str:
@@ -76,9 +84,7 @@ def _drawn(
     count, years = max(map(len, slots.values())), len(stock.years)
     if count == 1:
         return slots, "Nothing is drawn, as the source has one iteration."
-    whole = np.ones(count, bool)
-    for values in (slots["stock.n"], slots["harvest"]):
-        whole &= np.isfinite(values[:, :years]).reshape(len(values), -1).all(axis=1)
+    whole = whole_iterations(slots, slice(years))
     if not whole.any():
         raise InputError(f"{stock.source}: every iteration has gaps in its stock.n or harvest.")
     if not whole.all():
@@ -140,8 +146,6 @@ def _fill_catch(stock: AnnualStock, slots: Mapping[str, Floats], fleets: list[st
     share = ratio(landed, landed + lost)[:, : len(stock.years)]
     stock.split_catch(mean, share, landed_weight, lost_weight)
     totals = caught[0, : len(stock.years)].sum(axis=2)
-    weighed = (caught * mean)[:, : len(stock.years)].sum(axis=(2, 3, 4))
-    stock.state("predicted_catch", np.median(weighed, axis=0))
     stock.fleets = [Observed(name=name, at_age=totals[:, n]) for n, name in enumerate(fleets)]
     if np.isnan(totals).all():
         stock.warnings.append("The source has no catch at age (catch.n), so managers have none.")

@@ -147,7 +147,10 @@ def _surveys(table: Table, stock: AnnualStock) -> list[Observed]:
         values = values[stock.years[0] - years[0] :][: len(stock.years)]
         one = Observed(name=name, about={"timing": float(timing[0])})
         if aged:
-            one.at_age, one.about["ages"] = values, (min(own.integers("age")), max(own.integers("age")))
+            one.at_age, one.about["ages"] = (
+                values,
+                (min(own.integers("age")), max(own.integers("age"))),
+            )
         else:
             one.total, one.unit = values[:, 0], "weight"
         found.append(one)

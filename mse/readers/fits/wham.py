@@ -195,7 +195,9 @@ class _Fit:
     def _observed(self, kind: str, count: int) -> list[tuple[Observed, Floats]]:
         """Each fleet or index, with its shares at age."""
         data, is_catch, found = self.data, kind == "catch", []
-        totals, used = ("agg_catch", "use_agg_catch") if is_catch else ("agg_indices", "use_indices")
+        totals, used = (
+            ("agg_catch", "use_agg_catch") if is_catch else ("agg_indices", "use_indices")
+        )
         total = self.yearly(data[totals], count)
         if part := data.get(used):
             total = np.where(self.yearly(part, count) == 1, total, np.nan)
@@ -224,7 +226,9 @@ class _Fit:
             q = self.by_series(self.report["QAA"], self.i, not self.has_regions)
             times = self.yearly(data["fracyr_indices"], self.i)
             times = times + self.season_starts("index_seasons", self.i)
-            units, in_shares = (data[n].vector(self.i) for n in ("units_indices", "units_index_paa"))
+            units, in_shares = (
+                data[n].vector(self.i) for n in ("units_indices", "units_index_paa")
+            )
         for n, (one, shares) in enumerate(self._observed("index", self.i) if self.i else ()):
             if units[n] == _BIOMASS:
                 one.unit, one.weight = "weight", weights[:, n]
