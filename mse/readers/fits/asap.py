@@ -144,8 +144,8 @@ class _Fit:
             stock.state("mean_f", found["F.report"].vector(self.y))
         else:
             stock.warnings.append(
-                "ASAP weights its reported F by numbers or biomass (Freport.wtopt), but mean F here "
-                "is a plain mean. Its reference points for F are on its own scale."
+                "ASAP weights its reported F by numbers or biomass (Freport.wtopt), but mean F "
+                "here is a plain mean. Its reference points for F are on its own scale."
             )
         caught = sum(found[f"{k}.pred"].array(self.f, self.y) for k in ("catch", "discard"))
         stock.state("predicted_catch", np.sum(caught, axis=0))

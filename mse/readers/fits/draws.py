@@ -19,7 +19,7 @@ def deviations(covariance: Floats, draws: int, generator: np.random.Generator) -
     if used.size and draws:
         correlation = np.nan_to_num(covariance[np.ix_(used, used)] / np.outer(sd, sd)).clip(-1, 1)
         sizes, axes = np.linalg.eigh(correlation)
-        # Unlike the eigenvectors, the symmetric root is the same under every linear algebra library.
+        # Unlike the eigenvectors, the symmetric root is the same in every library.
         root = (axes * np.sqrt(sizes.clip(0))) @ axes.T
         errors[1:, used] = generator.standard_normal((draws, used.size)) @ root * sd
     return errors

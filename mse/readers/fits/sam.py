@@ -54,7 +54,7 @@ def is_sam(found: Part) -> bool:
 
 
 def read_sam(found: Part, options: FitOptions, accept_unsupported: bool) -> ImportedFit:
-    """The numbers are left as estimated, though survival noise takes them off the catch equation."""
+    """Numbers stay as estimated, though survival noise takes them off the catch equation."""
     fit = _Fit(found, options)
     stock = fit.stock
     fit.read_states()
@@ -330,8 +330,8 @@ class _Fit:
             q[:, at:], power[:, at:] = q[:, [at]], power[0, at]
             if power[0, at] != 1:
                 stock.warnings.append(
-                    f"SAM raises the sum of the oldest ages of {one.name} to a power (keyQpow), but "
-                    "a simulated survey raises each age."
+                    f"SAM raises the sum of the oldest ages of {one.name} to a power (keyQpow), "
+                    "but a simulated survey raises each age."
                 )
         one.catchability, one.about["timing"] = q, self._timing(f)
         one.fitted = replace(one.fitted, power=power if (power != 1).any() else None)
