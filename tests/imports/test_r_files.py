@@ -61,7 +61,7 @@ def test_a_file_that_is_cut_anywhere_says_so(tmp_path):
         (OPENING + words(14, 2**31 - 1), "cut off"),
         (OPENING + words(255 + (9 << 8)), "damaged near byte"),
         (gzip.compress(OPENING + bytes(2**21)), "unzips to more than the limit of 1 MiB"),
-        ((FILES / "text.rds").read_bytes(), "not in R's usual binary format"),
+        (b"A\n3\n262658\n", "not in R's usual binary format"),
         (b"\x28\xb5\x2f\xfd", "zstd"),
     ],
     ids=range(7),

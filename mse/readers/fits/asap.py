@@ -1,6 +1,7 @@
 """Read the results of ASAP 3 (Legault and Restrepo 1999) from its .rdat file."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,8 @@ from mse.readers.stock.asap_settings import block_starts, log_sd, not_followed, 
 from mse.readers.stock.raw import MOST_SERIES, require_size
 
 _BIOMASS, _YEAR_ROUND = 1, -1
-_AT_AGE, _LOGISTIC, _DOUBLE_LOGISTIC = 1, 2, 3
+_MOST_INDICES = 99
+"""ASAP gives any more of them one name."""
 _POINTS = {"f_max": "Fmax", "f_01": "F01", "f_spr30": "F30", "f_spr40": "F40", "f_msy": "Fmsy"}
 _PHASES = "Fmult.year1 Fmult.devs recruit.devs N.year1.devs q.year1 q.devs SR.scaler steepness"
 _PENALTIES = {
@@ -87,7 +89,7 @@ class _Fit:
         years = year_span(*(sizes[end].integer(0, 9999) for end in ("styr", "endyr")), name)
         self.y, self.a = len(years), sizes["nages"].integer(1, OLDEST_AGE)
         self.f = sizes["nfleets"].integer(1, MOST_SERIES)
-        self.i = sizes["nindices"].integer(0, MOST_SERIES)
+        self.i = sizes["nindices"].integer(0, _MOST_INDICES)
         require_size(self.y, self.a, self.f + self.i, name)
         ends = (self.options[f"Freport.age{end}"].integer(1, self.a) for end in ("min", "max"))
         self.stock = AnnualStock(
@@ -311,20 +313,34 @@ class _Fit:
         return AsapFile(found.file, self.stock.years, self.stock.ages, fields, fleets, indices)
 
     def _index_forms(self, tables: Floats) -> Floats:
-        """Most versions leave these out, so they are told from the fitted curves."""
+        """Most versions leave these out. They are the forms that best agree with the fitted curves
+        and with the list of the parameters that were estimated."""
         if stated := self.control.get("index.sel.option") or self.found.get("index.sel.option"):
             return self.of_indices(stated)
-        forms = []
+        listed = self.found["like.additional"]
+        stem = "lk.indexsel.param."
+        free = {name.removeprefix(stem).lstrip("0") for name, _ in listed.members()}
+        best: dict[int, tuple[int, tuple[int, ...]]] = {0: (0, ())}  # by the parameters so far
         for table, curve in zip(tables, self.found["index.sel"].array(self.i, self.a), strict=True):
-            values, fixed = table[: self.a, 0], table[: self.a, 1] < 1
-            if fixed.any() and np.allclose(curve[fixed], values[fixed], atol=1e-7):
-                forms.append(_AT_AGE)
-            elif table[self.a : self.a + 2, 0].all() and _is_logistic(curve):
-                forms.append(_LOGISTIC)
-            else:
-                is_double = table[self.a + 2 :, 0].all() and (curve == 1).any()
-                forms.append(_DOUBLE_LOGISTIC if is_double else _AT_AGE)
-        return np.array(forms, dtype=np.float64)
+            blocks = np.split(table, [self.a, self.a + 2])
+            fixed = blocks[0][:, 1] < 1
+            agree = (
+                np.allclose(curve[fixed], blocks[0][fixed, 0], atol=1e-7),
+                blocks[1][:, 0].all() and _is_logistic(curve),
+                blocks[2][:, 0].all() and (curve == 1).any(),
+            )
+            before, best = best, {}
+            for (count, (faults, forms)), form in product(before.items(), range(3)):
+                phases = enumerate(blocks[form][:, 1].tolist(), count + 1)
+                faults += not agree[form]
+                faults += any((phase >= 1) != (str(k) in free) for k, phase in phases)
+                option, end = (faults, (*forms, form + 1)), count + len(blocks[form])
+                best[end] = min(best.get(end, option), option)
+        if (count := listed["nindexselparms"].integer(0, 10**6)) not in best:
+            raise listed.fault(
+                f"counts {count} parameters of index selectivity, which fits no form"
+            )
+        return np.array(best[count][1], dtype=np.float64)
 
 
 def _is_logistic(curve: Floats) -> bool:

@@ -29,7 +29,6 @@ kinds <- list(logical = c(TRUE, NA, FALSE), integer = c(7L, NA), double = c(pi, 
   namespace = asNamespace("stats"), pointer = new("externalptr"), thing = new("Thing", size = 4), last = 42)
 saveRDS(kinds, "kinds.rds", compress = "bzip2")
 saveRDS(kinds, "kinds-version-2.rds", version = 2)
-saveRDS(1:3, "text.rds", ascii = TRUE)
 
 # SAM 0.12, with its layers by catch fleet.
 sam <- function(fleets, code = 2) {
@@ -102,6 +101,7 @@ landed <- rbind(rowSums(caught(F1) * wt), rowSums(caught(kept) * wt)); lost <- r
 starts <- cbind(c(0.5, 0.5, 1, 1, 2, 1, 0, 0, 0, 0), c(1, 1, -1, -1, 1, 1, 0, 0, 0, 0), 0, 1)
 named <- function(value, ...) setNames(rep(list(value), length(c(...))), c(...))
 dput(file = "asap.rdat", list(info = list(program = "ASAP3"), like = list(lk.total = 99.5),
+  like.additional = list(nindexselparms = 2, lk.indexsel.param.01 = 0, lk.indexsel.param.02 = 0),
   parms = list(styr = 2001, endyr = 2008, nages = A, nfleets = 2, nindices = 1),
   options = list(isfecund = 0, frac.yr.spawn = 0.25, ignore.guesses = 0, Freport.agemin = 2, Freport.agemax = 3,
     Freport.wtopt = 1, use.likelihood.constants = 0, Fmult.max.value = 5, N.year1.flag = 1),
