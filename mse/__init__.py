@@ -15,6 +15,7 @@ _HOMES = {
     "api.checks": ["check"],
     "api.exceptional": ["exceptional"],
     "api.copies": ["new"],
+    "api.imports": ["import_fit"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
     "api.replays": ["replay"],
@@ -63,6 +64,7 @@ __all__ = [
     "compare",
     "condition",
     "exceptional",
+    "import_fit",
     "list",
     "merge",
     "metric",
@@ -84,6 +86,7 @@ if TYPE_CHECKING:
     from mse.api.conditioning import condition
     from mse.api.copies import new
     from mse.api.exceptional import exceptional
+    from mse.api.imports import import_fit
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
     from mse.api.replays import replay
