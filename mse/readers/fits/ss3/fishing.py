@@ -229,10 +229,9 @@ def _stated_shares(forecast: Report, seasons: int, fisheries: list[int]) -> Floa
 def _fates(caught: Floats, landed: Floats, dead: Floats) -> tuple[Floats, Floats]:
     """Retention and discard mortality. Where discards are few, the latter is the fleet's."""
     discarded, died = caught - landed, dead - landed
-    sums = (np.nansum(values, axis=(-2, -1), keepdims=True) for values in (died, discarded))
-    mortality = np.where(
-        discarded > caught * _FEW_DISCARDS, ratio(died, discarded), ratio(*sums, 1)
-    )
+    all_died, all_discarded = np.nansum([died, discarded], axis=(-2, -1), keepdims=True)
+    usual = ratio(all_died, all_discarded, 1)
+    mortality = np.where(discarded > caught * _FEW_DISCARDS, ratio(died, discarded), usual)
     return ratio(landed, caught, 1).clip(0, 1), mortality.clip(0, 1)
 
 

@@ -155,8 +155,8 @@ class Population:
         steps = layout.steps
         moved = moved[steps] * (np.diff(steps, prepend=-1) > 0)[:, None, None, None]
         moved /= moved.sum(axis=-1, keepdims=True).clip(min=1)
-        staying: Floats = (1 - moved.sum(axis=-1, keepdims=True)).clip(min=0)
-        return moved + np.eye(layout.areas) * staying
+        staying = (1 - moved.sum(axis=-1, keepdims=True)).clip(min=0)
+        return np.where(np.eye(layout.areas, dtype=bool), staying, moved)
 
     def growth(self) -> Growth:
         """In the last year."""

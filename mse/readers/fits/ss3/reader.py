@@ -249,10 +249,7 @@ class _Import:
 
     def _with_stated_ssb(self, fit: StockFit) -> StockFit:
         """The report's spawning output at age is not always the one that gave its SSB."""
-        years = len(fit.years)
-        weight = np.broadcast_to(
-            fit.spawning_weight, (1, years + 1, *fit.numbers.shape[2::2])
-        ).copy()
+        weight = fit.spawning_weight * np.ones(fit.numbers[:, :, :, 0].shape)
         scale = ratio(self.stock.ssb, fit.ssb()[0])
         if abs(scale[-1] - scale[-2]) > _PRINTED * scale[-2]:
             # Setting up the forecast can overwrite the last year's row.
@@ -395,13 +392,11 @@ class _Import:
             self.fishing.total(name)[:FORECAST].sum(axis=(1, 2))
             for name in ("retain(b)", "dead(b)")
         )
-        landings, years = fit.landings()[0].sum(axis=1), slice(len(fit.years))
-        killed = (
-            replace(fit, discard_weight=None)
-            if fit.discard_weight is None
-            else replace(fit, discard_weight=fit.discard_weight * fit.discard_mortality)
-        )
-        catch = landings + killed.discards()[0, years].sum(axis=1)
+        landings = fit.landings()[0].sum(axis=1)
+        catch = landings
+        if fit.discard_weight is not None:
+            killed = replace(fit, discard_weight=fit.discard_weight * fit.discard_mortality)
+            catch = landings + killed.discards()[0].sum(axis=1)
         gaps = {
             "landings": ratio(landings, landed, 1) - 1,
             "dead_catch": ratio(catch, dead, 1) - 1,
