@@ -208,7 +208,7 @@ def test_a_report_that_is_cut_off_anywhere_says_so(read):
     [
         ("1e-06 is_final", "1e-06 is_final", ""),
         ("1e-06 is_final", "3.2 is_final", "gradient is 3.2"),
-        ("1e-06 is_final", "-1.#IND is_final", "gradient is nan"),
+        ("1e-06 is_final", "-1.#IND is_final", "reports a failure"),
         ("Crash_Pen 0", "Crash_Pen 40", "crash penalty of 40"),
     ],
 )

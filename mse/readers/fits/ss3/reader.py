@@ -14,7 +14,7 @@ from mse.data.fit import Benchmark, StockFit
 from mse.data.stock import StockData, StockSpec
 from mse.io.text import decode_start
 from mse.readers.fits.files import require_room, start_of
-from mse.readers.fits.imported import FitOptions, ImportedFit, fit_reader
+from mse.readers.fits.imported import FitOptions, ImportedFit, fit_reader, optimiser_fault
 from mse.readers.fits.ss3.draws import advance, draw, log_sd
 from mse.readers.fits.ss3.fishing import Factors, Fishing
 from mse.readers.fits.ss3.layout import BENCHMARK, FORECAST, Layout
@@ -24,9 +24,8 @@ from mse.readers.fits.ss3.recruitment import Curve
 from mse.readers.fits.ss3.report import LAST_NAMED_ROW, Estimates, Report, beside, number
 
 _VERSION = re.compile(r"\s*(?:#|SS-)V(\d\.\d+[\w.]*)")
-_USUAL_CELLS = 4_000_000
+_USUAL_CELLS = 2_000_000
 """Of F in all the draws, unless their number is given."""
-_LARGEST_GRADIENT = 0.01
 _LEAST_M = 1e-9
 """Of fish that have yet to settle, as the catch equation divides by Z."""
 _PRINTED = 1e-4
@@ -39,11 +38,12 @@ _REFERENCE_POINTS = {
     "ssb_unfished": "SSB_unfished",
     "ssb_virgin": "SSB_Virgin",
 }
+_FBAR = "the plain mean of Z - M"
 _F_BASES = {
     "sum(full": "the sum of the fleets' fully selected F",
     "Exploit(num": "the catch over the stock, in numbers",
     "Exploit(bio": "the catch over the stock, in weight",
-    "unweighted": "the plain mean of Z - M over ages {}",
+    "unweighted": _FBAR + " over ages {}",
     "Z-M": "Z - M over ages {} together, weighted by their numbers",
 }
 
@@ -91,13 +91,13 @@ class _Import:
         self.observed = Observations(self.stock, self.fishing, self.m, self.warnings, self.notes)
 
     def finished(self, options: FitOptions) -> ImportedFit:
-        fit, curve, years = self._with_stated_ssb(self._best_fit()), self.curve, self.layout.years
+        fit, curve = self._with_stated_ssb(self._best_fit()), self.curve
         if not self.stock.has_forecast:
             fit = self._with_next_year(fit)
         tables = {"collapse-cost": self._cost(fit), "source-f": self._source_f()}
         count = options.draws
         if "draws" not in options.model_fields_set:
-            count = min(count, max(_USUAL_CELLS // fit.f.size, 30))
+            count = min(count, max(_USUAL_CELLS // fit.f.size, 50))
         require_room(self.report.name, count + 1, max(fit.f.size, fit.numbers.size))
         covar = beside(self.path, "covar.sso") if count else None
         drawn = draw(fit, self.estimates, covar, count, options.generator(), self.warnings)
@@ -123,18 +123,11 @@ class _Import:
                 "The report has no standard deviations: the run either skipped the Hessian or "
                 "could not invert it. Every iteration will start from the same stock."
             )
-        dead = self.fishing.total("dead(b)")[:FORECAST].sum(axis=(1, 2))
-        stated = {"ssb": self.stock.ssb, "predicted_catch": dead}
-        if not any(map(any, self.stock.settling)):
-            stated["biomass"] = self.stock.biomass
-        recruits = [self.estimates.value.get(f"Recr_{year}", np.nan) for year in years]
-        if abs(self.shares.sum() - 1) < _PRINTED:
-            stated["recruits"] = np.array(recruits)
         self._check_run()
         return ImportedFit(
             program=f"Stock Synthesis {self.version}",
             fit=replace(drawn.fit, recruitment=recruitment),
-            stated={name: Labelled(values, {"year": years}) for name, values in stated.items()},
+            stated=self._stated_series(fit),
             objective=self._stated("TOTAL"),
             unconverged=self._unconverged(),
             fitted=self.observed.fits(),
@@ -143,6 +136,23 @@ class _Import:
             notes=self.notes,
             tables=tables,
         )
+
+    def _stated_series(self, fit: StockFit) -> dict[str, Labelled]:
+        """Those of the source that mean the same as ours."""
+        dead = self.fishing.total("dead(b)")[:FORECAST].sum(axis=(1, 2))
+        stated, labels = {"ssb": self.stock.ssb, "predicted_catch": dead}, {"ssb": "SSB"}
+        if not any(map(any, self.stock.settling)):
+            stated["biomass"] = self.stock.biomass
+        if abs(self.shares.sum() - 1) < _PRINTED:
+            labels["recruits"] = "Recr"
+        if _FBAR in fit.f_basis and not self.f_is_ratio:
+            labels["mean_f"] = "F"
+        for name, prefix in labels.items():
+            own = [f"{prefix}_{year}" for year in fit.years]
+            stated.setdefault(name, np.array([self.estimates.value.get(x, np.nan) for x in own]))
+            if (errors := np.array([log_sd(self.estimates, label) for label in own])).any():
+                stated[f"{name}_log_se"] = np.where(errors > 0, errors, np.nan)
+        return {name: Labelled(values, {"year": fit.years}) for name, values in stated.items()}
 
     def _best_fit(self) -> StockFit:
         layout, stock, fishing, steps = self.layout, self.stock, self.fishing, self.layout.steps
@@ -170,7 +180,7 @@ class _Import:
         time = float((steps < season).mean() + within * (steps == season).mean())
         numbers = stock.start_of_year()
         basis, ages = self._f_basis()
-        points = self._reference_points(is_fbar="plain mean" in basis)
+        points = self._reference_points(is_fbar=_FBAR in basis)
         self._say_what_is_collapsed()
         arrays: dict[str, Any] = {
             n: _compact(v[None, :BENCHMARK]) for n, v in (biology | gear).items()
@@ -434,18 +444,16 @@ class _Import:
             return np.nan
 
     def _unconverged(self) -> str:
-        gradient, reasons = abs(self._stated("Convergence_Level:")), []
-        if not gradient <= _LARGEST_GRADIENT:
-            reasons.append(f"its largest gradient is {gradient:.3g}, not under {_LARGEST_GRADIENT}")
-        elif gradient > 1e-4:
+        gradient = abs(self._stated("Convergence_Level:"))
+        failed = re.search(r"(?im)^\s*Hessian:.*(not.*positive|non-?positive|fail|\bnan)", self.head)
+        reasons = [optimiser_fault(not np.isnan(gradient), gradient, has_hessian=not failed)]
+        if gradient > 1e-4 and not reasons[0]:
             self.notes.append(
                 f"The largest gradient is {gradient:.3g}: small, but over the usual 0.0001."
             )
-        if re.search(r"(?im)^\s*Hessian:.*(not.*positive|non-?positive|fail|\bnan)", self.head):
-            reasons.append("its Hessian is not positive definite")
         if (penalty := self._stated("Crash_Pen")) > 0.01:
             reasons.append(f"the stock cannot give the catches (a crash penalty of {penalty:.3g})")
-        return ", and ".join(reasons)
+        return ", and ".join(filter(None, reasons))
 
     def _check_run(self) -> None:
         report, last = self.report, self.layout.years[-1]

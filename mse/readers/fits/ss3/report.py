@@ -91,9 +91,17 @@ class Table:
         except ValueError:
             raise self.error(f"has '{word:.40}' where a number should be", row) from None
 
+    @cached_property
+    def _parsed(self) -> dict[str, Floats]:
+        return {}
+
     def numbers(self, column: str) -> Floats:
         """A column, with NaN for blanks."""
-        words = self.words(column)
+        if column not in self._parsed:
+            self._parsed[column] = self._numbers(self.words(column))
+        return self._parsed[column]
+
+    def _numbers(self, words: list[str]) -> Floats:
         with suppress(ValueError):
             values = np.array(words, float)
             if (abs(values) <= LARGEST_INPUT).all():
