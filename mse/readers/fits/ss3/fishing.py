@@ -124,7 +124,7 @@ class Fishing:
         self.retention = np.broadcast_to(retention, caught.shape).copy()
         self.discard_mortality = np.broadcast_to(mortality, caught.shape).copy()
         past, landings = slice(FORECAST), self.total("retain(b)")
-        if at_age := self._discards_at_age():
+        if at_age := self._discards_at_age(np.array_equal(dead[past], selected[past])):
             known = at_age[0] > 0
             for values, found in zip(
                 (self.retention, self.discard_mortality), _fates(*at_age), strict=True
@@ -146,17 +146,16 @@ class Fishing:
         self.catch_weight = weight * (1 + (1 - self.retention) * gap)
         self.discard_weight = weight * (1 - self.retention * gap)
 
-    def _discards_at_age(self) -> list[Floats]:
+    def _discards_at_age(self, all_die: bool) -> list[Floats]:
         """The fish caught, landed and killed in each year of the history, if they are listed."""
         table = self.layout.report.optional("DISCARD_AT_AGE", column="type")
         if table is None or not table.lines:
             return []
-        at = table.columns.index("type")
-        kinds = [line.split(None, at + 1)[at : at + 1] for line in table.lines]
         found = []
-        for kind in (b"sel", b"ret", b"dead"):
-            values = self.layout.at_age(table.only([k == [kind] for k in kinds]), *_AXES)
+        for kind in (b"sel", b"ret", b"dead")[: 2 if all_die else 3]:
+            values = self.layout.at_age(table.only([kind in line for line in table.lines]), *_AXES)
             found.append(values[:FORECAST, :, self._fisheries])
+        found += found[:1] * all_die
         found[0] = np.where(np.isnan(found[1] + found[2]), np.nan, found[0])
         return found if (found[0] > 0).any() else []
 

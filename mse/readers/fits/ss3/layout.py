@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.core.arrays import Floats, Ints
+from mse.core.arrays import LARGEST_INPUT, Floats, Ints
 from mse.core.errors import InputError
 from mse.readers.fits.files import require_room
 from mse.readers.fits.ss3.report import COPY_AGAIN, Report, Table
@@ -173,11 +173,12 @@ class Layout:
             at = order[np.searchsorted(labels, found, sorter=order).clip(max=len(labels) - 1)]
             positions.append(at)
             inside &= labels[at] == found
-        if what:  # a failed forecast or search for MSY leaves the history sound
+        is_sound = values.size and values.min() >= 0 and values.max() <= LARGEST_INPUT
+        if what and not is_sound:  # a failed forecast or search for MSY leaves the history sound
             historical = keys["yr"] < self.years.stop if "yr" in keys else True
             past = keys["yr"] >= self.years.start if "yr" in keys else True
             table.checked(values, what, inside & historical & past)
-            values = np.where((values >= 0) & (values <= 1e30), values, np.nan)
+            values = np.where((values >= 0) & (values <= LARGEST_INPUT), values, np.nan)
         grid = np.full([*(len(self._labels(axis)) for axis in keys), *values.shape[1:]], np.nan)
         grid[tuple(at[inside] for at in positions)] = values[inside]
         return grid

@@ -445,7 +445,9 @@ class _Import:
 
     def _unconverged(self) -> str:
         gradient = abs(self._stated("Convergence_Level:"))
-        failed = re.search(r"(?im)^\s*Hessian:.*(not.*positive|non-?positive|fail|\bnan)", self.head)
+        failed = re.search(
+            r"(?im)^\s*Hessian:.*(not.*positive|non-?positive|fail|\bnan)", self.head
+        )
         reasons = [optimiser_fault(not np.isnan(gradient), gradient, has_hessian=not failed)]
         if gradient > 1e-4 and not reasons[0]:
             self.notes.append(

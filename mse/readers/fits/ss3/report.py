@@ -31,6 +31,8 @@ _SAME_COLUMN = {
 _BLANK = re.compile(r"(?i)_|-|na|[-+]?(nan(\(ind\))?|inf|1\.#\w+)")
 _LAST_NUMBERED_ROW = re.compile(rb"\n(?![ \t]*[-\d])")
 LAST_NAMED_ROW = re.compile(rb"\n(?![ \t]*[^\s#]+[ \t]+[-\dNn_])")
+_OPENING = 4
+_DEEPEST_INDENT = 20
 _NOTE_LINES = 150
 """The most between a heading and its column names."""
 COPY_AGAIN = "Copy the file again, as Stock Synthesis wrote it."
@@ -171,17 +173,30 @@ class Report:
 
     def find(self, *names: str) -> int:
         """Where the first line that starts with one of these words does so, or -1."""
+        starts, openings = self._openings
         for name in names:
-            word, at = name.encode(), -1
-            while (at := self.content.find(word, at + 1)) >= 0:
-                before = self.content[max(at - 20, 0) : at].rstrip(b" \t")
+            word = name.encode()
+            for at in starts[openings == word[:_OPENING]].tolist():
                 after = self.content[at + len(word) : at + len(word) + 1]
-                if before.endswith(b"\n") and (after.isspace() or name[-1] in "_:("):
+                if self.content.startswith(word, at) and (after.isspace() or name[-1] in "_:("):
                     return at
         return -1
 
+    @cached_property
+    def _openings(self) -> tuple[Ints, Any]:
+        """Where the first word of each line is, and its first letters."""
+        text = np.frombuffer(self.content, np.uint8)
+        starts = np.flatnonzero(text[:-_OPENING] == ord("\n")) + 1
+        for _ in range(_DEEPEST_INDENT):
+            blank = np.isin(text[starts], list(b" \t")) & (starts < len(text) - _OPENING)
+            if not blank.any():
+                break
+            starts += blank
+        starts = starts[text[starts] >= ord("A")]
+        return starts, text[starts[:, None] + np.arange(_OPENING)].view(f"S{_OPENING}")[:, 0]
+
     def lines_at(self, name: str, count: int = 1) -> list[str]:
-        """Some lines, from the first that starts with a word. None if no line does."""
+        """Some lines, from the first that starts with a word; or none, if no line does."""
         if (at := self.find(name)) < 0:
             return []
         return [line.decode(errors="replace") for line in self._lines(at, count)]
