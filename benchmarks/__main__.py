@@ -3,7 +3,17 @@
 import sys
 from collections.abc import Callable, Iterable
 
-from benchmarks import adapt, catch_at_age, chinook, feedback, recoveries, scale, tagging, workers
+from benchmarks import (
+    adapt,
+    catch_at_age,
+    chinook,
+    feedback,
+    imports_ss3,
+    recoveries,
+    scale,
+    tagging,
+    workers,
+)
 
 SUITES: dict[str, Callable[[], Iterable[object]]] = {
     "chinook": chinook.rows,
@@ -12,6 +22,7 @@ SUITES: dict[str, Callable[[], Iterable[object]]] = {
     "catch-at-age": catch_at_age.rows,
     "adapt": adapt.rows,
     "tagging": tagging.rows,
+    "import": imports_ss3.rows,
     "workers": workers.rows,
     "scale": scale.rows,
 }
