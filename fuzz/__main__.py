@@ -10,6 +10,7 @@ from pathlib import Path
 
 from fuzz.cases import Case
 from fuzz.data_seeds import data_seeds
+from fuzz.fit_seeds import fit_seeds
 from fuzz.scenario_seeds import scenario_seeds
 from fuzz.seed import Seed
 from fuzz.trials import Trials, judged
@@ -45,7 +46,7 @@ def main() -> int:
 
 
 def _all_seeds(scratch: Path) -> list[Seed]:
-    return [*data_seeds(scratch), *scenario_seeds(scratch)]
+    return [*data_seeds(scratch), *fit_seeds(scratch), *scenario_seeds(scratch)]
 
 
 def _warm_up(seed: Seed, scratch: Path) -> None:
