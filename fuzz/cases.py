@@ -13,6 +13,7 @@ import tomlkit
 
 import mse
 from fuzz import keys, text
+from fuzz.fit_seeds import IMPORT, damaged_r_file
 from fuzz.seed import Seed
 from mse.api.requests import Request
 from mse.core.plugins import registered
@@ -58,7 +59,7 @@ class Case:
             self.said.append(self.method)
         for _ in range(rng.choice((1, 1, 1, 1, 1, 2, 2, 3)) if self.number else 0):
             chance = rng.random()
-            if seed.methods and chance < 0.25:
+            if seed.methods and self.method != IMPORT and chance < 0.25:
                 self._change_an_option(rng)
             elif not seed.methods and chance < 0.85:
                 self._change_a_key(rng)
@@ -69,7 +70,9 @@ class Case:
     def attempt(self) -> None:
         """Do what a user would, and let every error out."""
         entry = self.folder / self.seed.entry
-        if self.method and self.seed.runs:
+        if self.method == IMPORT:
+            mse.import_fit(entry, **self.options)
+        elif self.method and self.seed.runs:
             mse.assess(self.method, entry, **self.options)
         elif self.method:
             Request([self.method], entry, self.options, None, None)
@@ -88,7 +91,9 @@ class Case:
             path.unlink()
             self.said.append(f"{name} removed")
             return
-        content, said = text.damaged(path.read_bytes(), rng)
+        content = path.read_bytes()
+        in_r = content.startswith((b"RDX", b"X\n")) and rng.random() < 0.9
+        content, said = (damaged_r_file if in_r else text.damaged)(content, rng)
         _replace(path, content)
         self.said.append(f"{name}, {said}")
 
