@@ -322,3 +322,21 @@ def test_an_index_of_ssb_is_known_by_its_values(read):
     fit = read(text).fit
     assert fit.data.surveys[0].spawning
     assert fit.series["survey"].area is None
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "keys"),
+    [("Natural_Mortality_Bmark", "", ""), ("Natural_Mortality", "Yr Era", "1998 BENCH  TIME")],
+)
+def test_the_benchmark_has_its_own_m(read, name, columns, keys):
+    rows = [name, made.line("Bio_Pattern Sex Settlement Seas", columns, made.AGES)]
+    rows += [made.line(1, u, 1, s, keys, np.full(6, u / 10)) for u in (1, 2) for s in (1, 2)]
+    text = report().replace("SSB_Virgin", "Bratio_2001 inf 0\nDead_Catch_MSY 90 0\nSSB_Virgin")
+    m = read(text + "\n".join([*rows, "", "#", ""])).fit.benchmark.natural_mortality
+    assert_allclose(m, np.outer([0.1, 0.2], [0.75, 1, 1, 1, 1, 1]))
+
+
+def test_fish_that_settle_within_a_season_are_counted_from_its_start(read):
+    text = re.sub(r"(?m)^(\d 1 1 \d) 0 (0\.[13]5)$", r"\1 0.2 \2", report())
+    more = np.exp(0.2 * made.mortality(2006)[:, 0]).mean()
+    assert read(text).fit.recruitment.keys["unfished"] == pytest.approx(made.R0 * more, rel=1e-5)

@@ -55,8 +55,10 @@ class Layout:
             ) from None
         if abs(self.durations.sum() - 1) > 0.01:
             raise report.refuse(f"seasons as years (its year lasts {self.durations.sum():g})")
+        # The first versions of 3.30 gave that type to a fleet that is ignored.
+        is_early = re.search(rb"V3\.30\.(0\d|1[0-6])", report.content[:100])
         for fleet in self.all_fleets:
-            if fleet.kind == _PREDATOR:
+            if fleet.kind == _PREDATOR and not is_early:
                 raise report.refuse(f"a predator as a fleet ({fleet.name})")
         self.fleets = [fleet for fleet in self.all_fleets if fleet.kind <= 2]
         self.starts = np.cumsum(self.durations) - self.durations

@@ -166,8 +166,8 @@ class Observations:
         level = ratio(seen, ours)[known]
         if (gap := abs(level / np.median(level) - 1).max()) > 0.01:
             (self._warnings if gap > 0.1 else self._notes).append(
-                f"The source's predictions of {name} are met only to {gap:.0%} by its selectivity "
-                "at age."
+                f"The source's predictions of {name} differ from ours by up to {gap:.0%}, as the "
+                "report has only its selectivity at age in the middle of the season."
             )
         q = np.where(known, ratio(predicted, seen), np.nan) * np.median(level)
         if np.ptp(np.log(q[known])) > 0.01:

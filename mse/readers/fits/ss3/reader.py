@@ -328,7 +328,7 @@ class _Import:
         self.notes.append(
             f"The source's F is {words}"
             + (f", and by year it is a ratio, {label.split(';')[0]:.40}" if self.f_is_ratio else "")
-            + f". Our mean F is the plain mean over ages {ages[covered][0]} to {ages[covered][-1]}."
+            + "."
         )
         return words, covered
 

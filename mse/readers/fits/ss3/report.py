@@ -30,7 +30,7 @@ _SAME_COLUMN = {
 }
 _BLANK = re.compile(r"(?i)_|-|na|[-+]?(nan(\(ind\))?|inf|1\.#\w+)")
 _LAST_NUMBERED_ROW = re.compile(rb"\n(?![ \t]*[-\d])")
-LAST_NAMED_ROW = re.compile(rb"\n(?![ \t]*[^\s#]+[ \t]+[-\dNn_])")
+LAST_NAMED_ROW = re.compile(rb"\n(?![ \t]*[^\s#]+[ \t]+[-\dNniI_])")
 _OPENING = 4
 _DEEPEST_INDENT = 20
 _NOTE_LINES = 150
