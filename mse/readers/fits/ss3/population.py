@@ -155,8 +155,8 @@ class Population:
         steps = layout.steps
         moved = moved[steps] * (np.diff(steps, prepend=-1) > 0)[:, None, None, None]
         moved /= moved.sum(axis=-1, keepdims=True).clip(min=1)
-        staying = (1 - moved.sum(axis=-1, keepdims=True)).clip(min=0)
-        return np.where(np.eye(layout.areas, dtype=bool), staying, moved)
+        moved[..., areas, areas] = (1 - moved.sum(axis=-1)).clip(min=0)
+        return np.asarray(moved, float)
 
     def growth(self) -> Growth:
         """In the last year."""

@@ -179,7 +179,7 @@ class Report:
             for at in starts[openings == word[:_OPENING]].tolist():
                 after = self.content[at + len(word) : at + len(word) + 1]
                 if self.content.startswith(word, at) and (after.isspace() or name[-1] in "_:("):
-                    return at
+                    return int(at)
         return -1
 
     @cached_property
