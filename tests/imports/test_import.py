@@ -13,6 +13,7 @@ from mse.readers.fits.r_text import read_r_text
 from mse.readers.stock.asap_fields import parse_asap
 from mse.readers.stock.asap_settings import sca_settings
 from mse.results.assessed import read_fit
+from mse.scenario.catalogue import Catalogue
 
 FILES = Path(__file__).parent / "files"
 EXPECTED = pd.read_csv(FILES / "expected.csv")
@@ -61,6 +62,7 @@ def test_sam_brings_its_errors_its_curve_and_its_settings(stored):
         np.cov(np.log(fit.numbers[1:, -2, 0, 0, :2]).T), [[0.04, 0.02], [0.02, 0.04]], rtol=0.2
     )
     assert_allclose(np.log(fit.numbers[1:, 2, 0, 0]).std(axis=0), 0.1, rtol=0.1)
+    assert_allclose(np.log(fit.ssb()[1:, :-1]).std(axis=0), 0.1, rtol=0.1)
     assert_allclose(fit.survival_sd[0], [0, *[np.exp(-2)] * 3])
     assert_allclose(fit.series["Q3 IBTS"].sd[0, :2], np.exp(-1.5))
     assert_allclose(fit.series["Q3 IBTS"].catchability[0, 0, 0], [0.01, 0.02, 0.02, 0.02])
@@ -95,7 +97,7 @@ def test_wham_draws_each_value_with_its_own_error(stored, name):
     assert_allclose(fit.survival_sd, [[0, 0.1, 0.1, 0.1]])
     assert fit.recruitment.keys["sd"] == pytest.approx(0.2)
     assert fit.reference_points == {"msy": pytest.approx(8)}
-    assert fit.data.fleets[0].selectivity_blocks == (2005,)
+    assert list(fit.assessment["stated"]["fleet 1"]["curves"]) == ["2001", "2005"]
 
 
 def test_asap_keeps_its_releases_its_blocks_and_its_curve(stored, tmp_path):
@@ -104,8 +106,8 @@ def test_asap_keeps_its_releases_its_blocks_and_its_curve(stored, tmp_path):
     assert_allclose(fit.landings()[0].T, source["catch.pred"].array())
     assert_allclose(0.8 * fit.discards()[0].T, source["discard.pred"].array())
     stated = fit.assessment["stated"]
-    assert list(stated["fleet 1"]["curves"]) == [2001, 2005]
-    assert stated["index 2"]["curves"][2001]["form"] == "logistic"
+    assert list(stated["fleet 1"]["curves"]) == ["2001", "2005"]
+    assert stated["index 2"]["curves"]["2001"]["form"] == "logistic"
     assert_allclose([fit.recruitment.keys[k] for k in ("alpha", "beta")], [3, 1 / 500])
     assert dict(outcome["fit"].values)["ssb_unfished"] == 9000
     shutil.copy(FILES / "asap.rdat", tmp_path)
@@ -226,7 +228,22 @@ def test_asaps_results_give_the_settings_of_its_input_file(public_data, stored):
     theirs = {"name": "sca", **sca_settings(parse_asap(folder / "ASAP_CCGOMYT_.dat"))}
     for settings in (ours, theirs):  # the results hold no names
         settings["stated"] = [
-            one | {"curves": {year: c | {"name": ""} for year, c in one["curves"].items()}}
+            one | {"curves": {str(year): c | {"name": ""} for year, c in one["curves"].items()}}
             for one in settings["stated"].values()
         ]
     assert ours == theirs
+
+
+@pytest.mark.parametrize(
+    ("file", "tolerance"),
+    [
+        ("sam-cod-north-sea-2018", 1e-4),
+        ("asap-results/SNEMAYT_ASAP.RDAT", 0.01),
+        ("wham-yellowtail/fit.rds", 0.05),  # a stand-in, with no random effects
+    ],
+)
+def test_the_in_loop_assessment_repeats_the_fit(public_data, stored, file, tolerance):
+    _, fit = stored(public_data / file, draws=0)
+    keys = dict(fit.assessment)
+    method = Catalogue().find("assessment", keys.pop("name")).configure(keys, "").build()
+    assert_allclose(method(fit.data).series["ssb"].values, fit.ssb()[0], rtol=tolerance)

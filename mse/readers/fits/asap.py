@@ -1,5 +1,6 @@
 """Read the results of ASAP 3 (Legault and Restrepo 1999) from its .rdat file."""
 
+import json
 import re
 from itertools import product
 from pathlib import Path
@@ -50,7 +51,7 @@ def read_asap_result(path: Path) -> ImportedFit:
     fit.read_surveys(settings)
     fit.read_recruitment()
     keys = sca_settings(settings)
-    stock.more["assessment"] = {"name": "sca", **keys}
+    stock.more["assessment"] = {"name": "sca", **json.loads(json.dumps(keys))}  # years as text
     stock.more["assessment_warnings"] = tuple(
         f"A setting of the file is not followed: {text}." for text in not_followed(settings, keys)
     )

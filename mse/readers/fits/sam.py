@@ -57,10 +57,6 @@ def read_sam(found: Part, options: FitOptions, accept_unsupported: bool) -> Impo
     """Numbers stay as estimated, though survival noise takes them off the catch equation."""
     fit = _Fit(found, options)
     stock = fit.stock
-    fit.read_states()
-    fit.read_biology()
-    fit.read_series()
-    fit.read_recruitment(accept_unsupported)
     report, optimum = found.get("sdrep"), found.get("opt")
     if report and report.get("value"):
         values, names = report["value"].vector(), np.array(report["value"].labels("names"))
@@ -69,6 +65,10 @@ def read_sam(found: Part, options: FitOptions, accept_unsupported: bool) -> Impo
             if len(names) == len(values) and (names == own).any():
                 stock.state(name, np.exp(values[names == own]))
                 stock.state(f"{name}_log_se", errors[names == own])
+    fit.read_states()
+    fit.read_biology()
+    fit.read_series()
+    fit.read_recruitment(accept_unsupported)
     gradient = report and report.get("gradient.fixed")
     stock.assumed.append("Numbers are thousands and weights are in kg, as is usual in SAM.")
     imported = stock.imported(
@@ -85,6 +85,18 @@ def read_sam(found: Part, options: FitOptions, accept_unsupported: bool) -> Impo
     return replace(
         imported, fit=replace(imported.fit, assessment=keys, assessment_warnings=tuple(lacking))
     )
+
+
+def _spread_as_stated(correlation: Floats, effects: Floats, wanted: float) -> Floats:
+    """Mix it with no correlation, or with a full one among the numbers, so that log SSB has the
+    `wanted` standard error. `effects` are those of one standard error in each age's numbers."""
+    count, other = len(effects), np.eye(len(correlation))
+    variance = effects @ correlation[:count, :count] @ effects
+    if variance < wanted**2:
+        other[:count, :count] = 1
+    share = ratio(wanted**2 - variance, effects @ other[:count, :count] @ effects - variance)
+    mixed: Floats = correlation + np.nan_to_num(share).clip(0, 1) * (other - correlation)
+    return mixed
 
 
 class _Fit:
@@ -190,14 +202,23 @@ class _Fit:
         report, errors = self.found["sdrep"], self.found["plsd"]
         sd = np.concatenate(
             [errors[n].array(*s) for n, s in zip(("logN", "logF"), shapes, strict=True)]
-        )
-        size = (len(sd), len(sd))
+        ).T
+        size = (sd.shape[1],) * 2
         last = report["covY"].array(*size)
         before = part.array(*size) if (part := report.get("covYm1")) else last
         own = np.sqrt(np.abs(np.diagonal(before)))
         correlation = ratio(before, np.outer(own, own))
-        covariances = [*(correlation * np.outer(one, one) for one in sd.T[:-1]), last]
-        return np.stack([deviations(c, self.draws, self.generator) for c in covariances], axis=1)
+        spawners = np.exp(self.pl["logN"].array().T) * self.by_year("propMat")[:-1]
+        spawners *= self.by_year("stockMeanWeight")[:-1]
+        shares, stated = ratio(spawners, spawners.sum(axis=1)[:, None]), self.stock.stated
+        wanted = stated["ssb_log_se"].values if "ssb_log_se" in stated else np.nan * sd[:, 0]
+        covariances = [
+            _spread_as_stated(correlation, shares[y] * one[: shares.shape[1]], wanted[y])
+            * np.outer(one, one)
+            for y, one in enumerate(sd[:-1])
+        ]
+        drawn = [deviations(c, self.draws, self.generator) for c in (*covariances, last)]
+        return np.stack(drawn, axis=1)
 
     def by_year(self, name: str, by_fleet: bool = False) -> Floats:
         """[year, age] or [year, fleet, age], from data that may stop early or run on."""
@@ -205,7 +226,6 @@ class _Fit:
         setting, estimates = _MODELLED.get(name, ("", ""))
         if smoothed := self.conf.has_any(setting):
             part = self.pl[estimates]
-            self.stock.notes.append(f"{name} is the fit's estimate, and is the same in every draw.")
         values = part.array()
         values = part.array(None, ages, None) if values.ndim == 3 else part.array(None, ages)
         if smoothed:
@@ -220,6 +240,8 @@ class _Fit:
         return np.broadcast_to(values, wanted) if by_fleet else values[:, 0]
 
     def read_biology(self) -> None:
+        if smoothed := [name for name, (key, _) in _MODELLED.items() if self.conf.has_any(key)]:
+            self.stock.notes.append(f"These are the fit's estimates: {listing(smoothed)}.")
         f = carried(self.stock.arrays["f"][:1], len(self.stock.years) + 1)[0, :, :, 0]
         before = self.by_year("propF", by_fleet=True)
         if (before != before[:, :1]).any():
@@ -412,8 +434,8 @@ class _Fit:
             return f"Nothing is drawn{why}."
         return (
             "Numbers and F in the last year are drawn from SAM's joint covariance. Earlier years "
-            "are drawn from their standard errors, with the correlations among ages of the year "
-            "before last, and independently from year to year, as SAM saves no more. The SDs of "
+            "are drawn from their standard errors, and independently of each other, as SAM saves "
+            "no more; their ages are correlated so as to give the stated error of SSB. The SDs of "
             "survival and of the observations, and any stock-recruit curve, are drawn from their "
             "own covariance, and catchability follows the numbers. Biology and catch multipliers "
             f"are fixed, as is any value whose log has a standard error above {LARGEST_SE:g}."

@@ -1,13 +1,15 @@
 """Read a fit of WHAM (Stock and Miller 2021). From version 2, arrays have axes of stocks and of
 regions, and fleets come before years."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
 from mse.core.errors import InputError
-from mse.data.fit import FittedRecruitment
+from mse.core.parameters import format_years
+from mse.data.fit import FittedRecruitment, StockFit
 from mse.data.spans import MOST_YEARS, OLDEST_AGE, age_span, year_span
 from mse.readers.fits.annual import AnnualStock, Observed
 from mse.readers.fits.draws import LARGEST_SE, curve_keys, deviations
@@ -19,6 +21,7 @@ from mse.readers.stock.raw import MOST_SERIES, require_size
 _BIOMASS = 1
 _CURVES = {3: "beverton-holt", 4: "ricker"}
 _NO_CURVE = {1: "a random walk", 2: "a mean"}
+_AT_BOUND = 1e-3
 _MOST_JOINT = 4000
 """Of values drawn from one covariance, whose root takes a time that grows as their cube."""
 _POINTS = {"msy": "MSY", "ssb_msy": "SSB_MSY", "full_f_msy": "FMSY"}
@@ -46,12 +49,46 @@ def read_wham(found: Part, options: FitOptions, accept_unsupported: bool) -> Imp
     )
     version = part.strings()[0].split(" ")[0] if (part := found.get("wham_version")) else ""
     fit.stock.assumed.append("Numbers are thousands and weights are in kg, as is usual in WHAM.")
-    return fit.stock.imported(
+    imported = fit.stock.imported(
         program=f"WHAM {version}".strip(),
         objective=optimum["objective"].number() if optimum else np.nan,
         unconverged=fault if optimum else "it holds no result of an optimiser",
         uncertainty=uncertainty,
     )
+    return replace(imported, fit=_with_stand_in(imported.fit))
+
+
+def _with_stand_in(fit: StockFit) -> StockFit:
+    """The in-loop assessment: `sam` for a state-space fit whose data suit it, and else `sca`."""
+    data, stated = fit.data, {}
+    aged = ~np.isnan(data.compositions).all(axis=(0, 2))
+    text = "WHAM itself does not run in the loop: {} stands in for it."
+    if fit.survival_sd is not None and aged.all() and len(data.fleets) == 1 and data.surveys:
+        warning = text.format("`sam`, with its default settings,")
+        return replace(fit, assessment={"name": "sam"}, assessment_warnings=(warning,))
+    for s, series in enumerate(data.fleets + data.surveys):
+        q = fit.series[series.name].catchability
+        pattern = np.broadcast_to(
+            fit.f[0, :, 0, s, 0] if q is None else q[0, :, 0], data.weight[1:].shape
+        )
+        blocks = np.split(pattern, [year - fit.years[0] for year in series.selectivity_blocks])
+        curves = {}
+        for year, block in zip((fit.years[0], *series.selectivity_blocks), blocks, strict=True):
+            values = ratio(block.sum(axis=0), block.sum(axis=0).max(), 1)
+            at_bound = (values > 1 - _AT_BOUND) | (values < _AT_BOUND**2)
+            curves[str(year)] = {
+                "name": f"{series.name} from {year}",
+                "form": "at-age",
+                "ages": format_years(data.conventions.ages),
+                "values": values.tolist(),
+                "fixed": (at_bound | ~aged[s]).tolist(),
+            }
+        stated[series.name] = {"curves": curves}
+    keys = {"name": "sca", "selectivity": "stated", "stated": stated, "error_scale": 1.0}
+    warning = text.format(
+        "`sca`, with WHAM's blocks and fully selected ages but no random effects,"
+    )
+    return replace(fit, assessment=keys, assessment_warnings=(warning,))
 
 
 class _Fit:
@@ -237,17 +274,6 @@ class _Fit:
             if np.ptp(times[:, n]) > 0:
                 stock.warnings.append(f"The date of {one.name} varies, and its median is taken.")
             stock.surveys.append(one)
-        self._set_assessment()
-
-    def _set_assessment(self) -> None:
-        stock = self.stock
-        aged = all(one.at_age is not None for one in stock.fleets + stock.surveys)
-        is_sam = aged and self.f == 1 and self.i > 0
-        stock.more["assessment"] = {"name": "sam" if is_sam else "sca"}
-        stock.more["assessment_warnings"] = (
-            f"WHAM itself does not run in the loop: `{stock.more['assessment']['name']}` stands in "
-            "for it, with its default settings.",
-        )
 
     def read_process(self, accept_unsupported: bool) -> None:
         stock, data, report = self.stock, self.data, self.report
