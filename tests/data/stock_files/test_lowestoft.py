@@ -170,12 +170,12 @@ def test_an_index_may_list_results_that_are_absent(folder):
 def test_sams_powers_and_catch_multipliers_are_named(folder, key, off, on):
     settings = f"${key}\n# 2 comments\n{{}}\n\n$fbarRange\n 2 3\n"
     assert not read(write(folder, model__cfg=settings.format(off))).remarks.warnings
-    (warning,) = read(write(folder, model__cfg=settings.format(on))).remarks.warnings["all"]
+    (warning,) = read(write(folder, model__cfg=settings.format(on))).remarks.warnings["all but sam"]
     assert warning.startswith(f"{key} in model.cfg is not followed")
 
 
 def test_sams_settings_may_give_a_total_another_meaning(folder):
     settings = "$keyBiomassTreat\n# 0 is SSB, 1 is catch\n -1 -1 {}\n\n$fixVarToWeight\n 1\n"
     assert not read(write(folder, model__cfg=settings.format(0))).remarks.warnings
-    (warning,) = read(write(folder, model__cfg=settings.format(10))).remarks.warnings["all"]
+    (warning,) = read(write(folder, model__cfg=settings.format(10))).remarks.warnings["all but sam"]
     assert "keyBiomassTreat in model.cfg is -1 -1 10" in warning and "Eggs" in warning
