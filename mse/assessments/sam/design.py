@@ -31,6 +31,8 @@ class Design:
 
     data: StockData
     """From the first year with catch at age."""
+    years: range
+    """From then to the last year with a value to fit."""
     layout: Layout
     observed: Floats
     """[series, age, year]; NaN where missing or 0. An index with no ages is at its first age."""
@@ -42,8 +44,10 @@ class Design:
     pair_years: form.Records
 
 
-def build_design(data: StockData, options: Options, layout: Layout | None = None) -> Design:
-    """An earlier `layout` is used again if it still fits."""
+def build_design(
+    data: StockData, options: Options, layout: Layout | None = None, anchored: bool = False
+) -> Design:
+    """An earlier `layout` is used again if it still fits. `Shape.anchors` explains `anchored`."""
     natural_mortality_of(data, None)
     ages, fleets, at_age = data.conventions.ages, len(data.fleets), data.at_age()
     if layout is None:
@@ -63,7 +67,9 @@ def build_design(data: StockData, options: Options, layout: Layout | None = None
     data = _with_zero_weights(data, options)
     summed = _gather(observed, data, options)
     seen = observed > 0
-    observed = np.where(seen, observed, np.nan)
+    stop = len(fished) - int((seen.any(axis=(0, 1)) | ~fished)[::-1].argmax())
+    years, seen, fished = data.years[:stop], seen[..., :stop], fished[:stop]
+    observed = np.where(seen, observed[..., :stop], np.nan)
     names = [CATCH, *(survey.name for survey in data.surveys)]
     younger = {
         s: _next_younger(seen[s]) for s, n in enumerate(names) if n in options.correlation_groups
@@ -84,13 +90,15 @@ def build_design(data: StockData, options: Options, layout: Layout | None = None
         (year - data.years.start, a, group)
         for year, groups in sorted(options.catch_multiplier_groups.items())
         for a, group in enumerate(groups)
-        if year in data.years and group != form.NONE and seen[0, a, year - data.years.start]
+        if year in years and group != form.NONE and seen[0, a, year - data.years.start]
     )
     period = np.zeros(0, np.int64)
     if options.recruitment == "constant":
-        period = np.searchsorted(options.recruitment_breaks, data.years[1:])
+        period = np.searchsorted(options.recruitment_breaks, years[1:])
     periods = tuple(sorted(set(period.tolist())))
-    shape = Shape(ages, data.conventions.plus_group, tuple(sources), multiplied, periods)
+    anchors = np.flatnonzero(~(seen[0, :-1, 0] & seen[0, 1:, 0])).tolist() if anchored else ()
+    plus_group = data.conventions.plus_group
+    shape = Shape(ages, plus_group, tuple(sources), multiplied, periods, tuple(anchors))
     if layout is None or layout.shape != shape:
         layout = Layout(shape, options)
 
@@ -102,13 +110,13 @@ def build_design(data: StockData, options: Options, layout: Layout | None = None
             row_years["has_sd"][i, sources[s].first : last + 1] = True
     if periods:
         row_years["shift"][0, 1:] = np.array(layout.means)[np.searchsorted(periods, period)]
-    pair_years = np.zeros((len(layout.pairs), len(data.years)), form.PAIR_YEAR)
+    pair_years = np.zeros((len(layout.pairs), stop), form.PAIR_YEAR)
     in_use = row_years["seen"]
     pair_years["on"] = in_use[layout.pairs["i"]] & in_use[layout.pairs["j"]]
     for p, s, a, b in layout.neighbours:
         pair_years["on"][len(layout.rows) + p] = younger[s][b] == a
     return Design(
-        data, layout, observed, fished, _tables(data, layout, fished), row_years, pair_years
+        data, years, layout, observed, fished, _tables(data, layout, fished), row_years, pair_years
     )
 
 
@@ -151,12 +159,11 @@ def _row_years(layout: Layout, observed: Floats, seen: Bools) -> form.Records:
     rows, series, ages = np.array(layout.cells).T
     row_years = np.zeros((len(layout.rows), years.size), form.ROW_YEAR)
     in_use = years >= layout.rows["first"][:, None]
-    has_sd = in_use.copy()
-    in_use[rows] = has_sd[rows] = seen[series, ages]
+    in_use[rows] = seen[series, ages]
     for i, year in layout.lagged:
         in_use[i] = years == year
-    has_sd[layout.curves] = False
-    row_years["seen"], row_years["has_sd"] = in_use, has_sd
+    row_years["seen"] = row_years["has_sd"] = in_use
+    row_years["has_sd"][layout.curves] = False
     row_years["observed"][rows] = np.log(np.where(seen, observed, 1)[series, ages])
     row_years["shift"] = np.array(layout.shifts)[:, None]
     catch_row = {a: i for i, s, a in layout.cells if not s}
@@ -166,16 +173,17 @@ def _row_years(layout: Layout, observed: Floats, seen: Bools) -> form.Records:
 
 
 def _tables(data: StockData, layout: Layout, fished: Bools) -> Floats:
-    m, time = data.natural_mortality[:-1].T, data.conventions.spawning_time
+    rows = slice(len(fished))
+    m, time = data.natural_mortality[rows].T, data.conventions.spawning_time
     tables = np.zeros((2, FIRST_SERIES + 1 + len(data.surveys), *m.shape))
     constants, f_shares = tables
     f_time, m_time = (
-        time if share is None else share[:-1].T
+        time if share is None else share[rows].T
         for share in (data.f_before_spawning, data.m_before_spawning)
     )
     constants[SURVIVAL], f_shares[SURVIVAL], constants[FIRST_SERIES] = -m, 1, m
     if layout.curves:
-        each = (data.maturity * data.weight_at_spawning)[:-1].T
+        each = (data.maturity * data.weight_at_spawning)[rows].T
         constants[SPAWNERS] = _log_of(each, "a stock-recruit curve") - m_time * m
         f_shares[SPAWNERS] = f_time
     for n, (survey, source) in enumerate(zip(data.surveys, layout.shape.sources[1:], strict=True)):
@@ -183,7 +191,7 @@ def _tables(data: StockData, layout: Layout, fished: Bools) -> Floats:
         constants[table], f_shares[table] = -survey.timing * m, survey.timing
         if source.is_total:
             constants[table] += _log_of(
-                data.series_weights()[:, len(data.fleets) + n].T, survey.name
+                data.series_weights()[rows, len(data.fleets) + n].T, survey.name
             )
             if survey.spawning and survey.timing == spawner_timing(time, data.f_before_spawning):
                 f_shares[table] = f_time

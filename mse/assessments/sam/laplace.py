@@ -29,7 +29,7 @@ class Laplace:
 
     def __init__(self, design: Design) -> None:
         self.design, layout = design, design.layout
-        years, reach = len(design.data.years), layout.reach
+        years, reach = len(design.years), layout.reach
         size = years * layout.width
         self.slopes = np.ones((len(layout.parts) + 1, years))
         self.part_years = np.zeros((len(layout.parts), years), likelihood.PART_YEAR)

@@ -48,6 +48,9 @@ class Shape(NamedTuple):
     """The year, age and group of each catch that has a multiplier."""
     periods: tuple[int, ...]
     """Those of constant recruitment that have years."""
+    anchors: tuple[int, ...]
+    """The ages whose first log numbers are held near those of the next age, with an SD of 1. SAM
+    has no such term, and cannot be fitted if a cohort of the first year is never seen alone."""
 
 
 class Layout:
@@ -154,6 +157,9 @@ class Layout:
             self._row(
                 [self._part(b, SURVIVAL, 1, self.width + a) for b in sources], 1, self._n_sd(a)
             )
+
+        for a in self.shape.anchors:
+            self.lagged.append((self._row([self._part(a, minus=a + 1)], 0, NONE), 0))
 
     def _add_walks(self, options: Options) -> None:
         self.walks = []

@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 from pydantic import PrivateAttr
 
-from mse.assessments.sam.design import build_design
 from mse.assessments.sam.optimiser import Fit, fit_model
 from mse.assessments.sam.options import Options
 from mse.assessments.sam.residuals import fitted_of, one_step_residuals
@@ -32,8 +31,7 @@ class StateSpace(Options):
     _last: Fit | None = PrivateAttr(None)
 
     def __call__(self, data: StockData) -> Estimate:
-        last = self._last if self.warm_start else None
-        fit = fit_model(build_design(data, self, last.design.layout if last else None), self, last)
+        fit = fit_model(data, self, self._last if self.warm_start else None)
         values = {
             "objective": fit.value.objective,
             "largest_gradient": float(np.abs(fit.value.gradient).max()),
@@ -84,7 +82,7 @@ def _report(
         )
     if uncaught := uncaught_years(fit.design):
         notes.append(
-            f"There is no catch in {format_years(fit.design.data.years[-uncaught:])}, so F there "
+            f"There is no catch in {format_years(fit.design.years[-uncaught:])}, so F there "
             "is mostly that of the year before."
         )
     if options.zero_weights:
@@ -103,15 +101,21 @@ def _report(
 def _unused(fit: Fit, data: StockData, options: Options) -> Iterator[str]:
     """Data and settings that play no part in the fit."""
     design, sources = fit.design, fit.design.layout.shape.sources
-    years = np.array(design.data.years)
+    years, catch = np.array(design.data.years), design.data.catch
+    if anchors := design.layout.shape.anchors:
+        yield (
+            f"The catch of {years[0]} has gaps, and SAM's own model could not be fitted. The log "
+            f"numbers of that year at ages {format_years(data.conventions.ages[a] for a in anchors)} "
+            "are held near those of the next age, with an SD of 1. A lower --plus-age may avoid that."
+        )
     if not any(source.ages for source in sources[1:]):
         yield "There is no survey, so the latest years rest on the random walk of F alone."
     if (data.index[: len(data.years) - years.size] > 0).any():
         yield f"Survey values before {years[0]}, the first year with catch at age, are not fitted."
-    caught = (design.observed[0] > 0).any(axis=0)
-    if (unaged := (design.data.catch > 0).any(axis=1) & ~caught).any():
+    caught = np.isin(years, np.array(design.years)[(design.observed[0] > 0).any(axis=0)])
+    if (unaged := (catch > 0).any(axis=1) & ~caught).any():
         yield f"The catch of {format_years(years[unaged])} is not known by age, and is not fitted."
-    if (zero := (design.data.catch == 0).all(axis=1) & design.fished).any():
+    if (zero := (catch == 0).all(axis=1)).any() and not options.closures:
         yield (
             f"The catch of {format_years(years[zero])} is 0, and is taken as missing, as by SAM. "
             "If there was no fishing, give --closures true."

@@ -10,15 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.assessments.sam.design import Design
+from mse.assessments.sam.design import Design, build_design
 from mse.assessments.sam.laplace import Laplace, Value
 from mse.assessments.sam.layout import SURVIVAL, Layout
 from mse.assessments.sam.likelihood import NONE
 from mse.assessments.sam.options import Options
 from mse.core.arrays import Floats
+from mse.data.stock import StockData
 from mse.management.history import PLAUSIBLE_F
 
-_KNEE, _SMALLEST_SD = 0.05, 1e-4
+EXACT = 1e-13
+"""The tolerance of a mode that is as exact as rounding allows."""
+_KNEE, _SMALLEST_SD = 0.05, 1e-3
 _LIFT = 0.3
 """No search starts with x nearer 0, where the gradient vanishes whatever the data say."""
 _COLD = {
@@ -29,6 +32,8 @@ _COLD = {
     "log_distance": 0.05,
 }
 """SAM's own starting values."""
+_SMALL_LOG_SD = -1.5
+"""From large SDs a search can run into a second mode of the states, so it starts again here."""
 _COLD_F = 0.3
 _COLD_CLOSENESS = 1e-3
 _INNER = 10.0
@@ -36,6 +41,10 @@ _INNER = 10.0
 _ROUNDS, _STEPS_PER_ROUND, _TRUSTED_STEPS = 12, 25, 8
 _LONGEST_STEP, _SHORTEST_STEP = 1.0, 1e-4
 _LEAST_CURVATURE = 1e-3
+_NO_OPTIMUM = (
+    "the search finds no optimum. A simpler model may have one: try a lower --plus-age, or let "
+    "more ages share their F (--f-states)"
+)
 _NO_MODE = "the numbers and F have no single best value, so the data do not determine them all"
 
 
@@ -100,6 +109,9 @@ class Fit:
 
     def at(self, x: Floats, tolerance: float) -> Value:
         """The objective at any x, from the present mode."""
+        # A small SD makes the Hessian by the states sensitive to their last digits.
+        nearest = np.abs(x[self.scale.places]).min()
+        tolerance = max(tolerance * min(nearest**2 + (_SMALLEST_SD / _KNEE) ** 2, 1), EXACT)
         objective, by_theta, states = self.laplace(
             self.scale.theta(x), self.value.states, tolerance
         )
@@ -107,7 +119,7 @@ class Fit:
 
     def hessian(self, central: bool) -> Floats:
         """By differences of the gradient. One-sided ones are good enough to steer by."""
-        size, tolerance = 1e-3, 1e-13 if central else 1e-9
+        size, tolerance = 1e-3, EXACT if central else 1e-9
         here = None if central else self.at(self.x, tolerance).gradient
         rows = []
         for step in size * np.eye(self.x.size):
@@ -142,13 +154,23 @@ class Fit:
         return False
 
 
-def fit_model(design: Design, options: Options, last: Fit | None = None) -> Fit:
+def fit_model(data: StockData, options: Options, last: Fit | None = None) -> Fit:
+    """SAM's model; or if that fails for gaps in the first year's catch, one with anchors."""
+    layout = last.design.layout if last else None
+    anchored = bool(layout and layout.shape.anchors)
+    fit = _fit(build_design(data, options, layout, anchored), options, last)
+    if fit.failure and not anchored and np.isnan(fit.design.observed[0, :, 0]).any():
+        return _fit(build_design(data, options, anchored=True), options, last)
+    return fit
+
+
+def _fit(design: Design, options: Options, last: Fit | None) -> Fit:
     """From the last fit or the options' `start`; and if that fails, from a cold start."""
     laplace, layout = Laplace(design), design.layout
     fit = None
     if last and _continues(last.design, design):
         # Each year of data adds to the curvature.
-        inverse = last.inverse * len(last.design.data.years) / len(design.data.years)
+        inverse = last.inverse * len(last.design.years) / len(design.years)
         states = extended(last.states, design)
         fit = _search(laplace, last.scale, last.x, states, inverse, options.tolerance)
     if fit and not fit.failure:
@@ -162,9 +184,12 @@ def fit_model(design: Design, options: Options, last: Fit | None = None) -> Fit:
         fit = _search(laplace, scale, scale.x(given), states, None, options.tolerance)
         if not fit.failure:
             return fit
-    return _search(
-        laplace, scale, scale.x(theta), states, None, options.tolerance * _COLD_CLOSENESS
-    )
+    tolerance = options.tolerance * _COLD_CLOSENESS
+    fit = _search(laplace, scale, scale.x(theta), states, None, tolerance)
+    if not fit.failure:
+        return fit
+    theta[[place for place, sign in layout.signs.items() if sign == 1]] = _SMALL_LOG_SD
+    return _search(laplace, scale, scale.x(theta), states, None, tolerance)
 
 
 def _continues(last: Design, design: Design) -> bool:
@@ -174,7 +199,7 @@ def _continues(last: Design, design: Design) -> bool:
         new.signs,
         new.f_place,
     )
-    return alike and last.data.years.start == design.data.years.start
+    return alike and last.years.start == design.years.start
 
 
 def _search(
@@ -190,7 +215,7 @@ def _search(
     fit = Fit(laplace, scale, x, Value(math.inf, x, states.ravel()), np.eye(x.size))
     with np.errstate(all="ignore"):
         fit.value = fit.at(x, _INNER * tolerance)
-        fit.failure = "it did not converge" if fit.value.objective < math.inf else _NO_MODE
+        fit.failure = _NO_OPTIMUM if fit.value.objective < math.inf else _NO_MODE
         for _ in range(_ROUNDS if fit.value.objective < math.inf else 0):
             if inverse is None:
                 if not np.isfinite(hessian := fit.hessian(central=False)).all():
@@ -236,7 +261,7 @@ def f_at_age(states: Floats, layout: Layout) -> Floats:
 def extended(states: Floats, design: Design) -> Floats:
     """Last year's mode on this year's years, with F and recruits going on as they were."""
     layout, ages = design.layout, len(design.layout.shape.ages)
-    longer = states[np.minimum(np.arange(len(design.data.years)), len(states) - 1)]
+    longer = states[np.minimum(np.arange(len(design.years)), len(states) - 1)]
     for y in range(len(states), len(longer)):
         z = f_at_age(longer[y - 1], layout) + design.data.natural_mortality[y - 1]
         older = survivors(np.exp(longer[y - 1, :ages]), z, layout.shape.plus_group)

@@ -29,7 +29,9 @@ def fitted_of(fit: Fit) -> list[Fitted]:
         kind: Literal["catch", "index"] = "index" if s else "catch"
         name = data.fleets[0].name if not s and len(data.fleets) == 1 else source.name
         ages = source.ages[0] if source.is_total else slice(None)
-        axes: Axes = {"year": data.years} | ({} if source.is_total else {"age": layout.shape.ages})
+        axes: Axes = {"year": design.years} | (
+            {} if source.is_total else {"age": layout.shape.ages}
+        )
         if source.ages:
             observed = Labelled(design.observed[s, ages].T, axes)
             fitted.append(Fitted(name, kind, observed, predicted[s, ages].T))
@@ -73,7 +75,7 @@ def one_step_residuals(fit: Fit) -> Labelled:
     found = np.where(is_vague, np.nan, -solve_triangular(root, misses, lower=True))
     values[series[cell], year, ages[cell]] = found
     names = [source.name for source in layout.shape.sources]
-    return Labelled(values, {"series": names, "year": design.data.years, "age": layout.shape.ages})
+    return Labelled(values, {"series": names, "year": design.years, "age": layout.shape.ages})
 
 
 def _linearised(fit: Fit):  # type: ignore[no-untyped-def]  # noqa: ANN202

@@ -33,10 +33,11 @@ def stock_at(design: Design, states: Floats) -> StockFit:
     """From states [draw, year, state]."""
     data, c = design.data, design.data.conventions
     f = f_at_age(states, design.layout) * design.fished[:, None]
-    numbers = np.empty((len(states), len(data.years) + 1, len(c.ages)))
+    numbers = np.empty((len(states), len(design.years) + 1, len(c.ages)))
     numbers[:, :-1] = np.exp(states[..., : len(c.ages)])
-    numbers[:, -1] = survivors(numbers[:, -2], f[:, -1] + data.natural_mortality[-2], c.plus_group)
-    return whole_stock_fit(data, data.years, numbers, f[:, :, None], data.natural_mortality)
+    z = f[:, -1] + data.natural_mortality[len(design.years) - 1]
+    numbers[:, -1] = survivors(numbers[:, -2], z, c.plus_group)
+    return whole_stock_fit(data, design.years, numbers, f[:, :, None], data.natural_mortality)
 
 
 def uncaught_years(design: Design) -> int:
@@ -51,7 +52,7 @@ def intervals(normal: Normal, probability: float) -> dict[str, Labelled]:
     c, fish = stock.data.conventions, stock.numbers[:, :-1, 0, 0]
     summaries = {
         "ssb": (stock.ssb(), c.weight_units),
-        "biomass": ((fish * stock.data.weight[:-1]).sum(axis=2), c.weight_units),
+        "biomass": ((fish * stock.weight[:, :-1, 0]).sum(axis=2), c.weight_units),
         "recruits": (fish[..., 0], c.number_units),
         "mean_f": (stock.mean_f(), "per year"),
         "predicted_catch": (stock.landings().sum(axis=2), c.weight_units),
@@ -122,7 +123,7 @@ def _series(
 
 def _as_estimated(fit: Fit, options: Options) -> StockData:
     """The data with the catch raised by its multipliers, and missing where it was taken so."""
-    design, layout, data = fit.design, fit.design.layout, fit.design.data
+    layout, data = fit.design.layout, fit.design.data
     fleets, at_age = len(data.fleets), data.at_age().copy()
     catch, totals, shares = at_age[:, :fleets], data.totals.copy(), data.compositions.copy()
     weights = np.nan_to_num(data.series_weights()[:, :fleets], nan=1)
@@ -132,7 +133,7 @@ def _as_estimated(fit: Fit, options: Options) -> StockData:
     raised = sorted({y for y, _, _ in layout.shape.multiplied})
     totals[:, :fleets] *= ratio(np.nansum(catch * weights, axis=2), before, 1)
     shares[raised, :fleets] = ratio(catch, np.nansum(catch, axis=2, keepdims=True))[raised]
-    unknown = (data.catch == 0).all(axis=1) & design.fished
+    unknown = (data.catch == 0).all(axis=1) & (not options.closures)
     catch[unknown] = totals[unknown, :fleets] = np.nan
     # A survey's plus group is simulated age by age, and summed again in the fit.
     ages = data.conventions.ages

@@ -11,11 +11,10 @@ import numpy as np
 
 from mse.assessments.sam.banded import PADDING
 from mse.assessments.sam.likelihood import NONE
-from mse.assessments.sam.optimiser import Fit
+from mse.assessments.sam.optimiser import EXACT, Fit
 from mse.core.arrays import Floats
 
 _STEP = 1e-6
-_EXACT = 1e-13
 
 
 def _cross_derivatives(fit: Fit) -> Floats:
@@ -37,7 +36,7 @@ class LastYear:
 
     def __init__(self, fit: Fit) -> None:
         self._fit, layout = fit, fit.design.layout
-        self.year = fit.design.data.years[-1]
+        self.year = fit.design.years[-1]
         self._places = np.array([*range(len(layout.f_place)), *layout.f_place])
 
     @property
@@ -113,7 +112,7 @@ def normal_at(fit: Fit) -> Normal | None:
     """None if the Hessian by the parameters is not positive definite."""
     with np.errstate(all="ignore"):
         hessian = fit.hessian(central=True)
-    fit.at(fit.x, _EXACT)
+    fit.at(fit.x, EXACT)
     if not (np.isfinite(hessian).all() and np.linalg.eigvalsh(hessian)[0] > 0):
         return None
     root = np.linalg.inv(np.linalg.cholesky(hessian)).T

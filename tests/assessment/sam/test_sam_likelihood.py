@@ -98,7 +98,7 @@ def test_the_gradient_is_that_of_the_objective(name):
 
 def test_the_covariance_of_the_states_is_the_same_by_every_route():
     options = Options(f_states=[-1, 0, 1, 2, 2])
-    fit = fit_model(build_design(plain_sam.simulated()[0], options), options)
+    fit = fit_model(plain_sam.simulated()[0], options)
     last, normal = LastYear(fit), normal_at(fit)
     quick, width = last.covariance, fit.states.shape[1]
 
