@@ -103,10 +103,11 @@ def _unused(fit: Fit, data: StockData, options: Options) -> Iterator[str]:
     design, sources = fit.design, fit.design.layout.shape.sources
     years, catch = np.array(design.data.years), design.data.catch
     if anchors := design.layout.shape.anchors:
+        ages = format_years(data.conventions.ages[a] for a in anchors)
         yield (
             f"The catch of {years[0]} has gaps, and SAM's own model could not be fitted. The log "
-            f"numbers of that year at ages {format_years(data.conventions.ages[a] for a in anchors)} "
-            "are held near those of the next age, with an SD of 1. A lower --plus-age may avoid that."
+            f"numbers of that year at ages {ages} are held near those of the next age, with an SD "
+            "of 1. A lower --plus-age may avoid that."
         )
     if not any(source.ages for source in sources[1:]):
         yield "There is no survey, so the latest years rest on the random walk of F alone."
