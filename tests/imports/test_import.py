@@ -169,6 +169,7 @@ def test_tables_give_back_the_fit_that_they_were_written_from(stored, tmp_path):
         ("sam.RData", {}, r"several fits: one \(SAM\), two .* --object"),
         ("sam.RData", {"object": "tow"}, "Did you mean 'two'"),
         ("sam.RData", {"object": "shepherd"}, "stockRecruitmentModelCode 66, which mse cannot"),
+        ("sam.RData", {"object": "seasonal"}, "fishing by season"),
         ("sam.RData", {"object": "one", "indices": "x"}, "are for an FLStock"),
         ("wham.RData", {"object": "regions"}, "2 regions, which mse cannot follow"),
         ("flr.RData", {"object": "input"}, "no year with numbers at age"),

@@ -87,20 +87,23 @@ class _Fit:
     def __init__(self, found: Part) -> None:
         self.found, self.control, self.options = found, found["control.parms"], found["options"]
         sizes, name = found["parms"], found.file
-        years = year_span(*(sizes[end].integer(0, 9999) for end in ("styr", "endyr")), name)
+        years = year_span(sizes["styr"].integer(0, 9999), sizes["endyr"].integer(0, 9999), name)
         self.y, self.a = len(years), sizes["nages"].integer(1, OLDEST_AGE)
         self.f = sizes["nfleets"].integer(1, MOST_SERIES)
         self.i = sizes["nindices"].integer(0, _MOST_INDICES)
         require_size(self.y, self.a, self.f + self.i, name)
-        ends = (self.options[f"Freport.age{end}"].integer(1, self.a) for end in ("min", "max"))
+        low, high = (self.options[f"Freport.age{end}"].integer(1, self.a) for end in ("min", "max"))
         self.stock = AnnualStock(
-            source=name, years=years, ages=range(1, self.a + 1), mean_f_ages=age_span(*ends, name)
+            source=name,
+            years=years,
+            ages=range(1, self.a + 1),
+            mean_f_ages=age_span(low, high, name),
         )
         self.guesses = found["initial.guesses"]
-        used = np.flatnonzero(self.guesses["index.use.flag"].vector() == 1) if self.i else []
+        used = np.flatnonzero(self.guesses["index.use.flag"].vector() == 1 if self.i else [])
         if len(used) != self.i:
             raise self.guesses.fault(f"flags {len(used)} indices as used, where there are {self.i}")
-        self.used = np.array(used, dtype=int)
+        self.used = used
 
     def at_age(self, part: Part) -> Floats:
         return part.array(self.y, self.a)
@@ -220,8 +223,9 @@ class _Fit:
             one.about["ages"] = (int(ends[0][n]), int(ends[1][n]))
             if aged[n] == 1:
                 shares = self.at_age(found["index.comp.mats"][f"ind{n + 1:02}.ob"])
-                in_weight = weight is not None and share_unit[n] == _BIOMASS
-                one.set_ages(ratio(shares, weight if in_weight else 1, 0))
+                if weight is not None and share_unit[n] == _BIOMASS:
+                    shares = ratio(shares, weight, 0)
+                one.set_ages(shares)
                 one.sample_size = found["index.Neff.init"].array(self.i, self.y)[n]
             year_round = month[n] == _YEAR_ROUND
             one.about["timing"] = 0.5 if year_round else float(month[n] - 1) / 12

@@ -89,7 +89,7 @@ def read_stock(
         weight_units=units["weight_units"],
     )
     if not stock.plus_group:
-        notes.append("The oldest age is no plus group, as the range says.")
+        warnings.append("The range names no plus group, so fish die after the oldest age.")
     if count > 1:
         notes.append(f"SSB is the sum over the units, {listing(stock.units)}.")
     if stock.years != years:

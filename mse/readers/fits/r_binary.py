@@ -153,7 +153,8 @@ class _Stream:
 
     def pairs(self, depth: int, flags: int) -> RObject:
         """A pair list, as a named list; None for code. Tails are looped over, as they run long."""
-        is_data, values, names, attributes = flags & 255 == _PAIR_LIST, [], [], {}
+        is_data, values, names = flags & 255 == _PAIR_LIST, [], []
+        attributes: dict[str, RObject] = {}
         while flags & 255 in _PAIRS:
             if flags & _HAS_ATTRIBUTES:
                 attributes |= _by_name(self.item(depth))

@@ -45,6 +45,7 @@ _MODELLED = {
 }
 """The data that a fit may smooth, with the setting that says so and the estimates."""
 _ESTIMATED = ("logFpar", "logQpow", "logSdLogFsta", "logSdLogN", "logSdLogObs", "itrans_rho")
+_OF_NOISE = ("fracMixN", "logNMeanAssumption", "logNMeanCorrection", "recruitmentAutocorrelation")
 _DRAWN = ("logSdLogN", "logSdLogObs", "rec_pars", "rec_loga", "rec_logb")
 
 
@@ -122,11 +123,12 @@ class _Fit:
         self.plus = np.zeros(len(self.types), bool)
         flags = self.conf["maxAgePlusGroup"].vector()[: len(self.plus)]
         self.plus[: len(flags)] = flags == 1
+        first, last = self.conf["fbarRange"].integers(0, OLDEST_AGE, 2)
         self.stock = AnnualStock(
             source=name,
             years=years,
             ages=ages,
-            mean_f_ages=age_span(*self.conf["fbarRange"].integers(0, OLDEST_AGE, 2), name),
+            mean_f_ages=age_span(first, last, name),
             plus_group=bool(self.plus[0]),
         )
         report = found.get("sdrep")
@@ -139,12 +141,12 @@ class _Fit:
     def _refuse_seasons(self) -> None:
         times = [self.data.get(f"sampleTimes{end}") for end in ("Start", "End")]
         start, end = (t.vector(len(self.types))[self.catches] if t else None for t in times)
-        partial = start is not None and end is not None and ((start > 0) | (end < 1)).any()
-        seasons = self.pl.get("logitFseason")
-        if partial or seasons:
+        partial = start is not None and end is not None and ((start > 0) | (end % 1 > 0)).any()
+        closed = (part := self.conf.get("isFishingSeason")) and not part.vector().all()
+        if partial or closed or self.pl.get("logitFseason"):
             raise InputError(
-                f"{self.found.file} has fishing by season (logitFseason, or a catch fleet's "
-                "times), which mse cannot follow. Give the yearly results as tables."
+                f"{self.found.file} has fishing by season (logitFseason, isFishingSeason or a catch "
+                "fleet's times), which mse cannot follow. Give the yearly results as tables."
             )
 
     def _parameter_errors(self) -> dict[str, Floats]:
@@ -340,7 +342,8 @@ class _Fit:
         return one
 
     def _timing(self, f: int) -> float:
-        return float(self.data["sampleTimes"].vector(len(self.types))[f])
+        times = self.data.get("sampleTimesStart") or self.data["sampleTimes"]
+        return float(times.vector(len(self.types))[f])
 
     def _survey(self, f: int, one: Observed) -> Observed:
         stock = self.stock
@@ -377,6 +380,11 @@ class _Fit:
     def read_recruitment(self, accept_unsupported: bool) -> None:
         stock, code = self.stock, self.conf["stockRecruitmentModelCode"].integer(-1000, 1000)
         instead = "`mse condition` fits a curve to its recruits"
+        if shaping := [name for name in _OF_NOISE if self.conf.has_any(name)]:
+            stock.warnings.append(
+                f"SAM's {listing(shaping)} is not followed: the noise in recruits and survivors is "
+                "taken as lognormal about the median, and independent from year to year."
+            )
         if code in _NO_CURVE:
             stock.notes.append(f"The fit's recruits follow {_NO_CURVE[code]}, so {instead}.")
             return
@@ -420,6 +428,8 @@ class _Fit:
         lacking = list(unsupported.values())
         if (weights := self.data.get("weight")) and not np.isnan(weights.vector()).all():
             lacking.append("The weights of SAM's observations are not followed in the loop.")
+        if self.data.get("corList"):
+            lacking.append("The correlations given with SAM's data are not followed in the loop.")
         if (optimum := self.found.get("opt")) and (part := optimum.get("par")):
             free = Counter(part.labels("names"))
             if held := [n for n in _ESTIMATED if n in start and free[n] != len(start[n])]:

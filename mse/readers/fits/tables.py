@@ -63,7 +63,7 @@ def read_fit_tables(path: Path, draws: int, mean_f_ages: tuple[int, ...] | None)
     if undefined := not all(age in ages for age in covered):
         if mean_f_ages or facts.keys() & {"minfbar", "maxfbar"}:
             raise InputError(f"The ages of mean F must lie from {ages[0]} to {ages[-1]}.")
-        covered = ages
+        covered = tuple(ages)
     named = unit_names(facts.get("fish") or 1e3, facts.get("kg") or 1)
     stock = AnnualStock(
         source=path.name,

@@ -61,9 +61,9 @@ def read_wham(found: Part, options: FitOptions, accept_unsupported: bool) -> Imp
 def _with_stand_in(fit: StockFit) -> StockFit:
     """The in-loop assessment: `sam` for a state-space fit whose data suit it, and else `sca`."""
     data, stated = fit.data, {}
-    aged = ~np.isnan(data.compositions).all(axis=(0, 2))
+    aged = [not np.isnan(shares).all() for shares in data.compositions.swapaxes(0, 1)]
     text = "WHAM itself does not run in the loop: {} stands in for it."
-    if fit.survival_sd is not None and aged.all() and len(data.fleets) == 1 and data.surveys:
+    if fit.survival_sd is not None and all(aged) and len(data.fleets) == 1 and data.surveys:
         warning = text.format("`sam`, with its default settings,")
         return replace(fit, assessment={"name": "sam"}, assessment_warnings=(warning,))
     for s, series in enumerate(data.fleets + data.surveys):
@@ -81,7 +81,7 @@ def _with_stand_in(fit: StockFit) -> StockFit:
                 "form": "at-age",
                 "ages": format_years(data.conventions.ages),
                 "values": values.tolist(),
-                "fixed": (at_bound | ~aged[s]).tolist(),
+                "fixed": (at_bound | (not aged[s])).tolist(),
             }
         stated[series.name] = {"curves": curves}
     keys = {"name": "sca", "selectivity": "stated", "stated": stated, "error_scale": 1.0}
@@ -150,14 +150,16 @@ class _Fit:
     def weights(self, pointer: str, count: int) -> Floats:
         """[year, series, age]"""
         tables = self.by_series(self.data["waa"], None)
-        return tables[:, np.array(self.data[pointer].integers(1, tables.shape[1], count)) - 1]
+        return tables.take(
+            [n - 1 for n in self.data[pointer].integers(1, tables.shape[1], count)], 1
+        )
 
     def season_starts(self, name: str, count: int) -> Floats:
         """From version 2, a time counts from the start of its season."""
         if not ((lengths := self.data.get("fracyr_seasons")) and (part := self.data.get(name))):
             return np.zeros(count)
         starts: Floats = np.cumsum(lengths.vector()) - lengths.vector()
-        return starts[np.array(part.integers(1, len(starts), count)) - 1]
+        return starts.take([n - 1 for n in part.integers(1, len(starts), count)])
 
     def read_states(self, options: FitOptions) -> str:
         stock, data, report = self.stock, self.data, self.report
@@ -284,7 +286,7 @@ class _Fit:
             if not self.has_regions:
                 sd = sd[np.array(data["NAA_sigma_pointers"].integers(1, len(sd), self.a)) - 1]
             stock.more["survival_sd"] = np.concatenate([[0], sd[1:]])[None]
-            if (part := given.get("trans_NAA_rho")) and part.vector()[:2].any():
+            if (rho := given.get("trans_NAA_rho")) and rho.vector()[:2].any():
                 stock.warnings.append(
                     "The correlations of survival noise among ages and years (NAA_re) are not "
                     "followed: simulated noise is independent, with WHAM's conditional SD."

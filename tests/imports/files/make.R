@@ -61,11 +61,13 @@ sam <- function(fleets, code = 2) {
       gradient.fixed = 1e-8, par.fixed = fixed, cov.fixed = diag(0.01, 8), covY = 0.04 * (diag(0.5, states) + 0.5))))
 }
 one <- sam(list(F)); two <- sam(list(F1, F2)); shepherd <- sam(list(F), 66)
+two$data$sampleTimesStart <- two$data$sampleTimes; two$data$sampleTimesEnd <- c(1, 1, 0.5, 0); two$data$sampleTimes <- NULL
+seasonal <- two; seasonal$data$sampleTimesEnd[2] <- 0.5
 failed <- one; failed$opt$convergence <- 1L; failed$sdrep$gradient.fixed <- 3; failed$sdrep$pdHess <- FALSE
 wrong <- one; wrong$sdrep$value[3] <- wrong$sdrep$value[3] + 0.002
 smoothed <- one; smoothed$conf$stockWeightModel <- 1; smoothed$pl$logSW <- log(rbind(wt, wt[Y, ]))
 smoothed$data$stockMeanWeight <- 2 * wt
-save(one, two, shepherd, failed, wrong, smoothed, file = "sam.RData", compress = "xz")
+save(one, two, seasonal, shepherd, failed, wrong, smoothed, file = "sam.RData", compress = "xz")
 
 # WHAM 1.0 has years before fleets; version 2 has stocks and regions. Both have a projected year.
 wham <- function(new) {
