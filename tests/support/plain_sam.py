@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mse.data.stock import Series, StockData, StockSpec
+from tests.support.stock_files import rows, write
 
 AGES = (2, 3, 4, 5, 6)
 Q = np.array([0.02, 0.04, 0.05, 0.05, 0.05])
@@ -75,6 +76,32 @@ def with_numbers(data, at_age):
     totals = np.where(known.any(axis=0), sums, data.totals)
     shares = at_age / np.where(sums > 0, sums, np.nan)[..., None]
     return replace(data, totals=totals, compositions=shares, reported_at_age=at_age)
+
+
+def write_files(folder, stock):
+    """Lowestoft files of 30 years of the simulated stock."""
+
+    def grid(code, values):
+        return f"Title\n1 {code}\n1990 {1989 + len(values)}\n2 6\n1\n{rows(values)}"
+
+    def survey(name, time, ages, values):
+        body = rows(np.column_stack([np.ones(30), np.nan_to_num(values, nan=-1)]))
+        return f"{name}\n1990 2019\n1 1 {time} {time}\n{ages}\n{body}"
+
+    at_age = stock.reported_at_age
+    return write(
+        folder,
+        cn__dat=grid(2, at_age[:-1, 0]),
+        sw__dat=grid(4, stock.weight[:-1]),
+        nm__dat=grid(5, stock.natural_mortality[:-1]),
+        mo__dat=grid(6, stock.maturity[:-1]),
+        pf__dat=grid(7, np.full((30, 5), 0.1)),
+        pm__dat=grid(8, np.full((30, 5), 0.3)),
+        survey__dat="Surveys\n103\n"
+        + survey("spring", 0.2, "2 6", at_age[:, 1])
+        + survey("autumn", 0.7, "2 5", at_age[:, 2, :-1])
+        + survey("eggs", 0, "-1 -1", stock.index[:, 2]),
+    )
 
 
 def _ar1(rho, size):

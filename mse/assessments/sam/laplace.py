@@ -51,25 +51,29 @@ class Laplace:
             *(self.part_years, design.pair_years),
         )
         self._by_couple = np.zeros((len(layout.couples), years))
+        self._has_mode = False
         terms = np.count_nonzero(design.row_years["seen"] & design.row_years["has_sd"])
         self._constant = (terms - size) * math.log(2 * math.pi) / 2
 
     def __call__(self, theta: Floats, states: Floats, tolerance: float) -> Value:
         """Newton's method finds the mode from `states`, until J can fall by under `tolerance`.
 
-        The step that is left over then corrects the objective and gradient to first order.
+        Its first step makes do with the Hessian of the call before. The step that is left over at
+        the end corrects the objective and gradient to first order.
         """
         value, missing = self.joint(theta, states)
+        reuse, self._has_mode = self._has_mode, False
         for _ in range(_MOST_STEPS if value < math.inf else 0):
             slope = self.slope()
-            log_determinant = self._factor(self._j1, 0.0)
-            if math.isnan(log_determinant) and not self._factor_safely():
+            log_determinant = math.nan if reuse else self._factor(self._j1, 0.0)
+            if math.isnan(log_determinant) and not (reuse or self._factor_safely()):
                 break
-            step = self.solve(slope)
+            step, reused, reuse = self.solve(slope), reuse, False
             fall = float(slope @ step) / 2
-            if fall < tolerance:
+            if fall < tolerance and not reused:
                 if math.isnan(log_determinant):
                     break
+                self._has_mode = True
                 by_theta, by_states = self._gradient(theta)
                 value += log_determinant / 2 - missing + self._constant
                 return Value(value + fall - float(by_states @ step), by_theta, states - step)

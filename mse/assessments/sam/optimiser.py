@@ -38,6 +38,8 @@ _COLD_F = 0.3
 _COLD_CLOSENESS = 1e-3
 _INNER = 10.0
 """The tolerance of the mode, over that of the parameters."""
+_ROUGH_SHARE, _ROUGHEST = 0.01, 0.1
+"""Far from the optimum it is this share of the expected fall, up to a limit."""
 _ROUNDS, _STEPS_PER_ROUND, _TRUSTED_STEPS = 12, 25, 8
 _LONGEST_STEP, _SHORTEST_STEP = 1.0, 1e-4
 _LEAST_CURVATURE = 1e-3
@@ -93,6 +95,8 @@ class Fit:
     """Of the Hessian by x, as far as the search knows it."""
     steps: int = 0
     failure: str = ""
+    roughness: float = _ROUGHEST
+    """The tolerance to which the mode was last found."""
 
     @property
     def design(self) -> Design:
@@ -134,18 +138,20 @@ class Fit:
         for _ in range(_STEPS_PER_ROUND):
             step = -self.inverse @ self.value.gradient
             fall = -float(step @ self.value.gradient) / 2
-            if fall < tolerance:
+            if fall < tolerance and self.roughness <= _INNER * tolerance:
                 return True
+            noise = self.roughness / _INNER
+            self.roughness = max(_INNER * tolerance, min(_ROUGH_SHARE * fall, _ROUGHEST))
             length = min(_LONGEST_STEP / np.abs(step).max(), 1.0)
             shortest = length * _SHORTEST_STEP
             while True:
-                new = self.at(self.x + length * step, _INNER * tolerance)
-                if new.objective <= self.value.objective - 1e-3 * length * fall + tolerance:
+                new = self.at(self.x + length * step, self.roughness)
+                if new.objective <= self.value.objective - 1e-3 * length * fall + noise:
                     break
                 if not (length := length / 4) > shortest:
                     return False
             step, change = length * step, new.gradient - self.value.gradient
-            if (bend := float(step @ change)) > 0:
+            if (bend := float(step @ change)) > 0 and fall > noise:
                 turned = self.inverse @ change / bend
                 half = np.outer(step, step * ((1 + change @ turned) / bend / 2) - turned)
                 self.inverse = self.inverse + half + half.T
@@ -214,7 +220,7 @@ def _search(
     x[scale.places] = np.copysign(np.maximum(np.abs(x[scale.places]), _LIFT), x[scale.places])
     fit = Fit(laplace, scale, x, Value(math.inf, x, states.ravel()), np.eye(x.size))
     with np.errstate(all="ignore"):
-        fit.value = fit.at(x, _INNER * tolerance)
+        fit.value = fit.at(x, _ROUGHEST)
         fit.failure = _NO_OPTIMUM if fit.value.objective < math.inf else _NO_MODE
         for _ in range(_ROUNDS if fit.value.objective < math.inf else 0):
             if inverse is None:

@@ -147,3 +147,49 @@ def test_groups_that_do_not_fit_the_data_are_refused(stock, keys, message):
 def test_a_curve_needs_maturity(stock):
     with pytest.raises(InputError, match="stock-recruit curve needs weight and maturity"):
         StateSpace(recruitment="ricker")(replace(stock[0], maturity=np.nan * stock[0].maturity))
+
+
+def test_years_with_no_data_at_the_end_are_projected_and_not_fitted(stock):
+    at_age = stock[0].reported_at_age.copy()
+    at_age[-1] = np.nan
+    late = StateSpace()(plain_sam.with_numbers(stock[0], at_age))
+    prompt = StateSpace()(stock[0].between(1990, 2048))
+    assert late.fit["objective"] == prompt.fit["objective"] and late.last_year.year == 2048
+    z = prompt.series["f"].values[-1] + stock[0].natural_mortality[-2]
+    assert late.numbers[1:4] == pytest.approx((prompt.numbers * np.exp(-z))[:3])
+
+
+def test_a_cohort_that_is_never_seen_alone_is_held_with_a_warning(stock):
+    at_age = stock[0].reported_at_age.copy()
+    at_age[0, 0, -2:] = 0
+    data = replace(plain_sam.with_numbers(stock[0], at_age), totals=stock[0].totals.copy())
+    data.totals[:3, 3] = np.nan
+    estimate = StateSpace()(data)
+    estimate.details()
+    assert estimate.ssb == pytest.approx(StateSpace()(stock[0]).ssb, rel=0.01)
+    assert any("ages 4-5 are held near" in text for text in estimate.warnings)
+
+
+def test_the_process_covariance_is_that_of_the_parameters(stock):
+    estimate = StateSpace()(stock[0])
+    estimate.details()
+    theta = estimate.tables["parameters"].set_index(["name", "group"]).estimate
+    rho, covariance = (
+        np.tanh(theta["atanh_f_correlation", 0]),
+        estimate.last_year.process_covariance,
+    )
+    assert np.diag(covariance)[:2] == pytest.approx(np.exp(2 * theta["log_n_sd"].to_numpy()))
+    steps = np.exp(2 * theta["log_f_sd", 0]) * rho ** np.array([0, 1, 2, 3, 3])
+    assert covariance[5] == pytest.approx([0] * 5 + [*steps])
+
+
+def test_files_to_a_closed_loop(tmp_path):
+    folder = plain_sam.write_files(tmp_path / "files", stock=plain_sam.simulated()[0])
+    mse.assess("sam", folder, out=tmp_path / "fit", draws=3, retro=1, page=False)
+    mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=3)
+    changes = {"operating.years": "2019-2024"}
+    options = {"only": "recent-f", "iterations": 3, "jobs": 1, "page": False, "quiet": True}
+    found = mse.run(tmp_path / "my.toml", out=tmp_path / "run", set=changes, **options)
+    assert found["fits"][["fits", "failed"]].to_numpy().tolist() == [[18, 0]]
+    errors = found["assessment-errors"].set_index("quantity")
+    assert abs(errors.median_pct["ssb"]) < 25

@@ -55,29 +55,8 @@ DATA = plain_sam.simulated()[0]
 
 
 def files(folder, **changes):
-    def grid(code, values):
-        return f"Title\n1 {code}\n1990 {1989 + len(values)}\n2 6\n1\n{rows(values)}"
-
-    def survey(name, time, ages, values):
-        body = rows(np.column_stack([np.ones(30), np.nan_to_num(values, nan=-1)]))
-        return f"{name}\n1990 2019\n1 1 {time} {time}\n{ages}\n{body}"
-
-    at_age = DATA.reported_at_age
     settings = "".join(f"${k}\n# A $comment\n {v}\n\n" for k, v in (SETTINGS | changes).items())
-    return write(
-        folder,
-        cn__dat=grid(2, at_age[:-1, 0]),
-        sw__dat=grid(4, DATA.weight[:-1]),
-        nm__dat=grid(5, DATA.natural_mortality[:-1]),
-        mo__dat=grid(6, DATA.maturity[:-1]),
-        pf__dat=grid(7, np.full((30, 5), 0.1)),
-        pm__dat=grid(8, np.full((30, 5), 0.3)),
-        survey__dat="Surveys\n103\n"
-        + survey("spring", 0.2, "2 6", at_age[:, 1])
-        + survey("autumn", 0.7, "2 5", at_age[:, 2, :-1])
-        + survey("eggs", 0, "-1 -1", DATA.index[:, 2]),
-        model__cfg=settings.replace("\n", "\r\n"),
-    )
+    return write(plain_sam.write_files(folder, DATA), model__cfg=settings.replace("\n", "\r\n"))
 
 
 def test_the_files_give_the_fit_that_their_keys_do(tmp_path):
