@@ -9,6 +9,7 @@ from benchmarks import (
     chinook,
     feedback,
     imports_ss3,
+    loop,
     recoveries,
     scale,
     tagging,
@@ -18,6 +19,7 @@ from benchmarks import (
 SUITES: dict[str, Callable[[], Iterable[object]]] = {
     "chinook": chinook.rows,
     "feedback": feedback.rows,
+    "loop": loop.rows,
     "recoveries": recoveries.rows,
     "catch-at-age": catch_at_age.rows,
     "adapt": adapt.rows,

@@ -35,7 +35,7 @@ _HOMES = {
     ],
     "core.streams": ["Streams"],
     "salmon.data.seasons": ["TagsToDate"],
-    "data.census": ["Census"],
+    "data.census": ["Census", "TrueState"],
     "data.stock": ["StockData"],
     "salmon.data.tags": ["CohortTables", "Preseason", "TagRecoveries"],
 }
@@ -57,6 +57,7 @@ __all__ = [
     "Streams",
     "TagRecoveries",
     "TagsToDate",
+    "TrueState",
     "__version__",
     "assess",
     "assessment",
@@ -105,7 +106,7 @@ if TYPE_CHECKING:
         wrapper,
     )
     from mse.core.streams import Streams
-    from mse.data.census import Census
+    from mse.data.census import Census, TrueState
     from mse.data.stock import StockData
     from mse.salmon.data.seasons import TagsToDate
     from mse.salmon.data.tags import CohortTables, Preseason, TagRecoveries
