@@ -66,5 +66,7 @@ def import_fit(
     stock = replace(imported.fit, method=imported.program, source=source, warnings=warnings)
     with folder.claimed():
         folder.require_free(overwrite)
-        folder.replace_work(report_files(document, page) | {FILE_NAME: to_bytes(stock_fit=stock, options={})})
+        folder.replace_work(
+            report_files(document, page) | {FILE_NAME: to_bytes(stock_fit=stock, options={})}
+        )
     return Outcome(document, folder, page)

@@ -158,6 +158,8 @@ def test_tables_give_back_the_fit_that_they_were_written_from(stored, tmp_path):
     assert len(check := outcome["source-check"]) == 32 and check["gap"].abs().max() < 1e-9
     assert (again.fleets, again.reference_points) == (fit.fleets, {"msy": 700})
     assert_allclose(again.series["A"].catchability.ravel(), [0.01, 0, 0, 0])
+    stock.assign(**{"stock.n": stock["stock.n"][1:]}).to_csv(folder / "stock.csv", index=False)
+    assert warned(mse.import_fit(folder), "are left out: 2001.")
     (folder / "fit.csv").write_text("name,value\nmys,700\n")
     with pytest.raises(mse.InputError, match=r"fit.csv, line 2: unknown name 'mys'"):
         mse.import_fit(folder)

@@ -145,8 +145,8 @@ class _Fit:
         closed = (part := self.conf.get("isFishingSeason")) and not part.vector().all()
         if partial or closed or self.pl.get("logitFseason"):
             raise InputError(
-                f"{self.found.file} has fishing by season (logitFseason, isFishingSeason or a catch "
-                "fleet's times), which mse cannot follow. Give the yearly results as tables."
+                f"{self.found.file} has fishing by season (logitFseason, isFishingSeason or a "
+                "catch fleet's times), which mse cannot follow. Give the yearly results as tables."
             )
 
     def _parameter_errors(self) -> dict[str, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 from mse.core.arrays import LARGEST_INPUT, Floats
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Axes
+from mse.core.parameters import format_years
 from mse.data.spans import OLDEST_AGE, age_span, year_span
 from mse.io.folders import files_in, unused_note
 from mse.io.sniffing import headings_of
@@ -76,6 +77,12 @@ def read_fit_tables(path: Path, draws: int, mean_f_ages: tuple[int, ...] | None)
         weight_units=named["weight_units"],
         more={"reference_points": {name: facts[name] for name in _POINTS if name in facts}},
     )
+    if unused := set(years) - {*stock.years, stock.years.stop}:
+        stock.warnings.append(
+            f"These years lack a stock.n or harvest, and are left out: {format_years(unused)}."
+        )
+    elif stock.years != years:
+        stock.notes.append(f"{years[-1]} lacks a harvest, so it gives only the survivors.")
     if undefined:
         stock.warnings.append("Mean F covers all ages. Give --mean-f-ages, such as 3-6.")
     defaults = {
