@@ -18,6 +18,7 @@ gc.set_threshold(50_000, 20, 100)
 FIRST = (
     # Each of these compiles kernels of its own, which the other worker then finds in the cache.
     "assessment/test_sca.py",
+    "assessment/sam/test_sam_fits.py",
     "assessment/test_integrated.py",
     "assessment/test_cohort_methods.py",
     "operating/test_harvest.py",

@@ -23,7 +23,7 @@ _VAGUE_SD = 2.0
 """A parameter with a larger standard error, on SAM's scale, is at a limit or not determined."""
 
 
-@assessment("sam")
+@assessment("sam", needs=["ages"])
 class StateSpace(Options):
     """State-space model of Nielsen and Berg (2014), in which numbers and F at age are random
     processes, fitted to catch and surveys at age. It follows a folder's model.cfg."""
@@ -79,6 +79,11 @@ def _report(
         warnings.append(
             f"These parameters are at a limit, or are hardly determined: {listing(vague)}. "
             "Consider a model in which they share a group."
+        )
+    if fit.rival:
+        warnings.append(
+            f"The likelihood has more than one optimum. Another start ends {fit.rival:.3g} higher "
+            "in the objective, and SAM may stop there. The better one is reported."
         )
     if uncaught := uncaught_years(fit.design):
         notes.append(

@@ -33,7 +33,8 @@ _COLD = {
 }
 """SAM's own starting values."""
 _SMALL_LOG_SD = -1.5
-"""From large SDs a search can run into a second mode of the states, so it starts again here."""
+"""From SAM's large SDs a search can end at a poor optimum, or at none. A second starts here."""
+_SAME_OBJECTIVE = 0.01
 _COLD_F = 0.3
 _COLD_CLOSENESS = 1e-3
 _INNER = 10.0
@@ -95,6 +96,8 @@ class Fit:
     """Of the Hessian by x, as far as the search knows it."""
     steps: int = 0
     failure: str = ""
+    rival: float = 0
+    """How much higher the objective is at another optimum, if one was found."""
     roughness: float = _ROUGHEST
     """The tolerance to which the mode was last found."""
 
@@ -171,7 +174,7 @@ def fit_model(data: StockData, options: Options, last: Fit | None = None) -> Fit
 
 
 def _fit(design: Design, options: Options, last: Fit | None) -> Fit:
-    """From the last fit or the options' `start`; and if that fails, from a cold start."""
+    """From the last fit or the options' `start`; and if that fails, from two cold starts."""
     laplace, layout = Laplace(design), design.layout
     fit = None
     if last and _continues(last.design, design):
@@ -191,11 +194,16 @@ def _fit(design: Design, options: Options, last: Fit | None) -> Fit:
         if not fit.failure:
             return fit
     tolerance = options.tolerance * _COLD_CLOSENESS
-    fit = _search(laplace, scale, scale.x(theta), states, None, tolerance)
-    if not fit.failure:
-        return fit
+    first = _search(laplace, scale, scale.x(theta), states, None, tolerance)
     theta[[place for place, sign in layout.signs.items() if sign == 1]] = _SMALL_LOG_SD
-    return _search(laplace, scale, scale.x(theta), states, None, tolerance)
+    second = _search(laplace, scale, scale.x(theta), states, None, tolerance)
+    if first.failure:
+        return second
+    gap = 0 if second.failure else first.value.objective - second.value.objective
+    fit = second if gap > _SAME_OBJECTIVE else first
+    fit.rival = abs(gap) if abs(gap) > _SAME_OBJECTIVE else 0
+    fit.at(fit.x, tolerance)  # the two searches share their arrays
+    return fit
 
 
 def _continues(last: Design, design: Design) -> bool:

@@ -193,3 +193,10 @@ def test_files_to_a_closed_loop(tmp_path):
     assert found["fits"][["fits", "failed"]].to_numpy().tolist() == [[18, 0]]
     errors = found["assessment-errors"].set_index("quantity")
     assert abs(errors.median_pct["ssb"]) < 25
+
+
+def test_the_better_of_two_optima_is_kept_with_a_warning(public_data):
+    found = mse.assess("sam", public_data / "cod-north-sea", recruitment="ricker")
+    # A regression value. SAM's starting values lead to 894.6, with 2.5 times the SSB.
+    assert found["fit"].set_index("name").value["objective"] == pytest.approx(868.58, abs=0.01)
+    assert any("more than one optimum" in text for text in found.warnings)
