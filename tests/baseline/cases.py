@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import mse
-from tests.support import areas, ctc_files, salmon, stock
+from tests.support import areas, ctc_files, plain_sam, salmon, stock
 
 SHORT_ERIE = {"operating.years": "2009-2014"}
 STUDIES = {
@@ -157,6 +157,10 @@ def tows(folder):
     return table(pd.DataFrame(columns).to_csv(index=False), folder)
 
 
+def state_space_files(folder):
+    return plain_sam.write_files(folder / "files", plain_sam.simulated()[0])
+
+
 def commission_files(folder):
     return ctc_files.write_folder(folder / "ctc")
 
@@ -175,6 +179,7 @@ FITS = {
     "adapt": (WALLEYE, AGED | {"bootstrap": 20, "retro": 1}),
     "sca": (WALLEYE, AGED),
     "sca-variants": (WALLEYE, AGED),
+    "sam": (state_space_files, {}),
     "spa": (HADDOCK, {}),
     "production": (WALLEYE, {}),
     "delay-difference": (
