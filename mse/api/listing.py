@@ -87,7 +87,7 @@ def _type_words(annotation: Any) -> str:
     if origin in (Union, types.UnionType):
         return " | ".join(_type_words(option) for option in inner if option is not type(None))
     if origin in (tuple, list):
-        return f"[{_type_words(inner[0])}, ...]"
+        return f"[{_type_words(inner[0])}, ...]" if inner else "[]"
     if origin is dict or next(_models_in(annotation), None):
         return "table"
     return _TYPE_WORDS.get(annotation, getattr(annotation, "__name__", "any"))
