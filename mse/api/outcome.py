@@ -8,6 +8,7 @@ import pandas as pd
 from mse.core.errors import suggest
 from mse.reporting.document import Document
 from mse.reporting.files import frames_of
+from mse.reporting.fonts import font_warnings
 from mse.results.folder import OutputFolder
 
 
@@ -27,6 +28,8 @@ class Outcome(Mapping[str, pd.DataFrame]):
         self._tables = frames_of(document)
         self.answer = list(document.answer)
         self.warnings = list(document.warnings)
+        if folder and page:
+            self.warnings += font_warnings(t for chart in document.figures() for t in chart.texts())
         self.notes = list(document.notes)
         self.folder = folder.path if folder else None
         self.page = folder.page if folder and page else None

@@ -101,11 +101,18 @@ def merge(
     return Outcome(document, folder, page)
 
 
-def report(folder: str | Path, *, point: int | None = None, page: bool = True) -> Outcome:
+def report(
+    folder: str | Path, *, point: int | None = None, page: bool = True, figures: str = "png"
+) -> Outcome:
     """Write a run's tables, figures and page again, from its results.h5 alone.
 
     With `point`, the whole report of that point of a sweep goes into a folder inside the run's.
+    `figures` may be "svg" or "pdf", to write each figure in that format as well as in PNG.
     """
+    if figures not in ("png", "svg", "pdf"):
+        raise InputError(f"--figures {figures}: choose png, svg or pdf.")
+    if figures != "png" and not page:
+        raise InputError(f"With page=False there are no figures to write as {figures}.")
     results = Results(folder)
     output = OutputFolder(results.path.parent)
     if point is not None:
@@ -113,7 +120,7 @@ def report(folder: str | Path, *, point: int | None = None, page: bool = True) -
         output = OutputFolder(output.path / f"point-{point}")
     with output.claimed():
         document = run_document(results)
-        output.replace_report(report_files(document, page))
+        output.replace_report(report_files(document, page, figures))
     return Outcome(document, output, page)
 
 

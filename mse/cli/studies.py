@@ -132,11 +132,28 @@ def merge(
     announce(outcome)
 
 
-def report(folder: Run, point: Point = None) -> None:
+def report(
+    folder: Run,
+    point: Point = None,
+    figures: Annotated[
+        str, Option(metavar="svg|pdf", help="Write the figures in this format, as well as PNG.")
+    ] = "png",
+) -> None:
     """Write a run's tables, figures and page again, from results.h5 alone."""
     from mse.api import studies
 
-    announce(studies.report(folder, point=point))
+    announce(studies.report(folder, point=point, figures=figures))
+
+
+def export(
+    folder: Run,
+    file: Annotated[Path, Argument(metavar="FILE.slick|FILE.xlsx", help="What to write.")],
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace FILE.")] = False,
+) -> None:
+    """Write a run as a file for the viewer Slick, or as an Excel workbook."""
+    from mse.api import exports
+
+    announce(exports.export(folder, file, overwrite=overwrite))
 
 
 def replay(

@@ -1,5 +1,6 @@
 """Run a whole plan into a folder, picking up any finished part of the same run."""
 
+import json
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
@@ -156,6 +157,7 @@ def earlier_run(
 
 
 def _says_the_same(first: Provenance, second: Provenance) -> bool:
-    """A comment, or the units of a metric, can change and leave every number as it was."""
+    """A comment, a label or the units of a metric can change and leave every number as it was."""
     facts = ("digest", "files", "sources", "metrics", "truth")
-    return all(getattr(first, name) == getattr(second, name) for name in facts)
+    keys = {json.dumps(one.written, default=str) for one in (first, second)}
+    return len(keys) == 1 and all(getattr(first, name) == getattr(second, name) for name in facts)

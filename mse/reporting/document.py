@@ -1,11 +1,13 @@
 """What a report is made of, before it becomes files."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from mse.reporting.chart import Chart
+from mse.reporting.words import Words
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Table:
     """By column, a heading that it shares with its neighbours."""
     rivals: Sequence[Sequence[str]] = ()
     """Sets of columns, of which the page marks the lowest in each row."""
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """By column, what its heading says on hover."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,17 @@ class Section:
 
     heading: str
     items: Sequence[str | Chart | Table]
+    folded: bool = False
+    """Whether it is closed at first. Folded sections come last, after any explorer."""
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """What the page needs to question a run. `data` is None for a run that is too large."""
+
+    data: dict[str, Any] | None
+    numbers: bytes = b""
+    thinned: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,6 +66,11 @@ class Document:
     warnings: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    words: Words | None = None
+    """Labels for the names in its tables."""
+    shortlist: Table | None = None
+    """One of its tables, which the page shows with the answer."""
+    explorer: Callable[[], Explorer] | None = None
 
     def tables(self) -> Iterator[Table]:
         """Every table that is written to a file, in order."""

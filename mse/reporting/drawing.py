@@ -308,7 +308,7 @@ class _Panel:
         hollow, look = _hollow(one, len(xs[0])), _point_look(one)
         if one.layer.value:
             areas = 45 * np.nan_to_num(np.abs(one.rows[one.layer.value])).clip(max=4)
-            faces = np.where(hollow, "none", one.colour).tolist()
+            faces = np.where(hollow, "white", one.colour).tolist()
             self.axes.scatter(xs[0], ys[0], areas, fc=faces, ec=one.colour, alpha=0.8, zorder=3)
             return
         for rows, face in ((~hollow, one.colour), (hollow, "white")):

@@ -29,11 +29,9 @@ def by_point(name: str, caption: str, rows: pd.DataFrame) -> Chart:
     """A panel per place, with the estimators side by side at each point."""
     points = rows["point"].unique().tolist()[:MOST_POINTS]
     rows = _in_panels(rows[rows["point"].isin(points)], "place")
-    rows = rows.assign(point=rows["point"].str.removeprefix("case "))
     dots = Layer("points", rows, "point", "median_pct", "estimator", y_spread=_SPREAD)
-    x = Axis("Case" * all(point.startswith("case ") for point in points))
     columns = 2 if len(points) < 6 else 1
-    return Chart(name, caption, [rule(y=0), dots], x, _errors(rows), "panel", columns, 2.5)
+    return Chart(name, caption, [rule(y=0), dots], Axis(), _errors(rows), "panel", columns, 2.5)
 
 
 def _in_panels(rows: pd.DataFrame, *keys: str) -> pd.DataFrame:

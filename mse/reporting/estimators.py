@@ -11,7 +11,7 @@ from mse.core.points import describe_labels
 from mse.reporting import estimator_figures as figures
 from mse.reporting.chart import Chart
 from mse.reporting.document import Table
-from mse.reporting.words import spoken
+from mse.reporting.words import Words, spoken
 
 _HEADLINE_QUANTITIES = ("ssb", "fishable_biomass", "biomass", "abundance", "r0", "index")
 _POOLED_OVER_AGES = ("numbers", "f")
@@ -24,13 +24,13 @@ _FEW_ESTIMATORS = 4
 
 
 def estimator_report(
-    errors: pd.DataFrame, swept: Sequence[str], unranked: Collection[str]
+    errors: pd.DataFrame, swept: Sequence[str], unranked: Collection[str], words: Words
 ) -> tuple[list[str], list[Chart | Table]]:
     """The answer, and the table and figures that go before the whole table of errors.
 
     The headline is the quantity that most estimators give, in the last year that most reach.
     """
-    if (rows := _scored(errors, swept)).empty:
+    if (rows := _scored(errors, swept, words)).empty:
         return [], []
     quantity = _quantities(rows)[0]
     chosen = _headline_labels(rows[rows["quantity"] == quantity], (*_PLACES, "year"))
@@ -136,13 +136,13 @@ def _headline_labels(rows: pd.DataFrame, axes: Sequence[str]) -> dict[str, Any]:
     return chosen
 
 
-def _scored(errors: pd.DataFrame, swept: Sequence[str]) -> pd.DataFrame:
+def _scored(errors: pd.DataFrame, swept: Sequence[str], words: Words) -> pd.DataFrame:
     """The first procedure's rows that have a value, with their point and place in words."""
     rows = errors.dropna(subset="median_pct")
     rows = rows[rows["procedure"].isin(rows["procedure"].head(1))]
     records = [dict(zip(rows.columns, row, strict=True)) for row in rows.itertuples(index=False)]
     return rows.assign(
-        point=[describe_labels({key: r[key] for key in swept}) for r in records],
+        point=[words.point({key: r[key] for key in swept}) for r in records],
         place=[", ".join(f"{a} {r[a]}" for a in _PLACES if pd.notna(r.get(a))) for r in records],
     )
 

@@ -1,6 +1,6 @@
 """What a family of models adds to the reports. Each family registers its own."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -10,6 +10,7 @@ import pandas as pd
 from mse.core.plugins import Plugin
 from mse.reporting.document import Document, Section
 from mse.reporting.published import Published
+from mse.reporting.series import Series, Shape
 from mse.results.store import Results
 
 _BUILT_IN = ("mse.reporting.age_structured.sections", "mse.salmon.reporting.family")
@@ -29,6 +30,10 @@ class Family:
     sweep: Callable[[Results, Mapping[str, pd.DataFrame]], Findings] = lambda *_: ([], [])
     """From a sweep's joined tables by name. Any sections take the place of the general ones about
     the estimators."""
+    series: Callable[[Results, Sequence[str]], Mapping[str, Series]] = lambda *_: {}
+    """The yearly quantities of some procedures at one point, for the explorer and exports."""
+    rule_shape: Callable[[Results, str], Shape | None] = lambda *_: None
+    """What a procedure's rule read and gave."""
     reports_each_point: Callable[[Results], bool] = lambda _: True
     """Whether a sweep's report holds the tables of `run` for every point."""
     export: Callable[[str, int, int, Any, Any], Files | None] = lambda *_: None

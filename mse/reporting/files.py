@@ -26,13 +26,22 @@ def frames_of(document: Document) -> dict[str, pd.DataFrame]:
     return frames
 
 
-def report_files(document: Document, page: bool = True) -> dict[str, bytes]:
-    """The content of each file by its path in the folder. Without `page`, the tables alone."""
+def report_files(document: Document, page: bool = True, figures: str = "png") -> dict[str, bytes]:
+    """The content of each file by its path in the folder. Without `page`, the tables alone.
+
+    `figures` may name a format to write besides PNG.
+    """
     files = {f"tables/{name}.csv": csv_bytes(frame) for name, frame in frames_of(document).items()}
     if page:
         with collecting_only_new():
             pictures = {figure.name: png(figure) for figure in document.figures()}
-        files |= {f"figures/{name}.png": picture for name, picture in pictures.items()}
+        files |= {f"figures/{name}.png": content for name, content in pictures.items()}
+        if figures != "png":
+            from mse.reporting.drawing import picture
+
+            files |= {
+                f"figures/{c.name}.{figures}": picture(c, figures) for c in document.figures()
+            }
         files[PAGE_NAME] = render_page(document, pictures).encode()
     return files
 

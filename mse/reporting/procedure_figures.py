@@ -25,7 +25,9 @@ def tradeoff(name: str, results: Results, pair: tuple[str, str]) -> Chart:
     )
     points = tradeoff_points(results, pair, *pair_means(results, pair), eligible(results))
     schemes, labels = schemes_of(results, results.axes["procedure"])
-    return tradeoff_chart(name, caption, results, pair, points.assign(kind=schemes, name=labels))
+    names = list(map(Words(results).procedure, results.axes["procedure"]))
+    points = points.assign(kind=schemes, name=names, label=labels)
+    return tradeoff_chart(name, caption, results, pair, points)
 
 
 def schemes_of(results: Results, names: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -54,12 +56,12 @@ def tradeoff_chart(
     points: pd.DataFrame,
     joined: bool = False,
 ) -> Chart:
-    """Points that also have a `name` and a `kind`, whose members a line may join."""
+    """Points that also have a `name`, a short `label`, and a `kind` that a line may join."""
     words, colour = Words(results), "kind" * (points["kind"].nunique() > 1)
     edge = points[~points["beaten"]].sort_values("x")
     labelled = points.index if len(points) <= _MOST_LABELS else edge.index
     labelled = labelled[:: (len(labelled) - 1) // _MOST_LABELS + 1 or 1]
-    points = points.assign(label=points["name"].where(points.index.isin(labelled), ""))
+    points = points.assign(label=points["label"].where(points.index.isin(labelled), ""))
     layers = [
         Layer("line", edge, "x", "y", tone="grey", style="dashed"),
         *[Layer("line", points, "x", "y", colour, style="thin")] * joined,

@@ -7,11 +7,17 @@ import numpy as np
 import pandas as pd
 
 from mse.core.arrays import Floats
+from mse.reporting.chart import Axis
 from mse.results.store import Results
 from mse.summaries.statistics import quantiles
 
 BANDS = ("q05", "q25", "q75", "q95")
+KOBE = ("ssb_over_msy", "f_over_msy")
+"""The names of the series that make a Kobe plot."""
 _MOST_DRAWN = 2000
+
+Shape = tuple[pd.DataFrame, Axis, Axis]
+"""Rows of x, y and the kind of `advice`, with the two axes."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,12 @@ class Series:
     past_years: Sequence[int] = ()
     past: Floats | None = None
     lines: Sequence[Line] = ()
+
+    def in_years(self, years: Sequence[int]) -> Floats:
+        """[procedure, iteration, year], from the past or the projection; missing in neither."""
+        parts = [*[self.past] * (self.past is not None), self.values, self.values[..., :1] * np.nan]
+        places = {year: n for n, year in enumerate([*self.past_years, *self.years])}
+        return np.concatenate(parts, axis=-1)[..., [places.get(year, -1) for year in years]]
 
 
 def drawn_iterations(results: Results) -> tuple[Results, str]:

@@ -14,6 +14,7 @@ from mse.reporting.findings import findings_sections
 from mse.reporting.procedures import procedure_answer, procedure_section
 from mse.reporting.published import Published
 from mse.reporting.warnings import run_warnings
+from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.summaries.estimators import estimator_errors
 
@@ -48,6 +49,9 @@ def framed(
     warnings = [*run_warnings(results), *problems]
     if unused := set.intersection(*(one.unused for one in published)):
         warnings.append(f"This run has no table to set beside: {listing(sorted(unused))}.")
+    swept = results.labels or results.points[0].labels
+    if swept and (stray := [key for key in scenario.get("labels", {}) if key not in swept]):
+        warnings.append(f"These keys under [labels] are not swept: {listing(stray)}.")
     facts = {
         "Design": (f"Points: {points:,}. " if results.provenance.is_sweep else "")
         + (f"One point of a sweep: {describe_labels(results.labels)}. " if results.labels else "")
@@ -58,8 +62,10 @@ def framed(
         "Software": ", ".join(f"{name} {v}" for name, v in results.provenance.versions.items()),
     }
     title = scenario["title"] or "Management strategy evaluation"
-    title += f" ({describe_labels(results.labels)})" if results.labels else ""
-    return Document(title, scenario["description"], answer, sections, warnings, facts)
+    title += f" ({Words(results).point(results.labels)})" if results.labels else ""
+    return Document(
+        title, scenario["description"], answer, sections, warnings, facts, words=Words(results)
+    )
 
 
 def draws_estimators(document: Document) -> bool:
@@ -72,7 +78,9 @@ def with_estimator_errors(document: Document, results: Results) -> Document:
     errors = next(table.frame for table in document.tables() if table.name == "estimator-errors")
     entries = results.provenance.scenario["estimators"]
     unranked = [entry["name"] for entry in entries if not entry["ranked"]]
-    answer, items = estimator_report(errors, list(results.points[0].labels), unranked)
+    answer, items = estimator_report(
+        errors, list(results.points[0].labels), unranked, Words(results)
+    )
     sections = [
         replace(s, items=[*items, *s.items]) if s.heading == "Estimators" else s
         for s in document.sections

@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
-from mse.core.points import Setting, describe_labels
+from mse.core.points import Setting
 from mse.reporting.chart import Chart
 from mse.reporting.document import Document, Section, Table
+from mse.reporting.explorer import explorer_of
 from mse.reporting.families import families
 from mse.reporting.published import Published
 from mse.reporting.robustness import robustness_report
 from mse.reporting.study import framed, point_sections, study_document, with_estimator_errors
+from mse.reporting.words import Words
 from mse.results.store import Results
 
 MOST_FAMILY_POINTS = 200
@@ -20,7 +23,16 @@ MOST_FAMILY_POINTS = 200
 
 def run_document(results: Results) -> Document:
     """The report of any run."""
-    return _sweep_document(results) if results.provenance.is_sweep else study_document(results)
+    document = _sweep_document(results) if results.provenance.is_sweep else study_document(results)
+    if not results.managed or "metric_value" not in results.variables:
+        return document
+    # The explorer takes the place of the comparison of procedures, and what follows it is detail.
+    compares = [
+        any(isinstance(item, Table) and item.name in ("robustness", "metrics") for item in s.items)
+        for s in document.sections
+    ]
+    sections = [replace(s, folded=any(compares[: n + 1])) for n, s in enumerate(document.sections)]
+    return replace(document, sections=sections, explorer=partial(explorer_of, results))
 
 
 def _sweep_document(results: Results) -> Document:
@@ -33,7 +45,7 @@ def _sweep_document(results: Results) -> Document:
         (view.labels, point_sections(view, theirs, with_family)[1])
         for view, theirs in zip(results.each_point(), published, strict=True)
     ]
-    joined = _joined_sections(by_point)
+    joined = _joined_sections(by_point, Words(results))
     tables = {t.name: t.frame for s in joined for t in s.items if isinstance(t, Table)}
     own_answer, own_sections = family.sweep(results, tables) if family else ([], [])
     answer, sections = robustness_report(results, tables["metrics"])
@@ -57,7 +69,7 @@ def _point_section(results: Results, with_family: bool) -> Section:
 
 
 def _joined_sections(
-    by_point: Sequence[tuple[Mapping[str, Setting], list[Section]]],
+    by_point: Sequence[tuple[Mapping[str, Setting], list[Section]]], words: Words
 ) -> list[Section]:
     """The first point's words and figures, with each table extended to all the points."""
     pieces: dict[str, list[Table]] = {}
@@ -71,7 +83,7 @@ def _joined_sections(
                     items += [] if item.name in pieces else [item]
                     pieces.setdefault(item.name, []).append(_labelled(item, labels))
                 elif is_new:
-                    items.append(_placed(item, describe_labels(labels)))
+                    items.append(_placed(item, words.point(labels)))
     return [
         Section(heading, [_joined(pieces[i.name]) if isinstance(i, Table) else i for i in items])
         for heading, items in headings.items()

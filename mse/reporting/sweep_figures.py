@@ -90,7 +90,9 @@ def frontier(
         * joined
     )
     points = tradeoff_points(results, pair, means, errors, contest.eligible(group))
-    points = points.assign(kind=schemes, name=labels)
+    points = points.assign(
+        kind=schemes, name=list(map(Words(results).candidate, contest.candidates)), label=labels
+    )
     return tradeoff_chart(name, caption, results, pair, points, joined)
 
 

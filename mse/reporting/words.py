@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mse.core.parameters import format_years
@@ -30,7 +30,7 @@ _METRICS = {
 _QUANTITIES = {"ssb": "SSB", "spawn": "spawning output", "mean_f": "mean F", "r0": "R0", "f": "F"}
 _LEVELS = {"unfished": "of unfished", "msy": "of that at MSY"}
 _STAGES = {"assessment": "Assessment", "rule": "Harvest control rule", "wrappers": "Constraints"}
-_ACRONYMS = re.compile(r"\b(ssb|msy|tac|cv|sd|cpue|spr|f|m)\b")
+_ACRONYMS = re.compile(r"\b(ssb|msy|tac|cv|cpe|sd|cpue|spr|f|m)\b")
 
 
 def spoken(key: str) -> str:
@@ -59,6 +59,7 @@ class Words:
         self._procedures = {entry["name"]: entry for entry in scenario["procedures"]}
         self._metrics = {entry["name"]: entry for entry in scenario["metrics"]}
         self._cases = {case["name"]: case for case in results.provenance.written.get("cases") or ()}
+        self._is_tuned = any(key.startswith("procedures.") for key in results.points[0].labels)
         self._keys = scenario.get("labels", {})
         self._procedure_labels = _distinct(self._procedures, {})
         self._case_labels = _distinct(self._cases, {})
@@ -81,11 +82,12 @@ class Words:
             stage: [given] if isinstance(given := entry.get(key, []), dict) else given
             for key, stage in _STAGES.items()
         }
-        return entry.get("description") or " ".join(
-            f"{stage}: {', '.join(_plugin_words(p, stage != 'Assessment') for p in plugins)}."
+        text = entry.get("description") or " ".join(
+            f"{stage}: {', '.join(_plugin_words(p, numbered) for p in plugins)}."
             for stage, plugins in parts.items()
-            if plugins
+            for numbered in [not self._is_tuned and stage != "Assessment"] * bool(plugins)
         )
+        return str(text) + f" Its name in the files is {name}." * ("label" in entry)
 
     def metric(self, name: str) -> str:
         """Its label."""
@@ -129,9 +131,23 @@ class Words:
     def point(self, labels: Mapping[str, Setting]) -> str:
         """A point or a state of a sweep."""
         return "; ".join(
-            self.level(key, value) if key == CASE else f"{self.key(key)} {self.level(key, value)}"
+            self.level(key, value) if key == CASE else f"{self.key(key)} = {self.level(key, value)}"
             for key, value in labels.items()
         )
+
+    def of_column(self, name: str) -> Callable[[str], tuple[str, str]] | None:
+        """What gives the label and description of each cell, in a column that holds names."""
+        if name in ("procedure", "versus", "leader", "runner_up"):
+            return lambda cell: (self.procedure(cell), self.about_procedure(cell))
+        if name in ("metric", "x_metric", "y_metric"):
+            known = self._results.provenance.metrics
+            return lambda cell: (
+                self.metric(cell),
+                self.about_metric(cell) if cell in known else "",
+            )
+        if name == CASE:
+            return lambda cell: (self.level(CASE, cell), self.about_case(cell))
+        return (lambda cell: (self.key(cell), cell)) if name == "key" else None
 
     def _usual_label(self, entry: Mapping[str, Any]) -> str:
         keys = entry["metric"]

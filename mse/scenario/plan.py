@@ -16,6 +16,7 @@ from mse.core.points import describe_labels
 from mse.core.version import __version__
 from mse.scenario.keys import plain
 from mse.scenario.scenario import Scenario, build_scenario
+from mse.scenario.schema import without_wording
 from mse.scenario.source import Source
 from mse.scenario.sweep import Variant, variants_of
 
@@ -66,8 +67,9 @@ class Plan:
     def _fingerprint(self) -> str:
         contents, plugins = self.source.files.contents, self.first.resolved["plugins"]
         files = {name: content for name, content in contents.items() if name not in plugins}
+        keys = without_wording(self.first.resolved)
         facts = {
-            "keys": {k: value for k, value in self.first.resolved.items() if k != "iterations"},
+            "keys": {k: value for k, value in keys.items() if k != "iterations"},
             "points": [asdict(variant.point) for variant in self.variants],
             "differences": self.differences,
             "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},

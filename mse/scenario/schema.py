@@ -1,5 +1,6 @@
 """The keys of a scenario file, apart from those that plug-ins bring."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
@@ -15,6 +16,10 @@ class ProcedureKeys(Parameters):
 
     name: Name
     """Procedures whose names share a part before a slash share a colour in plots."""
+    label: Name | None = None
+    """What the report calls the procedure. By default, its name."""
+    description: str | None = None
+    """What the procedure does, in a sentence for managers."""
     assessment: PluginKeys = Field(default_factory=lambda: {"name": "none"})
     """Its name, or a table of its name and keys. A rule that reads only the data needs none."""
     rule: PluginKeys
@@ -43,6 +48,8 @@ class MetricKeys(Parameters):
 
     name: Name
     """Labels its rows in the tables."""
+    label: Name | None = None
+    """What the report calls the metric. By default, words made from its name and keys."""
     metric: PluginKeys
     """Its name, or a table of its name and keys."""
     years: Years | None = None
@@ -97,6 +104,8 @@ class ScenarioKeys(Parameters):
     """By default, every metric of the model's family and of the scenario's plug-in files."""
     tradeoffs: tuple[tuple[Name, Name], ...] | None = None
     """Pairs of metrics to plot. By default, the first against each of the next two."""
+    labels: dict[str, Name] | None = None
+    """For a swept key, what the report calls it."""
     published: dict[str, PublishedKeys] = Field(default_factory=dict)
     """By the name of one of our tables, published values to set beside it."""
     # Read before these, and here so that a misspelling of one gets the right hint.
@@ -106,3 +115,14 @@ class ScenarioKeys(Parameters):
     """A list of values for each dotted key, crossed as a grid."""
     cases: Annotated[Any, Field(exclude=True)] = None
     design: Annotated[Any, Field(exclude=True)] = None
+
+
+def without_wording(resolved: Mapping[str, Any]) -> dict[str, Any]:
+    """Resolved keys less their labels and descriptions, which change no number."""
+    keys = {key: value for key, value in resolved.items() if key != "labels"}
+    for table in ("procedures", "metrics"):
+        keys[table] = [
+            {key: value for key, value in entry.items() if key not in ("label", "description")}
+            for entry in keys[table]
+        ]
+    return keys

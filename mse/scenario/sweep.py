@@ -29,6 +29,10 @@ class CaseKeys(Parameters):
 
     name: Name
     """Labels its rows in the tables, in the column `case`."""
+    label: Name | None = None
+    """What the report calls the case. By default, its name."""
+    description: str | None = None
+    """What the case stands for, in a sentence for managers."""
     weight: NonNegative = 1
     """Its plausibility, against the other cases of its group."""
     group: Name = "reference"

@@ -7,7 +7,7 @@ import pandas as pd
 
 from mse.core.arrays import Floats
 from mse.reporting.chart import Axis, Chart, Layer, titled
-from mse.reporting.series import BANDS, Series, bands
+from mse.reporting.series import BANDS, Series, Shape, bands
 from mse.reporting.words import Words, capitalised, spoken
 from mse.results.store import Results
 from mse.summaries.stock_status import final_status
@@ -113,7 +113,7 @@ def rules(caption: str, results: Results) -> list[Chart]:
     return [Chart("rules", caption + _left_out(results), layers, x, y, "procedure", 4)]
 
 
-def rule_shape(results: Results, procedure: str) -> tuple[pd.DataFrame, Axis, Axis] | None:
+def rule_shape(results: Results, procedure: str) -> Shape | None:
     """A sample of what a rule read (x) and gave (y), and of what constraints made of that."""
     name, status = _first_known(results, procedure, "rule_input_", _STATUSES)
     if status is None:

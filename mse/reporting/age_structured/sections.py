@@ -80,4 +80,7 @@ def age_structured_sections(
     ]
 
 
-register_family("age-structured", Family(run=age_structured_sections))
+register_family(
+    "age-structured",
+    Family(run=age_structured_sections, series=stock_series, rule_shape=figures.rule_shape),
+)

@@ -54,6 +54,8 @@ def stock_series(results: Results, procedures: Sequence[str]) -> dict[str, Serie
         label = f"{whole.label} over that at MSY"
         return Series(label, "", whole.years, values, whole.past_years, past, lines)
 
+    if "ssb" not in results.variables:  # every iteration failed
+        return {}
     ssb_msy = read("ssb_msy")
     found = {
         "ssb": series("ssb", "SSB", [*limits("ssb"), Line("SSB at MSY", False, ssb_msy)]),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mse.core.estimate import Estimate
@@ -30,6 +31,7 @@ def overlay_chart(name: str, caption: str, series: Mapping[str, Labelled]) -> Ch
     frames = [
         tidy(dict(zip(("fit", "year"), v.axes.values(), strict=True)), value=v.values, quantity=t)
         for t, v in ((words(quantity, v.units), v) for quantity, v in series.items())
+        if not np.isnan(v.values).all()
     ]
     rows = pd.concat(frames or [pd.DataFrame(columns=["fit", "year", "value", "quantity"])])
     ends = rows.dropna().groupby(["quantity", "fit"]).tail(1)
