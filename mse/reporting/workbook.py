@@ -84,6 +84,8 @@ def _write(sheet: Any, frame: pd.DataFrame) -> None:
     def cell(value: Any, is_heading: bool = False) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value if math.isfinite(value) else str(value)
+        if not value:
+            return None
         made = WriteOnlyCell(sheet, _UNWRITABLE.sub(" ", value)[:_LONGEST_TEXT])
         made.data_type = "s"  # or text that starts with = would be a formula
         if value.startswith(("=", "+", "-", "@")):

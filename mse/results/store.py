@@ -2,15 +2,17 @@
 
 import base64
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import dataclass, replace
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import h5py
 
+from mse.core.arrays import Floats
 from mse.core.differences import patched
 from mse.core.errors import InputError, suggest
 from mse.core.labelled import Label, Labelled
@@ -18,6 +20,8 @@ from mse.core.points import Point, Setting
 from mse.results.chunk import Failure, Layout, Part, open_part
 from mse.results.hdf5 import reading
 from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
+
+_SMALL_VALUES, _KEPT_VALUES, _ENTRY_VALUES = 2**18, 2**22, 2**11
 
 
 def is_run(place: str | Path) -> bool:
@@ -37,6 +41,7 @@ class Results:
         self.labels: dict[str, Setting] = {}
         """The case and swept values, in the view of one point."""
         self._point: int | None = None
+        self._kept: dict[tuple[int | None, str], Floats] = {}  # its views share these
         with self._opened() as file:
             self._read_provenance(file)
             self._read_layout(file)
@@ -91,13 +96,15 @@ class Results:
 
     def read(self, name: str, **one: Label) -> Labelled:
         """A variable, or its slice at one label of each named axis."""
+        if (whole := self._remembered(name)) is not None:
+            return self._read(lambda place: whole[place].copy(), name, one)
         with self._opened() as file:
-            return self._read(file, name, one)
+            return self._read(self._stored(file, name), name, one)
 
     def read_all(self) -> dict[str, Labelled]:
         """Every variable; meant for a view of a few iterations."""
         with self._opened() as file:
-            return {name: self._read(file, name, {}) for name in self.variables}
+            return {name: self._read(self._stored(file, name), name, {}) for name in self.variables}
 
     def pieces(self) -> list["StoredPoint"]:
         """What the file holds, for the writer of another."""
@@ -122,15 +129,30 @@ class Results:
         with self._opened() as file:
             return sum(file[name].id.get_storage_size() for name in self.variables)
 
-    def _read(self, file: Any, name: str, one: dict[str, Label]) -> Labelled:
+    def _remembered(self, name: str) -> Floats | None:
+        """A small variable at this point, whole. A report reads many slices of each, and HDF5
+        takes far longer to find and unpack a slice than to hand it over."""
         if name not in self.variables:
             raise InputError(f"{self.path} holds no '{name}'. {suggest(name, self.variables)}")
+        if prod(len(self._stored_axes[axis]) for axis in self.variables[name]) > _SMALL_VALUES:
+            return None
+        if (key := (self._point, name)) not in (kept := self._kept):
+            if sum(values.size + _ENTRY_VALUES for values in kept.values()) > _KEPT_VALUES:
+                kept.clear()
+            with self._opened() as file:
+                kept[key] = self._stored(file, name)(())
+        return kept[key]
+
+    def _stored(self, file: Any, name: str) -> Callable[[tuple[Any, ...]], Any]:
+        return lambda place: file[name][(*([] if self._point is None else [self._point]), *place)]
+
+    def _read(self, at: Callable[[Any], Any], name: str, one: dict[str, Label]) -> Labelled:
         stored, shown = self._stored_axes, self.iterations
         first = shown.start - stored["iteration"][0]
         place: dict[str, Any] = dict.fromkeys(self.variables[name], slice(None))
         place["iteration"] = slice(first, first + len(shown))
         place |= {axis: stored[axis].index(one[axis]) for axis in place if axis in one}
-        values = file[name][(*([] if self._point is None else [self._point]), *place.values())]
+        values = at(tuple(place.values()))
         axes = {a: shown if a == "iteration" else stored[a] for a in place if a not in one}
         narrower = {axis: self.axes[axis] for axis in axes if self.axes[axis] != axes[axis]}
         return Labelled(values, axes, self.units[name]).select(**narrower)

@@ -156,9 +156,8 @@ def test_every_figure_comes_alive_with_values_on_hover(tab, page):
         figures.map((figure) => plotOf(figure.chart, 900).data.some((trace) => trace.hovertext))"""
     )
     assert hovers == [True] * len(list((page.parent / "figures").iterdir()))
-    tab.run(
-        "await figures[0].draw(); Plotly.Fx.hover(figures[0].querySelector('[role=img]'), [{curveNumber: 1, pointNumber: 0}])"
-    )
+    tab.run("await figures[0].draw(); var plot = figures[0].querySelector('[role=img]'); 0")
+    tab.run("Plotly.Fx.hover(plot, [{curveNumber: 1, pointNumber: 0}])")
     assert "Yield (kg a year): " in tab.run("figures[0].querySelector('.hoverlayer').textContent")
     tab.resize(360)
     assert tab.run("redrawResized(); document.documentElement.scrollWidth - innerWidth") == 0
@@ -268,7 +267,5 @@ def test_a_run_stored_by_the_first_release_gets_the_page(browser, tmp_path, monk
     theirs = sorted(zip(means["weighted_mean"], means["weighted_mean_mc_se"], strict=True))
     np.testing.assert_allclose(ours, theirs, rtol=1e-4)
     assert browser.faults == []
-    browser.run(
-        "document.body.append(make('img', {src: 'logo.png'})); await document.images[document.images.length - 1].decode().catch(() => {})"
-    )
+    browser.run("await make('img', {src: 'logo.png'}).decode().catch(() => {})")
     assert browser.faults, "a request would have been seen"

@@ -14,10 +14,10 @@ from mse.reporting import slick
 from tests.support.questions import JAPANESE, MARKUP
 
 CHARTS = ("Boxplot", "Kobe", "Quilt", "Spider", "Timeseries", "Tradeoff")
-OUTLINE = """
+OUTLINE = """\
 outline <- function(object, path) for (slot in names(attributes(object))) {
   held <- attr(object, slot)
-  cat(path, slot, class(held)[1], typeof(held), max(length(dim(held)), 1), "\\n")
+  cat(path, slot, typeof(held), attr(held, "class"), length(attr(held, "dim")), fill = TRUE)
   if (isS4(held)) outline(held, slot)
 }
 outline(readRDS(commandArgs(TRUE)[1]), "Slick")
@@ -64,7 +64,7 @@ def test_r_finds_the_slots_and_axes_of_a_file_that_slick_accepted(exported, publ
         subprocess.run(["Rscript", "-e", OUTLINE, path], capture_output=True, check=True).stdout
         for path in (exported, example)
     )
-    assert ours == theirs and b"Kobe Value array double 5" in ours
+    assert ours == theirs and b"Kobe Value double 5" in ours
 
 
 def test_a_large_run_is_thinned_with_a_warning(sweep, tmp_path, monkeypatch):

@@ -99,12 +99,18 @@ class Browser:
         start = len(self.events)
         self.run(script)
 
-        def is_done(found):
-            return found.get("params", {}).get("state") == "completed"
+        def seen(is_wanted):
+            return next(filter(is_wanted, self.events[start:]), None) or self._until(is_wanted)
 
-        if not any(map(is_done, self.events[start:])):
-            self._until(is_done)
-        return max(self.downloads.iterdir(), key=lambda path: path.stat().st_mtime_ns)
+        begun = seen(lambda found: found.get("method") == "Browser.downloadWillBegin")["params"]
+        done = {"guid": begun["guid"], "state": "completed"}.items()
+        seen(
+            lambda found: (
+                found.get("method") == "Browser.downloadProgress"
+                and found["params"].items() >= done
+            )
+        )
+        return self.downloads / begun["suggestedFilename"]
 
     @property
     def faults(self):

@@ -91,7 +91,7 @@ class Explorer {
   }
 
   /** Draw the open view alone. It gives elements, sentences and charts. */
-  show() {
+  async show() {
     const options = make("div", { class: "options" });
     const pick = (key, label, choices, usual = choices[0][0]) => {
       const value = this.params.get(key) ?? usual;
@@ -136,7 +136,7 @@ class Explorer {
     this.panel.setAttribute("aria-label", this.view.label);
     this.panel.replaceChildren(options, ...items.filter(Boolean).map(element));
     if (across) this.panel.querySelector(".tall")?.scrollTo(across, 0);
-    return Promise.all(charts.map((pair) => drawChart(...pair)));
+    await Promise.all(charts.map((pair) => drawChart(...pair)));
   }
 
   tabs() {
