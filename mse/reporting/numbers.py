@@ -8,11 +8,11 @@ import pandas as pd
 MISSING = "\u2013"
 
 
-def decimals(size: float, digits: int = 3) -> int:
-    """The decimal places that show a number of this size to some significant digits."""
+def decimals(size: float) -> int:
+    """The decimal places that show a number of this size to three significant digits."""
     if not math.isfinite(size) or abs(size) < 1e-9:
         return 0
-    return min(max(digits - 1 - math.floor(math.log10(abs(size))), 0), 9)
+    return min(max(2 - math.floor(math.log10(abs(size))), 0), 9)
 
 
 def number(value: Any, places: int | None = None) -> str:

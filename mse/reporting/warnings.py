@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.core.differences import patched
 from mse.core.errors import listing
+from mse.core.estimate import misspelling
 from mse.core.points import describe_labels
 from mse.results.provenance import mixed_versions
 from mse.results.slices import chunks, totals
@@ -31,6 +32,8 @@ def run_warnings(results: Results) -> list[str]:
         )
     warnings += [*_shortfalls(results), *_missing_indices(results), *_unfitted_past(results)]
     warnings += [*_failed_fits(results), *_failed_estimators(results), *_missing_metrics(results)]
+    assessed = [n.removeprefix("assessed_") for n in results.variables if n.startswith("assessed_")]
+    warnings += filter(None, map(misspelling, assessed))
     if mixed := mixed_versions(results.provenance.versions):
         warnings.append(
             f"This run was computed with different versions of software ({'; '.join(mixed)}), so "

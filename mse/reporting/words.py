@@ -82,6 +82,7 @@ class Words:
             stage: [given] if isinstance(given := entry.get(key, []), dict) else given
             for key, stage in _STAGES.items()
         }
+        parts["Assessment"] = [keys for keys in parts["Assessment"] if keys["name"] != "none"]
         text = entry.get("description") or " ".join(
             f"{stage}: {', '.join(_plugin_words(p, numbered) for p in plugins)}."
             for stage, plugins in parts.items()

@@ -1,8 +1,15 @@
 import re
 
 import pandas as pd
+import pytest
 
 import mse
+from mse.reporting import fonts
+from mse.reporting.chart import Axis, Chart, Layer
+from mse.reporting.drawing import figure, picture
+from mse.reporting.words import Words
+from mse.results.store import Results
+from tests.support.questions import JAPANESE, M, procedure
 from tests.support.salmon import edit
 
 
@@ -43,3 +50,49 @@ def test_csv_files_keep_full_precision(small):
     outcome = mse.run(small, out=small.parent / "out", jobs=1, page=False)
     written = pd.read_csv(outcome.folder / "tables/metrics.csv", converters={"mean": float})
     assert written["mean"].tolist() == outcome["metrics"]["mean"].tolist()
+
+
+def test_labels_change_no_number_and_a_run_goes_on_with_them(cod, capsys):
+    options = {"out": cod.with_name("out"), "jobs": 1, "page": False}
+    keys = {"procedures": [procedure("it", 0.2)], "cases": [{"name": "base"}], "sweep": {M: [0.2]}}
+    plain = mse.run(cod, set=keys, **options)
+    keys |= {"procedures.it.label": "Steady", "cases.base.label": "As assessed"}
+    labelled = mse.run(cod, set=keys | {"labels": {M: "M", "seed": "Luck"}}, **options)
+    assert "results are kept" in capsys.readouterr().err
+    pd.testing.assert_frame_equal(plain["metrics"], labelled["metrics"])
+    words = Words(results := Results(labelled.folder))
+    assert words.procedure("it") == "Steady"
+    assert words.point(results.points[0].labels) == "As assessed; M = 0.2"
+    assert words.metric("risk") == "Years with SSB below 20% of unfished"
+    assert any("[labels] are not swept: seed" in text for text in labelled.warnings)
+    mse.run(cod, set=keys | {"procedures.it.description": "Fixed F."}, iterations=4, **options)
+    assert "Resuming: 3 of 4" in capsys.readouterr().err
+
+
+def test_a_figure_draws_the_values_of_its_chart():
+    rows = pd.DataFrame({"name": ["b", "a"], "mean": [3.0, 5.0], "se": [0.5, 1.0], "of": "$x^$"})
+    dots = Layer("points", rows, "name", "mean", y_error="se")
+    chart = Chart("means", "", [dots], y=Axis("Mean", low=0), facet="of")
+    (panel,) = figure(chart).axes
+    bars, points = (line.get_xydata() for line in panel.lines)
+    assert points.tolist() == [[0, 3], [1, 5]] and bars[[0, 1, 3, 4], 1].tolist() == [2, 4, 3, 7]
+    assert [label.get_text() for label in panel.get_xticklabels()] == ["b", "a"]
+    assert panel.get_ylim()[0] == 0
+    assert b"<svg" in picture(chart, "svg") and picture(chart, "pdf").startswith(b"%PDF")
+
+
+def test_figures_come_as_svg_on_request_and_warn_once_of_a_missing_font(small, recwarn):
+    edit(small, '"heavy"', f'"{JAPANESE}\\U0001D2E0"')  # no common font has the last
+    keys = {"estimators": [], "metrics": [{"name": "escapement", "metric": "escapement"}]}
+    folder = mse.run(small, out=small.parent / "out", jobs=1, set=keys, page=False).folder
+    outcome = mse.report(folder, figures="svg")
+    assert sum("No installed font" in text for text in outcome.warnings) == 1
+    assert not [told for told in recwarn if "Glyph" in str(told.message)]
+    assert {path.stem for path in folder.glob("figures/*.svg")} == {"catch", "metrics", "scores"}
+    with pytest.raises(mse.InputError, match="choose png, svg or pdf"):
+        mse.report(folder, figures="gif")
+
+
+def test_a_font_that_has_the_letters_is_found():
+    families, missing = fonts.fonts_for(["\N{MATHEMATICAL SCRIPT CAPITAL A}"])
+    assert len(families) == 2 and not missing  # in one of those that come with matplotlib
