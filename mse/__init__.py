@@ -15,6 +15,7 @@ _HOMES = {
     "api.checks": ["check"],
     "api.exceptional": ["exceptional"],
     "api.copies": ["new"],
+    "api.exports": ["export"],
     "api.imports": ["import_fit"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
@@ -65,6 +66,7 @@ __all__ = [
     "compare",
     "condition",
     "exceptional",
+    "export",
     "import_fit",
     "list",
     "merge",
@@ -87,6 +89,7 @@ if TYPE_CHECKING:
     from mse.api.conditioning import condition
     from mse.api.copies import new
     from mse.api.exceptional import exceptional
+    from mse.api.exports import export
     from mse.api.imports import import_fit
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
