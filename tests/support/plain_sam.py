@@ -136,7 +136,7 @@ def joint(data, keys, parameters, states):
     total, (height, bend) = 0.0, values("recruitment", (0, 1))
     for y in range(1, len(years)):
         s, alive = ssb[max(y - ages[0], 0)], log_n[y - 1] - z[y - 1]
-        period = sum(years[y] > year for year in keys.get("recruitment_breaks", ()))
+        period = sum(years[y] > year for year in keys["recruitment_breaks"] or ())
         recruits = {
             "random-walk": log_n[y - 1, 0],
             "ricker": height + np.log(s) - np.exp(bend) * s,

@@ -75,16 +75,14 @@ def build_design(
         s: _next_younger(seen[s]) for s, n in enumerate(names) if n in options.correlation_groups
     }
     sources = []
-    for s, (name, start, ever) in enumerate(
-        zip(names, seen.any(axis=1).argmax(axis=1).tolist(), seen.any(axis=2), strict=True)
-    ):
-        neighbours = []
+    for s, name in enumerate(names):
+        start, neighbours = int(seen[s].any(axis=0).argmax()), []
         if s in younger:
             codes = (younger[s] * len(ages) + np.arange(len(ages))[:, None])[younger[s] >= 0]
             neighbours = [divmod(code, len(ages)) for code in np.unique(codes).tolist()]
         if listed := options.variance_link_years.get(name):
             start = min(start, max(listed[0] - data.years.start, 0))
-        own = summed.get(s) or tuple(np.flatnonzero(ever).tolist())
+        own = summed.get(s) or tuple(np.flatnonzero(seen[s].any(axis=1)).tolist())
         sources.append(Source(name, start, own, s in summed, tuple(neighbours)))
     multiplied = tuple(
         (year - data.years.start, a, group)
@@ -94,7 +92,7 @@ def build_design(
     )
     period = np.zeros(0, np.int64)
     if options.recruitment == "constant":
-        period = np.searchsorted(options.recruitment_breaks, years[1:])
+        period = np.searchsorted(options.recruitment_breaks or (), years[1:])
     periods = tuple(sorted(set(period.tolist())))
     anchors = np.flatnonzero(~(seen[0, :-1, 0] & seen[0, 1:, 0])).tolist() if anchored else ()
     plus_group = data.conventions.plus_group

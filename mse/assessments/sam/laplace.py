@@ -92,10 +92,9 @@ class Laplace:
     def joint(self, theta: Floats, states: Floats | None = None) -> tuple[float, float]:
         """As `likelihood.joint`; by default, at the latest states."""
         if states is not None:
-            parts, rows, *work = self._of_parts
             f = np.exp(np.minimum(states, _LARGEST_STATE))
             likelihood.predict(
-                states, f, self.design.tables, parts, rows, *work, self.design.row_years
+                states, f, self.design.tables, *self._of_parts, self.design.row_years
             )
         return likelihood.joint(theta, *self._of_rows, self._j1)
 

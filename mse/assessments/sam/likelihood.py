@@ -138,7 +138,7 @@ def _softplus(x: float) -> tuple[float, float, float, float]:
 def bend_of(kind: int, x: float) -> tuple[float, float, float, float]:
     """What density takes from log recruits per spawner, and three derivatives."""
     if kind == BEVERTON_HOLT:
-        return _softplus(x)
+        return _softplus(x)  # type: ignore[no-any-return]
     value = math.exp(x) if kind == RICKER else 0.0
     return value, value, value, value
 

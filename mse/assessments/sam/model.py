@@ -130,7 +130,5 @@ def _unused(fit: Fit, data: StockData, options: Options) -> Iterator[str]:
     idle = [y for y, row in options.catch_multiplier_groups.items() if max(row) >= 0]
     if idle := [y for y in idle if y not in multiplied]:
         yield f"catch_multiplier_groups has no effect in {format_years(idle)}, which has no catch."
-    if options.recruitment == "constant" and len(design.layout.means) <= len(
-        options.recruitment_breaks
-    ):
+    if options.recruitment_breaks and len(design.layout.means) <= len(options.recruitment_breaks):
         yield "Some of recruitment_breaks lie outside the years of the data, and have no effect."

@@ -269,7 +269,7 @@ def survivors(numbers: Floats, z: Floats, plus_group: bool) -> Floats:
 def f_at_age(states: Floats, layout: Layout) -> Floats:
     """From [..., state] to [..., age]."""
     places = np.array(layout.f_place)
-    return np.exp(states[..., places]) * (places != NONE)
+    return np.where(places == NONE, 0, np.exp(states[..., places]))
 
 
 def extended(states: Floats, design: Design) -> Floats:

@@ -60,7 +60,7 @@ class Options(Parameters):
     """By survey, an age that stands for all older fish too (maxAgePlusGroup)."""
     recruitment: Literal["random-walk", "ricker", "beverton-holt", "constant"] = "random-walk"
     """What log recruits vary about (stockRecruitmentModelCode)."""
-    recruitment_breaks: Years | tuple[()] = ()
+    recruitment_breaks: Years | None = None
     """The years after which constant recruitment has a new mean (constRecBreaks)."""
     catch_multiplier_groups: dict[int, Groups] = Field(default_factory=dict)
     """By year and age, which estimated factor raises the reported catch (keyParScaledYA)."""

@@ -17,7 +17,7 @@ from mse.core.arrays import Floats, ratio
 from mse.core.errors import listing
 from mse.core.labelled import Labelled
 from mse.core.parameters import format_years
-from mse.data.fit import FittedSeries, StockFit
+from mse.data.fit import FittedRecruitment, FittedSeries, StockFit
 from mse.data.stock import StockData
 from mse.management.history import whole_stock_fit
 
@@ -75,12 +75,20 @@ def whole_fit(fit: Fit, normal: Normal | None, options: Options) -> StockFit:
     stock, layout = stock_at(design, states), design.layout
     n_sd = [layout.labels["log_n_sd", group] for group in layout.groups["n_sd_groups"]]
     survival_sd = np.exp(theta[:, n_sd])
+    curve = None
+    if layout.curves:
+        alpha, beta = (np.exp(theta[:, layout.labels["recruitment", n]]) for n in (0, 1))
+        drawn_keys = {"alpha": alpha, "beta": beta, "sd": survival_sd[:, 0].copy()}
+        keys = {name: v if len(v) > 1 else float(v[0]) for name, v in drawn_keys.items()}
+        form = {"model": options.recruitment, "lag": layout.shape.ages[0], "bias_correction": False}
+        curve = FittedRecruitment(keys=form | keys)
     survival_sd[:, 0] = 0  # that of recruits is no error in survival
     return replace(
         stock,
         data=_as_estimated(fit, options),
         uncaught=uncaught_years(design),
         series=dict(_series(fit, stock, theta, options)),
+        recruitment=curve,
         survival_sd=survival_sd,
         assessment=_keys(fit, options),
         assessment_warnings=tuple(_simplifications(options)),

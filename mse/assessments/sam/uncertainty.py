@@ -23,7 +23,7 @@ def _cross_derivatives(fit: Fit) -> Floats:
     for theta in fit.scale.theta(fit.x + _STEP * np.eye(fit.x.size + 1, fit.x.size)):
         fit.laplace.joint(theta)
         slopes.append(fit.laplace.slope())
-    return (np.array(slopes[:-1]) - slopes[-1]) / _STEP  # type: ignore[no-any-return]
+    return (np.array(slopes[:-1]) - slopes[-1]) / _STEP
 
 
 class LastYear:

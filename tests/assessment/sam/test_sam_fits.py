@@ -58,6 +58,8 @@ def test_a_simulated_stock_is_recovered(stock):
         (fit.series["spring"].catchability[:, 0, 0], plain_sam.Q),
         (fit.series["spring"].sd, plain_sam.SURVEY_SD),
         (fit.series["fishery"].sd, plain_sam.CATCH_SD),
+        (np.log(fit.recruitment.keys["alpha"]), np.log(3)),
+        (np.log(fit.recruitment.keys["beta"]), -np.log(5e3)),
         (fit.survival_sd[:, 1:], plain_sam.SURVIVAL_SD),
     ):
         assert (np.abs(draws[0] - truth) < 3 * draws[1:].std(axis=0)).all()
