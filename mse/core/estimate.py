@@ -43,6 +43,14 @@ class _NotGiven(InputError, AttributeError):
     """A rule reads what its assessment never gives, so no iteration could run."""
 
 
+@dataclass(frozen=True, slots=True)
+class Later:
+    """Stands for a value of an `Estimate` that is worked out only if it is read."""
+
+    group: Callable[[], Mapping[str, Any]]
+    """Gives it by name, with any others that come of the same work."""
+
+
 class Estimate:
     """What an assessment concluded, and what a rule reads.
 
@@ -64,7 +72,8 @@ class Estimate:
     data: Any
     """What managers have observed, such as `StockData`, for reading only. The loop sets it."""
     standard_errors: Mapping[str, float]
-    """Of the logs of the attributes below, by name, where the assessment knows them."""
+    """Of logs, where the assessment knows them: by the names below, and of the forecast `catch`
+    at a given F, `b_over_bmsy` and `f_over_fmsy`."""
     ssb: float
     """Spawning stock biomass (SSB) at spawning time."""
     biomass: float
@@ -75,6 +84,9 @@ class Estimate:
     """The number of fish of the youngest age."""
     numbers: Floats
     """The fish at each age. From these the loop builds a `forecast`, if none is given."""
+    numbers_year: int
+    """The year at whose start an assessment's `numbers` hold. If it is given, the loop forecasts
+    from there, and gives the rule the status of the advice year."""
     selectivity: Floats
     """The fishery's pattern by age for that forecast, at any scale."""
     last_f: float
@@ -115,6 +127,7 @@ class Estimate:
         unusable: str = "",
         stock_fit: Callable[[], Any] | None = None,
         standard_errors: Mapping[str, float] | None = None,
+        assessed: Callable[[], Any] | None = None,
         **status: Any,
     ) -> None:
         self._series = series if callable(series) else lambda: series or {}
@@ -129,15 +142,22 @@ class Estimate:
         self.draws = draws
         self.unusable = unusable
         self.stock_fit = stock_fit
-        self.standard_errors = dict(standard_errors or {})
-        self.status = status
+        self.standard_errors = {} if standard_errors is None else standard_errors
+        self.assessed = assessed
+        """Gives the stock from which a procedure forecasts."""
+        self.status: dict[str, Any] = {}
         self._read: set[str] = set()
-        self._unknown = [n for n, v in status.items() if isinstance(v, float) and math.isnan(v)]
+        self._unknown: list[str] = []
+        self._give(status)
         for slip in filter(None, map(misspelling, status)):
             self.warnings.append(slip)
             warn(slip, stacklevel=2)
-        for name in self._unknown:
-            del status[name]
+
+    def _give(self, status: Mapping[str, Any]) -> None:
+        self.status.update(status)
+        for name in [n for n, v in status.items() if isinstance(v, float) and math.isnan(v)]:
+            self._unknown.append(name)
+            del self.status[name]
 
     @cached_property
     def series(self) -> dict[str, Labelled]:
@@ -146,6 +166,8 @@ class Estimate:
 
     def __getattr__(self, name: str) -> Any:
         own = self.__dict__
+        if isinstance(later := own.get("status", {}).get(name), Later):
+            self._give({n: v for n, v in later.group().items() if self.status.get(n) is later})
         if name in own.get("status", ()):
             self._read.add(name)
             return self.status[name]
@@ -286,8 +308,18 @@ class Step:
     express: Callable[[Advice, Literal["catch", "f"]], Any]
     """Gives any advice as a catch or as an F, by this year's estimate."""
     _estimate: Callable[[], Estimate] = Estimate
+    _rule: Any = None
 
     @property
     def estimate(self) -> Estimate:
         """This year's estimate: the rule's once `advise` has run, and else the interim one."""
         return self._estimate()
+
+    def level(self, given: float | str) -> float:
+        """A number, or the value of the rule's key of that name, such as "btrigger"."""
+        found = getattr(self._rule, given, None) if isinstance(given, str) else given
+        if not isinstance(found, int | float) or (
+            isinstance(given, str) and getattr(self._rule, "relative_to", None)
+        ):
+            raise InputError(f"the rule has no key '{given}' that holds an SSB. Give a number.")
+        return found

@@ -39,7 +39,7 @@ class ManagementProcedure:
         interim = procedure.interim_assessment
         self._interim = (interim.build(), procedure.interim_data) if interim else self._main
         self._observed = procedure.observation.yearly_data[0]
-        self._rule = procedure.rule.build()
+        self._rule, self._rule_keys = procedure.rule.build(), procedure.rule.settings
         self._decide: Callable[[], Advice] = self._apply_rule
         for wrapper in procedure.wrappers:
             self._decide = partial(
@@ -149,7 +149,9 @@ class ManagementProcedure:
 
         self.stage = stage = f"wrapper '{name}'"
         advise, estimate = partial(within, inner), partial(within, self._current)
-        return self._checked(wrapper(Step(self._year, advise, self._express, estimate)))
+        return self._checked(
+            wrapper(Step(self._year, advise, self._express, estimate, self._rule_keys))
+        )
 
     def _express(self, advice: Advice, unit: Literal["catch", "f"]) -> Any:
         value, other = (advice.catch, advice.f) if unit == "catch" else (advice.f, advice.catch)

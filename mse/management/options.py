@@ -23,7 +23,7 @@ class ForecastKeys(Parameters):
     selectivity_years: _Count = 1
     """Average F at age over this many of the last years of fishing."""
     recruit_years: _Count | None = None
-    """Unknown recruits are the geometric mean of this many of the last estimates; by default, 10."""
+    """Unknown recruits are the geometric mean of this many last estimates; by default, 10."""
     recruits_from: int | None = None
     """Or else, of all the estimates from this year on."""
     draws: Annotated[int, Field(ge=0, le=10_000)] = 0

@@ -1,4 +1,4 @@
-"""The general hockey stick, which covers the 40-10 rule and the ICES advice rule."""
+"""The general hockey stick, which covers the 40-10 rule."""
 
 from typing import Literal, Self
 

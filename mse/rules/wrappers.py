@@ -1,4 +1,4 @@
-"""Wrappers that fit any rule: a limit on change, a moving average and a management interval."""
+"""Wrappers that fit any rule: limits on change, transfers between years, and an interval."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -7,10 +7,21 @@ import numpy as np
 from pydantic import Field
 
 from mse.core.estimate import Advice, Step, with_limit
-from mse.core.parameters import NonNegative
+from mse.core.parameters import NonNegative, Proportion
 from mse.core.plugins import wrapper
 
 _On = Annotated[Literal["catch", "f"], Field(description="Work on the quota, or on F.")]
+_Lapse = Annotated[
+    NonNegative | str | None,
+    Field(
+        description="It does not apply while the advice year's SSB is estimated to be below this: "
+        'a number, or a key of the rule, such as "btrigger".'
+    ),
+]
+
+
+def _applies(step: Step, lapses_below: float | str | None) -> Any:
+    return lapses_below is None or step.estimate.ssb >= step.level(lapses_below)
 
 
 @wrapper("limit-change", vectorized=True)
@@ -22,6 +33,7 @@ class LimitChange:
     most_down: Annotated[NonNegative | None, Field(description="If cuts have their own.")] = None
     on: _On = "catch"
     start: Annotated[NonNegative, Field(description="The advice before the first, if any.")] = 0
+    lapses_below: _Lapse = None
 
     def __post_init__(self) -> None:
         self._last: Any = self.start
@@ -30,8 +42,36 @@ class LimitChange:
         advice, last = step.advise(), self._last
         wanted = step.express(advice, self.on)
         lowest = last * (1 - (self.most if self.most_down is None else self.most_down))
-        self._last = np.where(last > 0, np.clip(wanted, lowest, last * (1 + self.most)), wanted)[()]
+        holds = (last > 0) & _applies(step, self.lapses_below)
+        self._last = np.where(holds, np.clip(wanted, lowest, last * (1 + self.most)), wanted)[()]
         return with_limit(advice, self.on, self._last)
+
+
+@wrapper("bank-and-borrow", vectorized=True)
+@dataclass(kw_only=True)
+class BankAndBorrow:
+    """Bank a share of the TAC and borrow one in alternate years, and settle each the next year.
+
+    It is the widest swing that the scheme allows. List it after any limit on change.
+    """
+
+    share: Annotated[Proportion, Field(description="Of the year's TAC.")] = 0.1
+    first: Annotated[Literal["bank", "borrow"], Field(description="In the first year.")] = "bank"
+    lapses_below: _Lapse = None
+
+    def __post_init__(self) -> None:
+        self._owed: Any = 0.0
+        self._first_year: int | None = None
+
+    def __call__(self, step: Step) -> Advice:
+        self._first_year = step.year if self._first_year is None else self._first_year
+        banks = (step.year - self._first_year) % 2 == (self.first == "borrow")
+        advice = step.advise()
+        tac = step.express(advice, "catch")
+        borrowed = tac * self.share * (-1 if banks else 1) * _applies(step, self.lapses_below)
+        left = tac + borrowed - self._owed
+        self._owed = borrowed - np.minimum(left, 0)  # a debt beyond the TAC waits another year
+        return with_limit(advice, "catch", np.maximum(left, 0))
 
 
 @wrapper("moving-average", vectorized=True)
