@@ -92,9 +92,9 @@ def scores(results: Results, metrics: pd.DataFrame) -> Chart:
     signed = metrics["mean"].to_numpy(dtype=float).reshape(-1, len(names))
     signed = signed * [direction(results, name) for name in names]
     low, high = np.fmin.reduce(signed), np.fmax.reduce(signed)
-    shade = 0.7 * np.nan_to_num(ratio(signed - low, high - low, otherwise=0))
+    shade = 0.85 * np.nan_to_num(ratio(signed - low, high - low, otherwise=0))
     rows = in_words(results, metrics).assign(shade=shade.ravel())
-    layer = Layer("heat", rows, "metric", "procedure", value="mean", shade="shade")
+    layer = Layer("heat", rows, "metric", "procedure", value="mean", shade="shade", tone="sky")
     return Chart("scores", "The mean of each metric. In each column, darker is better.", [layer])
 
 

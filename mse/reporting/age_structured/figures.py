@@ -33,12 +33,17 @@ def trajectories(name: str, caption: str, results: Results, parts: Sequence[Seri
         run, year = (at.ravel() for at in np.indices(some.shape))
         columns = {"iteration": run + 1, "year": np.array(first.years)[year], "value": some.ravel()}
         runs.append(pd.DataFrame(columns).assign(procedure=label))
-        levels += [(label, line.label, line.level(n)) for line in first.lines]
-    rows, lines = pd.concat(projected), pd.DataFrame(levels, columns=["procedure", "line", "level"])
+        levels += [(label, line.label, line.level(n), line.is_limit) for line in first.lines]
+    rows, lines = (
+        pd.concat(projected),
+        pd.DataFrame(levels, columns=["procedure", "line", "level", "is_limit"]).dropna(),
+    )
+    is_limit = lines["is_limit"].astype(bool)
     layers = [
         Layer("line", pd.concat(runs), "year", "value", "", "iteration", tone="grey", style="thin"),
         Layer("line", rows, "year", "median", "part" * (len(parts) > 1), y_spread=BANDS),
-        Layer("rule", lines.dropna(), y="level", colour="line", style="dashed"),
+        Layer("rule", lines[is_limit], y="level", colour="line", style="dashed"),
+        Layer("rule", lines[~is_limit], y="level", colour="line", style="dotted"),
     ]
     if past:
         history = pd.concat(past)
