@@ -130,6 +130,7 @@ def swept_axis(words: Words, key: str, values: Sequence[Setting]) -> tuple[list[
     numbers = [value for value in values if not isinstance(value, str)]
     least = min((value for value in numbers if value > 0), default=np.inf)
     is_wide = bool(numbers) and min(numbers) >= 0 and max(numbers) >= _LOG_SPAN * least
+    is_wide = is_wide and bool(np.median(numbers) < max(numbers) / 3)  # not if evenly spaced
     if not numbers or (is_wide and min(numbers) == 0 and len(set(numbers)) < _MOST_SERIES):
         return [words.level(key, value) for value in values], Axis(words.key(key))
     return list(numbers), Axis(words.key(key), log=is_wide and min(numbers) > 0)

@@ -30,6 +30,7 @@ _METRICS = {
 _QUANTITIES = {"ssb": "SSB", "spawn": "spawning output", "mean_f": "mean F", "r0": "R0", "f": "F"}
 _LEVELS = {"unfished": "of unfished", "msy": "of that at MSY"}
 _STAGES = {"assessment": "Assessment", "rule": "Harvest control rule", "wrappers": "Constraints"}
+_OF_PROCEDURE = re.compile(r"procedures\.(.+?)\.((?:rule|\w*assessment|wrappers|observation)\b.*)")
 _ACRONYMS = re.compile(r"\b(ssb|msy|tac|cv|cpe|sd|cpue|spr|f|m)\b")
 
 
@@ -46,7 +47,9 @@ def capitalised(text: str) -> str:
 
 def key_words(key: str) -> str:
     """A dotted key, such as operating.recruitment.sd, as "Recruitment SD"."""
-    steps = [s for s in key.split(".") if s not in ("operating", "series", "fleets", "procedures")]
+    if found := _OF_PROCEDURE.fullmatch(key):
+        return titled(key_words(found[2]), found[1].strip("*"))
+    steps = [s for s in key.split(".") if s not in ("operating", "series", "fleets")]
     steps = [f"from {s}" if re.fullmatch(r"[12]\d{3}", s) else spoken(s) for s in steps]
     return capitalised(" ".join(filter(lambda step: step != "*", steps))) or key
 

@@ -437,7 +437,9 @@ function plotOf(chart, available) {
   const xTitles = xs.map((x) => wrapped(x.axis.title ?? "", width, 3));
   const heads = titles.map((title) => wrapped(title, width * 0.95, 3));
   const keyRoom = series.some(({ layer }) => layer.kind === "heat" && !layer.shade) ? 36 : 0;
-  const above = depth(heads) + 10 + keyRoom;
+  const isTall = rows > 40 && !cells; // its scale goes where the reader starts
+  const overhead = keyRoom + 18 * isTall;
+  const above = depth(heads) + 10 + overhead;
   const pitch = above + height + under + 8 + (isOne(chart.x) ? 0 : depth(xTitles));
   const isCrowded = unique(series.map((one) => one.name)).length > MOST_NAMED_SERIES;
   const named = series.filter((one) => one.name && !(isCrowded && one.layer.colour));
@@ -480,7 +482,7 @@ function plotOf(chart, available) {
     layout[`xaxis${id}`] = {
       ...axisLayout(xs[n], xTicks[n], width, 70),
       ...{ showgrid: !xs[n].names.length, ...common, tickangle: fits(xs[n]) ? 0 : -90 },
-      ...{ anchor: `y${id}`, domain: [x / total, (x + width) / total] },
+      ...{ side: isTall ? "top" : "bottom", anchor: `y${id}`, domain: [x / total, (x + width) / total] },
     };
     layout[`yaxis${id}`] = {
       ...axisLayout(ys[n], yTicks[n], height, 45),
@@ -488,7 +490,7 @@ function plotOf(chart, available) {
       ...{ domain: [1 - (y + height) / tall, 1 - y / tall] },
       ...(ys[n].names.length && { range: [...ys[n].span].reverse() }),
     };
-    write(heads[n], x + width / 2, y - 3 - keyRoom, "bottom");
+    write(heads[n], x + width / 2, y - 3 - overhead, "bottom");
     if (!isOne(chart.x) || n >= titles.length - columns)
       write(xTitles[n], x + width / 2, y + height + under, "top");
     if (!(isOne(chart.y) && column))

@@ -522,7 +522,7 @@ function pairView(context) {
   const data = choice.states.slice(0, 200).map((s) => {
     const { value, error } = study.difference({ states: [s], weights: { [s]: 1 } }, m, a, b);
     return { model: states[s].short, difference: value, error };
-  });
+  }).sort((p, q) => p.difference - q.difference);
   const layers = [
     { kind: "rule", data: [{ x: 0 }], x: "x", tone: "black", style: "thin" },
     layer("points", data, "difference", "model", { x_error: "error" }),
@@ -572,6 +572,7 @@ function heatView(context) {
     ...factors.map(({ key, label, levels }, f) => ({
       key,
       label,
+      orderOf: (s) => states[s].levels[f],
       ofState: (s) => levels[states[s].levels[f]].label,
     })),
   ];
@@ -589,7 +590,9 @@ function heatView(context) {
     );
     return [candidates[c].procedure, ...rest].join(", ");
   };
-  const parts = Map.groupBy(choice.states, (s) =>
+  const place = (s) => sum([x, y].map((side, n) => (side.orderOf?.(s) ?? 0) * states.length ** n));
+  const ordered = choice.states.toSorted((a, b) => place(a) - place(b));
+  const parts = Map.groupBy(ordered, (s) =>
     [x, y].map((side) => side.ofState?.(s)).join("\0"),
   );
   const usable = choice.candidates.filter((c) =>
