@@ -199,16 +199,25 @@ def metric(
     units: str = "",
     better: Literal["higher", "lower"] | None = None,
     family: str | None = None,
+    default: bool = True,
+    across: Literal["worst-year", "median"] | None = None,
     vectorized: bool = False,
 ) -> Callable[[_Target], _Target]:
-    """Register a metric: from one iteration's `History` to a number.
+    """Register a metric: from one iteration's `History` to a number, whose mean is reported.
 
-    A metric of a `family` of models is among the defaults of that family's scenarios. In
-    `units`, a variable's name in braces stands for that variable's units.
+    With `across`, it gives a number for each managed year. What is reported is then the worst of
+    the yearly means across iterations, or the median of all years and iterations together.
+
+    A metric of a `family` of models is among the defaults of that family's scenarios, unless
+    `default` is false. In `units`, a variable's name in braces stands for that variable's units.
     """
-    return register(
-        "metric", name, units=units, better=better, family=family, vectorized=vectorized
-    )
+    if across not in (None, "worst-year", "median"):
+        raise InputError(
+            f'The metric \'{name}\' has across={across!r}. Give "worst-year" or "median", or '
+            "leave it out for a mean."
+        )
+    traits = {"units": units, "better": better, "family": family, "default": default}
+    return register("metric", name, **traits, across=across, vectorized=vectorized)
 
 
 def operating_model(name: str, *, observation: str) -> Callable[[_Target], _Target]:

@@ -18,7 +18,8 @@ from mse.engine.procedure import BatchProcedure, ManagementProcedure, fit
 from mse.engine.stopping import MACHINE_TROUBLES, check_for_stop
 from mse.results.chunk import Failure
 from mse.scenario.catalogue import describe, is_interrupt
-from mse.scenario.scenario import NO_PROCEDURE, Metric, Procedure, Scenario
+from mse.scenario.metrics import Metric
+from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario
 
 _OBSERVED = ("catch", "index", "programme")
 Record = dict[str, Labelled]
@@ -186,21 +187,30 @@ class Batch:
         return counts | joined([stack("iteration", reasons)], self._iterations)
 
     def _measure(self, history: Record) -> Record:
-        metrics = self._scenario.metrics
+        """A metric across iterations has no value in any one, and is pooled from its years."""
+        metrics, found = self._scenario.metrics, {}
         whole = History({name: read_only(values) for name, values in history.items()})
-        spans = {years: whole.during(years) for years in {metric.years for metric in metrics}}
-        values = [self._values(metric, spans[metric.years]) for metric in metrics]
-        axes: Axes = {"iteration": self._iterations, "metric": [metric.name for metric in metrics]}
-        return {"metric_value": Labelled(np.column_stack(values), axes)} if metrics else {}
+        spans = {years: whole.during(years) for years in {m.years for m in metrics if not m.across}}
+        missing = np.full(self._live.size, np.nan)
+        if values := [missing if m.across else self._values(m, spans[m.years]) for m in metrics]:
+            axes: Axes = {"iteration": self._iterations, "metric": [m.name for m in metrics]}
+            found["metric_value"] = Labelled(np.column_stack(values), axes)
+        if yearly := {m.name: self._values(m, whole) for m in metrics if m.across and not m.span}:
+            years = tuple(self._scenario.model.years)
+            axes = {"iteration": self._iterations, "yearly_metric": [*yearly], "year": years}
+            found["metric_by_year"] = Labelled(np.stack([*yearly.values()], axis=1), axes)
+        return found
 
     def _values(self, metric: Metric, history: History) -> Floats:
-        stage, values, trouble = f"metric '{metric.name}'", np.full(self._live.size, np.nan), None
-        rows, before = self._live, len(self.failures)
+        shape = (len(self._scenario.model.years),) if metric.across else ()
+        stage, values = f"metric '{metric.name}'", np.full((self._live.size, *shape), np.nan)
+        rows, before, trouble = self._live, len(self.failures), None
         if metric.metric.plugin.vectorized:
             try:
                 with np.errstate(all="ignore"):
-                    values[:] = metric.metric.build()(history)
-                rows = self._live & np.isinf(values)
+                    found = metric.metric.build()(history)
+                    values[:] = _by_year(found, values.shape) if shape else found
+                rows = self._live & np.isinf(values).reshape(self._live.size, -1).any(axis=1)
             except BaseException as error:
                 self._pass_on(self._rows()[0], stage, error)
                 trouble = error
@@ -208,10 +218,7 @@ class Batch:
             values[row] = np.nan
             with self._guard(stage, [row], lose=False):
                 value = metric.metric.build()(History(one_iteration(history, row)))
-                number = None if np.ndim(value) else np.asarray(value).item()
-                if not isinstance(number, Real) or math.isinf(number):
-                    raise TypeError(f"a metric must return one finite number or NaN, not {value!r}")
-                values[row] = number
+                values[row] = _finite(_by_year(value, shape)) if shape else _number(value)
         if trouble and self._live.all() and len(self.failures) == before:
             self._refuse_batch(stage, trouble)
         return values
@@ -314,6 +321,29 @@ def one_iteration(record: Mapping[str, Labelled], row: int = 0) -> Record:
         name: Labelled(one.values[row].copy(), dict([*one.axes.items()][1:]), one.units)
         for name, one in record.items()
     }
+
+
+def _number(value: Any) -> Real:
+    number = None if np.ndim(value) else np.asarray(value).item()
+    if not isinstance(number, Real) or math.isinf(number):
+        raise TypeError(f"a metric must return one finite number or NaN, not {value!r}")
+    return number
+
+
+def _by_year(value: Any, shape: tuple[int, ...]) -> Floats:
+    values = np.asarray(value.values if isinstance(value, Labelled) else value, np.float64)
+    if values.shape != shape:
+        raise TypeError(
+            f"a metric across iterations must return a number for each of the {shape[-1]} years, "
+            f"in the shape {shape}, not {values.shape}"
+        )
+    return values
+
+
+def _finite(values: Floats) -> Floats:
+    if np.isinf(values).any():
+        raise TypeError("a metric must return finite numbers or NaN, not inf")
+    return values
 
 
 def _storable(series: Mapping[str, Labelled]) -> Mapping[str, Labelled]:

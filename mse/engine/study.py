@@ -79,14 +79,7 @@ def provenance_of(plan: Plan, shard: Shard | None = None) -> Provenance:
         sources=plan.sources,
         family=scenario.model.family,
         digest=plan.digest,
-        metrics={
-            m.name: {
-                "units": entry.get("units", m.metric.plugin.traits["units"]),
-                "better": m.metric.plugin.traits["better"],
-                "summary": entry.get("description", m.metric.plugin.summary),
-            }
-            for m, entry in zip(scenario.metrics, scenario.resolved["metrics"], strict=True)
-        },
+        metrics=scenario.metric_facts,
         truth=plan.truth,
         shard=shard,
     )

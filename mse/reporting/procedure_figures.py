@@ -1,17 +1,19 @@
 """Charts that compare procedures on their metrics."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mse.core.arrays import Bools, Floats, ratio
-from mse.reporting.advice import risk_pair
+from mse.reporting.advice import constraint_words
 from mse.reporting.chart import Axis, Chart, Layer, rule
 from mse.reporting.words import Words
 from mse.results.store import Results
-from mse.summaries.comparisons import USUAL_RISK_PCT, direction, frontier, pair_means
+from mse.summaries.comparisons import direction, frontier, pair_means
 from mse.summaries.eligibility import eligible
+from mse.summaries.objectives import objectives_of
 
 _FEW_LABELS, _MOST_LABELS = 6, 30
 
@@ -78,9 +80,11 @@ def tradeoff_chart(
             open="beaten",
         ),
     ]
-    if pair == risk_pair(results):
-        label = f"{USUAL_RISK_PCT}%, the usual limit of risk"
-        layers.append(rule(y=USUAL_RISK_PCT, label=label, style="dotted"))
+    objectives = objectives_of(results)
+    for one in objectives.constraints if objectives else ():
+        for axis in (axis for axis, name in zip("xy", pair, strict=True) if name == one.measure):
+            place: dict[str, Any] = {axis: one.limit}
+            layers.append(rule(**place, label=constraint_words(results, one), style="dotted"))
     caption = f"{words.metric(pair[0])} against: {words.metric(pair[1])}. {caption}"
     x, y = (Axis(words.heading(metric)) for metric in pair)
     return Chart(name, caption, layers, x, y, height=4.8)

@@ -7,30 +7,40 @@ import pandas as pd
 
 from mse.core.errors import listing
 from mse.reporting import procedure_figures as figures
-from mse.reporting.advice import advice, left_out_of, procedure_of, risk_pair, valued
+from mse.reporting.advice import (
+    Verdict,
+    advice,
+    advice_section,
+    left_out_of,
+    procedure_of,
+    valued,
+    verdicts,
+)
 from mse.reporting.chart import Chart
 from mse.reporting.document import Section, Table
 from mse.reporting.published import Published
 from mse.results.store import Results
 from mse.summaries.comparisons import frontier, leaders, pair_means, tradeoff_pairs
 from mse.summaries.eligibility import eligible, faults
+from mse.summaries.objectives import objectives_of
 from mse.summaries.procedures import fit_table, metric_table, metric_units, paired_differences
+from mse.summaries.robustness import Contest
 from mse.summaries.statistics import CLEAR_MARGIN
 
 _MOST_ANSWERS = 5
 
 
 def procedure_answer(results: Results) -> list[str]:
-    """The procedure to advise. Where no risk is measured, the leader on each main metric."""
-    pair = _advised_on(results)
-    if pair:
-        return advice(results, pair)
+    """The procedure to advise. With no objectives and no risk, the leader on each main metric."""
+    if found := _verdicts(results):
+        return advice(found)
     is_told = len(results.axes["procedure"]) > 1 or any(faults(results))
     return _leaders(results) + (left_out_of(results) if is_told else [])
 
 
-def _advised_on(results: Results) -> tuple[str, str] | None:
-    return risk_pair(results) if len(results.axes["procedure"]) > 1 else None
+def _verdicts(results: Results) -> list[Verdict]:
+    objectives = objectives_of(results)
+    return verdicts(Contest(results), objectives) if objectives else []
 
 
 def _leaders(results: Results) -> list[str]:
@@ -68,8 +78,9 @@ def procedure_section(results: Results, published: Published) -> Section:
         tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else [], 1
     ):
         items.append(figures.tradeoff(f"tradeoff-{n}", results, pair))
-    if _advised_on(results) and not results.labels:  # or they open the report; a sweep has its own
-        items[1:1] = _leaders(results)
+    if not results.labels and (found := _verdicts(results)):  # a sweep has its own
+        items[1:1] = _leaders(results)  # or they open the report
+        items[:0] = advice_section(found).items
     if len(metrics):
         items += [figures.scores(results, metrics), figures.spreads(results, metrics)]
     meanings = pd.DataFrame(

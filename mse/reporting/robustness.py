@@ -8,20 +8,12 @@ import pandas as pd
 from mse.core.arrays import Floats
 from mse.core.errors import listing
 from mse.reporting import sweep_figures as figures
-from mse.reporting.advice import (
-    TOO_CLOSE,
-    is_near_limit,
-    left_out,
-    procedure_of,
-    risk_pair,
-    terms,
-    valued,
-)
+from mse.reporting.advice import advice, advice_section, left_out, procedure_of, valued, verdicts
 from mse.reporting.chart import Chart
 from mse.reporting.document import Section, Table
-from mse.reporting.numbers import with_error
 from mse.results.store import Results
-from mse.summaries.comparisons import USUAL_RISK_PCT, direction, frontier, tradeoff_pairs
+from mse.summaries.comparisons import direction, frontier, tradeoff_pairs
+from mse.summaries.objectives import objectives_of
 from mse.summaries.robustness import Contest, design_keys, effects, robustness
 from mse.summaries.statistics import CLEAR_MARGIN
 
@@ -51,12 +43,13 @@ def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str
     ]
     exclusions = list(dict.fromkeys(exclusions))
     answer = [*leading, *exclusions]
-    if pair := risk_pair(results):
-        lines = [_advice(contest, scores, group, pair) for group in contest.groups]
-        answer = [*lines, terms(results, pair[1], exclusions)]
-        items[-1:-1] = leading
+    sections = []
+    if objectives := objectives_of(results):
+        found = verdicts(contest, objectives)
+        answer, items[-1:-1] = advice(found), leading
+        sections.append(advice_section(found))
     heading = "Which procedure is robust" if several else "How robust the procedure is"
-    sections = [Section(heading, items)]
+    sections.append(Section(heading, items))
     if pairs and several:
         sections.append(Section("Trade-offs", _tradeoff_items(contest, scores, pairs)))
     sections.append(Section("Each metric against each swept key", _effect_items(contest, metrics)))
@@ -67,39 +60,6 @@ def _column(scores: pd.DataFrame, group: str, pair: tuple[str, str], name: str) 
     """[metric, candidate]"""
     rows = scores[scores["group"] == group]
     return np.array([rows.loc[rows["metric"] == metric, name] for metric in pair], dtype=float)
-
-
-def _advice(contest: Contest, scores: pd.DataFrame, group: str, pair: tuple[str, str]) -> str:
-    """The best weighted mean among the candidates whose risk is acceptable in their worst state."""
-    results, rows = contest.results, scores[scores["group"] == group]
-    gain, risk = (rows[rows["metric"] == metric].set_index("candidate") for metric in pair)
-    usable = contest.eligible(group)
-    usable &= (gain["weighted_mean"].notna() & risk["worst"].notna()).to_numpy()
-    if not usable.any():
-        return f"No procedure can be advised for the {group} set."
-    safe = gain[usable & (risk["worst"] <= USUAL_RISK_PCT)]
-    merit = direction(results, pair[0]) * safe["weighted_mean"]
-    ranks = merit if len(safe) else -risk["worst"][usable]
-    best = int(ranks.index[int(ranks.argmax())])
-    name, won, worst = contest.candidates[best], gain.iloc[best], risk.iloc[best]
-    limit = f"risk at or under {USUAL_RISK_PCT}% in every state"
-    limit += f" of the {group} set" if len(contest.groups) > 1 else " of the sweep"
-    if len(contest.candidates) == 1:
-        text = f"{name} {'keeps' if len(safe) else 'does not keep'} {limit}."
-    elif len(safe):
-        text = f"{name} has the best {pair[0]} of the procedures that keep {limit}."
-    else:
-        text = f"No {procedure_of(usable)} keeps {limit}; "
-        text += f"{name} comes closest."
-    mean = valued(results, pair[0], won["weighted_mean"], won["weighted_mean_mc_se"])
-    text += f" Its mean {pair[0]} is {mean}, and its highest risk is "
-    text += f"{with_error(worst['worst'], worst['worst_mc_se'])}%"
-    text += f" ({worst['worst_at']})." if worst["worst_at"] else "."
-    if len(safe) and is_near_limit(worst["worst"], worst["worst_mc_se"]):
-        text += TOO_CLOSE
-    if len(safe) > 1 and (level := _level_with(contest, group, pair[0], safe.reset_index())):
-        text += f" Level with it within Monte Carlo error: {listing(level, 4)}."
-    return text
 
 
 def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[str]:

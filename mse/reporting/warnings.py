@@ -109,7 +109,7 @@ def _missing_metrics(results: Results) -> list[str]:
         gaps = [
             (p, ran[p] - n) for p, n in zip(axes["procedure"], counts, strict=True) if n < ran[p]
         ]
-        if gaps:
+        if gaps and "across" not in results.provenance.metrics[metric]:
             each = listing((f"{p}, {_share(count, ran[p])}" for p, count in gaps), between="; ")
             lines.append(
                 f"The metric {metric} is missing in some iterations, which its figures leave out, "

@@ -94,7 +94,7 @@ class Provenance:
     family: str
     digest: str
     metrics: dict[str, dict[str, Any]]
-    """The units, better direction and summary of each metric."""
+    """The units, better direction and summary of each metric, and its part in the objectives."""
     truth: Mapping[str, str] | None
     """The assessments that read the true stock, each with the key that holds the standard
     deviation of its error, if it declares one. None in a file that does not say."""

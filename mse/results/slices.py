@@ -16,12 +16,17 @@ from mse.results.store import Results
 _BLOCK_VALUES = 2**18
 
 
+def views(results: Results, each: int) -> Iterator[Results]:
+    """A few iterations at a time, if so many values are read of `each`."""
+    step = max(_BLOCK_VALUES // each, 1)
+    return (results.during(slice(at, at + step)) for at in range(0, len(results.iterations), step))
+
+
 def chunks(results: Results, name: str, **one: Label) -> Iterator[Labelled]:
     """A variable, a few iterations at a time."""
     axes = [axis for axis in results.variables[name] if axis != "iteration" and axis not in one]
-    step = max(_BLOCK_VALUES // prod(len(results.axes[axis]) for axis in axes), 1)
-    for at in range(0, len(results.axes["iteration"]), step):
-        yield results.during(slice(at, at + step)).read(name, **one)
+    for view in views(results, prod(len(results.axes[axis]) for axis in axes)):
+        yield view.read(name, **one)
 
 
 def slices(results: Results, name: str, by: Sequence[str], **one: Label) -> Iterator[Labelled]:

@@ -2,13 +2,13 @@
 
 import base64
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from copy import copy
 from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import h5py
 
@@ -22,6 +22,9 @@ from mse.results.hdf5 import reading
 from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
 
 _SMALL_VALUES, _KEPT_VALUES, _ENTRY_VALUES = 2**18, 2**22, 2**11
+
+
+_Summary = TypeVar("_Summary")
 
 
 def is_run(place: str | Path) -> bool:
@@ -94,6 +97,19 @@ class Results:
         view.axes = {**self.axes, "iteration": self.axes["iteration"][iterations]}
         return view
 
+    def of_procedure(self, position: int) -> "Results":
+        """A view of one procedure."""
+        view = copy(self)
+        view.axes = {**self.axes, "procedure": self.axes["procedure"][position : position + 1]}
+        return view
+
+    def remembered(self, key: Hashable, compute: Callable[[], _Summary]) -> _Summary:
+        """A small summary of what is in view, worked out once."""
+        whole = key, self._point, self.iterations, tuple(self.axes["procedure"])
+        if whole not in self._summaries:
+            self._summaries[whole] = compute()
+        return cast(_Summary, self._summaries[whole])
+
     def read(self, name: str, **one: Label) -> Labelled:
         """A variable, or its slice at one label of each named axis."""
         if (whole := self._remembered(name)) is not None:
@@ -151,7 +167,10 @@ class Results:
         first = shown.start - stored["iteration"][0]
         place: dict[str, Any] = dict.fromkeys(self.variables[name], slice(None))
         place["iteration"] = slice(first, first + len(shown))
-        place |= {axis: stored[axis].index(one[axis]) for axis in place if axis in one}
+        stored = {**stored, "procedure": (wanted := self.axes["procedure"])}
+        start = self._stored_axes["procedure"].index(wanted[0])
+        place["procedure"] = slice(start, start + len(wanted))
+        place |= {a: self._stored_axes[a].index(one[a]) for a in place if a in one}
         values = at(tuple(place.values()))
         axes = {a: shown if a == "iteration" else stored[a] for a in place if a not in one}
         narrower = {axis: self.axes[axis] for axis in axes if self.axes[axis] != axes[axis]}
@@ -203,6 +222,7 @@ class Results:
         }
         self.axes["iteration"] = range(iterations[0], iterations[-1] + 1)
         self._stored_axes = self.axes
+        self._summaries: dict[Hashable, object] = {}
         self.units: dict[str, str] = {name: d.attrs["units"] for name, d in datasets.items()}
         # Asked for the name of a dimension's scale, HDF5 would search the whole file each time.
         names = {item.id: name for name, item in {**scales, "iteration": iterations}.items()}

@@ -69,13 +69,18 @@ class Plan:
         files = {name: content for name, content in contents.items() if name not in plugins}
         keys = without_wording(self.first.resolved)
         facts = {
-            "keys": {k: value for k, value in keys.items() if k != "iterations"},
+            "keys": {
+                k: value for k, value in keys.items() if k not in ("iterations", "objectives")
+            },
             "points": [asdict(variant.point) for variant in self.variants],
             "differences": self.differences,
             "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
             "code": [],  # format 1 has the key
             "version": __version__,
         }
+        # Objectives change no number, but for the metrics that they add over years of their own.
+        if copies := [metric.name for metric in self.first.metrics if metric.span]:
+            facts["copies"] = copies
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def is_stored_as(self, keys: dict[str, Any], files: Mapping[str, bytes]) -> bool:

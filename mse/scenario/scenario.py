@@ -12,6 +12,7 @@ from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
 from mse.scenario.catalogue import Catalogue, blaming
 from mse.scenario.keys import merged
+from mse.scenario.metrics import Metric, MetricSet
 from mse.scenario.schema import MetricKeys, ProcedureKeys, ScenarioKeys
 from mse.scenario.source import Source
 
@@ -42,15 +43,6 @@ class Estimator:
     assessment: Configured
 
 
-@dataclass(frozen=True)
-class Metric:
-    """A metric over some years."""
-
-    name: str
-    metric: Configured
-    years: tuple[int, ...] | None
-
-
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """A study that is ready to run."""
@@ -63,6 +55,9 @@ class Scenario:
     """Those chosen to run; `resolved` lists them all."""
     estimators: tuple[Estimator, ...]
     metrics: tuple[Metric, ...]
+    """Those that are written, then their copies over other years."""
+    metric_facts: dict[str, dict[str, Any]]
+    """What a results file says of each."""
     resolved: dict[str, Any]
     """The scenario's keys with every default filled in."""
     plugin_names: frozenset[tuple[Kind, str]]
@@ -112,9 +107,17 @@ class _Builder:
             for e in keys.estimators
         )
         metric_keys = self._default_metrics(model) if keys.metrics is None else keys.metrics
-        metrics = tuple(self._metric(m, model) for m in metric_keys)
+        metric_keys += self._wanted_metrics(metric_keys)
+        written = [(m, self._metric(m, model)) for m in metric_keys]
         require_unique("estimators", (e.name for e in estimators))
-        require_unique("metrics", names := [m.name for m in metrics])
+        require_unique("metrics", (m.name for m in metric_keys))
+        measured = MetricSet(keys.periods or {}, model.years)
+        measured.fill(written)
+        if keys.objectives:
+            if not procedures:
+                raise InputError("objectives choose among procedures. Add one, or take them out.")
+            measured.aim(keys.objectives)
+        metrics, names = tuple(measured.metrics.values()), list(measured.metrics)
         for name in {name for pair in keys.tradeoffs or () for name in pair} - set(names):
             raise InputError(f"tradeoffs: there is no metric '{name}'. {suggest(name, names)}")
 
@@ -133,8 +136,8 @@ class _Builder:
             entry.update(wrappers=[wrapper.resolved() for wrapper in procedure.wrappers])
         for entry, estimator in zip(resolved["estimators"], estimators, strict=True):
             entry.update(assessment=estimator.assessment.resolved())
-        for entry, metric in zip(resolved["metrics"], metrics, strict=True):
-            entry.update(metric=metric.metric.resolved())
+        for entry, (_, configured) in zip(resolved["metrics"], written, strict=True):
+            entry.update(metric=configured.resolved())
 
         portable = replace(
             self._source,
@@ -149,6 +152,7 @@ class _Builder:
             procedures=procedures,
             estimators=estimators,
             metrics=metrics,
+            metric_facts=measured.facts,
             resolved=resolved,
             plugin_names=frozenset((p.kind, p.name) for p in self._used),
             truth=self._truth,
@@ -241,6 +245,7 @@ class _Builder:
             MetricKeys(name=plugin.name, metric={"name": plugin.name})
             for plugin in self._catalogue.of_kind("metric")
             if self._keys.procedures
+            and plugin.traits["default"]
             and (
                 plugin.traits["family"] == model.family
                 or (plugin.from_file and not plugin.traits["family"])
@@ -248,15 +253,22 @@ class _Builder:
             and not any(f.is_required() for f in plugin.parameters().model_fields.values())
         )
 
-    def _metric(self, keys: MetricKeys, model: OperatingModel) -> Metric:
+    def _wanted_metrics(self, listed: Sequence[MetricKeys]) -> tuple[MetricKeys, ...]:
+        """The plug-ins that the objectives name, and that the scenario has no metric named for."""
+        if not (objectives := self._keys.objectives):
+            return ()
+        wanted = dict.fromkeys([objectives.goal, *(one.metric for one in objectives.constraints)])
+        known = {p.name for p in self._catalogue.of_kind("metric")} - {m.name for m in listed}
+        return tuple(MetricKeys(name=n, metric={"name": n}) for n in wanted if n in known)
+
+    def _metric(self, keys: MetricKeys, model: OperatingModel) -> Configured:
         where = f"metrics.{keys.name}"
         configured = self._configure("metric", keys.metric, f"{where}.metric")
         if configured.plugin.traits["family"] not in (None, model.family):
             raise InputError(
                 f"{where}: '{configured.plugin.name}' is not for {model.family} models."
             )
-        require_within(f"{where}.years", keys.years or (), model.years, "the years of the run")
-        return Metric(keys.name, configured, keys.years)
+        return configured
 
 
 def _require_data(reader: Configured, name: str, programme: object, where: str) -> None:

@@ -1,14 +1,22 @@
 """The keys of a scenario file, apart from those that plug-ins bring."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mse.core.files import InputFile
-from mse.core.parameters import Name, Parameters, PluginKeys, Years
+from mse.core.parameters import Name, Parameters, PluginKeys, Years, parse_years
 
 MOST_ITERATIONS = 10_000_000
+
+
+def _span(given: Any) -> Any:
+    return given if isinstance(given, str) and given[:1].isalpha() else parse_years(given)
+
+
+Span = Annotated[tuple[int, ...] | str, BeforeValidator(_span)]
+"""Years, or the name of a period."""
 
 
 class ProcedureKeys(Parameters):
@@ -52,12 +60,71 @@ class MetricKeys(Parameters):
     """What the report calls the metric. By default, words made from its name and keys."""
     metric: PluginKeys
     """Its name, or a table of its name and keys."""
-    years: Years | None = None
-    """By default, all the managed years."""
+    years: Span | None = None
+    """Years, or a period's name. By default, all the managed years, and also each period."""
     units: str | None = None
     """In place of the metric's own."""
     description: str | None = None
     """Likewise."""
+
+
+class ConstraintKeys(Parameters):
+    """A limit that a procedure must keep, to be advised."""
+
+    metric: Name
+    """The name of one of the scenario's metrics, or of a metric to add with its default keys."""
+    at_most: float | None = None
+    """In the metric's units. Probabilities are in percent."""
+    at_least: float | None = None
+    """Likewise."""
+    years: Span | None = None
+    """Years, or a period's name, in place of those of the objectives or of the metric."""
+    across: Literal["worst", "weighted"] = "worst"
+    """Whether it must hold in every operating model of a set, or in their weighted mean."""
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if self.at_most is None and self.at_least is None:
+            raise ValueError("give at_most or at_least")
+        if self.at_most is not None and self.at_least is not None and self.at_least > self.at_most:
+            raise ValueError(f"at_least ({self.at_least:g}) is above at_most ({self.at_most:g})")
+        return self
+
+    @field_validator("at_most", "at_least", mode="before")
+    @classmethod
+    def _is_no_switch(cls, given: Any) -> Any:
+        if isinstance(given, bool):
+            raise ValueError("it needs a number")
+        return given
+
+
+class ObjectiveKeys(Parameters):
+    """What the advised procedure is to be best at, and the limits that it must keep."""
+
+    maximise: Name | None = None
+    """The name of one of the scenario's metrics, or of a metric to add with its default keys."""
+    minimise: Name | None = None
+    """Likewise. Give one of the two."""
+    years: Span | None = None
+    """Years, or a period's name, for each of these metrics that has no years of its own."""
+    constraints: tuple[ConstraintKeys, ...] = ()
+    """All must hold."""
+
+    @model_validator(mode="after")
+    def _has_one_goal(self) -> Self:
+        if (self.maximise is None) == (self.minimise is None):
+            raise ValueError("give one of maximise and minimise, with the name of a metric")
+        return self
+
+    @property
+    def way(self) -> str:
+        """The key that names the goal."""
+        return "maximise" if self.maximise else "minimise"
+
+    @property
+    def goal(self) -> str:
+        """The name of its metric."""
+        return str(self.maximise or self.minimise)
 
 
 class PublishedKeys(Parameters):
@@ -102,6 +169,11 @@ class ScenarioKeys(Parameters):
     """Assessments that read the finished history, and are scored against the truth."""
     metrics: tuple[MetricKeys, ...] | None = None
     """By default, every metric of the model's family and of the scenario's plug-in files."""
+    periods: dict[Name, Years] | None = None
+    """Years by name. A metric with no years of its own is also measured over each period, under
+    the name METRIC-PERIOD."""
+    objectives: ObjectiveKeys | None = None
+    """What the report's advice follows. By default, the best yield with Prob3 at most 5%."""
     tradeoffs: tuple[tuple[Name, Name], ...] | None = None
     """Pairs of metrics to plot. By default, the first against each of the next two."""
     labels: dict[str, Name] | None = None
@@ -115,6 +187,13 @@ class ScenarioKeys(Parameters):
     """A list of values for each dotted key, crossed as a grid."""
     cases: Annotated[Any, Field(exclude=True)] = None
     design: Annotated[Any, Field(exclude=True)] = None
+
+    @field_validator("periods")
+    @classmethod
+    def _named_in_words(cls, periods: dict[str, Any] | None) -> dict[str, Any] | None:
+        for name in (name for name in periods or () if not name[0].isalpha()):
+            raise ValueError(f"start the name '{name}' with a letter, to tell it from years")
+        return periods or None
 
 
 def without_wording(resolved: Mapping[str, Any]) -> dict[str, Any]:

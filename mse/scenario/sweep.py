@@ -20,6 +20,7 @@ MOST_POINTS = 10_000
 SWEEP_KEYS = ("sweep", "cases", "design")
 _SHARED_BY_POINTS = (
     *SWEEP_KEYS,
+    "objectives",
     *("iterations", "title", "description", "plugins", "extends", "only", "tradeoffs", "published"),
 )
 

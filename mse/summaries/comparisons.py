@@ -6,12 +6,12 @@ import pandas as pd
 from mse.core.arrays import Bools, Floats
 from mse.results.store import Results
 from mse.summaries.eligibility import eligible
+from mse.summaries.measures import direction as direction
 from mse.summaries.procedures import metric_values
 from mse.summaries.statistics import CLEAR_MARGIN, mean_and_error
 
 USUAL_RISK_PCT = 5
 """The most that is commonly accepted, as by ICES."""
-_SIGNS = {"higher": 1, "lower": -1}
 _LEADER_COLUMNS = [
     "metric",
     "better",
@@ -24,11 +24,6 @@ _LEADER_COLUMNS = [
     "level_count",
     "level_with",
 ]
-
-
-def direction(results: Results, metric: str) -> int:
-    """1 if higher is better, -1 if lower is, and 0 if neither."""
-    return _SIGNS.get(results.provenance.metrics[metric]["better"], 0)
 
 
 def leaders(results: Results) -> pd.DataFrame:
@@ -86,24 +81,6 @@ def pair_means(results: Results, pair: tuple[str, str]) -> tuple[Floats, Floats]
     found = {name: mean_and_error(v) for name, v in metric_values(results) if name in pair}
     means, errors = np.swapaxes([found[metric] for metric in pair], 0, 1)
     return means, errors
-
-
-def is_risk(results: Results, metric: str) -> bool:
-    """Whether a metric is the percent of years below a limit."""
-    entries = results.provenance.scenario["metrics"]
-    return any(entry["name"] == metric and entry["metric"]["name"] == "risk" for entry in entries)
-
-
-def best_within_risk(results: Results, pair: tuple[str, str], among: Bools) -> list[int]:
-    """Of those `among` whose mean risk, the pair's second metric, is at most `USUAL_RISK_PCT`: the
-    one that is best on the first metric, and then those that it does not clearly beat."""
-    values = {name: v for name, v in metric_values(results) if name in pair}
-    gain, risk = direction(results, pair[0]) * values[pair[0]], values[pair[1]]
-    means, safe = mean_and_error(gain)[0], mean_and_error(risk)[0] <= USUAL_RISK_PCT
-    usable = np.flatnonzero(among & safe & ~np.isnan(means))
-    order = usable[np.argsort(-means[usable], kind="stable")]
-    lead, error = mean_and_error(gain[order[:1]] - gain[order]) if order.size else (means[:0],) * 2
-    return [int(at) for at in order[~(lead > CLEAR_MARGIN * error)]]
 
 
 def frontier(results: Results, pair: tuple[str, str], means: Floats, among: Bools) -> Bools:

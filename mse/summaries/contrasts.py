@@ -7,6 +7,8 @@ import numpy as np
 from mse.core.arrays import Floats, ratio
 from mse.results.slices import chunks
 from mse.results.store import Results
+from mse.summaries.measures import is_per_iteration, measure_values
+from mse.summaries.pooled import HELD_VALUES
 
 
 class Means:
@@ -16,8 +18,10 @@ class Means:
     gets its error from the same sum taken within each iteration.
     """
 
-    def __init__(self, results: Results) -> None:
-        self._results = results
+    def __init__(self, results: Results, names: Sequence[str] | None = None) -> None:
+        """`names` are those of measures. By default, of the metrics."""
+        self._results, self._names = results, list(names or results.axes["metric"])
+        self._held: list[Floats] = []
         sums = counts = np.zeros(())
         for chunk in self._blocks():
             sums = sums + np.nansum(chunk, axis=-1)
@@ -43,9 +47,21 @@ class Means:
 
     def _blocks(self) -> Iterator[Floats]:
         """[point, procedure, metric, iteration]"""
-        for chunk in chunks(self._results, "metric_value"):
-            values = np.swapaxes(chunk.values, -1, -2)
-            yield values if self._results.provenance.is_sweep else values[None]
+        results, names = self._results, self._names
+        if all(is_per_iteration(results, name) for name in names):
+            for chunk in chunks(results, "metric_value"):
+                values = np.swapaxes(chunk.select(metric=names).values, -1, -2)
+                yield values if results.provenance.is_sweep else values[None]
+        elif self._held:
+            yield from self._held
+        else:  # each point is read on its own, so the blocks are larger
+            count = len(results.iterations)
+            each = len(results.points) * len(results.axes["procedure"]) * len(names)
+            step = max(HELD_VALUES // each, 1)
+            for some in (slice(at, at + step) for at in range(0, count, step)):
+                block = np.array([measure_values(v, names, some) for v in results.each_point()])
+                self._held = [block] * (step >= count)
+                yield block
 
 
 def weighted(values: Floats, weights: Floats) -> Floats:

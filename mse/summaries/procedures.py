@@ -1,6 +1,5 @@
 """Score procedures: each metric's distribution, paired differences, and failed fits."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,8 +9,18 @@ from mse.core.arrays import Floats
 from mse.core.labelled import Axes, tidy
 from mse.results.slices import slices, totals
 from mse.results.store import Results
-from mse.summaries.statistics import mean_and_error, summary
+from mse.summaries.measures import (
+    MEDIAN,
+    each_procedure,
+    is_per_iteration,
+    measure,
+    measure_values,
+)
+from mse.summaries.measures import metric_units as metric_units
+from mse.summaries.pooled import pooled_quantiles
+from mse.summaries.statistics import mean_and_error, quantiles
 
+_LEVELS = (0.05, 0.5, 0.95)
 _METRIC_COLUMNS = [
     "procedure",
     "metric",
@@ -25,23 +34,22 @@ _METRIC_COLUMNS = [
 ]
 
 
-def metric_units(results: Results, metric: str) -> str:
-    """A metric's units, with each variable's name in braces replaced by that variable's units."""
-    text = results.provenance.metrics[metric]["units"]
-    return re.sub(r"\{(\w+)\}", lambda name: results.units.get(name[1], "units"), text)
-
-
 def metric_values(results: Results) -> Iterator[tuple[str, Floats]]:
-    """Each metric's name and values [procedure, iteration, 1]."""
+    """Each metric's name and values [procedure, iteration, 1]. A metric across iterations has
+    pseudo-values, which give its value and error as any others do."""
     if "metric_value" in results.variables:
         for one in slices(results, "metric_value", ["metric"]):
-            yield str(one.axes["metric"][0]), np.ascontiguousarray(one.values[0].T)[..., None]
+            name, values = str(one.axes["metric"][0]), one.values[0].T
+            if not is_per_iteration(results, name):
+                values = measure_values(results, [name])[:, 0]
+            yield name, np.ascontiguousarray(values)[..., None]
 
 
 def metric_table(results: Results) -> pd.DataFrame:
     """Each metric over the iterations that gave it a value, which `iterations` counts."""
     summaries = [
-        (*summary(v), np.sum(~np.isnan(v), axis=(1, 2))) for _, v in metric_values(results)
+        (*mean_and_error(v), *_spread(results, name, v), np.sum(~np.isnan(v), axis=(1, 2)))
+        for name, v in metric_values(results)
     ]
     if not summaries:
         return pd.DataFrame(columns=_METRIC_COLUMNS)
@@ -49,6 +57,15 @@ def metric_table(results: Results) -> pd.DataFrame:
     columns = [np.column_stack(by_metric) for by_metric in zip(*summaries, strict=True)]
     units = [metric_units(results, name) for name in results.axes["metric"]]
     return tidy(axes, **dict(zip(_METRIC_COLUMNS[2:], [*columns, units], strict=True)))
+
+
+def _spread(results: Results, name: str, values: Floats) -> Floats:
+    """[quantile, procedure]. A pooled median has those of its pool, and a worst year has none."""
+    if is_per_iteration(results, name):
+        return quantiles(values, _LEVELS)
+    if (one := measure(results, name)).across == MEDIAN:
+        return np.transpose([pooled_quantiles(b, _LEVELS) for b in each_procedure(results, one)])
+    return np.full((len(_LEVELS), len(values)), np.nan)
 
 
 def paired_differences(results: Results) -> pd.DataFrame:

@@ -41,7 +41,8 @@ class Contest:
     """
 
     def __init__(self, results: Results) -> None:
-        self.results, self.means = results, Means(results)
+        self.results = results
+        self._means: dict[tuple[str, ...], Means] = {}
         points, procedures = results.points, results.axes["procedure"]
         self.choices, names = _choices(results), written_procedures(results)
         states: dict[str, Point] = {}
@@ -79,7 +80,27 @@ class Contest:
 
     def knowing(self, group: str) -> Bools:
         """The candidates that act on the true stock in half of a group's states or more."""
-        return np.asarray(self._knowing[self.members(group)].mean(axis=0) >= 0.5)
+        return self.knowing_in(self.members(group))
+
+    def knowing_in(self, states: Ints) -> Bools:
+        """The same, for any states."""
+        return np.asarray(self._knowing[states].mean(axis=0) >= 0.5)
+
+    def means_of(self, names: Sequence[str]) -> Means:
+        """Those of any measures."""
+        if (key := tuple(names)) not in self._means:
+            self._means[key] = Means(self.results, names)
+        return self._means[key]
+
+    @property
+    def means(self) -> Means:
+        """Those of the metrics."""
+        return self.means_of(self.metrics)
+
+    def place(self, state: int, candidate: int) -> tuple[Results, int]:
+        """The point at which a candidate met a state, and the position of its procedure."""
+        point = int(self._points[state, candidate])
+        return self.results.at(point), int(self._procedures[candidate])
 
     def eligible(self, group: str) -> Bools:
         """The candidates that can be the best of a group."""
