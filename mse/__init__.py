@@ -15,6 +15,8 @@ _HOMES = {
     "api.checks": ["check"],
     "api.exceptional": ["exceptional"],
     "api.copies": ["new"],
+    "api.exports": ["export"],
+    "api.imports": ["import_fit"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
     "api.replays": ["replay"],
@@ -64,6 +66,8 @@ __all__ = [
     "compare",
     "condition",
     "exceptional",
+    "export",
+    "import_fit",
     "list",
     "merge",
     "metric",
@@ -85,6 +89,8 @@ if TYPE_CHECKING:
     from mse.api.conditioning import condition
     from mse.api.copies import new
     from mse.api.exceptional import exceptional
+    from mse.api.exports import export
+    from mse.api.imports import import_fit
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
     from mse.api.replays import replay

@@ -1,5 +1,6 @@
 """Run a whole plan into a folder, picking up any finished part of the same run."""
 
+import json
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
@@ -78,14 +79,7 @@ def provenance_of(plan: Plan, shard: Shard | None = None) -> Provenance:
         sources=plan.sources,
         family=scenario.model.family,
         digest=plan.digest,
-        metrics={
-            m.name: {
-                "units": entry.get("units", m.metric.plugin.traits["units"]),
-                "better": m.metric.plugin.traits["better"],
-                "summary": entry.get("description", m.metric.plugin.summary),
-            }
-            for m, entry in zip(scenario.metrics, scenario.resolved["metrics"], strict=True)
-        },
+        metrics=scenario.metric_facts,
         truth=plan.truth,
         shard=shard,
     )
@@ -156,6 +150,7 @@ def earlier_run(
 
 
 def _says_the_same(first: Provenance, second: Provenance) -> bool:
-    """A comment, or the units of a metric, can change and leave every number as it was."""
+    """A comment, a label or the units of a metric can change and leave every number as it was."""
     facts = ("digest", "files", "sources", "metrics", "truth")
-    return all(getattr(first, name) == getattr(second, name) for name in facts)
+    keys = {json.dumps(one.written, default=str) for one in (first, second)}
+    return len(keys) == 1 and all(getattr(first, name) == getattr(second, name) for name in facts)

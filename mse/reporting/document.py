@@ -2,9 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure as Canvas
+
+from mse.reporting.chart import Chart
+from mse.reporting.words import Words
 
 
 @dataclass(frozen=True)
@@ -29,15 +32,8 @@ class Table:
     """By column, a heading that it shares with its neighbours."""
     rivals: Sequence[Sequence[str]] = ()
     """Sets of columns, of which the page marks the lowest in each row."""
-
-
-@dataclass(frozen=True)
-class Figure:
-    """A picture, drawn only when the page is written."""
-
-    name: str
-    caption: str
-    draw: Callable[[Canvas], None]
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """By column, what its heading says on hover."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,18 @@ class Section:
     """Paragraphs, figures and tables under one heading."""
 
     heading: str
-    items: Sequence[str | Figure | Table]
+    items: Sequence[str | Chart | Table]
+    folded: bool = False
+    """Whether it is closed at first. Folded sections come last, after any explorer."""
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """What the page needs to question a run. `data` is None for a run that is too large."""
+
+    data: dict[str, Any] | None
+    numbers: bytes = b""
+    thinned: str = ""
 
 
 @dataclass(frozen=True)
@@ -59,12 +66,17 @@ class Document:
     warnings: Sequence[str] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    words: Words | None = None
+    """Labels for the names in its tables."""
+    shortlist: Table | None = None
+    """One of its tables, which the page shows with the answer."""
+    explorer: Callable[[], Explorer] | None = None
 
     def tables(self) -> Iterator[Table]:
         """Every table that is written to a file, in order."""
         items = (item for section in self.sections for item in section.items)
         return (item for item in items if isinstance(item, Table) and not item.view_of)
 
-    def figures(self) -> Iterator[Figure]:
+    def figures(self) -> Iterator[Chart]:
         """Every figure, in order."""
-        return (item for s in self.sections for item in s.items if isinstance(item, Figure))
+        return (item for s in self.sections for item in s.items if isinstance(item, Chart))

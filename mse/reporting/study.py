@@ -6,13 +6,15 @@ import pandas as pd
 
 from mse.core.errors import listing
 from mse.core.points import describe_labels
-from mse.reporting.document import Document, Figure, Section, Table
+from mse.reporting.chart import Chart
+from mse.reporting.document import Document, Section, Table
 from mse.reporting.estimators import estimator_report
 from mse.reporting.families import families
 from mse.reporting.findings import findings_sections
 from mse.reporting.procedures import procedure_answer, procedure_section
 from mse.reporting.published import Published
 from mse.reporting.warnings import run_warnings
+from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.summaries.estimators import estimator_errors
 
@@ -47,6 +49,9 @@ def framed(
     warnings = [*run_warnings(results), *problems]
     if unused := set.intersection(*(one.unused for one in published)):
         warnings.append(f"This run has no table to set beside: {listing(sorted(unused))}.")
+    swept = results.labels or results.points[0].labels
+    if swept and (stray := [key for key in scenario.get("labels", {}) if key not in swept]):
+        warnings.append(f"These keys under [labels] are not swept: {listing(stray)}.")
     facts = {
         "Design": (f"Points: {points:,}. " if results.provenance.is_sweep else "")
         + (f"One point of a sweep: {describe_labels(results.labels)}. " if results.labels else "")
@@ -57,8 +62,10 @@ def framed(
         "Software": ", ".join(f"{name} {v}" for name, v in results.provenance.versions.items()),
     }
     title = scenario["title"] or "Management strategy evaluation"
-    title += f" ({describe_labels(results.labels)})" if results.labels else ""
-    return Document(title, scenario["description"], answer, sections, warnings, facts)
+    title += f" ({Words(results).point(results.labels)})" if results.labels else ""
+    return Document(
+        title, scenario["description"], answer, sections, warnings, facts, words=Words(results)
+    )
 
 
 def draws_estimators(document: Document) -> bool:
@@ -71,7 +78,9 @@ def with_estimator_errors(document: Document, results: Results) -> Document:
     errors = next(table.frame for table in document.tables() if table.name == "estimator-errors")
     entries = results.provenance.scenario["estimators"]
     unranked = [entry["name"] for entry in entries if not entry["ranked"]]
-    answer, items = estimator_report(errors, list(results.points[0].labels), unranked)
+    answer, items = estimator_report(
+        errors, list(results.points[0].labels), unranked, Words(results)
+    )
     sections = [
         replace(s, items=[*items, *s.items]) if s.heading == "Estimators" else s
         for s in document.sections
@@ -87,7 +96,7 @@ def _estimator_section(results: Results, published: Published) -> Section:
     errors = estimator_errors(results)
     keys = list(errors.columns[: list(errors.columns).index("mean_pct")])
     caption = "Percent error of each estimator against the truth"
-    items: list[str | Figure | Table] = [
+    items: list[str | Chart | Table] = [
         published.beside(Table("estimator-errors", caption, errors, keys))
     ]
     if len(errors):

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.core.differences import patched
 from mse.core.errors import listing
+from mse.core.estimate import misspelling
 from mse.core.points import describe_labels
 from mse.results.provenance import mixed_versions
 from mse.results.slices import chunks, totals
@@ -31,6 +32,8 @@ def run_warnings(results: Results) -> list[str]:
         )
     warnings += [*_shortfalls(results), *_missing_indices(results), *_unfitted_past(results)]
     warnings += [*_failed_fits(results), *_failed_estimators(results), *_missing_metrics(results)]
+    assessed = [n.removeprefix("assessed_") for n in results.variables if n.startswith("assessed_")]
+    warnings += filter(None, map(misspelling, assessed))
     if mixed := mixed_versions(results.provenance.versions):
         warnings.append(
             f"This run was computed with different versions of software ({'; '.join(mixed)}), so "
@@ -106,7 +109,7 @@ def _missing_metrics(results: Results) -> list[str]:
         gaps = [
             (p, ran[p] - n) for p, n in zip(axes["procedure"], counts, strict=True) if n < ran[p]
         ]
-        if gaps:
+        if gaps and "across" not in results.provenance.metrics[metric]:
             each = listing((f"{p}, {_share(count, ran[p])}" for p, count in gaps), between="; ")
             lines.append(
                 f"The metric {metric} is missing in some iterations, which its figures leave out, "

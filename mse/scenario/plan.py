@@ -16,6 +16,7 @@ from mse.core.points import describe_labels
 from mse.core.version import __version__
 from mse.scenario.keys import plain
 from mse.scenario.scenario import Scenario, build_scenario
+from mse.scenario.schema import without_wording
 from mse.scenario.source import Source
 from mse.scenario.sweep import Variant, variants_of
 
@@ -66,14 +67,20 @@ class Plan:
     def _fingerprint(self) -> str:
         contents, plugins = self.source.files.contents, self.first.resolved["plugins"]
         files = {name: content for name, content in contents.items() if name not in plugins}
+        keys = without_wording(self.first.resolved)
         facts = {
-            "keys": {k: value for k, value in self.first.resolved.items() if k != "iterations"},
+            "keys": {
+                k: value for k, value in keys.items() if k not in ("iterations", "objectives")
+            },
             "points": [asdict(variant.point) for variant in self.variants],
             "differences": self.differences,
             "files": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
             "code": [],  # format 1 has the key
             "version": __version__,
         }
+        # Objectives change no number, but for the metrics that they add over years of their own.
+        if copies := [metric.name for metric in self.first.metrics if metric.span]:
+            facts["copies"] = copies
         return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
     def is_stored_as(self, keys: dict[str, Any], files: Mapping[str, bytes]) -> bool:

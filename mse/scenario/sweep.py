@@ -20,6 +20,7 @@ MOST_POINTS = 10_000
 SWEEP_KEYS = ("sweep", "cases", "design")
 _SHARED_BY_POINTS = (
     *SWEEP_KEYS,
+    "objectives",
     *("iterations", "title", "description", "plugins", "extends", "only", "tradeoffs", "published"),
 )
 
@@ -29,6 +30,10 @@ class CaseKeys(Parameters):
 
     name: Name
     """Labels its rows in the tables, in the column `case`."""
+    label: Name | None = None
+    """What the report calls the case. By default, its name."""
+    description: str | None = None
+    """What the case stands for, in a sentence for managers."""
     weight: NonNegative = 1
     """Its plausibility, against the other cases of its group."""
     group: Name = "reference"
