@@ -19,7 +19,7 @@ MOST_TAKEN = 0.99
 """The largest share of any age that a pulse can take."""
 
 
-@register_jitable
+@register_jitable  # type: ignore[untyped-decorator]
 def season_at(time: Any, seasons: int) -> tuple[Any, Any]:
     """The season in which a share of the year falls, and the share of it gone by."""
     season = np.minimum(np.int64(time * seasons + 1e-9), seasons - 1)
