@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from functools import cached_property, lru_cache
 from inspect import signature
-from typing import Any, Literal
+from typing import Any, Literal, cast
 from warnings import warn
 
 import numpy as np
@@ -67,6 +67,8 @@ class Estimate:
 
     year: int
     """The year that the advice is for. The loop sets it."""
+    last_historical_year: int
+    """The last year before the procedure took over. The loop sets it."""
     previous: "Advice | None"
     """Last year's final advice, with any F turned into a TAC. The loop sets it."""
     data: Any
@@ -158,6 +160,13 @@ class Estimate:
         for name in [n for n, v in status.items() if isinstance(v, float) and math.isnan(v)]:
             self._unknown.append(name)
             del self.status[name]
+
+    _steps = cast(dict[str, Any] | None, None)
+
+    def show(self, **steps: Any) -> None:
+        """State the steps of a rule's calculation, for `mse advise`. The loop ignores them."""
+        if self._steps is not None:
+            self._steps.update(steps)
 
     @cached_property
     def series(self) -> dict[str, Labelled]:

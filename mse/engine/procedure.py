@@ -46,6 +46,7 @@ class ManagementProcedure:
                 self._apply_wrapper, wrapper.plugin.name, wrapper.build(), self._decide
             )
         self._year = 0
+        self._last_historical_year: int | None = None
         self._estimate: Estimate | None = None
         self._early: Estimate | None = None
         """That of the main assessment, if a wrapper has asked for it before the rule."""
@@ -61,6 +62,8 @@ class ManagementProcedure:
     def advise(self, year: int) -> Advice:
         """This year's advice. After a failed fit the last stands, or else the latest catch."""
         self._year, self._estimate, self._early = year, None, None
+        if self._last_historical_year is None:
+            self._last_historical_year = year - 1
         try:
             advice = self._decide()
             if advice.f is not None:
@@ -105,6 +108,7 @@ class ManagementProcedure:
             self.fits += counted
         add_forecast(estimate, data)
         estimate.year, estimate.previous = self._year, self._previous
+        vars(estimate)["last_historical_year"] = self._last_historical_year
         vars(estimate)["_observe"] = partial(self._data, self._year, data)
         self._estimate = estimate
         return estimate
@@ -175,6 +179,8 @@ class ManagementProcedure:
     def _fall_back(self, error: FitError) -> Advice:
         # Numbers would make every failure a reason of its own.
         self.failures[re.sub(r"\d[\d.e+-]*", "N", str(error)) or "no reason given"] += 1
+        if self._estimate and not self._previous:  # it is the rule that has failed
+            self._status_quo = np.nan_to_num(getattr(self._estimate.data, "last_quota", 0.0))
         return self._previous or Advice(catch=self._status_quo)
 
     def _note(self, name: str, value: Any) -> None:
