@@ -264,6 +264,10 @@ class Advice:
     """Fbar, per year. The assessment's forecast turns it into a TAC."""
     effort: float | Floats | None = None
     """A multiple of the last historical year's. With a TAC, fishing stops at the first reached."""
+    min_size: float | Floats | None = None
+    """Shorter fish are put back. With no other limit, effort is the last historical year's."""
+    max_size: float | Floats | None = None
+    """Longer fish are put back."""
 
     def __post_init__(self) -> None:
         is_single = True
@@ -298,7 +302,9 @@ def with_limit(advice: Advice, unit: str, value: Any) -> Advice:
 def require_sound(advice: Advice) -> Advice:
     """Refuse one iteration's advice unless it can be followed."""
     if not (given := controls(advice)) or ("catch" in given and "f" in given):
-        raise ValueError("advice needs either a catch or an f, and not both, or an effort")
+        raise ValueError("advice needs either a catch or an f, and not both, or an effort or size")
+    if np.any(given.get("min_size", 0) >= given.get("max_size", math.inf)):
+        raise ValueError("the advised min_size must be below the max_size")
     for name, value in given.items():
         low, high = (value, value) if isinstance(value, float) else (value.min(), value.max())
         if not 0 <= low <= high < math.inf:

@@ -1,6 +1,6 @@
 """The true stock, as the baseline assessments get it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from mse.core.arrays import Floats
@@ -41,6 +41,14 @@ class Census:
     """The share of the year's F that comes before spawning; by default, the spawning time."""
     m_before_spawning: Floats | None = None
     """The share of the year's M that does."""
+    quota_weight: Floats | None = None
+    """What a fish that is killed counts against the TAC; by default, its weight in the catch, or 1
+    if the TAC is in numbers."""
+    lag: int = 1
+    """The years from the latest catch that managers have to the year that the advice is for."""
+    past: Callable[[str], Floats | None] | None = None
+    """Gives `numbers` or a field of the biology by name, in every year up to this one [year, age];
+    or else "f" [year, age] or "fleet_f" [year, fleet, age], up to last year."""
     reference_points: Mapping[str, float]
     """The true ones by name, such as `f_msy`."""
     shock: float

@@ -15,7 +15,10 @@ Unit = Literal["numbers", "weight"]
 UNDATED = "{} is taken at the start of the year (survey_timing)."
 """Stands in `assumed` for a survey whose time of year is not given."""
 
-_BY_YEAR = ("totals", "effort", "compositions", "sample_size", "reported_at_age", "yearly_sd")
+_BY_YEAR = (
+    *("totals", "effort", "compositions", "sample_size", "reported_at_age", "yearly_sd"),
+    *("discards", "own_weights", "lengths", "mean_length"),
+)
 _BIOLOGY = (
     "natural_mortality",
     "weight",
@@ -24,6 +27,10 @@ _BIOLOGY = (
     "spawning_weight",
     "f_before_spawning",
     "m_before_spawning",
+    "landed_share",
+    "landed_weight",
+    "discard_weight",
+    "quota_weight",
 )
 
 
@@ -73,6 +80,31 @@ class StockSpec:
     flat_quota: bool
     """Whether an advised F becomes a quota as if every age were fully selected."""
     number_units: str = "fish"
+    quota_shares: tuple[float, ...] = ()
+    """By fleet, where there are several and each takes a share of the TAC's catch."""
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class LifeHistory:
+    """What managers are told of growth, maturity and mortality; of females, where sexes differ.
+
+    NaN is unknown. In a batch, a value that differs among iterations is an array.
+    """
+
+    linf: float = np.nan
+    """With `k` and `t0`, of the von Bertalanffy curve."""
+    k: float = np.nan
+    t0: float = np.nan
+    cv: float = np.nan
+    """Of length at any age."""
+    l50: float = np.nan
+    """The length at which half are mature; likewise `l95`."""
+    l95: float = np.nan
+    natural_mortality: float = np.nan
+    """Of adults, per year."""
+    weight_a: float = np.nan
+    """Weight is `weight_a` x length^`weight_b`."""
+    weight_b: float = np.nan
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -105,7 +137,7 @@ class StockData:
     surveys: tuple[Series, ...]
     """Likewise, with its `timing`. A series is a fleet or a survey, and fleets come first."""
     totals: Floats
-    """Catch or index [year, series]."""
+    """Catch or index [year, series]. A catch is the landings and any dead discards."""
     effort: Floats
     """[year, fleet]"""
     compositions: Floats
@@ -131,6 +163,27 @@ class StockData:
     """Numbers as the files give them [year, series, age]; by default, raised from the totals."""
     yearly_sd: Floats | None = None
     """In place of each series' `sd` [year, series]."""
+    own_weights: Floats | None = None
+    """What a fish adds to each total [year, series, age]; NaN where it is the usual weight."""
+    discards: Floats | None = None
+    """The dead discards that each fleet's catch includes, in its unit [year, fleet]."""
+    landed_share: Floats | None = None
+    """Of the fish that all fleets kill [year + 1, age]."""
+    landed_weight: Floats | None = None
+    """Of a landed fish [year + 1, age]."""
+    discard_weight: Floats | None = None
+    """Of a dead discard [year + 1, age]."""
+    quota_weight: Floats | None = None
+    """What a fish that is killed counts against the TAC [year + 1, age]; by default, its weight in
+    the catch, or 1 if the TAC is in numbers."""
+    length_edges: Floats | None = None
+    """Of the length classes [class + 1]."""
+    lengths: Floats | None = None
+    """The fish measured [year, series, class]. A fleet's are of its landings."""
+    mean_length: Floats | None = None
+    """Of those fish [year, series]."""
+    life_history: LifeHistory | None = None
+    """Has `linf`, `k`, `t0`, `cv`, `l50`, `l95`, `natural_mortality`, `weight_a` and `weight_b`."""
     sample_sizes_stated: bool = True
     """False where `sample_size` is only a reader's default."""
     recruit_forecast: float = np.nan
@@ -173,7 +226,9 @@ class StockData:
                 weights[:, s] = self._per_spawner(series.unit)[:-1]
             elif series.unit == "weight":
                 weights[:, s] = (self.weight_in_catch if s < len(self.fleets) else self.weight)[:-1]
-        return weights
+        if self.own_weights is None:
+            return weights
+        return np.where(np.isnan(self.own_weights), weights, self.own_weights)
 
     def _per_spawner(self, unit: Unit) -> Floats:
         """An index has one time for F and M, which is that of F. Any more of M is taken here."""

@@ -16,7 +16,7 @@ from mse.observation.stock.lengths import Lengths
 from mse.operating.age_structured.settings import Settings
 
 _Sd = Annotated[float, Field(ge=0, le=5)]
-_Lag = Annotated[int, Field(ge=1)]
+_Lag = Annotated[int, Field(ge=0)]
 
 
 class SeriesKeys(Parameters):
@@ -70,6 +70,9 @@ class MonitoringKeys(Parameters):
 
     series: dict[Name, SeriesKeys] = Field(default_factory=dict)
     """By fleet or survey. One that is not here has exact totals, and no effort or ages."""
+    management_lag: Annotated[int, Field(ge=0, le=10)] = 0
+    """Years from an assessment to the year that its advice is for, which add to every lag. ICES
+    has 1, and a survey of the assessment's own year then has a lag of 0."""
     survey_interval: Annotated[int, Field(ge=1)] = 1
     """Under management, surveys run only in the year before every nth advice."""
     recruit_forecast_sd: _Sd | None = None
@@ -112,6 +115,12 @@ class SamplingDesign:
     known: tuple[str, ...]
     tags: Mapping[str, StatedTags]
 
+    @property
+    def catch_lag(self) -> int:
+        """The years from the latest catch of all fleets to the year that the advice is for."""
+        late = (n for field, s, n in self.lags if field == "totals" and s < len(self.fleets))
+        return 1 + max(late, default=0)
+
 
 def build_design(keys: MonitoringKeys, model: Settings, keyed_by_name: bool) -> SamplingDesign:
     """Lay the keys out by year and series."""
@@ -151,10 +160,11 @@ def build_design(keys: MonitoringKeys, model: Settings, keyed_by_name: bool) -> 
             sample_size[running & np.isin(years, k.age_years or k.years or years), s] = (
                 k.sample_size
             )
-        delays = {"totals": k.lag, "compositions": k.age_lag or k.lag}
-        if s < fleets:
-            delays["effort"] = k.effort_lag or k.lag
-        lags += [(field, s, lag - 1) for field, lag in delays.items() if lag > 1]
+        delays = {"totals": k.lag, "compositions": k.age_lag}
+        for field, lag in (delays | ({"effort": k.effort_lag} if s < fleets else {})).items():
+            if (withheld := (k.lag if lag is None else lag) + keys.management_lag - 1) < 0:
+                raise InputError(f"{where}: a lag of 0 needs observation.management_lag = 1.")
+            lags += [(field, s, withheld)] * bool(withheld)
 
     units = [*[model.quota.unit] * fleets, *(survey.unit for survey in model.surveys)]
     timings = [*[0.0] * fleets, *(survey.timing for survey in model.surveys)]

@@ -38,6 +38,11 @@ class Monitoring(MonitoringKeys):
         return max(_BATCH_CELLS // self._cells, 1)
 
     @property
+    def catch_lag(self) -> int:
+        """The years from the latest catch of all fleets to the year that the advice is for."""
+        return self._design.catch_lag
+
+    @property
     def provides(self) -> dict[str, str]:
         """Each kind of data that a plug-in can need, and what would give it, if it is lacking."""
         design, fleets = self._design, len(self._design.fleets)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import MISSING, dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,14 @@ class StockObserver:
     def _shocks(self) -> Floats:
         return self.streams.normal("assessment error", (len(self.design.bias) + 1,))
 
+    def _past(self, y: int, rows: Any, name: str) -> Floats | None:
+        state = self.state
+        if name == "numbers":
+            return read_only(state.stock.numbers[rows, : y + 1].sum(axis=-2).sum(axis=-2))
+        if name == "f":
+            return read_only(state.stock.f[rows, :y])
+        return read_only(state.whole(name)[rows, : y + 1]) if name in state.values else None
+
     def _census(self, year: int, y: int, row: int | None) -> Census:
         state, rows = self.state, slice(None) if row is None else row
         last_f = pattern = state.stock.f[rows, y - 1]
@@ -85,6 +93,8 @@ class StockObserver:
             conventions=state.conventions,
             year=year,
             reference_points=points,
+            lag=self.design.catch_lag,
+            past=partial(self._past, y, rows),
             shock=read_only(self._shocks[rows, y]),  # type: ignore[arg-type]
             **{name: shown(values) for name, values in arrays.items()},
         )
