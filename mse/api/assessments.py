@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from mse.api.frames import Data, shown, taking_frames
 from mse.api.options import described
 from mse.api.outcome import Outcome
 from mse.api.requests import Paths, Request
@@ -25,10 +26,11 @@ from mse.results.assessed import FILE_NAME, to_bytes
 from mse.results.folder import OutputFolder
 
 
+@taking_frames
 @one_thread()
 def assess(
     method: str,
-    data: str | Path,
+    data: Data,
     /,
     *,
     out: str | Path | None = None,
@@ -38,12 +40,14 @@ def assess(
     page: bool = True,
     **options: Any,
 ) -> Outcome:
-    """Run one assessment on a file or folder, and write its report if `out` is given.
+    """Run one assessment, and write its report if `out` is given.
 
+    `data` is a file, a folder, a DataFrame, or DataFrames by the names that their files would have.
     `options` are the parameters of the method and of the data's reader, which `mse list` shows,
     and `retro`, `interval` and `accept_unsupported`. `settings` names a TOML file of them.
     """
     _require_free(out, overwrite)
+    data = cast(Path, data)
     request = Request([method], data, options, settings, plugins)
     chosen, observed = request.methods[method], request.data
     plugin, stock = chosen.configured.plugin, request.stock
@@ -93,10 +97,11 @@ def assess(
     return _write(request, document, out, overwrite, page, files)
 
 
+@taking_frames
 @one_thread()
 def compare(
     methods: str | Sequence[str],
-    data: str | Path,
+    data: Data,
     /,
     *,
     out: str | Path | None = None,
@@ -116,6 +121,7 @@ def compare(
     if len(labels) < 2:
         raise InputError("Give two methods or more, as in adapt,sca.")
     _require_free(out, overwrite)
+    data = cast(Path, data)
     request = Request(labels, data, options, settings, plugins)
     if not request.stock:
         raise InputError(f"compare is for a stock's catches and indices, and {data} holds others.")
@@ -148,7 +154,7 @@ def _unread(data: object) -> str:
 
 
 def _facts(request: Request, data: str | Path) -> Mapping[str, str]:
-    facts = {"Data": f"{data}. {request.reading.plugin.summary}"}
+    facts = {"Data": f"{shown(data)}. {request.reading.plugin.summary}"}
     if request.options.file:
         facts["Settings file"] = str(request.options.file)
     facts["Options of the reader"] = described(request.reading) or "None."

@@ -20,12 +20,13 @@ from mse.results.provenance import FILE_NAME
 from mse.results.store import Results
 from mse.results.writer import write_results
 from mse.scenario.plan import Plan, build_plan
+from mse.scenario.source import Given, name_of
 
 _TRIAL_SECONDS = 0.3
 
 
 def check(
-    scenario: str | Path,
+    scenario: Given,
     *,
     iterations: int | None = None,
     jobs: int | None = None,
@@ -54,7 +55,7 @@ def check(
         "peak_disk_mb": (fixed_bytes + (stored_bytes + part_bytes) * count) / 1e6,
         "warnings": list(dict.fromkeys(text for some in warnings for text in some)),
     }
-    return pd.Series(summary, name=str(scenario))
+    return pd.Series(summary, name=name_of(scenario))
 
 
 def _trial(plan: Plan, point: int) -> tuple[tuple[float, ...], list[str]]:

@@ -67,7 +67,10 @@ def _parent(name: str, original: Path, copy: Path) -> str:
     path = locate(name, original.parent)
     if path == bundled_studies().get(name):
         return name
-    return Path(os.path.relpath(path, copy.parent)).as_posix()
+    try:
+        return Path(os.path.relpath(path, copy.parent)).as_posix()
+    except ValueError:  # on Windows, they are on different drives
+        return path.resolve().as_posix()
 
 
 def _texts(holder: Any) -> Iterator[str]:

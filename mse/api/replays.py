@@ -25,7 +25,7 @@ from mse.results.store import Results, is_run
 from mse.scenario.changes import change_keys
 from mse.scenario.plan import build_plan
 from mse.scenario.scenario import NO_PROCEDURE, Scenario
-from mse.scenario.source import Source, read_source
+from mse.scenario.source import Given, Source, read_source
 
 _MANAGED = {
     "assessed_": "estimated_",
@@ -36,7 +36,7 @@ _MANAGED = {
 
 
 def replay(
-    scenario: str | Path,
+    scenario: Given,
     procedure: str,
     iteration: int = 1,
     *,
@@ -53,7 +53,8 @@ def replay(
     """
     if iteration < 1:
         raise InputError(f"--iteration {iteration}: iterations count from 1.")
-    source = _stored_source(scenario) if is_run(scenario) else read_source(scenario)
+    run = None if isinstance(scenario, Mapping) or not is_run(scenario) else scenario
+    source = _stored_source(run) if run else read_source(scenario)
     changes = {**(set or {}), **({} if seed is None else {"seed": seed})}
     if source.keys.get("procedures") or procedure != NO_PROCEDURE:
         changes["only"] = [procedure]
@@ -64,8 +65,8 @@ def replay(
     if export is not None:
         run_id = re.sub(r"[^A-Za-z0-9_-]", "_", procedure)
         _export(OutputFolder(export), run_id, iteration, built.keys.samples, state, observer)
-    if is_run(scenario) and not set and seed is None:
-        _warn_of_change(Results(scenario), position, built, procedure, iteration)
+    if run and not set and seed is None:
+        _warn_of_change(Results(run), position, built, procedure, iteration)
     named = {f"{kind}_{n}": v for kind in ("true", "observed") for n, v in parts[kind].items()}
     for prefix, shown in _MANAGED.items():
         named |= {

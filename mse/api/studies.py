@@ -23,13 +23,13 @@ from mse.results.folder import OutputFolder
 from mse.results.provenance import Shard
 from mse.results.store import Results
 from mse.scenario.plan import Plan, build_plan
-from mse.scenario.source import read_source
+from mse.scenario.source import Given, name_of, read_source
 
 Changes = Mapping[str, Any] | None
 
 
 def run(
-    scenario: str | Path,
+    scenario: Given,
     *,
     out: str | Path | None = None,
     iterations: int | None = None,
@@ -45,7 +45,7 @@ def run(
     page: bool = True,
     quiet: bool = False,
 ) -> Outcome:
-    """Run a bundled study or a scenario file into `out`, which is runs/NAME by default.
+    """Run a bundled study, a scenario file or a dict of its keys into `out`, or runs/NAME.
 
     `set` changes dotted keys, and `only` picks procedures. With `page=False`, no figures or page
     are made. If an iteration fails, the rest are written and reported before an error is raised.
@@ -58,7 +58,7 @@ def run(
     if max_iterations is not None and not until_se:
         raise InputError("--max-iterations limits --until-se. For a fixed count, use --iterations.")
     pool, share = Pool(jobs, scheduler, quiet), None if shard is None else Shard.parse(shard)
-    name = Path(scenario).stem + (f"-shard-{share.number}" if share else "")
+    name = Path(name_of(scenario)).stem + (f"-shard-{share.number}" if share else "")
     folder = OutputFolder(Path("runs", name) if out is None else out)
     with stoppable():
         plan = load_plan(scenario, set, only, iterations=iterations, seed=seed)
@@ -69,7 +69,7 @@ def run(
             else:
                 results, misses = run_study(plan, place, pool, overwrite=overwrite, shard=share), []
             if place is not folder:
-                _require_some_success(scenario, results, folder)
+                _require_some_success(name_of(scenario), results, folder)
             if share:
                 answer = (
                     f"Shard {share} is in {folder.path}. Join all {share.count} with mse merge."
@@ -79,7 +79,7 @@ def run(
                 document = run_document(results)
                 document = replace(document, warnings=[*misses, *document.warnings])
                 place.replace_report(report_files(document, page))
-    _require_no_failures(scenario, results, folder)
+    _require_no_failures(name_of(scenario), results, folder)
     return Outcome(document, folder, page and not share)
 
 
@@ -136,7 +136,7 @@ def read(folder: str | Path, variable: str) -> pd.DataFrame:
 
 
 def load_plan(
-    scenario: str | Path, changes: Changes, only: str | Sequence[str] = (), **keys: int | None
+    scenario: Given, changes: Changes, only: str | Sequence[str] = (), **keys: int | None
 ) -> Plan:
     """A scenario with the changes that the verbs share."""
     changes = {**(changes or {}), **{key: v for key, v in keys.items() if v is not None}}

@@ -28,6 +28,10 @@ class InputFile:
         """Read a file from disk."""
         try:
             if not path.is_file():
+                if not str(path).isprintable():  # TOML reads "data\table.csv" as holding a tab
+                    raise InputError(
+                        f"There is no file {str(path)!r}. Write a Windows path in single quotes."
+                    )
                 raise InputError(f"There is no file {path}. Check the path.")
             if path.stat().st_size > LARGEST_FILE_BYTES:
                 raise InputError(f"{path} is over the limit of {LARGEST_FILE_BYTES >> 20} MiB.")
@@ -63,8 +67,13 @@ class FileStore:
         if name not in self.contents:
             if self.folder is None:
                 raise InputError(f"The file {name} is not stored with this scenario.")
-            self.contents[name] = InputFile.read(self.folder / name).content
+            self.contents[name] = InputFile.read(self.folder / at_home(name)).content
         return InputFile(name, self.contents[name])
+
+
+def at_home(name: str | Path) -> Path:
+    """A path, in which a first ~ is the user's home folder."""
+    return Path(name).expanduser() if Path(name).parts[:1] == ("~",) else Path(name)
 
 
 def code_fingerprint(sources: Iterable[bytes | str]) -> str:

@@ -10,6 +10,7 @@ from mse.core.files import InputFile
 from mse.io.text import decode
 
 _DEEPEST = 30
+_BACKSLASHES = " Write a Windows path in single quotes, or with / in place of each backslash."
 
 
 def read_toml(path: Path, name: str) -> dict[str, Any]:
@@ -23,7 +24,8 @@ def read_toml(path: Path, name: str) -> dict[str, Any]:
         shown = (
             f" The line is: {text.split(chr(10))[int(line[1]) - 1].strip():.100}" if line else ""
         )
-        raise InputError(f"{name} is not valid TOML: {problem}.{shown}") from None
+        hint = _BACKSLASHES * ("\\" in shown)
+        raise InputError(f"{name} is not valid TOML: {problem}.{shown}{hint}") from None
     level: list[Any] = [keys]
     for _ in range(_DEEPEST):
         holders = (value for value in level if isinstance(value, dict | list))

@@ -4,17 +4,19 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from mse.core.errors import InputError, suggest
-from mse.core.files import FileStore, InputFile
+from mse.core.files import FileStore, InputFile, at_home
 from mse.core.plugins import Plugin
 from mse.io.toml import read_toml
 from mse.scenario.bundled import bundled_studies
 from mse.scenario.changes import change_keys, flatten_sweeps, swept_key_over
-from mse.scenario.keys import lay_over
+from mse.scenario.keys import lay_over, plain
 
 FORMAT_VERSION = 2
+Given: TypeAlias = str | Path | Mapping[str, Any]
+"""A bundled study, a scenario file, or the keys of one."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class _InheritedFiles(FileStore):
 
 def locate(scenario: str | Path, folder: Path = Path()) -> Path:
     """The file of a bundled study's name, or of a path."""
-    studies, path = bundled_studies(), folder / scenario
+    studies, path = bundled_studies(), folder / at_home(scenario)
     if os.path.isfile(path):  # noqa: PTH113 (Path raises on a name that is too long)
         return path
     if str(scenario) in studies:
@@ -53,19 +55,29 @@ def locate(scenario: str | Path, folder: Path = Path()) -> Path:
     )
 
 
-def read_source(scenario: str | Path, changes: Mapping[str, Any] | None = None) -> Source:
-    """Parse a scenario file and any that it extends, and change some of its dotted keys."""
-    path = locate(scenario)
+def name_of(scenario: Given) -> str:
+    """What messages call a scenario."""
+    return "scenario" if isinstance(scenario, Mapping) else str(scenario)
+
+
+def read_source(scenario: Given, changes: Mapping[str, Any] | None = None) -> Source:
+    """Parse a scenario and any that it extends, and change some of its dotted keys. The files that
+    a dict names are found from the current folder."""
+    name, given = name_of(scenario), None
+    if isinstance(scenario, Mapping):
+        path, given = Path(name), plain(scenario)
+    else:
+        path = locate(scenario)
     files = _InheritedFiles(path.parent)
-    source = Source(str(scenario), _read_keys(path, str(scenario), files, ()), files)
+    source = Source(name, _read_keys(path, name, files, (), given), files)
     change_keys(source.keys, changes or {})
     return source
 
 
 def _read_keys(
-    path: Path, name: str, files: _InheritedFiles, children: tuple[Path, ...]
+    path: Path, name: str, files: _InheritedFiles, children: tuple[Path, ...], given: Any = None
 ) -> dict[str, Any]:
-    keys = read_toml(path, name)
+    keys: dict[str, Any] = read_toml(path, name) if given is None else given
     if (version := keys.get("format_version", 1)) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{name} has format version {version!r}, and this release reads up to "
