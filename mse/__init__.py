@@ -118,8 +118,13 @@ else:
     def __getattr__(name: str) -> Any:
         for home, names in _HOMES.items():
             if name in names:
-                return getattr(import_module(f"mse.{home}"), "list_all" if name == "list" else name)
+                found = getattr(
+                    import_module(f"mse.{home}"), "list_all" if name == "list" else name
+                )
+                if home.startswith("api.") and not isinstance(found, type):
+                    found = import_module("mse.api.arguments").checked(found, name)
+                return globals().setdefault(name, found)
         raise AttributeError(f"module 'mse' has no attribute '{name}'")
 
-    def __dir__() -> list[str]:
+    def __dir__() -> Any:
         return __all__

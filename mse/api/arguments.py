@@ -8,7 +8,7 @@ from functools import wraps
 from numbers import Real
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 
@@ -29,7 +29,8 @@ _WORDS: dict[Any, str] = {
 
 def checked(function: Callable[..., Any], name: str) -> Callable[..., Any]:
     """The function as `mse` offers it, under `name`."""
-    signature, hints = inspect.signature(function), get_type_hints(function)
+    signature = inspect.signature(function)
+    hints = {k: p.annotation for k, p in signature.parameters.items() if p.kind != p.VAR_KEYWORD}
 
     @wraps(function)
     def call(*arguments: Any, **keywords: Any) -> Any:
@@ -68,7 +69,9 @@ def _fits(value: Any, hint: Any) -> bool:
         return value is None or (is_many and np.ndim(value) < 2) or _fits(value, inner[0])
     if kind is Mapping and isinstance(value, Mapping):
         return all(_fits(k, inner[0]) and _fits(v, inner[1]) for k, v in value.items())
-    return kind in (Any, Literal) or not isinstance(kind, type) or isinstance(value, kind)
+    return (
+        kind in (Any, Annotated, Literal) or not isinstance(kind, type) or isinstance(value, kind)
+    )
 
 
 def _described(hint: Any) -> str:

@@ -17,7 +17,7 @@ _Verb = TypeVar("_Verb", bound=Callable[..., Any])
 
 
 def taking_frames(verb: _Verb) -> _Verb:
-    """Let a verb's second argument be a DataFrame, or several by the names that files would have."""
+    """Let a verb's second argument be a DataFrame, or several by the names of their files."""
 
     @wraps(verb)
     def call(first: Any, data: Data, /, *others: Any, **keywords: Any) -> Any:

@@ -61,7 +61,7 @@ def test_a_wrong_type_is_named_with_what_is_accepted(name):
 
 
 def test_text_is_not_taken_for_true(cod):
-    with pytest.raises(mse.InputError, match="overwrite is 'no'. Give True or False"):
+    with pytest.raises(mse.InputError, match=r"overwrite is 'no'\. Give True or False"):
         mse.run(cod, overwrite="no")
 
 
