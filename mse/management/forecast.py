@@ -144,13 +144,13 @@ class Forecast:
         self.multipliers = np.zeros(years)
         """Of status quo F, as last fished."""
         pattern = given.f.sum(axis=(1, 2)).mean(axis=1)
-        self._status_quo = mean_f(pattern, given.covered) * _middle(outlook.level)
+        self._status_quo = mean_f(pattern, given.covered) * middle(outlook.level)
         self._is_plain = units == areas == 1
 
     def fish(self, year: int, target: Target, then: Target | None = None) -> bool:
         """Meet a target, or else come as near as an Fbar of 0 to 5 can, and say which.
 
-        The next year is fished by `then`, which is by default at the same multiplier, if the target
+        The next year is fished by `then`, which is by default at the same Fbar, if the target
         is its SSB.
         """
         kind, value = target
@@ -163,11 +163,11 @@ class Forecast:
             """It rises with the multiplier."""
             self._fish_at(year, multiplier)
             if kind == "next_ssb":
-                self.fish(year + 1, then or Target("multiplier", multiplier))
-                return value - _middle(self.ssb(year + 1))
+                self.fish(year + 1, then or Target("f", middle(self.f(year))))
+                return value - middle(self.ssb(year + 1))
             if kind == "ssb":
-                return value - _middle(self.ssb(year))
-            return _middle(self.f(year) if kind == "f" else self.catch(year)) - value
+                return value - middle(self.ssb(year))
+            return middle(self.f(year) if kind == "f" else self.catch(year)) - value
 
         if (first := gap(0.0)) >= -_MET * value:
             return first <= _MET * value
@@ -215,7 +215,8 @@ class Forecast:
         return fish.sum(axis=(1, 3, 4))
 
 
-def _middle(values: Floats) -> float:
+def middle(values: Floats) -> float:
+    """The median of the draws."""
     return float(values[0] if values.size == 1 else np.median(values))
 
 

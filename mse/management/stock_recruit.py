@@ -1,7 +1,7 @@
 """Fit stock-recruit curves by least squares on the logs of recruits, which is maximum likelihood.
 
 Every curve is a slope at the origin times S times a survival that falls about a `bend`. The best
-slope for any bend is a mean, so the search is over the bend alone, and it is global.
+slope for any bend is a mean, so the search is over the bend alone.
 """
 
 from collections.abc import Sequence
@@ -167,11 +167,16 @@ def bootstrap_mixture(
     count: int,
     rng: np.random.Generator,
     bounded: bool = False,
+    slope: float | None = None,
 ) -> Mixture:
-    """Resample the pairs, fit every model, and keep the likeliest (Simmonds et al. 2011)."""
+    """Resample the pairs, fit every model, and keep the likeliest (Simmonds et al. 2011).
+
+    As in EqSim, a hockey stick's breakpoint is the optimum that lies downhill from the median SSB.
+    """
     size, codes = spawners.size, np.array([CURVES[model] for model in models])
     weights = rng.multinomial(size, np.full(size, 1 / size), count) / size
-    fits = np.array([_search(c, spawners, recruits, weights, None, bounded, True) for c in codes])
+    given = spawners, recruits, weights, slope, bounded
+    fits = np.array([_search(c, *given, refined=True, local=c == HOCKEY_STICK) for c in codes])
     best = fits[:, 2].argmin(axis=0)
     log_slopes, bends, squares, _ = fits[best, :, np.arange(count)].T
     a, b = _parameters(codes[best], np.exp(log_slopes) * bends, bends)
@@ -194,6 +199,16 @@ def _losses(model: int, relative: Floats) -> Floats:
     return np.log1p(relative) if model == BEVERTON_HOLT else np.log(np.maximum(relative, 1))
 
 
+def _downhill(squares: Floats, start: int) -> Ints:
+    """Where steps to a lower neighbour end, in each row."""
+    each, at = np.arange(len(squares)), np.full(len(squares), start)
+    while True:
+        near = np.clip(at[:, None] + [0, -1, 1], 0, _GRID - 1)
+        if not (steps := squares[each[:, None], near].argmin(axis=1)).any():
+            return at
+        at = near[each, steps]
+
+
 def _search(
     model: int,
     spawners: Floats,
@@ -202,6 +217,7 @@ def _search(
     slope: float | None,
     bounded: bool,
     refined: bool,
+    local: bool = False,
 ) -> tuple[Floats, Floats, Floats, Ints]:
     """For each row of weights: the log slope, the bend, the mean square and the grid's place."""
     lowest = spawners.min() * (_LOWEST_BEND if model == BEVERTON_HOLT else 1)
@@ -227,7 +243,8 @@ def _search(
     for start in range(0, len(weights), _ROWS):
         rows = weights[start : start + _ROWS]
         each, (mean, squares) = np.arange(len(rows)), judged(grid, rows)
-        places = best = squares.argmin(axis=1)
+        middle = int(np.abs(grid - np.log(np.median(spawners))).argmin()) if local else None
+        places = best = squares.argmin(axis=1) if middle is None else _downhill(squares, middle)
         log_bends, step = grid[best], grid[1] - grid[0]
         for _ in range(_ZOOMS * refined):
             tried = np.clip(log_bends[:, None] + step * _ZOOM, *ends)
