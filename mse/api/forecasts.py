@@ -177,7 +177,7 @@ def _of_fit(path: Path, chosen: _Choices) -> tuple[Outlook, Basis, list[Ints]]:
     fit, facts, warnings = opened_fit(path, chosen.mean_f_ages, 200 * chosen.stochastic)
     usual = recent.caught_years(fit)[-_RECENT_YEARS:]
     biology, selectivity = chosen.biology_years or usual, chosen.selectivity_years or usual
-    dates = chosen.recruitment_years or fit.years[-_RECRUITMENT_YEARS:]
+    dates = chosen.recruitment_years or recent.recruited_years(fit)[-_RECRUITMENT_YEARS:]
     pool = fit.numbers[0, recent.rows_of(fit, dates, "--recruitment-years"), :, :, 0].sum((1, 2))
     if not (pool := pool[pool > 0]).size:
         raise InputError(

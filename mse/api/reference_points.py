@@ -11,7 +11,15 @@ from pydantic import Field
 from mse.api.outcome import Outcome
 from mse.api.stored_fits import opened_fit, report_folder, written
 from mse.core.errors import InputError, suggest
-from mse.core.parameters import Names, Parameters, Positive, Years, format_years, validate
+from mse.core.parameters import (
+    Names,
+    Parameters,
+    Positive,
+    Years,
+    format_years,
+    require_within,
+    validate,
+)
 from mse.core.threads import one_thread
 from mse.data.spans import AgeSpan
 from mse.dynamics.equilibrium import HIGHEST_F
@@ -81,10 +89,10 @@ def reference_points(
         recent.rows_of(fit, biology, "--biology-years"),
         recent.rows_of(fit, selectivity, "--selectivity-years"),
     )
-    dates = chosen.recruitment_years or fit.years
-    recent.rows_of(fit, dates, "--recruitment-years")
-    lag = int(fit.recruitment.keys["lag"]) if fit.recruitment else recruitment_lag(fit)
-    dates, spawners, recruits = dated_pairs(fit, dates, lag)
+    wanted = chosen.recruitment_years or recent.recruited_years(fit)
+    require_within("--recruitment-years", wanted, fit.years, "the fitted years")
+    lag = (fit.recruitment.keys if fit.recruitment else {}).get("lag", recruitment_lag(fit))
+    dates, spawners, recruits = dated_pairs(fit, wanted, lag)
     model = eqsim.Model(
         conditions=conditions,
         lag=lag,

@@ -37,7 +37,7 @@ class Strands(NamedTuple):
 
 @vector_kernel
 def _decay(z: float) -> float:
-    """exp(-z) within 1e-13, as a 64th power. Unlike the library's, it has no branch, and so vectorises."""
+    """exp(-z) within 1e-13, as a 64th power. With no branch or call, it vectorises."""
     x = min(z, 64.0) * (-1 / 64)
     tail = 1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040)))
     e = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * tail)))

@@ -26,6 +26,14 @@ def caught_years(fit: StockFit) -> range:
     return fit.years[: len(fit.years) - max(fit.uncaught, missing)]
 
 
+def recruited_years(fit: StockFit) -> list[int]:
+    """The fitted years, less any whose recruits were only read off a curve."""
+    deviations = fit.recruitment.deviations if fit.recruitment else None
+    if deviations is None or np.isnan(deviations[0]).all():
+        return list(fit.years)
+    return [year for year, own in zip(fit.years, deviations[0], strict=False) if not np.isnan(own)]
+
+
 def covered_ages(ages: Sequence[int], chosen: Sequence[int]) -> Bools:
     """Those of Fbar."""
     if not set(chosen) <= set(ages):
