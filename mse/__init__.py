@@ -16,9 +16,11 @@ _HOMES = {
     "api.exceptional": ["exceptional"],
     "api.copies": ["new"],
     "api.exports": ["export"],
+    "api.forecasts": ["forecast"],
     "api.imports": ["import_fit"],
     "api.listing": ["list"],
     "api.outcome": ["Outcome"],
+    "api.reference_points": ["reference_points"],
     "api.replays": ["replay"],
     "api.tuning": ["tune"],
     "api.studies": ["merge", "read", "report", "run"],
@@ -67,6 +69,7 @@ __all__ = [
     "condition",
     "exceptional",
     "export",
+    "forecast",
     "import_fit",
     "list",
     "merge",
@@ -75,6 +78,7 @@ __all__ = [
     "observation_model",
     "operating_model",
     "read",
+    "reference_points",
     "replay",
     "report",
     "rule",
@@ -90,9 +94,11 @@ if TYPE_CHECKING:
     from mse.api.copies import new
     from mse.api.exceptional import exceptional
     from mse.api.exports import export
+    from mse.api.forecasts import forecast
     from mse.api.imports import import_fit
     from mse.api.listing import list_all as list
     from mse.api.outcome import Outcome
+    from mse.api.reference_points import reference_points
     from mse.api.replays import replay
     from mse.api.studies import merge, read, report, run
     from mse.api.tuning import tune
