@@ -2,14 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mse.core.errors import suggest
+from mse.core.errors import InputError, suggest
 from mse.reporting.document import Document
 from mse.reporting.files import frames_of
 from mse.reporting.fonts import font_warnings
 from mse.results.folder import OutputFolder
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Outcome(Mapping[str, pd.DataFrame]):
@@ -26,6 +30,7 @@ class Outcome(Mapping[str, pd.DataFrame]):
 
     def __init__(self, document: Document, folder: OutputFolder | None, page: bool = True) -> None:
         self._tables = frames_of(document)
+        self._charts = {chart.name: chart for chart in document.figures()}
         self.answer = list(document.answer)
         self.warnings = list(document.warnings)
         if folder and page:
@@ -33,6 +38,14 @@ class Outcome(Mapping[str, pd.DataFrame]):
         self.notes = list(document.notes)
         self.folder = folder.path if folder else None
         self.page = folder.page if folder and page else None
+
+    def figure(self, name: str) -> "Figure":
+        """One of the report's figures, by the name of its file, as a matplotlib figure."""
+        from mse.reporting.drawing import figure
+
+        if name not in self._charts:
+            raise InputError(f"There is no figure '{name}'. {suggest(name, self._charts)}")
+        return figure(self._charts[name])
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self._tables:

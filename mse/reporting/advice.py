@@ -17,7 +17,6 @@ from mse.reporting.document import Section, Table
 from mse.reporting.numbers import number, with_error
 from mse.reporting.words import Words, capitalised, spoken
 from mse.results.store import Results
-from mse.summaries.comparisons import tradeoff_pairs
 from mse.summaries.eligibility import benchmarks, faults, knowing
 from mse.summaries.measures import WORST_YEAR, Limit, Measure, measure, measures, same_risk
 from mse.summaries.objectives import Constraint, Decision, Objectives, decide
@@ -33,14 +32,6 @@ _RISKS = {
 _FEWEST_EVENTS = 3
 """With no event in n iterations, a probability may still be 3/n (at 95% confidence)."""
 _MOST_LINES = 21
-
-
-def risk_pair(results: Results) -> tuple[str, str] | None:
-    """The first trade-off that sets a gain against a risk."""
-    every = measures(results)
-    return next(
-        (p for p in tradeoff_pairs(results) if every[p[1]].limit and every[p[0]].sign), None
-    )
 
 
 def left_out(names: Sequence[object], reasons: Sequence[str], know: Bools) -> list[str]:

@@ -53,6 +53,7 @@ class Explorer:
     data: dict[str, Any] | None
     numbers: bytes = b""
     thinned: str = ""
+    shortlist: Table | None = None
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,6 @@ class Document:
     notes: Sequence[str] = ()
     words: Words | None = None
     """Labels for the names in its tables."""
-    shortlist: Table | None = None
-    """One of its tables, which the page shows with the answer."""
     explorer: Callable[[], Explorer] | None = None
 
     def tables(self) -> Iterator[Table]:

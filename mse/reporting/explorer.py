@@ -7,21 +7,26 @@ the same sum of their residuals. Distributions are kept as a few quantiles.
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mse.core.arrays import Floats, Ints, known_mean, ratio
+from mse.core.parameters import format_years
 from mse.core.points import CASE, Setting, setting_text
-from mse.reporting.advice import risk_pair
 from mse.reporting.document import Explorer
 from mse.reporting.families import Family, families
-from mse.reporting.procedure_figures import schemes_of
+from mse.reporting.periods import can_rescore, rescored, usual_periods
+from mse.reporting.procedure_figures import main_measures, schemes_of
 from mse.reporting.series import KOBE, Series, drawn_iterations
-from mse.reporting.words import Words
+from mse.reporting.shortlist import shortlist
+from mse.reporting.words import Words, capitalised
 from mse.results.store import Results
-from mse.summaries.comparisons import USUAL_RISK_PCT, direction, tradeoff_pairs
+from mse.summaries.comparisons import tradeoff_pairs
 from mse.summaries.eligibility import knowing
+from mse.summaries.measures import Measure, is_per_iteration, measure_values, measures
+from mse.summaries.objectives import Objectives, objectives_of
 from mse.summaries.robustness import Contest
 from mse.summaries.statistics import quantiles
 
@@ -29,7 +34,7 @@ _LEVELS = (0, 0.02, 0.05, 0.12, 0.25, 0.37, 0.5, 0.63, 0.75, 0.88, 0.95, 0.98, 1
 _RUNS = 3
 # The budgets are counts of values, which take two or three bytes each, or eight for a mean.
 _MOST_MEANS, _MOST_RESIDUALS, _FEWEST_BATCHES = 120_000, 500_000, 8
-_MOST_YEARLY, _MOST_SPREADS, _MOST_RULES = 600_000, 120_000, 60
+_MOST_YEARLY, _MOST_SPREADS, _MOST_RULES = 600_000, 150_000, 60
 _MOST_CANDIDATES, _MOST_STATES, _MOST_LEVELS = 2000, 5000, 12
 _LONGEST_STEP, _POOLED_RUNS, _READ_VALUES = 5, 400, 2**20
 
@@ -39,25 +44,24 @@ _Pool = list[tuple[int, Ints]]
 
 def explorer_of(results: Results) -> Explorer:
     """For a run whose procedures have metrics."""
-    contest = Contest(results)
+    contest, objectives = Contest(results), objectives_of(results)
+    table = objectives and shortlist(contest, objectives)
     states, candidates = len(contest.states), len(contest.candidates)
-    if (
-        states > _MOST_STATES
-        or candidates > _MOST_CANDIDATES
-        or 2 * states * candidates > _MOST_MEANS
-    ):
+    needed = states * candidates * (len(objectives.measures) + 2 if objectives else 2)
+    if states > _MOST_STATES or candidates > _MOST_CANDIDATES or needed > _MOST_MEANS:
         text = (
             f"{candidates:,} procedures on {states:,} operating models are too many for the page "
             "to hold, so it has no explorer."
         )
-        return Explorer(None, thinned=text)
-    return _Builder(contest).built()
+        return Explorer(None, thinned=text, shortlist=table)
+    builder = _Builder(contest, objectives)
+    return Explorer(builder.data(), bytes(builder.numbers), shortlist=table)
 
 
 class _Builder:
     """Gathers arrays, each known by its position, and sentences on what was thinned."""
 
-    def __init__(self, contest: Contest) -> None:
+    def __init__(self, contest: Contest, objectives: Objectives | None) -> None:
         self.contest, self.results = contest, contest.results
         self.words = Words(self.results)
         shape = len(self.results.points), len(self.results.axes["procedure"])
@@ -67,35 +71,73 @@ class _Builder:
         self.arrays: list[dict[str, Any]] = []
         self.numbers = bytearray()
         self.thinned: list[str] = []
+        self.objectives, every = objectives, measures(self.results)
+        aims = objectives.measures if objectives else []
+        traded = [name for pair in tradeoff_pairs(self.results)[:1] for name in pair]
+        self.pair = [*dict.fromkeys([*aims[:2], *traded, *every]), *every][:2]
+        self.main = main_measures(self.results)
+        wanted = list(dict.fromkeys([*aims, *self.pair, *self.main, *every]))
+        kept = wanted[: _MOST_MEANS // self.points.size]
+        if len(kept) < len(every):
+            self.thinned.append(f"The explorer holds {len(kept)} of the {len(every)} metrics.")
+        self.measures = [one for name, one in every.items() if name in kept]
+        self.periods = self.results.provenance.scenario.get("periods") or {}
+        self.rescored: list[Measure] = []
+        """Those that are also scored here, over the usual periods."""
+        if not self.periods:
+            self._add_usual_periods()
 
-    def built(self) -> Explorer:
-        """The whole."""
-        results, contest = self.results, self.contest
-        pair, pairs = risk_pair(results), tradeoff_pairs(results)
-        shown = pair or (*pairs, (*contest.metrics, *contest.metrics)[:2])[0]
-        names = self._metrics(shown)
+    def _add_usual_periods(self) -> None:
+        """If they fit, and every standard error can still be exact."""
+        first = self.results.at(0)
+        periods = usual_periods(first.axes.get("year", ()))
+        means = self.points.size * len(self.measures) * (1 + len(periods))
+        if periods and means <= min(_MOST_MEANS, _MOST_RESIDUALS / len(first.iterations)):
+            self.rescored = [one for one in self.measures if can_rescore(first, one)]
+            self.periods = periods if self.rescored else {}
+
+    def data(self) -> dict[str, Any]:
+        """The whole, but for the numbers."""
+        results, objectives = self.results, self.objectives
+        names = [one.name for one in self.measures]
+        copies = [
+            (replace(one, name=f"{one.name}:{period}", period=period, years=years), one.name)
+            for one in self.rescored
+            for period, years in self.periods.items()
+        ]
+        every = [*((one, one.name) for one in self.measures), *copies]
         knows: Any = np.array([knowing(view) for view in results.each_point()])
         family = families().get(results.provenance.family)
-        limit = {"limit": USUAL_RISK_PCT, "sign": -1, "worst": True}
-        data = {
+        constraints = objectives.constraints if objectives else ()
+        limits = [self.measures[names.index(one.measure)].limit for one in constraints]
+        scores, spreads = self._scores(len(every))
+        return {
             **self._candidates(),
             **self._states(),
-            **self._scores(names),
-            "measures": [self._measure(name, n) for n, name in enumerate(names)],
-            "shown": list(range(len(names))),
-            "periods": [],
-            "pair": [names.index(name) for name in shown],
-            "goal": pair and names.index(pair[0]),
-            "constraints": [{"measure": names.index(pair[1]), **limit}] if pair else [],
-            "knowing": self._add(contest.arranged(knows)),
+            **scores,
+            "spreads": spreads,
+            "measures": [self._measure(*pair) for pair in every],
+            "shown": [n for n, name in enumerate(names) if name in self.main],
+            "periods": [
+                {
+                    "name": name,
+                    "label": f"{capitalised(name)}, {format_years(years).replace('-', ' to ')}",
+                    "span": [min(years), max(years)],
+                }
+                for name, years in self.periods.items()
+            ],
+            "pair": [names.index(name) for name in self.pair],
+            "goal": objectives and names.index(objectives.goal),
+            "sign": objectives and objectives.sign,
+            "constraints": [vars(c) | {"measure": names.index(c.measure)} for c in constraints],
+            "limited": [limit.quantity for limit in limits if limit],
+            "knowing": self._add(self.contest.arranged(knows)),
             "levels": _LEVELS,
-            "spreads": self._spreads(names),
             "yearly": family and self._yearly(family),
             "rules": self._rules(family) if family else [],
             "arrays": self.arrays,
             "thinned": self.thinned,
         }
-        return Explorer(data, bytes(self.numbers))
 
     def _add(self, values: Any, bits: int = 11) -> int:
         """Keep an array to so many binary digits. Like bytes lie together, which compress well."""
@@ -110,22 +152,15 @@ class _Builder:
         self.arrays.append(entry)
         return len(self.arrays) - 1
 
-    def _metrics(self, needed: Sequence[str]) -> list[str]:
-        """As many as fit."""
-        every, most = self.contest.metrics, _MOST_MEANS // self.points.size
-        kept = list(dict.fromkeys([*needed, *every]))[:most]
-        if len(kept) < len(every):
-            self.thinned.append(f"The explorer holds {len(kept)} of the {len(every)} metrics.")
-        return [name for name in every if name in kept]
-
-    def _measure(self, name: str, position: int) -> dict[str, Any]:
+    def _measure(self, one: Measure, source: str) -> dict[str, Any]:
         return {
-            "base": name,
-            "label": self.words.metric(name),
-            "units": self.words.units(name),
-            "about": self.words.about_metric(name),
-            "sign": direction(self.results, name),
-            "spread": position,
+            **{key: getattr(one, key) for key in ("name", "base", "period", "sign")},
+            "label": self.words.metric(source)
+            if one.name == source
+            else self.words.measure(one, True),
+            "units": self.words.units(source),
+            "about": self.words.about_measure(one),
+            "spreads": is_per_iteration(self.results, source) or not (one.stored or one.across),
         }
 
     def _candidates(self) -> dict[str, Any]:
@@ -195,21 +230,28 @@ class _Builder:
         labels = {n: f"{some.min():.3g} to {some.max():.3g}" for n, some in spans.items()}
         return [(n, labels[n], labels[n]) for n in thirds]
 
-    def _values(self, state: int, names: Sequence[str]) -> Floats:
-        """[candidate, metric, iteration]"""
-        found = np.empty((self.points.shape[1], len(names), len(self.results.iterations)))
+    def _values(self, state: int, count: int) -> Floats:
+        """[candidate, measure, iteration]"""
+        found = np.empty((self.points.shape[1], count, len(self.results.iterations)))
         for point in np.unique(self.points[state]).tolist():
-            here = self.points[state] == point
-            values = self.results.at(point).read("metric_value").select(metric=names).values
-            found[here] = values[self.procedures[state, here]].swapaxes(1, 2)
+            here, view = self.points[state] == point, self.results.at(point)
+            values = [*measure_values(view, [one.name for one in self.measures]).swapaxes(0, 1)]
+            for one in self.rescored:
+                values += rescored(view, one.name, list(self.periods.values()))
+            found[here] = np.stack(values, axis=1)[self.procedures[state, here]]
         return found
 
-    def _scores(self, names: Sequence[str]) -> dict[str, int]:
-        """Means [metric, state, candidate], and residuals whose squares sum to their variances."""
-        count = len(self.results.iterations)
-        batches = min(
-            max(_MOST_RESIDUALS // (self.points.size * len(names)), _FEWEST_BATCHES), count
+    def _scores(self, size: int) -> tuple[dict[str, int], dict[str, Any]]:
+        """For so many measures: means [measure, state, candidate] with residuals whose squares sum
+        to their variances, and quantiles [pool, candidate, measure, level]."""
+        count, each = len(self.results.iterations), size * len(_LEVELS)
+        by_set = (
+            len(self.points) > len(self.contest.groups) and self.points.size * each > _MOST_SPREADS
         )
+        pools = self._pools(by_set, count)
+        stored = self._stored(len(pools) * each, _MOST_SPREADS, "the distributions")
+        picks, samples = {state: at for pool in pools for state, at in pool}, {}
+        batches = min(max(_MOST_RESIDUALS // (self.points.size * size), _FEWEST_BATCHES), count)
         if batches < count:
             self.thinned.append(
                 f"To keep the page small, the explorer holds the {count:,} iterations as {batches} "
@@ -219,24 +261,29 @@ class _Builder:
             )
         means, residuals = [], []
         for state in range(len(self.points)):
-            values = self._values(state, names)
+            values = self._values(state, size)
+            if state in picks:
+                some = values[:stored, :, picks[state]]
+                samples[state] = some if by_set else _knots(some)
             known = np.sum(~np.isnan(values), axis=-1, keepdims=True)
             mean = known_mean(values, axis=-1)
-            each = np.nan_to_num(values - mean[..., None])
-            each *= np.sqrt(ratio(1, known * np.maximum(known - 1, 0)))
-            summed = np.add.reduceat(each, np.arange(batches) * count // batches, axis=-1)
-            exact, rough = (np.sqrt(np.sum(r**2, axis=-1, keepdims=True)) for r in (each, summed))
+            own = np.nan_to_num(values - mean[..., None])
+            own *= np.sqrt(ratio(1, known * np.maximum(known - 1, 0)))
+            summed = np.add.reduceat(own, np.arange(batches) * count // batches, axis=-1)
+            exact, rough = (np.sqrt(np.sum(r**2, axis=-1, keepdims=True)) for r in (own, summed))
             means.append(mean)
             # Batches that happen to cancel still leave the error of one operating model.
             residuals.append(
                 np.where(rough > 0, summed * ratio(exact, rough), exact / batches**0.5)
             )
+        knots = [np.concatenate([samples[state] for state, _ in pool], -1) for pool in pools]
+        knots = list(map(_knots, knots)) if by_set else knots
         return {
             "means": self._add(np.transpose(means, (2, 0, 1)), 53),
             "residuals": self._add(
                 np.transpose(residuals, (2, 0, 1, 3)), 16 if batches == count else 8
             ),
-        }
+        }, {"bySet": by_set, "stored": stored, "knots": self._add(knots)}
 
     def _pools(self, by_set: bool, count: int) -> list[_Pool]:
         """Each state alone, or for each set a sample of its states' iterations by their weights."""
@@ -258,20 +305,6 @@ class _Builder:
                 f"The page holds {what} of the first {stored:,} of {count:,} procedures."
             )
         return stored
-
-    def _spreads(self, names: Sequence[str]) -> dict[str, Any]:
-        """Quantiles [pool, candidate, metric, level]."""
-        each = len(names) * len(_LEVELS)
-        by_set = (
-            len(self.points) > len(self.contest.groups) and self.points.size * each > _MOST_SPREADS
-        )
-        pools = self._pools(by_set, len(self.results.iterations))
-        stored = self._stored(len(pools) * each, _MOST_SPREADS, "the distributions")
-        knots = [
-            _knots(np.concatenate([self._values(s, names)[:stored][..., at] for s, at in pool], -1))
-            for pool in pools
-        ]
-        return {"bySet": by_set, "stored": stored, "knots": self._add(knots)}
 
     def _yearly(self, family: Family) -> dict[str, Any] | None:
         """For each quantity, quantiles [pool, candidate, year, level], single runs and lines."""

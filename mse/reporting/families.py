@@ -27,6 +27,8 @@ class Family:
     run: Callable[[Results, Published], Findings]
     """For a run, or one point of a sweep. A figure whose name has the word "errors" takes the place
     of the general ones of estimators' errors."""
+    tables: Callable[[Results, Published], list[Section]] | None = None
+    """The sections of `run` with their tables alone, if that is much quicker."""
     sweep: Callable[[Results, Mapping[str, pd.DataFrame]], Findings] = lambda *_: ([], [])
     """From a sweep's joined tables by name. Any sections take the place of the general ones about
     the estimators."""

@@ -43,6 +43,8 @@ class Marks:
     marker: str
     slot: str
     """Its place among those that stand side by side."""
+    is_repeat: bool
+    """Whether an earlier series has its colour."""
 
     def extent(self, side: str) -> list[Any]:
         """The middle, and then the ends of any intervals, from lowest to highest."""
@@ -317,11 +319,12 @@ def _cells(x: Floats, y: Any, half_x: float, half_y: float) -> Floats:
 def split(chart: Chart, titles: Sequence[str]) -> Iterator[tuple[str, Marks]]:
     """Each series of each panel, in the order of the layers."""
     coloured = [layer.data[layer.colour] for layer in chart.layers if layer.colour]
-    names = dict.fromkeys(str(name) for column in coloured for name in column.unique())
+    every = dict.fromkeys(str(name) for column in coloured for name in column.unique())
+    names = {name: n for n, name in enumerate(every)}
     turns = cycle(list(TONES)[: len(_MARKERS)])
     tones = {name: chart.tones.get(name) or next(turns) for name in names}
     count = len(_MARKERS)
-    markers = {name: _MARKERS[(n + n // count) % count] for n, name in enumerate(names)}
+    markers = {name: _MARKERS[(n + n // count) % count] for name, n in names.items()}
     for layer in chart.layers:
         data = {name: _plain(layer.data[name]) for name in layer.columns()}
         keys = [
@@ -339,7 +342,15 @@ def split(chart: Chart, titles: Sequence[str]) -> Iterator[tuple[str, Marks]]:
             own = {column: values[rows] for column, values in data.items()}
             tone, marker = (tones[name], markers[name]) if layer.colour else (layer.tone, "o")
             marker = "o" if layer.style == "faint" else marker
-            one = Marks(layer, own, name or layer.label, TONES[tone], marker, group or name)
+            one = Marks(
+                layer,
+                own,
+                name or layer.label,
+                TONES[tone],
+                marker,
+                group or name,
+                names.get(name, 0) >= count,
+            )
             yield from ((t, one) for t in titles if t == panel or chart.facet not in layer.data)
 
 
@@ -382,7 +393,7 @@ def _line_look(one: Marks) -> dict[str, Any]:
     return {
         "color": one.colour,
         "lw": _WIDTHS.get(style, 1.5),
-        "ls": _DASHES.get(style, "-"),
+        "ls": _DASHES.get(style, "-." if one.is_repeat else "-"),
         "marker": one.marker * (style == "marked"),
         "ms": 4,
         "drawstyle": "steps-post" if style == "step" else "default",

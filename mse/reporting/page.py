@@ -34,10 +34,11 @@ def render_page(document: Document, pictures: Mapping[str, bytes]) -> str:
     explorer = document.explorer() if document.explorer else None
     is_explored = bool(explorer and explorer.data)
     parts = _Parts(document, pictures)
+    shortlist = explorer and explorer.shortlist and parts.of(explorer.shortlist)
     sections = [
         (section.heading, items, section.folded)
         for section in sorted(document.sections, key=lambda section: section.folded)
-        if (items := [parts.of(item) for item in section.items if _is_shown(item, document)])
+        if (items := [parts.of(item) for item in section.items if _is_shown(item)])
     ]
     packed = {}
     if parts.charts or is_explored:
@@ -52,7 +53,7 @@ def render_page(document: Document, pictures: Mapping[str, bytes]) -> str:
     return _template().render(
         document=document,
         sections=sections,
-        shortlist=document.shortlist and parts.of(document.shortlist),
+        shortlist=shortlist,
         explorer=is_explored,
         thinned=explorer.thinned if explorer else "",
         tones=Markup(json.dumps(TONES)),
@@ -62,8 +63,8 @@ def render_page(document: Document, pictures: Mapping[str, bytes]) -> str:
     )
 
 
-def _is_shown(item: str | Chart | Table, document: Document) -> bool:
-    return not isinstance(item, Table) or (len(item.frame) > 0 and item is not document.shortlist)
+def _is_shown(item: str | Chart | Table) -> bool:
+    return not isinstance(item, Table) or len(item.frame) > 0
 
 
 class _Parts:

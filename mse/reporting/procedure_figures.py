@@ -13,6 +13,7 @@ from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.summaries.comparisons import direction, frontier, pair_means
 from mse.summaries.eligibility import eligible
+from mse.summaries.measures import measures
 from mse.summaries.objectives import objectives_of
 
 _FEW_LABELS, _MOST_LABELS = 6, 30
@@ -92,7 +93,8 @@ def tradeoff_chart(
 
 def scores(results: Results, metrics: pd.DataFrame) -> Chart:
     """A table of means, shaded from the worst to the best in each column."""
-    names = results.axes["metric"]
+    names = main_metrics(results)
+    metrics = metrics[metrics["metric"].isin(names)]
     signed = metrics["mean"].to_numpy(dtype=float).reshape(-1, len(names))
     signed = signed * [direction(results, name) for name in names]
     low, high = np.fmin.reduce(signed), np.fmax.reduce(signed)
@@ -104,7 +106,7 @@ def scores(results: Results, metrics: pd.DataFrame) -> Chart:
 
 def spreads(results: Results, metrics: pd.DataFrame) -> Chart:
     """A panel per metric, with each procedure's mean and range."""
-    words, names = Words(results), results.axes["metric"]
+    words, names = Words(results), main_metrics(results)
     rows = in_words(results, metrics)
     return Chart(
         "metrics",
@@ -116,9 +118,20 @@ def spreads(results: Results, metrics: pd.DataFrame) -> Chart:
     )
 
 
+def main_measures(results: Results) -> list[str]:
+    """All but the copies over periods that the objectives do not name."""
+    aims = found.measures if (found := objectives_of(results)) else []
+    return [name for name, one in measures(results).items() if not one.period or name in aims]
+
+
+def main_metrics(results: Results) -> list[str]:
+    """Those of them that the run stored."""
+    return [name for name in main_measures(results) if name in results.provenance.metrics]
+
+
 def in_words(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
-    """With labels in its columns of procedures and metrics."""
-    words = Words(results)
+    """The rows of the main metrics, with labels in the columns of procedures and metrics."""
+    words, rows = Words(results), rows[rows["metric"].isin(main_metrics(results))]
     return rows.assign(
         procedure=[words.procedure(name) for name in rows["procedure"]],
         metric=[words.metric(name) for name in rows["metric"]],

@@ -12,6 +12,7 @@ from mse.reporting.advice import (
     advice,
     advice_section,
     left_out_of,
+    measure_name,
     procedure_of,
     valued,
     verdicts,
@@ -19,6 +20,7 @@ from mse.reporting.advice import (
 from mse.reporting.chart import Chart
 from mse.reporting.document import Section, Table
 from mse.reporting.published import Published
+from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.summaries.comparisons import frontier, leaders, pair_means, tradeoff_pairs
 from mse.summaries.eligibility import eligible, faults
@@ -46,42 +48,43 @@ def _verdicts(results: Results) -> list[Verdict]:
 def _leaders(results: Results) -> list[str]:
     """Who leads on the first metrics and those of the trade-offs, and who is not dominated."""
     pairs = tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else []
-    best, lines = leaders(results), []
+    best, lines, label = leaders(results), [], Words(results).procedure
     wanted = [metric for pair in pairs for metric in pair] or best["metric"].tolist()
     for row in best[best["metric"].isin(wanted)].head(_MOST_ANSWERS).to_dict("records"):
         value = valued(results, row["metric"], row["mean"], row["mc_se"])
-        verdict = f"Its lead over {row['runner_up']} exceeds Monte Carlo error."
+        verdict = f"Its lead over {label(row['runner_up'])} exceeds Monte Carlo error."
         if row["level_with"]:
-            verdict = (
-                f"Within Monte Carlo error of it: {listing(row['level_with'].split(', '), 4)}."
-            )
+            level = listing(map(label, row["level_with"].split(", ")), 4)
+            verdict = f"Within Monte Carlo error of it: {level}."
         extreme = {"higher": "Highest", "lower": "Lowest"}[row["better"]]
-        lines.append(f"{extreme} {row['metric']}: {row['leader']}, at {value}. {verdict}")
+        what = measure_name(results, row["metric"])
+        lines.append(f"{extreme} {what}: {label(row['leader'])}, at {value}. {verdict}")
     for pair in pairs[:1]:
         on_frontier = frontier(
             results, pair, pair_means(results, pair)[0], among := eligible(results)
         )
-        names = list(compress(results.axes["procedure"], on_frontier))
+        names = list(map(label, compress(results.axes["procedure"], on_frontier)))
+        both = " and ".join(measure_name(results, name) for name in pair)
         if names:
             lines.append(
-                f"No other {procedure_of(among)} is better on both {pair[0]} and {pair[1]} than: "
+                f"No other {procedure_of(among)} is better on both {both} than: "
                 f"{listing(names, 12)}."
             )
     return lines
 
 
-def procedure_section(results: Results, published: Published) -> Section:
+def procedure_section(results: Results, published: Published, only_tables: bool = False) -> Section:
     """Trade-offs, scores, paired differences, and the count of failed fits."""
     metrics = metric_table(results)
     items: list[str | Chart | Table] = []
     for n, pair in enumerate(
-        tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 else [], 1
+        tradeoff_pairs(results) if len(results.axes["procedure"]) > 1 and not only_tables else [], 1
     ):
         items.append(figures.tradeoff(f"tradeoff-{n}", results, pair))
     if not results.labels and (found := _verdicts(results)):  # a sweep has its own
         items[1:1] = _leaders(results)  # or they open the report
         items[:0] = advice_section(found).items
-    if len(metrics):
+    if len(metrics) and not only_tables:
         items += [figures.scores(results, metrics), figures.spreads(results, metrics)]
     meanings = pd.DataFrame(
         [

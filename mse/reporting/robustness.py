@@ -7,10 +7,20 @@ import pandas as pd
 
 from mse.core.arrays import Floats
 from mse.core.errors import listing
+from mse.core.points import describe_labels
 from mse.reporting import sweep_figures as figures
-from mse.reporting.advice import advice, advice_section, left_out, procedure_of, valued, verdicts
+from mse.reporting.advice import (
+    advice,
+    advice_section,
+    left_out,
+    measure_name,
+    procedure_of,
+    valued,
+    verdicts,
+)
 from mse.reporting.chart import Chart
 from mse.reporting.document import Section, Table
+from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.summaries.comparisons import direction, frontier, tradeoff_pairs
 from mse.summaries.objectives import objectives_of
@@ -39,7 +49,7 @@ def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str
     exclusions = [
         line
         for group in contest.groups
-        for line in left_out(contest.candidates, contest.faults, contest.knowing(group))
+        for line in left_out(_names(contest), contest.faults, contest.knowing(group))
     ]
     exclusions = list(dict.fromkeys(exclusions))
     answer = [*leading, *exclusions]
@@ -56,6 +66,10 @@ def robustness_report(results: Results, metrics: pd.DataFrame) -> tuple[list[str
     return answer, sections
 
 
+def _names(contest: Contest) -> list[str]:
+    return list(map(Words(contest.results).candidate, contest.candidates))
+
+
 def _column(scores: pd.DataFrame, group: str, pair: tuple[str, str], name: str) -> Floats:
     """[metric, candidate]"""
     rows = scores[scores["group"] == group]
@@ -63,7 +77,9 @@ def _column(scores: pd.DataFrame, group: str, pair: tuple[str, str], name: str) 
 
 
 def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[str]:
-    sign, lines = direction(contest.results, metric), []
+    sign, lines, names = direction(contest.results, metric), [], _names(contest)
+    what, words = measure_name(contest.results, metric), Words(contest.results)
+    states = {describe_labels(state.labels): words.point(state.labels) for state in contest.states}
     for group in contest.groups:
         rows = scores[(scores["group"] == group) & (scores["metric"] == metric)]
         rows = rows[contest.eligible(group)].dropna(subset=["weighted_mean", "worst", "max_regret"])
@@ -80,20 +96,21 @@ def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[
             value = valued(contest.results, metric, row[column], row[f"{column}_mc_se"])
             if len(contest.candidates) == 1:
                 parts.append(
-                    f"{words.capitalize()}: {value}" + f" ({row['worst_at']})" * (column == "worst")
+                    f"{words.capitalize()}: {value}"
+                    + f" ({states.get(row['worst_at'])})" * (column == "worst")
                 )
                 continue
-            name = contest.candidates[row["candidate"]]
+            name = names[row["candidate"]]
             parts.append(f"By {words}: {name}, at {'most ' * (column == 'max_regret')}{value}")
             if column == "weighted_mean" and (level := _level_with(contest, group, metric, rows)):
                 parts[-1] += f" (within Monte Carlo error of it: {listing(level, 3)})"
             elif len(tied := rows.loc[rows[column] == row[column], "candidate"]) > 1:
-                others = [contest.candidates[n] for n in tied.iloc[1:]]
+                others = [names[n] for n in tied.iloc[1:]]
                 parts[-1] += f" (tied with: {listing(others, 3)})"
         where = f", in the {group} set" if len(contest.groups) > 1 else ""
         extreme = "Highest " if sign > 0 else "Lowest "
         lines.append(
-            ". ".join([f"{extreme * (len(contest.candidates) > 1)}{metric}{where}", *parts]) + "."
+            ". ".join([f"{extreme * (len(contest.candidates) > 1)}{what}{where}", *parts]) + "."
         )
     return lines
 
@@ -110,8 +127,8 @@ def _level_with(contest: Contest, group: str, metric: str, rows: pd.DataFrame) -
         found: Floats = sign * (means[best] - means[others])
         return found
 
-    ((lead, error),) = contest.means.of([leads])
-    return [str(contest.candidates[n]) for n in compress(others, ~(lead > CLEAR_MARGIN * error))]
+    ((lead, error),), names = contest.means.of([leads]), _names(contest)
+    return [names[n] for n in compress(others, ~(lead > CLEAR_MARGIN * error))]
 
 
 def _frontier_answer(contest: Contest, scores: pd.DataFrame, pair: tuple[str, str]) -> list[str]:
@@ -119,8 +136,9 @@ def _frontier_answer(contest: Contest, scores: pd.DataFrame, pair: tuple[str, st
     several = len(contest.members(group)) > 1
     means = _column(scores, group, pair, "worst" if several else "weighted_mean")
     on_frontier = frontier(contest.results, pair, means, contest.eligible(group))
-    names = list(compress(contest.candidates, on_frontier))
-    what = f"{'the worst cases of ' * several}both {pair[0]} and {pair[1]}"
+    names = list(compress(_names(contest), on_frontier))
+    both = " and ".join(measure_name(contest.results, name) for name in pair)
+    what = f"{'the worst cases of ' * several}both {both}"
     other = procedure_of(contest.eligible(group))
     return [f"No other {other} is better on {what} than: {listing(names, 12)}."] if names else []
 

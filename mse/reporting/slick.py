@@ -18,6 +18,7 @@ from mse.reporting.families import families
 from mse.reporting.series import KOBE, Series
 from mse.reporting.words import Words
 from mse.results.store import Results
+from mse.summaries.measures import is_per_iteration, measure_values, measures
 from mse.summaries.robustness import Contest
 
 _MOST_VALUES = 20_000_000
@@ -39,18 +40,23 @@ def slick_file(results: Results) -> tuple[bytes, list[str]]:
     """Its content, and warnings of what it cannot hold."""
     contest, words, scenario = Contest(results), Words(results), results.provenance.scenario
     family, names = families().get(results.provenance.family), results.axes["procedure"]
+    every = measures(results)
     first = family.series(results.at(0).during(slice(1)), names[:1]) if family else {}
     years = sorted({y for v in results.each_point() for y in _years(v)}) if first else []
-    each = len(results.points) * len(names) * (len(contest.metrics) + (len(first) + 2) * len(years))
+    each = len(results.points) * len(names) * (len(every) + (len(first) + 2) * len(years))
     count = min(max(_MOST_VALUES // each, 1), len(results.iterations))
     views = [view.during(slice(count)) for view in results.each_point()]
     by_point = [family.series(view, names) if family else {} for view in views]
-    values = np.array([view.read("metric_value").values for view in views])
-    means = contest.arranged(contest.means.values)
+    by_procedure = contest.means_of(list(every)).values
+    values = np.array([measure_values(v, list(every), slice(count)) for v in results.each_point()])
+    # No single iteration has a Prob3 or a median, so each is given that of them all.
+    pooled = [not is_per_iteration(results, name) for name in every]
+    values[:, :, pooled] = by_procedure[:, :, pooled, None]
+    values, means = values.swapaxes(2, 3), contest.arranged(by_procedure)
     metrics = _indicators(
-        contest.metrics,
-        [titled(words.metric(name), words.units(name)) for name in contest.metrics],
-        [words.about_metric(name) for name in contest.metrics],
+        list(every),
+        [titled(words.metric(name), words.units(name)) for name in every],
+        [words.about_metric(name) for name in every],
     )
     warnings = []
     if count < len(results.iterations):
@@ -64,7 +70,7 @@ def slick_file(results: Results) -> tuple[bytes, list[str]]:
             "report's, which are weighted within each set."
         )
     labels = [words.candidate(candidate) for candidate in contest.candidates]
-    unknown = np.full(len(contest.metrics), np.nan)
+    unknown = np.full(len(every), np.nan)
     slick = _object(
         "Slick",
         Title=scenario["title"] or "Management strategy evaluation",
@@ -93,7 +99,7 @@ def slick_file(results: Results) -> tuple[bytes, list[str]]:
             MinValue=unknown,
             MaxValue=unknown,
         ),
-        Spider=_spider(contest, words, means),
+        Spider=_spider({name: one.sign for name, one in every.items()}, words, means),
         Timeseries=_timeseries(contest, by_point, years),
         Tradeoff=_chart("Tradeoff", metrics, means),
     )
@@ -124,10 +130,10 @@ def _operating_models(contest: Contest, words: Words) -> _R:
     return _object("OMs", Factors=_frame(factors), Design=_frame(design), Preset=[])
 
 
-def _spider(contest: Contest, words: Words, means: Floats) -> _R:
+def _spider(signs: Mapping[str, int], words: Words, means: Floats) -> _R:
     """Its indicators must run from 0 to 1, with more being better."""
-    names = [name for name, sign in zip(contest.metrics, contest.signs, strict=True) if sign]
-    merit = (means * contest.signs)[..., contest.signs != 0]
+    names = [name for name, sign in signs.items() if sign]
+    merit = (means * list(signs.values()))[..., [name in names for name in signs]]
     low, high = (extreme.reduce(merit, axis=(0, 1)) for extreme in (np.fmin, np.fmax))
     scaled = ratio(merit - low, high - low, otherwise=1) + 0 * merit
     about = [f"{words.about_metric(name)} Scaled: 0 is the worst, 1 the best." for name in names]

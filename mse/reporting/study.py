@@ -28,12 +28,16 @@ def study_document(results: Results) -> Document:
 
 
 def point_sections(
-    results: Results, published: Published, with_family: bool = True
+    results: Results, published: Published, with_family: bool = True, only_tables: bool = False
 ) -> tuple[list[str], list[Section]]:
-    """The family's answer and sections, then those that every run has."""
+    """The family's answer and sections, then those that every run has. A sweep takes
+    `only_tables` from its later points."""
     lived = any(axis in results.axes for axis in ("year", "sample"))  # or every iteration failed
     family = families().get(results.provenance.family) if lived and with_family else None
-    answer, sections = (family.run if family else _plain_sections)(results, published)
+    if only_tables and (tables := family.tables if family else _plain_tables):
+        answer, sections = list[str](), tables(results, published)
+    else:
+        answer, sections = (family.run if family else _plain_sections)(results, published)
     sections += [*findings_sections(results, published), _estimator_section(results, published)]
     if results.incidents:
         sections.append(_incident_section(results))
@@ -90,6 +94,10 @@ def with_estimator_errors(document: Document, results: Results) -> Document:
 
 def _plain_sections(results: Results, published: Published) -> tuple[list[str], list[Section]]:
     return procedure_answer(results), [procedure_section(results, published)]
+
+
+def _plain_tables(results: Results, published: Published) -> list[Section]:
+    return [procedure_section(results, published, only_tables=True)]
 
 
 def _estimator_section(results: Results, published: Published) -> Section:

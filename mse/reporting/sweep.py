@@ -28,7 +28,10 @@ def run_document(results: Results) -> Document:
         return document
     # The explorer takes the place of the comparison of procedures, and what follows it is detail.
     compares = [
-        any(isinstance(item, Table) and item.name in ("robustness", "metrics") for item in s.items)
+        any(
+            isinstance(item, Table) and item.name in ("objectives", "robustness", "metrics")
+            for item in s.items
+        )
         for s in document.sections
     ]
     sections = [replace(s, folded=any(compares[: n + 1])) for n, s in enumerate(document.sections)]
@@ -42,8 +45,8 @@ def _sweep_document(results: Results) -> Document:
     )
     published = [Published(view) for view in results.each_point()]
     by_point = [
-        (view.labels, point_sections(view, theirs, with_family)[1])
-        for view, theirs in zip(results.each_point(), published, strict=True)
+        (view.labels, point_sections(view, theirs, with_family, only_tables=n > 0)[1])
+        for n, (view, theirs) in enumerate(zip(results.each_point(), published, strict=True))
     ]
     joined = _joined_sections(by_point, Words(results))
     tables = {t.name: t.frame for s in joined for t in s.items if isinstance(t, Table)}

@@ -10,7 +10,13 @@ from mse.core.arrays import Floats
 from mse.core.labelled import tidy
 from mse.core.points import CASE, Setting
 from mse.reporting.chart import Axis, Chart, Layer, titled
-from mse.reporting.procedure_figures import in_words, schemes_of, tradeoff_chart, tradeoff_points
+from mse.reporting.procedure_figures import (
+    in_words,
+    main_metrics,
+    schemes_of,
+    tradeoff_chart,
+    tradeoff_points,
+)
 from mse.reporting.words import Words
 from mse.results.store import Results
 from mse.summaries.robustness import Contest, design_keys
@@ -120,7 +126,7 @@ def effect(name: str, results: Results, rows: pd.DataFrame, key: str) -> Chart:
         *[replace(dots, kind="line")] * (not is_design and not is_text),
         dots if is_design else replace(dots, y_error="mc_se"),
     ]
-    y = {words.metric(metric): Axis(words.units(metric)) for metric in results.axes["metric"]}
+    y = {words.metric(metric): Axis(words.units(metric)) for metric in main_metrics(results)}
     return Chart(name, caption, layers, x, y, facet="metric", columns=4 if len(y) > 9 else 3)
 
 

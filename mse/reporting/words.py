@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from mse.core.parameters import format_years
 from mse.core.points import CASE, Setting, setting_text
 from mse.reporting.chart import titled
 from mse.results.store import Results
-from mse.summaries.procedures import metric_units
+from mse.summaries.measures import Limit, Measure, measures
 from mse.summaries.robustness import Candidate
 
 _METRICS = {
@@ -21,12 +22,20 @@ _METRICS = {
     "f-over-fmsy": "F over F at MSY",
     "closures": "Years closed",
     "shortfalls": "Years with the TAC not caught",
+    "green-kobe": "Chance of the green Kobe quadrant",
+    "median-catch-variation": "Median change in catch from year to year",
     "ocean-catch-cv": "Variability of ocean catch",
     "target-miss": "Distance from the target harvest rate",
     "target-bias": "Excess over the target harvest rate",
     "target-exceeded": "Years well over the target harvest rate",
 }
 """By plug-in. The others are called by their own names, with spaces."""
+_RISKS = {
+    "risk": "Years with {}",
+    "prob1": "Mean yearly chance (Prob1) of {}",
+    "prob2": "Chance (Prob2) of any year with {}",
+    "prob3": "Highest yearly chance (Prob3) of {}",
+}
 _QUANTITIES = {"ssb": "SSB", "spawn": "spawning output", "mean_f": "mean F", "r0": "R0", "f": "F"}
 _LEVELS = {"unfished": "of unfished", "msy": "of that at MSY"}
 _STAGES = {"assessment": "Assessment", "rule": "Harvest control rule", "wrappers": "Constraints"}
@@ -66,8 +75,18 @@ class Words:
         self._keys = scenario.get("labels", {})
         self._procedure_labels = _distinct(self._procedures, {})
         self._case_labels = _distinct(self._cases, {})
-        usual = {name: self._usual_label(entry) for name, entry in self._metrics.items()}
-        self._metric_labels = _distinct(self._metrics, usual)
+
+    @cached_property
+    def _measures(self) -> dict[str, Measure]:
+        return measures(self._results)
+
+    @cached_property
+    def _metric_labels(self) -> dict[str, str]:
+        whole = tuple(self._results.at(0).axes.get("year", ()))
+        usual = {
+            name: self.measure(one, one.years != whole) for name, one in self._measures.items()
+        }
+        return _distinct({name: {} for name in usual}, usual)
 
     def procedure(self, name: str) -> str:
         """Its label."""
@@ -97,25 +116,41 @@ class Words:
         """Its label."""
         return self._metric_labels.get(name) or capitalised(spoken(name))
 
+    def measure(self, one: Measure, is_dated: bool) -> str:
+        """The label of any measure. One that the scenario gives is dated only in a copy."""
+        entry = self._metrics.get(one.base, {}) if one.stored else {}
+        years = f", {_years(one.years)}" * is_dated
+        if label := entry.get("label"):
+            return str(label) + years * (one.name != one.base)
+        if one.limit:
+            return _RISKS[one.keys["name"]].format(self._limit(one.limit)) + years
+        own = _METRICS.get(one.base) if one.base == one.keys["name"] else None
+        return (own or capitalised(spoken(one.base))) + years
+
     def units(self, metric: str) -> str:
         """Those of a metric, where they tell a reader anything."""
-        return metric_units(self._results, metric).removeprefix("ratio")
+        return self._measures[metric].units.removeprefix("ratio")
 
     def heading(self, metric: str) -> str:
         """A metric's label and units, and which way is better."""
-        better = self._results.provenance.metrics[metric]["better"]
-        return titled(self.metric(metric), self.units(metric)) + f"; {better} is better" * bool(
-            better
-        )
+        way = ["; lower is better", "", "; higher is better"][self._measures[metric].sign + 1]
+        return titled(self.metric(metric), self.units(metric)) + way
 
     def about_metric(self, name: str) -> str:
         """What it measures, and over which years."""
-        text = str(self._results.provenance.metrics[name]["summary"]).rstrip(".")
-        entry = self._metrics.get(name, {})
-        if entry.get("metric", {}).get("name") == "risk" and not entry.get("description"):
-            text = f"Share of years with {self._limit(entry['metric'])}"
-        years = entry.get("years") or self._results.axes.get("year")
-        return f"{text}, in {_years(years)}." if years else f"{text}."
+        return self.about_measure(self._measures[name]) if name in self._measures else ""
+
+    def about_measure(self, one: Measure) -> str:
+        """The same, for any measure."""
+        text = one.summary.rstrip(".")
+        if one.limit:
+            bound = self._limit(one.limit)
+            text = re.sub(
+                "(being )?below a limit",
+                lambda at: f"{'having' if at[1] else 'with'} {bound}",
+                text,
+            )
+        return f"{text}, in {_years(one.years)}." if one.years else f"{text}."
 
     def key(self, key: str) -> str:
         """The label of a swept key."""
@@ -144,27 +179,14 @@ class Words:
         if name in ("procedure", "versus", "leader", "runner_up"):
             return lambda cell: (self.procedure(cell), self.about_procedure(cell))
         if name in ("metric", "x_metric", "y_metric"):
-            known = self._results.provenance.metrics
-            return lambda cell: (
-                self.metric(cell),
-                self.about_metric(cell) if cell in known else "",
-            )
+            return lambda cell: (self.metric(cell), self.about_metric(cell))
         if name == CASE:
             return lambda cell: (self.level(CASE, cell), self.about_case(cell))
         return (lambda cell: (self.key(cell), cell)) if name == "key" else None
 
-    def _usual_label(self, entry: Mapping[str, Any]) -> str:
-        keys = entry["metric"]
-        if keys["name"] == "risk":
-            label = f"Years with {self._limit(keys)}"
-        else:
-            own = _METRICS.get(entry["name"]) if entry["name"] == keys["name"] else None
-            label = own or capitalised(spoken(entry["name"]))
-        return label + (f", {_years(entry['years'])}" if entry.get("years") else "")
-
-    def _limit(self, keys: Mapping[str, Any]) -> str:
-        limit, quantity = keys["limit"], keys["quantity"]
-        if level := _LEVELS.get(keys["relative_to"]):
+    def _limit(self, bound: Limit) -> str:
+        limit, quantity = bound.limit, bound.quantity
+        if level := _LEVELS.get(bound.relative_to):
             return f"{spoken(quantity)} below {100 * limit:g}% {level}"
         amount = f"{limit / 1e6:g} million" if limit >= 1e6 else f"{limit:,g}"
         return f"{spoken(quantity)} below {amount} {self._results.units.get(quantity, '')}".strip()
@@ -179,8 +201,8 @@ def _distinct(entries: Mapping[str, Any], usual: Mapping[str, str]) -> dict[str,
     }
 
 
-def _years(years: Any) -> str:
-    return (years if isinstance(years, str) else format_years(years)).replace("-", "\u2013")
+def _years(years: Sequence[int]) -> str:
+    return format_years(years).replace("-", "\u2013")
 
 
 def _plugin_words(keys: Mapping[str, Any], with_numbers: bool) -> str:

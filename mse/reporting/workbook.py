@@ -13,6 +13,7 @@ from mse.reporting.files import frames_of
 from mse.reporting.series import bands, drawn_iterations
 from mse.reporting.words import Words
 from mse.results.store import Results
+from mse.summaries.measures import measures
 
 _MOST_ROWS, _LONGEST_NAME, _LONGEST_TEXT = 1_048_575, 31, 32_767
 _MOST_YEARLY_CELLS = 150
@@ -55,7 +56,7 @@ def _names(results: Results) -> pd.DataFrame:
     names = {"procedure": results.axes["procedure"] if results.managed else (), "case": cases}
     rows = [
         (kind, name, *say(str(name)))
-        for kind, some in (names | {"metric": results.axes.get("metric", ())}).items()
+        for kind, some in (names | {"metric": measures(results)}).items()
         if (say := words.of_column(kind))
         for name in some
     ]

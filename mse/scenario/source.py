@@ -105,7 +105,9 @@ def _read_keys(
         if isinstance(keys.get("procedures"), list):
             inherited.pop("only", None)
         # Their keys are dotted and stay so, and a sweep is one whole.
-        whole = {key: keys.pop(key) for key in ("sweep", "design") if key in keys}
+        whole = {key: keys.pop(key) for key in ("sweep", "design", "labels") if key in keys}
+        if "sweep" in whole:
+            inherited.pop("labels", None)
         places = lay_over(inherited, keys)
         still_swept = {key: value for key, value in inherited.items() if key not in whole}
         for swept in filter(None, (swept_key_over(place, still_swept) for place in places)):

@@ -5,6 +5,7 @@ import csv
 import json
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -12,9 +13,13 @@ import numpy as np
 import pytest
 
 import mse
+from mse.readers.fits.r_binary import read_r_file
 from mse.reporting import explorer, files
+from mse.results.store import Results
+from mse.summaries.objectives import Objectives, decide, objectives_of
+from mse.summaries.robustness import Contest
 from tests.support.browser import CHROMIUM, chromium
-from tests.support.questions import JAPANESE, MARKUP, M
+from tests.support.questions import JAPANESE, MARKUP, SWEEP, M, procedure
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
@@ -23,12 +28,15 @@ LABELS = [JAPANESE, MARKUP, "Heavy fishing"]
 METRICS = ["yield", "risk", "catch-variation"]
 STATES = [(case, m) for case in ("base", "weak", "poor") for m in (0.2, 0.3)]
 USUAL = [3, 3, 1, 1, 0, 0]
+YEARS = {None: slice(None), "short term": slice(4), "long term": slice(8, None)}
 QUESTIONS = [  # the address, the weight of each state, the limit and the procedures
     ([], USUAL, 5, [0, 1, 2]),
     ([("limit", "1:100")], USUAL, 100, [0, 1, 2]),
     ([("limit", "1:45"), ("off", "case=weak")], [1, 1, 0, 0, 0, 0], 45, [0, 1, 2]),
     ([("weight", "case=weak:9"), ("weight", f"{M}=0.3:0.5")], [6, 3, 18, 9, 0, 0], 5, [0, 1, 2]),
     ([("set", "robustness"), ("limit", "1:100"), ("drop", "heavy")], [0] * 4 + [1, 1], 100, [0, 1]),
+    ([("period", "long term"), ("limit", "1:60")], USUAL, 60, [0, 1, 2]),
+    ([("period", "short term"), ("off", f"{M}=0.3")], [3, 0, 1, 0, 0, 0], 5, [0, 1, 2]),
     ([("omit", "1"), ("only", "heavy")], [0, 3, 1, 1, 0, 0], 5, [2]),
 ]
 
@@ -87,28 +95,85 @@ def mean_and_error(values):
 
 @pytest.mark.parametrize(("address", "weights", "limit", "chosen"), QUESTIONS)
 def test_numbers_and_advice_follow_the_reader(tab, sweep, address, weights, limit, chosen):
-    values = stored(sweep.folder, "metric_value", len(METRICS))
-    pooled = np.average(values, axis=0, weights=weights)
-    risks = values[np.flatnonzero(weights), :, :, 1]
+    years = YEARS[dict(address).get("period")]
+    catch, ssb = (stored(sweep.folder, name, -1)[..., years] for name in ("catch_weight", "ssb"))
+    changes = 100 * np.abs(np.diff(catch)).mean(axis=-1) / catch.mean(axis=-1)
+    yields, changes = (
+        np.average(v, axis=0, weights=weights) for v in (catch.mean(axis=-1), changes)
+    )
+    below = 100.0 * (ssb < 0.35 * stored(sweep.folder, "ssb_unfished", 1))
+    worst_year = below.mean(axis=2, keepdims=True).argmax(axis=3, keepdims=True)
+    risks = np.take_along_axis(below, worst_year, axis=3)[np.flatnonzero(weights), ..., 0]
     worst = risks[risks.mean(axis=2).argmax(axis=0), range(len(NAMES))]
     ask(tab, *address)
     rows = shown(tab)
     assert set(rows) == {LABELS[p] for p in chosen}
     for p in chosen:
         row = rows[LABELS[p]]
-        assert cell(row, "Yield") == pytest.approx(mean_and_error(pooled[p, :, 0]), rel=1e-4)
-        assert cell(row, "@") == pytest.approx(mean_and_error(pooled[p, :, 2]), rel=1e-4)
-        assert cell(row, "Years with SSB") == pytest.approx(mean_and_error(worst[p]), rel=1e-4)
+        assert cell(row, "Yield") == pytest.approx(mean_and_error(yields[p]), rel=1e-4)
+        assert cell(row, "@") == pytest.approx(mean_and_error(changes[p]), rel=1e-4)
+        assert cell(row, "Highest yearly chance") == pytest.approx(
+            mean_and_error(worst[p]), rel=1e-4
+        )
         assert ("Fails" in row["Verdict"]) == (worst[p].mean() > limit)
     safe = [p for p in chosen if worst[p].mean() <= limit]
-    best = [LABELS[max(safe, key=lambda p: pooled[p, :, 0].mean())]] if safe else []
+    best = [LABELS[max(safe, key=lambda p: yields[p].mean())]] if safe else []
     assert [label for label, row in rows.items() if "Advised" in row["Verdict"]] == best
     assert (f"{best[0]} is advised" if best else "no procedure") in text(tab, ".verdict")
     assert tab.run("document.getElementById('changed').hidden") == (not address)
 
     ask(tab, *address, ("view", "pair"), ("a", "heavy"), ("b", "light"))
-    difference = cell(shown(tab)["Yield (kg a year)"], "Difference")
-    assert difference == pytest.approx(mean_and_error(pooled[2, :, 0] - pooled[0, :, 0]), rel=1e-4)
+    difference = cell(
+        next(row for name, row in shown(tab).items() if "Yield" in name), "Difference"
+    )
+    assert difference == pytest.approx(mean_and_error(yields[2] - yields[0]), rel=1e-4)
+
+
+def test_stated_objectives_are_decided_as_in_python(browser, cod, monkeypatch):
+    monkeypatch.setattr(files, "png", lambda chart: b"")
+    limits = [
+        {"metric": "risk", "at_most": 30},
+        {"metric": "green-kobe", "at_least": 20, "across": "weighted"},
+    ]
+    keys = SWEEP | {
+        "procedures": [procedure(f"F{f}", f) for f in (0.02, 0.1, 0.102, 0.25, 0.6)],
+        "metrics": [{"name": "risk", "metric": {"name": "prob3", "limit": 0.3}}],
+        "sweep": {},
+        "periods": {"late": "2006-2011"},
+        "objectives": {"maximise": "median-catch", "constraints": limits},
+    }
+    outcome = mse.run(cod, set=keys, out=cod.with_name("out"), jobs=1)
+    contest, stated = Contest(results := Results(outcome.folder)), objectives_of(results)
+    risk, green = stated.constraints
+    late = [replace(one, measure=f"{one.measure}-late") for one in (replace(risk, limit=60), green)]
+    questions = [
+        ([], stated, {}),
+        ([("limit", "2:101")], replace(stated, constraints=(risk, replace(green, limit=101))), {}),
+        ([("period", "late"), ("limit", "1:60")], Objectives("median-catch-late", 1, late), {}),
+        (
+            [("set", "\u2200"), ("weight", "case=poor:4"), ("omit", "2"), ("drop", "F0.102")],
+            stated,
+            {"states": [0, 2], "weights": [3, 4], "candidates": [0, 1, 3, 4]},
+        ),
+    ]
+    browser.open(outcome.page)
+    assert text(browser, ".answer tbody td") in outcome.answer[0]
+    advised = set()
+    for address, objectives, choice in questions:
+        ask(browser, *address)
+        ours, theirs = browser.run("explorer.decision"), decide(contest, objectives, **choice)
+        for name in ("advised", "safer", "closest", "level"):
+            assert ours.get(name) == getattr(theirs, name)
+        for row in ours["rows"]:
+            scores = [(one["value"], one["error"]) for one in (row["gain"], *row["risks"])]
+            expected = np.c_[theirs.values[:, row["c"]], theirs.errors[:, row["c"]]]
+            np.testing.assert_allclose(scores, expected, rtol=1e-4, atol=1e-9)
+        advised.add(theirs.advised)
+    assert len(advised) > 2 and None in advised
+    ask(browser, ("view", "spread"))
+    assert "has no distribution" in text(browser, "[role=tabpanel]") and browser.faults == []
+    mse.export(outcome.folder, cod.with_name("cod.slick"))
+    assert np.isfinite(read_r_file(cod.with_name("cod.slick"))["Boxplot"]["Value"].held.value).all()
 
 
 def test_bands_and_kobe_shares_are_those_of_the_iterations(tab, sweep):
@@ -120,7 +185,7 @@ def test_bands_and_kobe_shares_are_those_of_the_iterations(tab, sweep):
     ask(tab, ("view", "time"), ("off", "case=weak"), ("off", f"{M}=0.2"))
     drawn = [[row[k] for row in rows(0, 2, procedure=LABELS[2])] for k in ("q05", "median", "q95")]
     np.testing.assert_allclose(drawn, np.quantile(ssb[1], [0.05, 0.5, 0.95], axis=0), rtol=1e-3)
-    (limit,) = rows(0, 3, procedure=LABELS[2])
+    (limit,) = rows(0, 4, procedure=LABELS[2])
     unfished = stored(sweep.folder, "ssb_unfished")[1, 2, 0]
     assert limit["level"] == pytest.approx(0.35 * unfished, rel=1e-3) and "35%" in limit["line"]
 
@@ -158,7 +223,7 @@ def test_every_figure_comes_alive_with_values_on_hover(tab, page):
     assert hovers == [True] * len(list((page.parent / "figures").iterdir()))
     tab.run("await figures[0].draw(); var plot = figures[0].querySelector('[role=img]'); 0")
     tab.run("Plotly.Fx.hover(plot, [{curveNumber: 1, pointNumber: 0}])")
-    assert "Yield (kg a year): " in tab.run("figures[0].querySelector('.hoverlayer').textContent")
+    assert f"{MARKUP}Year: 2000" in tab.run("figures[0].querySelector('.hoverlayer').textContent")
     tab.resize(360)
     assert tab.run("redrawResized(); document.documentElement.scrollWidth - innerWidth") == 0
     tab.run("document.querySelectorAll('.folded').forEach((section) => (section.open = false))")
@@ -240,7 +305,7 @@ def test_it_prints_and_reads_with_scripts_off(browser, page, sweep):
 
 
 def test_a_thinned_page_says_so_and_keeps_its_means(browser, sweep, tmp_path, monkeypatch):
-    for budget, size in {"RESIDUALS": 1, "YEARLY": 1000, "SPREADS": 300}.items():
+    for budget, size in {"RESIDUALS": 1, "YEARLY": 1000, "SPREADS": 400}.items():
         monkeypatch.setattr(explorer, f"_MOST_{budget}", size)
     monkeypatch.setattr(files, "png", lambda chart: b"")
     browser.open(mse.report(shutil.copy(sweep.folder / "results.h5", tmp_path)).page)

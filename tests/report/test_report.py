@@ -89,6 +89,9 @@ def test_figures_come_as_svg_on_request_and_warn_once_of_a_missing_font(small, r
     assert sum("No installed font" in text for text in outcome.warnings) == 1
     assert not [told for told in recwarn if "Glyph" in str(told.message)]
     assert {path.stem for path in folder.glob("figures/*.svg")} == {"catch", "metrics", "scores"}
+    assert len(outcome.figure("catch").axes) > 1
+    with pytest.raises(mse.InputError, match=r"no figure 'cach'.*catch"):
+        outcome.figure("cach")
     with pytest.raises(mse.InputError, match="choose png, svg or pdf"):
         mse.report(folder, figures="gif")
 

@@ -12,6 +12,8 @@ from mse.reporting.series import drawn_iterations
 from mse.results.store import Results
 from mse.summaries import stock_status
 
+_STOCK, _WORKING = "The stock under each procedure", "Assessments and rules at work"
+
 
 def age_structured_sections(
     results: Results, published: Published
@@ -44,14 +46,7 @@ def age_structured_sections(
             "median. A corner gives its share of iterations. Dots beyond an edge are drawn on it.",
             drawn,
         ),
-        published.beside(
-            Table(
-                "reference-points",
-                "True reference points, over iterations",
-                stock_status.reference_points(results),
-                ["name"],
-            )
-        ),
+        _reference_points(results, published),
     ]
     working: list[str | Chart | Table] = [
         *figures.estimates(
@@ -59,14 +54,7 @@ def age_structured_sections(
             "years and iterations. On the dashed line the two are equal.",
             drawn,
         ),
-        published.beside(
-            Table(
-                "assessment-errors",
-                "Percent error of the assessments inside the loop",
-                stock_status.assessment_errors(results),
-                ["procedure", "quantity"],
-            )
-        ),
+        _assessment_errors(results, published),
         *figures.rules(
             "The shape of each rule: what it advised against the status that it read, and "
             "the final advice where a constraint changed it. The highest tenth is left off.",
@@ -75,12 +63,39 @@ def age_structured_sections(
     ]
     return procedure_answer(results), [
         procedure_section(results, published),
-        Section("The stock under each procedure", stock),
-        Section("Assessments and rules at work", working),
+        Section(_STOCK, stock),
+        Section(_WORKING, working),
     ]
+
+
+def _tables(results: Results, published: Published) -> list[Section]:
+    sections = [procedure_section(results, published, only_tables=True)]
+    if results.managed:
+        sections.append(Section(_STOCK, [_reference_points(results, published)]))
+        sections.append(Section(_WORKING, [_assessment_errors(results, published)]))
+    return sections
+
+
+def _reference_points(results: Results, published: Published) -> Table:
+    caption, frame = (
+        "True reference points, over iterations",
+        stock_status.reference_points(results),
+    )
+    return published.beside(Table("reference-points", caption, frame, ["name"]))
+
+
+def _assessment_errors(results: Results, published: Published) -> Table:
+    caption = "Percent error of the assessments inside the loop"
+    frame, keys = stock_status.assessment_errors(results), ["procedure", "quantity"]
+    return published.beside(Table("assessment-errors", caption, frame, keys))
 
 
 register_family(
     "age-structured",
-    Family(run=age_structured_sections, series=stock_series, rule_shape=figures.rule_shape),
+    Family(
+        run=age_structured_sections,
+        tables=_tables,
+        series=stock_series,
+        rule_shape=figures.rule_shape,
+    ),
 )

@@ -7,6 +7,7 @@ import numpy as np
 from mse.core.arrays import Floats, ratio
 from mse.reporting.series import Line, Series
 from mse.results.store import Results
+from mse.summaries.measures import measures
 
 _LEVELS = {"unfished": "unfished", "msy": "that at MSY"}
 
@@ -34,15 +35,13 @@ def stock_series(results: Results, procedures: Sequence[str]) -> dict[str, Serie
     def limits(quantity: str) -> list[Line]:
         """Those of the scenario's risks."""
         lines = {}
-        for keys in (entry["metric"] for entry in results.provenance.scenario["metrics"]):
-            if keys["name"] == "risk" and keys["quantity"] == quantity:
-                limit, level = keys["limit"], keys["relative_to"]
-                if level in _LEVELS:
-                    label = f"Limit: {100 * limit:g}% of {_LEVELS[level]}"
-                    lines[label] = Line(label, True, limit * read(f"{quantity}_{level}"))
-                else:
-                    label = f"Limit: {limit:,.10g} {results.units[quantity]}"
-                    lines[label] = Line(label, True, np.full_like(ssb_msy, limit))
+        for one in (one for one in bounds if one.quantity == quantity):
+            if one.relative_to in _LEVELS:
+                label = f"Limit: {100 * one.limit:g}% of {_LEVELS[one.relative_to]}"
+                lines[label] = Line(label, True, one.limit * read(f"{quantity}_{one.relative_to}"))
+            else:
+                label = f"Limit: {one.limit:,.10g} {results.units[quantity]}"
+                lines[label] = Line(label, True, np.full_like(ssb_msy, one.limit))
         return list(lines.values())
 
     def relative(whole: Series, level: Floats, is_limit: bool) -> Series:
@@ -57,6 +56,7 @@ def stock_series(results: Results, procedures: Sequence[str]) -> dict[str, Serie
     if "ssb" not in results.variables:  # every iteration failed
         return {}
     ssb_msy = read("ssb_msy")
+    bounds = dict.fromkeys(one.limit for one in measures(results).values() if one.limit)
     found = {
         "ssb": series("ssb", "SSB", [*limits("ssb"), Line("SSB at MSY", False, ssb_msy)]),
         "catch": series("catch_weight", "Catch"),

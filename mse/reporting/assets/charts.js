@@ -68,6 +68,7 @@ function splitSeries(chart) {
         colour,
         marker,
         slot: group ?? name,
+        isRepeat: n >= count,
       };
     });
   });
@@ -239,10 +240,10 @@ const filled = (shapes, fillcolor, line) => ({
   fill: "toself",
   fillcolor,
 });
-const lineLook = ({ layer: { style }, colour }) => ({
+const lineLook = ({ layer: { style }, colour, isRepeat }) => ({
   color: colour,
   width: WIDTHS[style] ?? 2,
-  dash: DASHES[style],
+  dash: DASHES[style] ?? (isRepeat ? "dashdot" : "solid"),
   shape: style === "step" ? "hv" : "linear",
 });
 
@@ -482,7 +483,11 @@ function plotOf(chart, available) {
     layout[`xaxis${id}`] = {
       ...axisLayout(xs[n], xTicks[n], width, 70),
       ...{ showgrid: !xs[n].names.length, ...common, tickangle: fits(xs[n]) ? 0 : -90 },
-      ...{ side: isTall ? "top" : "bottom", anchor: `y${id}`, domain: [x / total, (x + width) / total] },
+      ...{
+        side: isTall ? "top" : "bottom",
+        anchor: `y${id}`,
+        domain: [x / total, (x + width) / total],
+      },
     };
     layout[`yaxis${id}`] = {
       ...axisLayout(ys[n], yTicks[n], height, 45),

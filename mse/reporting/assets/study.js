@@ -84,14 +84,16 @@ class Study {
       candidates: range(names.length).filter((c) => isKept(names[c])),
       states: range(states.length).filter((s) => isOn[s]),
       weights: raw.map((weight) => weight / total),
-      measures: this.data.shown.map(during),
+      measures: unique(this.data.shown.map(during)),
       goal: this.data.goal == null ? null : during(this.data.goal),
       constraints: this.data.constraints.map((one, n) => ({
         ...one,
         measure: during(one.measure),
         limit: limits.get(`${n + 1}`) ?? one.limit,
       })),
-      lastYear: periods.find(({ name }) => name === period)?.last ?? Infinity,
+      span: periods.find(({ name }) => name === period)?.span ?? [],
+      period,
+      during,
       inSet,
       levelWeights,
     };
@@ -151,7 +153,7 @@ class Study {
     const { candidates, measures } = this.data;
     const { goal, constraints, states } = choice;
     const m = goal ?? choice.measures[0];
-    const sign = measures[m].sign || 1;
+    const sign = this.data.sign ?? (measures[m].sign || 1);
     const knows = (c) =>
       2 * sum(states.map((s) => this.arrays[this.data.knowing](s)[c])) >= states.length;
     const allKnow = choice.candidates.every(knows);
@@ -165,10 +167,15 @@ class Study {
         candidates[c].fault ||
         (!allKnow && knows(c) && "it knows the true stock") ||
         (isMissing && "a metric is missing");
-      const broken = constraints.filter((limit, n) => !passes(risks[n].value, limit));
-      return { c, gain, risks, why, broken, tier: why ? 2 : +(broken.length > 0) };
+      const margins = constraints.map(({ sign, limit }, n) => sign * (risks[n].value - limit));
+      const fails = constraints.some((limit, n) => !passes(risks[n].value, limit));
+      const isNear = margins.some((margin, n) => Math.abs(margin) < CLEAR_MARGIN * risks[n].error);
+      const miss = Math.max(...margins.map((v, n) => -v / (Math.abs(constraints[n].limit) || 1)));
+      return { c, gain, risks, why, fails, isNear, miss, tier: why ? 2 : +fails };
     });
-    const merit = ({ gain }) => (known(gain.value) ? sign * gain.value : -Number.MAX_VALUE);
+    // Those that pass go by the goal, and those that fail by how nearly they pass.
+    const merit = ({ gain, miss, tier }) =>
+      tier === 1 ? -miss : known(gain.value) ? sign * gain.value : -Number.MAX_VALUE;
     rows.sort((a, b) => a.tier - b.tier || merit(b) - merit(a));
     const passing = rows.filter(({ tier }) => !tier);
     const best = goal == null ? undefined : passing[0];
@@ -179,7 +186,7 @@ class Study {
     const level = best ? passing.slice(1).filter(isLevel) : [];
     const verdict = (row) => {
       if (row.why) return "\u2717 Left out";
-      if (row.broken.length) return "\u2717 Fails";
+      if (row.fails) return "\u2717 Fails";
       return row === best ? "\u2605 Advised" : constraints.length ? "\u2713 Passes" : "";
     };
     const of = (some) => some.map(({ c }) => c);
@@ -188,6 +195,8 @@ class Study {
       best,
       allKnow,
       advised: best?.c,
+      safer: best?.isNear ? passing.find(({ isNear }) => !isNear)?.c : undefined,
+      closest: rows[0].tier === 1 ? rows[0].c : undefined,
       level: of(level),
       ranked: of(rows),
       passing: of(passing),
@@ -249,10 +258,8 @@ class Study {
   }
 
   spread(choice, m, c) {
-    const { spreads, measures } = this.data;
-    return this.quantiles(this.pools(choice, spreads), (p) =>
-      this.arrays[spreads.knots](p, c, measures[m].spread),
-    );
+    const { spreads } = this.data;
+    return this.quantiles(this.pools(choice, spreads), (p) => this.arrays[spreads.knots](p, c, m));
   }
 
   bands(choice, series, c) {
@@ -327,10 +334,9 @@ function verdictWords(study, choice, decision) {
       stated(choice.goal, gain),
       ...risks.map((risk, n) => stated(choice.constraints[n].measure, risk)),
     ].join(" ");
-  const isNear = ({ value, error }, n) => {
-    const limit = choice.constraints[n];
-    return !passes(value - limit.sign * CLEAR_MARGIN * (error || 0), limit);
-  };
+  const undated = choice.measures.filter(
+    (m) => choice.period && measures[m].period !== choice.period,
+  );
   const leftOut = rows.filter(({ why }) => why).map(({ c, why }) => `${name(c)} (${why})`);
   const counts =
     `Chosen: ${rows.length} of ${candidates.length} procedures` +
@@ -339,14 +345,21 @@ function verdictWords(study, choice, decision) {
   if (choice.goal == null)
     lead = "the scenario sets no goal against a limit, so no procedure is advised.";
   else if (!decision.eligible.length) lead = "no procedure can be advised.";
-  else if (!best) lead = "no procedure that can be advised keeps within the limits.";
+  else if (!best)
+    lead = `no procedure keeps within the limits; ${name(decision.closest)} comes closest.`;
   return [
     lead,
-    best && scores(best),
+    choice.goal != null && decision.eligible.length && scores(rows[0]),
     [
       decision.level.length &&
         `Level with it within Monte Carlo error: ${listing(decision.level.map(name))}.`,
-      best?.risks.some(isNear) && "It is within Monte Carlo error of a limit.",
+      best?.isNear && "It is within Monte Carlo error of a limit.",
+      decision.safer != null && `The best that clearly passes is ${name(decision.safer)}.`,
+      undated.length &&
+        `These keep their own years: ${listing(
+          undated.map((m) => measures[m].label),
+          8,
+        )}.`,
       leftOut.length && `Left out: ${listing(leftOut)}.`,
       decision.allKnow &&
         "This is not advice: each acts on the true stock, which no manager knows.",

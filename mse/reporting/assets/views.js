@@ -20,10 +20,14 @@ const explained = ({ label, about }) => `${label}. ${about}`;
 const labelOf = (study, c) => study.data.candidates[c].label;
 const layer = (kind, data, x, y, more) => ({ kind, data, x, y, ...more });
 
-function pickMeasure({ study, choice, pick }, key, label, usual = choice.goal) {
-  const { measures } = study.data;
-  const choices = choice.measures.map((m) => [measures[m].base, measures[m].label, m]);
-  return pick(key, label, choices, measures[usual ?? choice.measures[0]].base);
+function pickMeasure({ study, choice, pick }, key, label, usual = study.data.goal) {
+  const { measures, shown } = study.data;
+  const choices = shown.map((m) => [
+    measures[m].name,
+    measures[choice.during(m)].label,
+    choice.during(m),
+  ]);
+  return pick(key, label, choices, measures[shown.includes(usual) ? usual : shown[0]].name);
 }
 
 /** The candidates that get a panel, the best first, and a sentence if they are not all. */
@@ -102,7 +106,7 @@ function tableView(context) {
       span,
       limit,
       label,
-      key: measure.base + (isAcross ? ":worst" : ""),
+      key: measure.name + (isAcross ? ":worst" : ""),
       places: placesFor(values),
     };
   };
@@ -299,6 +303,7 @@ function timeView(context) {
     "quantity",
     "Quantity",
     series.map((each) => [each.name, each.label, each]),
+    study.data.limited.find((name) => series.some((each) => each.name === name)),
   );
   const hasRuns =
     pick("runs", "Single iterations", [
@@ -323,6 +328,13 @@ function timeView(context) {
     }),
     layer("line", past, "year", "median", { y_spread: BANDS, tone: "grey", label: "History" }),
     layer("line", future, "year", "median", { y_spread: BANDS, label: "Projection" }),
+    layer(
+      "rule",
+      choice.span.map((year) => ({ year })),
+      "year",
+      "",
+      { label: "The chosen years", tone: "black", style: "thin" },
+    ),
     ...["dashed", "dotted"].map((style, n) =>
       layer(
         "rule",
@@ -369,7 +381,7 @@ function kobeView(context) {
       ["yes", "Shown"],
     ]) === "yes";
   const last = Math.max(
-    years.findLastIndex((year) => year <= choice.lastYear),
+    years.findLastIndex((year) => year <= (choice.span[1] ?? Infinity)),
     0,
   );
   const paths = some.map((c) => {
@@ -445,7 +457,7 @@ function spreadView(context) {
   const { measures, spreads } = study.data;
   const m = pickMeasure(context, "metric", "Metric");
   const measure = measures[m];
-  if (measure.spread == null)
+  if (!measure.spreads)
     throw new Missing(
       `${measure.label} is one number for all iterations together, so it has no distribution.`,
     );
@@ -519,10 +531,13 @@ function pairView(context) {
   const table = savedTable("paired-comparison", isOwn, heads, cells, rows, note);
   if (choice.states.length < 2) return table;
   const m = pickMeasure(context, "metric", "By operating model");
-  const data = choice.states.slice(0, 200).map((s) => {
-    const { value, error } = study.difference({ states: [s], weights: { [s]: 1 } }, m, a, b);
-    return { model: states[s].short, difference: value, error };
-  }).sort((p, q) => p.difference - q.difference);
+  const data = choice.states
+    .slice(0, 200)
+    .map((s) => {
+      const { value, error } = study.difference({ states: [s], weights: { [s]: 1 } }, m, a, b);
+      return { model: states[s].short, difference: value, error };
+    })
+    .sort((p, q) => p.difference - q.difference);
   const layers = [
     { kind: "rule", data: [{ x: 0 }], x: "x", tone: "black", style: "thin" },
     layer("points", data, "difference", "model", { x_error: "error" }),
@@ -592,9 +607,7 @@ function heatView(context) {
   };
   const place = (s) => sum([x, y].map((side, n) => (side.orderOf?.(s) ?? 0) * states.length ** n));
   const ordered = choice.states.toSorted((a, b) => place(a) - place(b));
-  const parts = Map.groupBy(ordered, (s) =>
-    [x, y].map((side) => side.ofState?.(s)).join("\0"),
-  );
+  const parts = Map.groupBy(ordered, (s) => [x, y].map((side) => side.ofState?.(s)).join("\0"));
   const usable = choice.candidates.filter((c) =>
     [x, y].every((side) => !side.ofCandidate || side.ofCandidate(c) != null),
   );
