@@ -26,7 +26,23 @@ def tune(
     scenario: Study,
     parameter: Annotated[str, Option(metavar="KEY", help="A key of the rule, or any dotted key.")],
     between: Annotated[tuple[float, float], Option(metavar="LOW HIGH", help="Where to look.")],
-    target: Annotated[str, Option(metavar="METRIC=VALUE", help="The mean to meet, as in risk=5.")],
+    target: Annotated[
+        str | None, Option(metavar="METRIC=VALUE", help="The value to meet, as in prob3=5.")
+    ] = None,
+    second: Annotated[
+        str | None,
+        Option(
+            metavar="KEY",
+            help="In place of a target: a second key, to find the best pair for the objectives.",
+        ),
+    ] = None,
+    second_between: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="Where to look for that.")
+    ] = None,
+    steps: Annotated[
+        list[int] | None,
+        Option(metavar="N", help="Values of each of the two; 11 by default. May be given twice."),
+    ] = None,
     procedure: Procedure = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default, runs/NAME-tuning.")] = None,
     iterations: Iterations = None,
@@ -36,8 +52,10 @@ def tune(
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Find the value of a rule's parameter that meets a target, and confirm it on fresh seeds."""
-    metric, value = metric_number("--target", target.removesuffix("%"))
+    """Tune one parameter to a target, or two to the objectives, and confirm on fresh seeds."""
+    metric, value = (
+        (None, None) if target is None else metric_number("--target", target.removesuffix("%"))
+    )
     with resumable():
         from mse.api import tuning
 
@@ -47,6 +65,9 @@ def tune(
             between=between,
             metric=metric,
             target=value,
+            second=second,
+            second_between=second_between,
+            steps=steps or None,
             procedure=procedure,
             out=out,
             iterations=iterations,

@@ -155,6 +155,9 @@ def register(kind: Kind, name: str, **traits: Any) -> Callable[[_Target], _Targe
         plugin = Plugin(kind, name, target, traits)
         scope = _scopes[-1] if plugin.from_file else _scopes[0]
         earlier = scope.get((kind, name))
+        if earlier and traits.get("gives_way"):  # a user's plug-in had this name before ours did
+            return target
+        earlier = None if earlier and earlier.traits.get("gives_way") else earlier
         # Running a notebook cell again redefines the same function.
         if earlier and _origin(earlier.target) != _origin(target):
             raise InputError(f"The {kind} '{name}' already exists. Choose another name.")

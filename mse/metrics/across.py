@@ -8,10 +8,12 @@ import numpy as np
 from mse.core.arrays import Floats, ratio, total
 from mse.core.limits import percent_below
 from mse.core.models import History
-from mse.core.plugins import metric
+from mse.core.plugins import register
 from mse.metrics.age_structured import Risk, _Fleets, _of_fleets
 
-_metric = partial(metric, family="age-structured", vectorized=True, default=False)
+_metric = partial(
+    register, "metric", family="age-structured", vectorized=True, default=False, gives_way=True
+)
 
 
 @_metric("prob1", units="%", better="lower")
@@ -62,7 +64,7 @@ def median_ssb(history: History) -> Floats:
     return history["ssb"].values
 
 
-@_metric("median-f", units="per year", across="median")
+@_metric("median-f", units="per year", better=None, across="median")
 def median_f(history: History) -> Floats:
     """Median of the mean fishing mortality, over all years and iterations together."""
     return history["mean_f"].values

@@ -12,8 +12,9 @@ from mse.core.arrays import Bools, Floats
 from mse.core.errors import listing
 from mse.core.labelled import tidy
 from mse.core.parameters import format_years
-from mse.reporting.chart import Axis, Chart, Layer, rule
+from mse.reporting.chart import Axis, Chart, Layer, rule, titled
 from mse.reporting.document import Section, Table
+from mse.reporting.information import information_items
 from mse.reporting.numbers import number, with_error
 from mse.reporting.words import Words, capitalised, spoken
 from mse.results.store import Results
@@ -102,6 +103,12 @@ def measure_name(results: Results, name: str) -> str:
     years = _years(one.years)
     label = label.removesuffix(f", {years}")
     return label if one.years == tuple(view.axes.get("year", ())) else f"{label} in {years}"
+
+
+def measure_title(results: Results, name: str) -> str:
+    """The same with its units, to head a chart."""
+    units = measure(results.at(0), name).units.removeprefix("ratio")
+    return titled(capitalised(measure_name(results, name)), units)
 
 
 def measure_words(results: Results, name: str) -> str:
@@ -201,7 +208,7 @@ class Verdict:
             names = listing((self.names[c] for c in missed), 4)
             lines.append(f"These fail by less than Monte Carlo error, and may yet pass: {names}.")
         if found.ranked:
-            lines += self._few_iterations(missed[0] if missed else None)
+            lines += self.few_iterations(missed[0] if missed else None)
         return [" ".join(lines)] * bool(lines)
 
     def starts(self) -> list[str]:
@@ -293,6 +300,14 @@ class Verdict:
             return [Chart("risk-by-year", caption, layers, Axis("Year"), y)]
         return []
 
+    def information(self) -> list[Chart | Table]:
+        """Which uncertain inputs matter most to the leading candidates."""
+        found = self.decision
+        first = found.closest if found.advised is None else found.advised
+        leading = sorted(found.ranked, key=lambda c: (c != first, not found.passes[c]))
+        titles = {name: measure_title(self.results, name) for name in self.objectives.measures}
+        return information_items(self.contest, leading, self.names[first or 0], titles)
+
     @cached_property
     def _beside(self) -> dict[int, tuple[str, Decision]]:
         """By the position of each Prob3 among the measures, its Prob1."""
@@ -317,7 +332,7 @@ class Verdict:
         value, error = (values[m, candidate] for values in _both(self.decision))
         return valued(self.results, self.objectives.measures[m], value, error)
 
-    def _few_iterations(self, missed: int | None) -> list[str]:
+    def few_iterations(self, missed: int | None) -> list[str]:
         """A worst year is biased, and a probability of 0 in a few iterations shows little."""
         lines, count, found = [], len(self.results.iterations), self.decision
         for m, constraint in enumerate(self.objectives.constraints, 1):
@@ -395,4 +410,4 @@ def advice_section(found: Sequence[Verdict]) -> Section:
         caption += ", in the worst operating model" * (len(contest.states) > 1)
         yearly = contest.keyed(pd.concat(frames, ignore_index=True))
         items.append(Table("risk-by-year", caption, yearly, [*keys, "year"]))
-    return Section("The objectives", items)
+    return Section("The objectives", [*items, *found[0].information()])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from mse.reporting.advice import measure_words
 from mse.reporting.chart import Axis, Chart, Layer, rule, titled
 from mse.reporting.document import Document, Section, Table
 from mse.reporting.numbers import number, with_error
@@ -12,6 +13,8 @@ from mse.reporting.warnings import run_warnings
 from mse.reporting.words import Words, key_words
 from mse.results.store import Results
 from mse.summaries.eligibility import faults, knowing
+from mse.summaries.measures import WORST_YEAR, each_procedure, measure
+from mse.summaries.pooled import worst_year_bias
 from mse.summaries.procedures import metric_table
 from mse.summaries.statistics import CLEAR_MARGIN
 from mse.summaries.tuning import Search, Trial
@@ -27,7 +30,8 @@ class Goal:
     target: float
     units: str
     seed: int
-    iterations: int
+    statistic: str
+    """What the metric has: a mean, or if it is one across iterations, a value."""
 
 
 def unsound(results: Results) -> str:
@@ -66,7 +70,7 @@ def tuning_document(goal: Goal, found: Search, fresh: Trial | None, results: Res
     ]
     sections, warnings = [Section("The search", items)], run_warnings(results)
     if is_met:
-        sections.append(Section("The tuned procedure", [_metrics(results)]))
+        sections.append(metrics_section(results))
         warnings += _doubts(goal, found, holds, allowed)
     answer = (
         _answer(goal, found, fresh, holds) if is_met else [_refusal(goal, found)] * (not found.met)
@@ -76,26 +80,58 @@ def tuning_document(goal: Goal, found: Search, fresh: Trial | None, results: Res
             f"{goal.procedure} cannot be tuned: with {goal.key} = {found.best.value:.6g}, {fault}, "
             "so the scores are not those of the rule."
         )
-    elif is_met and 2 * sum(knowing(view)[0] for view in results.each_point()) >= len(
-        results.points
-    ):
-        answer.append(
-            f"{goal.procedure} acts on the true stock, which no manager knows, so this is not "
-            "advice. With a real assessment, the value would differ."
-        )
-    facts = {
-        "Design": f"Iterations of each trial: {goal.iterations}. Seed of the search: {goal.seed}."
-        + (f" Of the confirmation: {results.provenance.scenario['seed']}." if found.met else ""),
-        "Uncertainty": "A figure after \u00b1 is one Monte Carlo standard error.",
-    }
+    elif is_met:
+        answer += [*_meaning(goal, results), *knows_truth(goal.procedure, results)]
+    facts = design_facts(goal.seed, results, found.met)
     return Document(f"Tuning {goal.procedure}", "", answer, sections, warnings, facts)
 
 
-def _metrics(results: Results) -> Table:
+def knows_truth(procedure: str, results: Results) -> list[str]:
+    """A caution, if the procedure acts on the true stock in half of the points or more."""
+    text = (
+        f"{procedure} acts on the true stock, which no manager knows, so this is not advice. With "
+        "a real assessment, the value would differ."
+    )
+    knows = sum(bool(knowing(view)[0]) for view in results.each_point())
+    return [text] * (2 * knows >= len(results.points))
+
+
+def design_facts(seed: int, results: Results, is_confirmed: bool) -> dict[str, str]:
+    """From the seed of the search, and the last results."""
+    return {
+        "Design": f"Iterations of each trial: {len(results.iterations)}. "
+        f"Seed of the search: {seed}."
+        + f" Of the confirmation: {results.provenance.scenario['seed']}."
+        * is_confirmed,
+        "Uncertainty": "A figure after \u00b1 is one Monte Carlo standard error.",
+    }
+
+
+def _meaning(goal: Goal, results: Results) -> list[str]:
+    """A risk states its limit, and a worst year its bias."""
+    one = measure(first := results.at(0), goal.metric)
+    lines = [measure_words(results, goal.metric)] * bool(one.limit or one.across)
+    if one.across == WORST_YEAR and (
+        bias := worst_year_bias(each_procedure(first, one)[0], one.sign)
+    ) > 0.02 * abs(goal.target):
+        lines.append(
+            "As the worst of many uncertain years, it looks worse than it is, by about "
+            f"{float(f'{bias:.1g}'):,g}, so the value errs toward caution."
+        )
+    if (
+        count := sum(p.weight > 0 for p in results.points if p.group == results.points[0].group)
+    ) > 1:
+        lines.append(f"The figures are weighted means over {count:,} operating models.")
+    return [" ".join(lines)] * bool(lines)
+
+
+def metrics_section(results: Results) -> Section:
+    """Of the confirmation."""
     frames = [metric_table(view).assign(**view.labels) for view in results.each_point()]
     keys = [*results.points[0].labels, "procedure", "metric"]
     frame = pd.concat(frames, ignore_index=True).set_index(keys).reset_index()
-    return Table("metrics", "Every metric, on the fresh futures", frame, keys)
+    table = Table("metrics", "Every metric, on the fresh futures", frame, keys)
+    return Section("The tuned procedure", [table])
 
 
 def _answer(goal: Goal, found: Search, fresh: Trial, holds: bool) -> list[str]:
@@ -104,7 +140,7 @@ def _answer(goal: Goal, found: Search, fresh: Trial, holds: bool) -> list[str]:
     verdict = "confirms" if holds else "does not confirm"
     return [
         f"{goal.key} = {best.value:.6g} meets the target of {goal.target:g} for {goal.metric}, "
-        f"with a mean of {with_error(best.mean, best.error)}{units}.",
+        f"with {goal.statistic} of {with_error(best.mean, best.error)}{units}.",
         f"On fresh seeds it gives {with_error(fresh.mean, fresh.error)}, which {verdict} it.",
     ]
 
@@ -130,8 +166,8 @@ def _doubts(goal: Goal, found: Search, holds: bool, allowed: float) -> list[str]
 def _refusal(goal: Goal, found: Search) -> str:
     values, means = [t.value for t in found.trials], [t.mean for t in found.trials]
     opening = (
-        f"No value of {goal.key} from {min(values):g} to {max(values):g} gives {goal.metric} a "
-        f"mean of {goal.target:g}"
+        f"No value of {goal.key} from {min(values):g} to {max(values):g} gives {goal.metric} "
+        f"{goal.statistic} of {goal.target:g}"
     )
     if found.crossings:
         left, right = found.crossings[0]
@@ -155,7 +191,7 @@ def _chart(goal: Goal, trials: pd.DataFrame, fresh: Trial, words: Words) -> Char
         replace(dots, data=confirmed, label="fresh seeds", tone="red", style="diamond"),
     ]
     caption = (
-        "The mean in each trial, with two standard errors either side. Every trial meets the same "
+        "The value in each trial, with two standard errors either side. Every trial meets the same "
         "futures, so the curve is smoother than its errors."
     )
     y = Axis(titled(words.metric(goal.metric), goal.units))

@@ -7,7 +7,7 @@ from typing import Any
 from mse.core.errors import InputError, suggest
 from mse.core.parameters import format_years, require_within
 from mse.core.plugins import Configured
-from mse.scenario.schema import MetricKeys, ObjectiveKeys, Span
+from mse.scenario.schema import ConstraintKeys, MetricKeys, ObjectiveKeys, Span
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,9 @@ class MetricSet:
             )
         self.facts[found[0].name]["goal"] = way
         for n, (metric, one) in enumerate(zip(found[1:], objectives.constraints, strict=True), 1):
-            limits = one.model_dump(include={"at_most", "at_least", "across"}, exclude_none=True)
-            self.facts[metric.name].setdefault("constraints", []).append({"order": n, **limits})
+            _refuse_proportions(metric, one, f"objectives.constraints.{n}")
+            entry = {"order": n, "across": one.across, **one.limits}
+            self.facts[metric.name].setdefault("constraints", []).append(entry)
 
     def _add(self, metric: Metric) -> Metric:
         self.metrics[metric.name], self.facts[metric.name] = metric, metric.facts()
@@ -122,3 +123,16 @@ class MetricSet:
             return self._periods[span]
         require_within(where, span, self._run_years, "the years of the run")
         return span
+
+
+def _refuse_proportions(metric: Metric, keys: ConstraintKeys, where: str) -> None:
+    """0.05 for 5% would pass or fail every procedure in silence."""
+    in_percent = metric.facts()["units"].startswith("%")
+    for key, limit in keys.limits.items():
+        if (is_text := isinstance(getattr(keys, key), str)) and not in_percent:
+            raise InputError(f"{where}.{key}: {keys.metric} is not in percent. Give a number.")
+        if in_percent and not is_text and 0 < limit < 1:
+            raise InputError(
+                f"{where}.{key} = {limit:g}: {keys.metric} is in percent. Write {100 * limit:g} "
+                f'for {100 * limit:g}%, or "{limit:g}%" if that is meant.'
+            )

@@ -1,5 +1,7 @@
 """The keys of a scenario file, apart from those that plug-ins bring."""
 
+import math
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -17,6 +19,16 @@ def _span(given: Any) -> Any:
 
 Span = Annotated[tuple[int, ...] | str, BeforeValidator(_span)]
 """Years, or the name of a period."""
+
+
+def _limit(given: Any) -> Any:
+    is_percent = isinstance(given, str) and re.fullmatch(r"\d*\.?\d+ ?%", given)
+    if not (is_percent or (type(given) in (int, float) and math.isfinite(given))):
+        raise ValueError('give a number, or a percentage such as "5%"')
+    return given
+
+
+_Limit = Annotated[float | str, BeforeValidator(_limit)]
 
 
 class ProcedureKeys(Parameters):
@@ -73,9 +85,9 @@ class ConstraintKeys(Parameters):
 
     metric: Name
     """The name of one of the scenario's metrics, or of a metric to add with its default keys."""
-    at_most: float | None = None
-    """In the metric's units. Probabilities are in percent."""
-    at_least: float | None = None
+    at_most: _Limit | None = None
+    """In the metric's units. Probabilities are in percent: 5, or "5%"."""
+    at_least: _Limit | None = None
     """Likewise."""
     years: Span | None = None
     """Years, or a period's name, in place of those of the objectives or of the metric."""
@@ -84,18 +96,17 @@ class ConstraintKeys(Parameters):
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> Self:
-        if self.at_most is None and self.at_least is None:
+        if not (limits := self.limits):
             raise ValueError("give at_most or at_least")
-        if self.at_most is not None and self.at_least is not None and self.at_least > self.at_most:
-            raise ValueError(f"at_least ({self.at_least:g}) is above at_most ({self.at_most:g})")
+        if limits.get("at_least", -math.inf) > limits.get("at_most", math.inf):
+            raise ValueError(f"at_least ({self.at_least}) is above at_most ({self.at_most})")
         return self
 
-    @field_validator("at_most", "at_least", mode="before")
-    @classmethod
-    def _is_no_switch(cls, given: Any) -> Any:
-        if isinstance(given, bool):
-            raise ValueError("it needs a number")
-        return given
+    @property
+    def limits(self) -> dict[str, float]:
+        """Those that are given, by key."""
+        given = {"at_most": self.at_most, "at_least": self.at_least}
+        return {k: float(str(v).removesuffix("%")) for k, v in given.items() if v is not None}
 
 
 class ObjectiveKeys(Parameters):
