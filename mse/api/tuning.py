@@ -30,7 +30,9 @@ from mse.reporting.tuning import Goal, tuning_document, unsound
 from mse.reporting.warnings import first_failure
 from mse.results.folder import CONFIRMATION, OutputFolder
 from mse.results.store import Results
+from mse.scenario.metrics import implied_metric
 from mse.scenario.plan import Plan
+from mse.scenario.schema import MetricKeys
 from mse.scenario.sweep import Variant
 from mse.summaries.contrasts import Means, weighted
 from mse.summaries.grid_search import Cell, Score, is_level, score_of, search_grid
@@ -84,7 +86,7 @@ def tune(
             raise InputError(f"--second {second} is --parameter again. Name another key.")
         spans[other] = _span("--second-between", second_between)
     runs = _Runs(scenario, dict(set or {}), procedure, [*spans], iterations, seed, folder, pool)
-    runs = _measuring(runs, written, metric) if metric else runs
+    runs = _measuring(runs, written, metric) if metric is not None else runs
     lows = [low for low, _ in spans.values()]
     first = runs.plan(lows)
     whole = [
@@ -267,9 +269,10 @@ def _grid_values(
 
 def _measuring(runs: _Runs, plan: Plan, metric: str) -> _Runs:
     """A target may name a plug-in that the scenario has no metric for, as objectives may."""
-    if metric not in [m.name for m in plan.first.metrics]:
+    if metric.isprintable() and 0 < len(metric) < 99 and metric not in plan.first.metric_facts:
         listed = plan.source.keys.get("metrics") or plan.first.resolved["metrics"]
-        changes = runs.changes | {"metrics": [*listed, {"name": metric, "metric": metric}]}
+        entry = implied_metric(metric, [*map(MetricKeys.model_validate, listed)], "--target")
+        changes = runs.changes | {"metrics": [*listed, entry.model_dump(exclude_none=True)]}
         with suppress(InputError):
             plan, runs = load_plan(runs.scenario, changes), replace(runs, changes=changes)
     require_metric(plan, "--target", metric)

@@ -4,6 +4,9 @@ import numpy as np
 
 from mse.core.arrays import Floats
 
+RISKS = {"risk": "prob1", "prob1": "prob1", "prob2": "prob2", "prob3": "prob3"}
+"""The metrics that have a limit, each with the kind of probability that it is."""
+
 
 def percent_below(values: Floats, limit: float, level: Floats) -> Floats:
     """100 in the years [..., year] that are under `limit` times a level [...], and else 0.

@@ -34,7 +34,7 @@ def information_items(
     items: list[Chart | Table] = [
         Table(
             "value-of-information",
-            f"The leading procedures in the iterations with low and high values of each input{where}",
+            f"The leading procedures where each input is low, middling and high{where}",
             contest.keyed(table),
             ["procedure", *contest.choices, "metric", "kind", "input"],
             shown | {"change": "Change"},

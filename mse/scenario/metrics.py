@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mse.core.errors import InputError, suggest
+from mse.core.errors import InputError, listing, suggest
+from mse.core.limits import RISKS
 from mse.core.parameters import format_years, require_within
 from mse.core.plugins import Configured
 from mse.scenario.schema import ConstraintKeys, MetricKeys, ObjectiveKeys, Span
@@ -41,6 +42,23 @@ class Metric:
             years = self.span if isinstance(self.span, str) else list(self.span)
             facts |= {"base": keys.name, "years": years}
         return facts
+
+
+def implied_metric(name: str, listed: Sequence[MetricKeys], where: str) -> MetricKeys:
+    """The entry that a name stands for, if the scenario has none: a plug-in with its default keys.
+
+    A probability takes its limit from the scenario's risk, or from one that it names, as in
+    new-low-prob3.
+    """
+    owner, _, kind = name.rpartition("-")
+    risks = [m for m in listed if m.metric.get("name") in RISKS and owner in ("", m.name)]
+    if kind not in RISKS or not risks:
+        return MetricKeys(name=name, metric={"name": name})
+    limits = [{**m.metric, "name": kind} for m in risks]
+    if any(limit != limits[0] for limit in limits):
+        choices = listing(f"{m.name}-{kind}" for m in risks)
+        raise InputError(f"{where}: '{name}' could have several limits. Write one of: {choices}.")
+    return MetricKeys(name=name, metric=limits[0], years=risks[0].years if owner else None)
 
 
 class MetricSet:

@@ -12,7 +12,7 @@ from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
 from mse.scenario.catalogue import Catalogue, blaming
 from mse.scenario.keys import merged
-from mse.scenario.metrics import Metric, MetricSet
+from mse.scenario.metrics import Metric, MetricSet, implied_metric
 from mse.scenario.schema import MetricKeys, ProcedureKeys, ScenarioKeys
 from mse.scenario.source import Source
 
@@ -258,8 +258,9 @@ class _Builder:
         if not (objectives := self._keys.objectives):
             return ()
         wanted = dict.fromkeys([objectives.goal, *(one.metric for one in objectives.constraints)])
-        known = {p.name for p in self._catalogue.of_kind("metric")} - {m.name for m in listed}
-        return tuple(MetricKeys(name=n, metric={"name": n}) for n in wanted if n in known)
+        names, known = {m.name for m in listed}, {p.name for p in self._catalogue.of_kind("metric")}
+        entries = (implied_metric(n, listed, "objectives") for n in wanted if n not in names)
+        return tuple(entry for entry in entries if entry.metric["name"] in known)
 
     def _metric(self, keys: MetricKeys, model: OperatingModel) -> Configured:
         where = f"metrics.{keys.name}"

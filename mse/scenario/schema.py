@@ -84,7 +84,7 @@ class ConstraintKeys(Parameters):
     """A limit that a procedure must keep, to be advised."""
 
     metric: Name
-    """The name of one of the scenario's metrics, or of a metric to add with its default keys."""
+    """The name of one of the scenario's metrics, or of a plug-in to add to them, such as prob3."""
     at_most: _Limit | None = None
     """In the metric's units. Probabilities are in percent: 5, or "5%"."""
     at_least: _Limit | None = None
@@ -113,7 +113,7 @@ class ObjectiveKeys(Parameters):
     """What the advised procedure is to be best at, and the limits that it must keep."""
 
     maximise: Name | None = None
-    """The name of one of the scenario's metrics, or of a metric to add with its default keys."""
+    """The name of one of the scenario's metrics, or of a plug-in to add to them, such as prob3."""
     minimise: Name | None = None
     """Likewise. Give one of the two."""
     years: Span | None = None

@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 
 from mse.core.arrays import Floats, known_mean
-from mse.core.limits import percent_below
+from mse.core.limits import RISKS, percent_below
 from mse.results.slices import views
 from mse.results.store import Results
 from mse.summaries.pooled import HELD_VALUES, Blocks, Median, worst_years, yearly_means
 
 WORST_YEAR, MEDIAN = "worst-year", "median"
 _SIGNS = {"higher": 1, "lower": -1}
-_RISKS = {"risk": "prob1", "prob1": "prob1", "prob2": "prob2", "prob3": "prob3"}
 _DERIVED = {
     "prob1": ("", "Mean over the years of the probability of being below a limit."),
     "prob3": (WORST_YEAR, "Largest yearly probability of being below a limit."),
@@ -74,7 +73,7 @@ class Measure:
     @property
     def risk(self) -> str:
         """Which of prob1, prob2 and prob3 it is, if any."""
-        return _RISKS[self.keys["name"]] if self.limit else ""
+        return RISKS[self.keys["name"]] if self.limit else ""
 
 
 def direction(results: Results, metric: str) -> int:
@@ -132,7 +131,7 @@ def _every_measure(results: Results) -> dict[str, Measure]:
             across=facts.get("across", ""),
             summary=facts["summary"],
             keys=keys,
-            limit=Limit(*bounds) if keys["name"] in _RISKS and None not in bounds else None,
+            limit=Limit(*bounds) if keys["name"] in RISKS and None not in bounds else None,
         )
     for one in [one for one in found.values() if one.limit]:
         for risk, (across, summary) in _DERIVED.items():

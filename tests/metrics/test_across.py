@@ -15,6 +15,7 @@ from mse.summaries import pooled
 from mse.summaries.objectives import decide, objectives_of
 from mse.summaries.robustness import Contest
 from tests.support import stock
+from tests.support.salmon import load
 
 NAMES = ["prob1", "prob2", "prob3", "green-kobe", "median-catch", "median-catch-variation"]
 OPTIONS = {"jobs": 1, "page": False, "quiet": True}
@@ -153,11 +154,19 @@ def test_a_users_metric_across_iterations(cod):
         run(cod, {"objectives": {"maximise": "one-number"}}, overwrite=True)
 
 
-def test_a_users_plug_in_keeps_a_name_that_is_also_ours(cod):
-    code = "import mse\n@mse.metric('prob3')\ndef own(history):\n    return 7\n"
-    cod.with_name("own.py").write_text(code)
-    found = mse.run(cod, set={"plugins": ["own.py"]}, out=cod.with_name("out"), **OPTIONS)
-    assert found["metrics"].set_index("metric")["mean"]["prob3"] == 7
+def test_a_probability_takes_the_limit_of_the_scenarios_risk(cod):
+    limits = {"low": 0.1, "high": 0.3}
+    risks = [{"name": n, "metric": {"name": "risk", "limit": v}} for n, v in limits.items()]
+
+    def limit_of(name, metrics):
+        aim = {"maximise": "yield", "constraints": [{"metric": name, "at_most": "0.5%"}]}
+        scenario = load(cod, {"metrics": metrics, "objectives": aim})
+        assert scenario.metric_facts[name]["constraints"][0]["at_most"] == 0.5
+        return scenario.metrics[-1].metric.settings.limit
+
+    assert (limit_of("prob3", risks[:1]), limit_of("high-prob3", risks)) == (0.1, 0.3)
+    with pytest.raises(mse.InputError, match="Write one of: low-prob3, high-prob3"):
+        limit_of("prob3", risks)
 
 
 def test_a_constraint_holds_in_the_worst_model_or_on_average(swept):
