@@ -1,24 +1,67 @@
 """Stand-ins for an assessment: none, perfect information, and the truth with noise."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from types import MappingProxyType
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.parameters import NonNegative, Positive
 from mse.core.plugins import assessment, register
 from mse.data.census import Census
-from mse.management.status import Life, stock_status
+from mse.management.advice_year import keywords_of
+from mse.management.assessed import Assessed
+from mse.management.estimated_points import FROM_A_CURVE, PER_RECRUIT
+from mse.management.status import Life, life_of, stock_status
 
 
-def _scaled(data: Census, factor: Any) -> Estimate:
-    life = Life(*(getattr(data, name) for name in Life._fields))
-    numbers = data.numbers * np.asarray(factor)[..., None]
-    status = stock_status(data.conventions, numbers, data.last_f, life, data.selectivity)
-    return Estimate(**status, **data.reference_points)  # type: ignore[arg-type]
+@lru_cache(maxsize=64)
+def _errors(sd: float) -> Mapping[str, float]:
+    """Its reference points are exact, and so is its F."""
+    uncertain = "ssb", "biomass", "abundance", "recruits", "catch", "b_over_bmsy"
+    exact = "last_f", "f_over_fmsy", *PER_RECRUIT, *FROM_A_CURVE
+    return MappingProxyType(dict.fromkeys(uncertain, sd) | dict.fromkeys(exact, 0.0))
+
+
+def _scaled(data: Census, factor: Any, sd: float = 0, lag: int = 1) -> Estimate:
+    spec, assessed = data.conventions, partial(_assessed, data, factor, lag)
+    if lag > 1:
+        status = keywords_of(assessed())
+    else:
+        numbers, by_fleet = data.numbers * np.asarray(factor)[..., None], bool(spec.quota_shares)
+        pattern = _past(data, "fleet_f")[..., -1, :, :] if by_fleet else data.selectivity
+        status = stock_status(spec, numbers, data.last_f, life_of(data), pattern, by_fleet)
+        status["assessed"] = assessed
+    return Estimate(**status, **data.reference_points, standard_errors=_errors(sd))  # type: ignore[arg-type]
+
+
+def _past(data: Census, name: str) -> Any:
+    assert data.past
+    return data.past(name)
+
+
+def _assessed(data: Census, factor: Any, lag: int) -> Assessed:
+    """The stock as the last year with a reported catch left it."""
+    numbers = _past(data, "numbers")
+    first, rows = data.year + 1 - numbers.shape[-2], numbers.shape[-2] - lag
+    if rows < 1:
+        raise InputError(f"a lag of {lag} years reaches back beyond operating.history_from.")
+    f = _past(data, "fleet_f") if data.conventions.quota_shares else _past(data, "f")[..., None, :]
+    return Assessed(
+        conventions=data.conventions,
+        first=first,
+        base=first + rows,
+        year=data.year,
+        numbers=numbers[..., : rows + 1, :] * np.asarray(factor)[..., None, None],
+        f=f[..., :rows, :, :],
+        life=Life._make(_past(data, name) for name in Life._fields),
+    )
 
 
 @assessment("none", gives=(), vectorized=True)
@@ -36,7 +79,8 @@ def perfect(data: Census) -> Estimate:
 @register("assessment", "shortcut", error="sd", vectorized=True)
 @dataclass(kw_only=True)
 class Shortcut:
-    """The true numbers times an autocorrelated lognormal error whose median is `bias`."""
+    """The true numbers, as the last year with a reported catch left them, times an autocorrelated
+    lognormal error whose median is `bias`."""
 
     sd: Annotated[NonNegative, Field(le=5, description="Of the log error in any one year.")]
     autocorrelation: Annotated[
@@ -51,4 +95,4 @@ class Shortcut:
         kept = self.autocorrelation ** (data.year - self._year)  # 0 at first
         self._error = kept * self._error + math.sqrt(1 - kept**2) * self.sd * data.shock
         self._year = data.year
-        return _scaled(data, self.bias * np.exp(self._error))
+        return _scaled(data, self.bias * np.exp(self._error), self.sd, data.lag)

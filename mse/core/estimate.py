@@ -175,7 +175,7 @@ class Estimate:
 
     def __getattr__(self, name: str) -> Any:
         own = self.__dict__
-        if isinstance(later := own.get("status", {}).get(name), Later):
+        while isinstance(later := own.get("status", {}).get(name), Later):
             self._give({n: v for n, v in later.group().items() if self.status.get(n) is later})
         if name in own.get("status", ()):
             self._read.add(name)
@@ -324,6 +324,8 @@ class Step:
     """Gives any advice as a catch or as an F, by this year's estimate."""
     _estimate: Callable[[], Estimate] = Estimate
     _rule: Any = None
+    previous: Advice | None = None
+    """Last year's final advice, or a TAC that was set before the procedure's first."""
 
     @property
     def estimate(self) -> Estimate:

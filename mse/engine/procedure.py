@@ -14,6 +14,7 @@ from mse.core.estimate import (
     Advice,
     Estimate,
     EstimateOfOne,
+    Later,
     Step,
     controls,
     require_converged,
@@ -21,7 +22,7 @@ from mse.core.estimate import (
     with_limit,
 )
 from mse.core.labelled import Axes, Labelled, shape_of
-from mse.management.status import add_forecast
+from mse.management.advice_year import forecast_stage
 from mse.scenario.scenario import Procedure
 
 
@@ -34,7 +35,10 @@ class ManagementProcedure:
     """The managers of one iteration. They see data, never the truth."""
 
     def __init__(self, procedure: Procedure, observe: Callable[..., Any]) -> None:
-        self._observe = observe
+        self._observe, self._procedure = observe, procedure
+        self._catch_lag = getattr(procedure.observation, "catch_lag", 1)
+        self._first_tac = getattr(procedure.observation, "first_tac", None)
+        self._tacs: dict[int, Any] = {}
         self._main = (procedure.assessment.build(), procedure.data)
         interim = procedure.interim_assessment
         self._interim = (interim.build(), procedure.interim_data) if interim else self._main
@@ -65,7 +69,8 @@ class ManagementProcedure:
         if self._last_historical_year is None:
             self._last_historical_year = year - 1
         try:
-            advice = self._decide()
+            is_set = self._first_tac and self._first_tac[0] == year
+            advice = Advice(catch=self._first_tac[1]) if is_set else self._decide()  # type: ignore[index]
             if advice.f is not None:
                 self._note("advised_f", advice.f)
                 if "forecast" in self._current().status:
@@ -75,6 +80,8 @@ class ManagementProcedure:
             advice = self._fall_back(error)
         for name, value in controls(advice).items():
             self._note(f"advised_{name}", value)
+        if advice.catch is not None:
+            self._tacs[year] = advice.catch
         return advice
 
     def record(self, years: Sequence[int], advice_axes: Axes) -> dict[str, Labelled]:
@@ -97,16 +104,22 @@ class ManagementProcedure:
         self.stage = "assessment"
         counted = assess is self._main[0]  # an interim assessment counts only when it fails
         try:
-            estimate = self._fit(assess, data)
+            estimate = self._fit(assess, data, counted)
             if estimate.unusable:
                 raise FitError(estimate.unusable)
+            self.stage, keys = "forecast", self._procedure.forecast
+            took_keys = forecast_stage(estimate, data, keys, self._tacs, self._catch_lag)
+            if keys and counted and not took_keys:
+                raise InputError(
+                    "the assessment gives no stock at age to start from, so the forecast's keys "
+                    "would have no effect. Remove them, or give numbers and numbers_year."
+                )
         except FitError:
             counted = True
             self._status_quo = np.nan_to_num(getattr(data, "last_quota", 0.0))
             raise
         finally:
             self.fits += counted
-        add_forecast(estimate, data)
         estimate.year, estimate.previous = self._year, self._previous
         vars(estimate)["last_historical_year"] = self._last_historical_year
         vars(estimate)["_observe"] = partial(self._data, self._year, data)
@@ -128,10 +141,12 @@ class ManagementProcedure:
 
     def _apply_rule(self) -> Advice:
         estimate, self._early = self._early or self._assess(*self._main), None
-        for name, value in estimate.status.items():
-            self._note(f"assessed_{name}", value)
         self.stage = "rule"
-        advice = self._checked(self._call_rule(estimate))
+        try:
+            advice = self._checked(self._call_rule(estimate))
+        finally:  # some values are worked out only as the rule reads them
+            for name, value in estimate.status.items():
+                self._note(f"assessed_{name}", np.nan if isinstance(value, Later) else value)
         for name, value in controls(advice).items():
             self._note(f"rule_{name}", value)
         return advice
@@ -154,7 +169,9 @@ class ManagementProcedure:
         self.stage = stage = f"wrapper '{name}'"
         advise, estimate = partial(within, inner), partial(within, self._current)
         return self._checked(
-            wrapper(Step(self._year, advise, self._express, estimate, self._rule_keys))
+            wrapper(
+                Step(self._year, advise, self._express, estimate, self._rule_keys, self._previous)
+            )
         )
 
     def _express(self, advice: Advice, unit: Literal["catch", "f"]) -> Any:
@@ -170,8 +187,22 @@ class ManagementProcedure:
         turned = forecast.catch_at(other) if unit == "catch" else forecast.f_for(other)
         return turned if value is None else np.where(np.isnan(value), turned, value)
 
-    def _fit(self, assess: Callable[[Any], Any], data: Any) -> Estimate:
-        return fit(assess, data)
+    def _fit(self, assess: Callable[[Any], Any], data: Any, is_main: bool) -> Estimate:
+        """An assessment that may have started from its last fit is tried again without it."""
+        try:
+            estimate = fit(assess, data)
+        except FitError:
+            target = self._procedure.assessment.plugin.target
+            may_remember = isinstance(target, type) and not target.__module__.startswith("mse.")
+            if not (is_main and self.fits and getattr(assess, "warm_start", may_remember)):
+                raise
+            self._note("retried_fits", 1)
+            estimate = fit(cold := self._procedure.assessment.build(), data)
+            is_shared, self._main = self._interim is self._main, (cold, self._main[1])
+            self._interim = self._main if is_shared else self._interim
+        if estimate.fit.get("restarted"):
+            self._note("retried_fits", 1)
+        return estimate
 
     def _checked(self, advice: object) -> Advice:
         return require_sound(_of_type(advice, Advice, "it"))
@@ -225,7 +256,7 @@ class BatchProcedure(ManagementProcedure):
                 self.rows &= value == value
         return advice
 
-    def _fit(self, assess: Callable[[Any], Any], data: Any) -> Estimate:
+    def _fit(self, assess: Callable[[Any], Any], data: Any, is_main: bool) -> Estimate:
         estimate: Estimate = _of_type(assess(data), Estimate, "an assessment")
         self.rows &= estimate.converged
         if not self.rows.any():

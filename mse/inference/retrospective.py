@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from mse.core.arrays import Floats, ratio
 from mse.core.errors import FitError, InputError
 from mse.core.estimate import Estimate, require_converged
 from mse.data.stock import StockData
 
 QUANTITIES = ("ssb", "biomass", "recruits", "mean_f")
+ERROR_KEYS = ("bias", "sd", "autocorrelation")
 _FEWEST_YEARS = 4
+_FEWEST_PEELS = 3
 _OF_THE_LAST_YEAR = "terminal_f", "last_recruits"
 
 
@@ -39,6 +42,32 @@ class Retrospective:
         """The mean of those differences (Mohn 1999)."""
         differences = list(self.differences(quantity).values())
         return float(np.mean(differences)) if differences else np.nan
+
+    def error(self) -> dict[str, float]:
+        """The keys of a shortcut whose errors are like those of the peels' last SSB."""
+        found = {year: np.log1p(d) for year, d in self.differences("ssb").items() if d > -1}
+        if len(found) < _FEWEST_PEELS:
+            return {}
+        logs = np.array([[found.get(y, np.nan) for y in range(min(found), max(found) + 1)]])
+        return dict(zip(ERROR_KEYS, map(float, error_of(error_sums(logs)[0])), strict=True))
+
+
+def error_sums(logs: Floats) -> Floats:
+    """What `error_of` needs of each row of log errors [row, year], as sums [row, 6]."""
+    known, values = ~np.isnan(logs), np.nan_to_num(logs)
+    paired, early, late = known[:, 1:] & known[:, :-1], values[:, :-1], values[:, 1:]
+    terms = known, values, values**2, paired, paired * (early + late), early * late
+    return np.column_stack([term.sum(axis=1) for term in terms])
+
+
+def error_of(sums: Floats) -> Floats:
+    """The median factor, the SD and the autocorrelation [3, ...], from sums [..., 6]."""
+    count, first, second, pairs, ends, products = np.moveaxis(sums, -1, 0)
+    mean = ratio(first, count)
+    variance = np.maximum(ratio(second, count) - mean**2, 0)
+    covariance = ratio(products - mean * ends, pairs) + mean**2
+    correlation = np.clip(ratio(covariance, variance * (variance > 1e-12), 0), -0.99, 0.99)
+    return np.array([np.exp(mean), np.sqrt(variance * ratio(count, count - 1)), correlation])
 
 
 def retrospective(

@@ -1,7 +1,6 @@
 """From numbers and F at age to a fitted stock and its status, alike for every method."""
 
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +13,13 @@ from mse.core.parameters import Parameters, format_years
 from mse.core.schedule import Schedule
 from mse.data.fit import FittedSeries, StockFit
 from mse.data.stock import StockData
-from mse.dynamics.mortality import age_one_year
-from mse.management.status import Life, per_recruit_points, stock_status
+from mse.management.advice_year import keywords_of
+from mse.management.assessed import Deviates, Drawn, assessed_from
+from mse.management.options import ReferenceOptions
 
 PLAUSIBLE_F = 1e-3, 10.0
 """Outside these F's a stock is of no size or of any size: the data do not scale it."""
 _M = "natural_mortality"
-_RECENT_YEARS = 10
 _FILLED_AGES = 3
 """Advice can do without an estimate of only this many of the youngest ages."""
 
@@ -143,31 +142,30 @@ def details_of(fit: StockFit) -> dict[str, Labelled]:
     }
 
 
-def status_of(fit: StockFit, spr_target: float, m: Floats | None = None) -> dict[str, Any]:
-    """Keywords of an `Estimate`: the start of the advice year, or why it is not known.
+def status_of(
+    fit: StockFit,
+    options: ReferenceOptions,
+    m: Floats | None = None,
+    draw: Callable[[Deviates], Drawn | None] | None = None,
+) -> dict[str, Any]:
+    """Keywords of an `Estimate`: the stock that a forecast starts from, or why there is none.
 
-    The biology is the data's. `m` replaces their natural mortality [year + 1, age].
+    The fit has one sex, area and season. `m` replaces the data's natural mortality [year + 1, age].
     """
-    data, past, f = fit.data, fit.numbers[0].sum(axis=(1, 2)), fit.f_at_age(assumed=True)[0]
-    m, stop = data.natural_mortality if m is None else m, fit.rows.stop
-    biology = data.weight, data.weight_in_catch, data.weight_at_spawning, data.maturity
-    life = Life(m[-1], *(values[-1] for values in biology))
-    recruits = past[:-1, 0][past[:-1, 0] > 0]
-    fished = np.flatnonzero((f[:, data.conventions.mean_f_ages] > 0).any(axis=1))
-    if np.isnan([m[-1], *(values[-1] for values in biology)]).any():
+    data, numbers, f = fit.data, fit.numbers[0, :, 0, 0], fit.f[0, :, 0, :, 0]
+    m, caught = data.natural_mortality if m is None else m, len(fit.years) - fit.uncaught
+    first = fit.years.start
+    stock = assessed_from(data, first, first + caught, numbers, f, m, options, draw)
+    if any(np.isnan(values[-1]).any() for values in stock.life if values is not None):
         return {"unusable": "the data lack weight or maturity at age"}
-    if np.isnan(past[-1, _FILLED_AGES:]).any() or not (recruits.size and fished.size):
+    is_fished = (f[:caught, :, data.conventions.mean_f_ages] > 0).any()
+    if np.isnan(numbers[caught, _FILLED_AGES:]).any() or not (
+        is_fished and (numbers[:-1, 0] > 0).any()
+    ):
         return {"unusable": "the catch of the last year leaves a cohort unknown"}
+    return keywords_of(stock)
 
-    # A young cohort that is not yet known is of recent mean size, and was not caught.
-    typical, last_f = np.exp(np.log(recruits[-_RECENT_YEARS:]).mean()), np.nan_to_num(f[-1])
-    decay = np.exp(m[stop] - np.cumsum(m[stop]))
-    numbers = np.where(np.isnan(past[-1]), typical * decay, past[-1])
-    for y in range(stop, len(data.years)):  # years whose catch is not yet in
-        age_one_year(numbers.copy(), np.exp(-m[y] - last_f), data.conventions.plus_group, numbers)
-        numbers[0] = typical
-    if not math.isnan(data.recruit_forecast):
-        numbers[0] = data.recruit_forecast
-    pattern = np.nan_to_num(f[fished[-1]])
-    points = per_recruit_points(data.conventions, life, pattern, float(recruits.mean()), spr_target)
-    return stock_status(data.conventions, numbers, last_f, life, pattern) | points
+
+def drawn_of(fit: StockFit) -> Drawn:
+    """Every draw of such a fit."""
+    return Drawn(fit.numbers[:, :, 0, 0], fit.f[:, :, 0, :, 0])

@@ -3,6 +3,8 @@
 Arrays are [age], or [iteration, age] for a batch.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,11 +15,13 @@ from mse.core.estimate import Estimate
 from mse.data.census import Census
 from mse.data.stock import StockData, StockSpec
 from mse.dynamics.equilibrium import Equilibrium
-from mse.dynamics.mortality import catch_of, mean_f, solve_catches
+from mse.dynamics.mortality import catch_of, mean_alive, mean_f, solve_catches
 from mse.dynamics.projection import Biology, Fleets
 from mse.dynamics.recruitment import StockRecruit
 
 _HIGHEST_F = 10.0
+_MOST_MIXINGS = 200
+_SETTLED = 1e-12
 _ONE_AREA = np.zeros(1, np.int64)
 
 
@@ -32,6 +36,15 @@ class Life(NamedTuple):
     f_before_spawning: Floats | None = None
     """By default, the spawning time."""
     m_before_spawning: Floats | None = None
+    quota_weight: Floats | None = None
+    """What a fish that is killed counts against a TAC on landings."""
+
+    def counted(self, conventions: StockSpec) -> Floats:
+        """What a fish that is killed counts against the TAC."""
+        if self.quota_weight is not None:
+            return self.quota_weight
+        by_weight = conventions.quota_unit == "weight"
+        return self.catch_weight if by_weight else np.ones(self.catch_weight.shape)
 
     def spawning(self, conventions: StockSpec) -> tuple[Any, Floats]:
         """The share of the year's F before spawning, and the SSB of a fish alive at that time."""
@@ -97,17 +110,126 @@ def _solve(
             found[i] = catch_of(given[i], killed[i], z[i], exploitable[i])[0]
 
 
+@dataclass(frozen=True, slots=True)
+class SharedForecast:
+    """The same for fleets that each take a share of the TAC, so that their mix of F varies."""
+
+    stock: Floats
+    selectivity: Floats
+    """At any scale [..., fleet, age]."""
+    natural_mortality: Floats
+    conventions: StockSpec
+
+    def catch_at(self, f: Any) -> Any:
+        """The catch at an Fbar."""
+        return self._solved(f, False)
+
+    def f_for(self, catch: Any) -> Any:
+        """The Fbar that takes a catch."""
+        return self._solved(catch, True)
+
+    def row(self, row: int) -> "SharedForecast":
+        """That of one iteration of a batch."""
+        stock, m = np.broadcast_arrays(self.stock, self.natural_mortality)
+        pattern = spread(self.selectivity, len(stock), *self.selectivity.shape[-2:])
+        return SharedForecast(stock[row], pattern[row], m[row], self.conventions)
+
+    def _solved(self, given: Any, for_f: bool) -> Any:
+        rows = max(len(np.atleast_2d(self.stock)), np.size(given))
+        fleets, ages = self.selectivity.shape[-2:]
+        killed = ratio(self.selectivity, self.selectivity.max(axis=-1, keepdims=True), 0)
+        killed, found = spread(killed, rows, fleets, ages), np.zeros(rows)
+        shares = killed.any(axis=2) * self.conventions.quota_shares
+        _solve_shared(
+            *(for_f, spread(given, rows), killed, killed * self.stock[..., None, :]),
+            *(shares / total(shares)[:, None], mean_f(killed, self.conventions.mean_f_ages)),
+            *(spread(self.natural_mortality, rows, ages), np.zeros(fleets, np.int64)),
+            *(np.zeros((1, ages)), np.zeros((3, fleets)), found),
+        )
+        return found if self.stock.ndim > 1 or np.ndim(given) else float(found[0])
+
+
+@strided_kernel
+def _solve_shared(
+    for_f: bool,
+    given: Floats,
+    killed: Floats,
+    exploitable: Floats,
+    shares: Floats,
+    fbar: Floats,
+    natural: Floats,
+    area: Ints,
+    z: Floats,
+    work: Floats,
+    found: Floats,
+) -> None:
+    """For a catch, each rate is set to the fleet's share over what a unit takes, until settled."""
+    rates, targets, ceilings = work[0], work[1], work[2]
+    for i in range(found.size):
+        for n in range(rates.size):
+            rates[n], targets[n], ceilings[n] = 0.0, shares[i, n] * given[i], _HIGHEST_F
+        for _ in range(_MOST_MIXINGS):
+            for a in range(z.shape[1]):
+                z[0, a] = natural[i, a]
+                for n in range(rates.size):
+                    z[0, a] += rates[n] * killed[i, n, a]
+            if for_f:
+                solve_catches(targets, killed[i], exploitable[i], area, z, ceilings, rates)
+                for n in range(rates.size):
+                    found[i] += rates[n] * fbar[i, n]
+                break
+            level = 0.0
+            for n in range(rates.size):
+                taken = 0.0
+                for a in range(z.shape[1]):
+                    taken += exploitable[i, n, a] * mean_alive(z[0, a], math.exp(-z[0, a]))
+                rates[n] = shares[i, n] / taken if taken else 0.0
+                level += rates[n] * fbar[i, n]
+            before, found[i] = found[i], given[i] / level if level else 0.0
+            for n in range(rates.size):
+                rates[n] *= found[i]
+            if not abs(found[i] - before) > _SETTLED * found[i]:
+                break
+
+
+@dataclass(frozen=True, slots=True)
+class MedianForecast:
+    """Of draws that share one multiplier of F, the median catch at each median Fbar."""
+
+    draws: CatchForecast | SharedForecast
+    level: Floats
+    """Each draw's Fbar over the median."""
+
+    def catch_at(self, f: Any) -> Any:
+        """The catch at an Fbar."""
+        return _medians(lambda one: self.draws.catch_at(one * self.level), f)
+
+    def f_for(self, catch: Any) -> Any:
+        """The Fbar that takes a catch."""
+        return _medians(lambda one: self.draws.f_for(one) / self.level, catch)
+
+
+def _medians(by_draw: Callable[[float], Floats], given: Any) -> Any:
+    medians = [float(np.median(by_draw(one))) for one in np.ravel(given)]
+    return np.reshape(medians, np.shape(given)) if np.ndim(given) else medians[0]
+
+
 def stock_status(
-    conventions: StockSpec, numbers: Floats, last_f: Floats, life: Life, selectivity: Floats
+    conventions: StockSpec,
+    numbers: Floats,
+    last_f: Floats,
+    life: Life,
+    selectivity: Floats,
+    by_fleet: bool = False,
 ) -> dict[str, Any]:
     """Keywords of an `Estimate`, from the start of the advice year and last year's F, by age.
 
     SSB is at spawning time, supposing that last year's F goes on until then. `selectivity` is the
-    fishery's latest pattern, at any scale.
+    fishery's latest pattern, at any scale, and `by_fleet` if they share a TAC [..., fleet, age].
     """
     time, mature = life.spawning(conventions)
     return {
-        "forecast": _forecast(conventions, numbers, life, selectivity),
+        "forecast": _forecast(conventions, numbers, life, selectivity, by_fleet),
         "ssb": total(numbers * np.exp(-time * (life.natural_mortality + last_f)) * mature),
         "biomass": total(numbers * life.weight),
         "abundance": total(numbers),
@@ -117,12 +239,29 @@ def stock_status(
     }
 
 
-def _forecast(spec: StockSpec, numbers: Floats, life: Any, selectivity: Floats) -> CatchForecast:
+def _forecast(
+    spec: StockSpec, numbers: Floats, life: Life, selectivity: Floats, by_fleet: bool = False
+) -> CatchForecast | SharedForecast:
+    stock = numbers * life.counted(spec)
+    if by_fleet:
+        return SharedForecast(stock, selectivity, life.natural_mortality, spec)
     level = np.asarray(mean_f(selectivity, spec.mean_f_ages))[..., None]
-    return CatchForecast(
-        numbers if spec.quota_unit == "numbers" else numbers * life.catch_weight,
-        np.ones(numbers.shape) if spec.flat_quota else selectivity / level,
-        life.natural_mortality,
+    pattern = np.ones(numbers.shape) if spec.flat_quota else selectivity / level
+    return CatchForecast(stock, pattern, life.natural_mortality)
+
+
+def life_of(data: Census | StockData) -> Life:
+    """The biology of the advice year."""
+    if isinstance(data, Census):
+        return Life._make(getattr(data, name) for name in Life._fields)
+    return Life._make(None if v is None else v[..., -1, :] for v in yearly_life(data))
+
+
+def yearly_life(data: StockData) -> Life:
+    """[..., year + 1, age]"""
+    return Life(
+        *(data.natural_mortality, data.weight, data.weight_in_catch, data.weight_at_spawning),
+        *(data.maturity, data.f_before_spawning, data.m_before_spawning, data.quota_weight),
     )
 
 
@@ -135,30 +274,26 @@ def add_forecast(estimate: Estimate, data: object) -> None:
     spec, numbers = data.conventions, np.asarray(status["numbers"], np.float64)
     if numbers.shape[-1:] != (len(spec.ages),):
         return
-    life: Any = data
-    if isinstance(data, StockData):
-        biology = (
-            data.natural_mortality,
-            data.weight,
-            data.weight_in_catch,
-            data.weight,
-            data.maturity,
-        )
-        life = Life(*(values[..., -1, :] for values in biology))
     pattern = status.get("selectivity", getattr(data, "selectivity", None))
     if pattern is None and isinstance(data, StockData) and numbers.ndim == 1:
         pattern = _latest_f(estimate, data, numbers)
     if pattern is not None or spec.flat_quota:
         given = spread(1.0 if pattern is None else pattern, *numbers.shape)
-        status["forecast"] = _forecast(spec, numbers, life, given)
+        status["forecast"] = _forecast(spec, numbers, life_of(data), given)
 
 
 def _latest_f(estimate: Estimate, data: StockData, numbers: Floats) -> Floats | None:
-    """By age, in the last year of fishing. From catches it is Pope's (1972) approximation."""
+    """By age, in the last year of fishing."""
     covered = data.conventions.mean_f_ages
     if "f" in estimate.series and list(estimate.series["f"].axes) == ["year", "age"]:
         every = np.nan_to_num(estimate.series["f"].values)
         return next((f for f in every[::-1] if f[covered].any()), None)
+    return f_from_catches(data, numbers)
+
+
+def f_from_catches(data: StockData, numbers: Floats) -> Floats | None:
+    """The same from the numbers that follow the data, by Pope's (1972) approximation."""
+    covered = data.conventions.mean_f_ages
     for catch, m in zip(
         np.nan_to_num(data.catch_at_age())[::-1], data.natural_mortality[-2::-1], strict=True
     ):
@@ -172,23 +307,33 @@ def _latest_f(estimate: Estimate, data: StockData, numbers: Floats) -> Floats | 
     return None
 
 
+def one_area(
+    spec: StockSpec, life: Life, pattern: Floats, by_year: bool = True
+) -> tuple[Biology, Fleets]:
+    """The inputs of a projection or an equilibrium, from the biology [..., year, age], or [age] if
+    it is not `by_year`, and a pattern of F [..., fleet, age]."""
+    (fleets, ages), (time, mature) = pattern.shape[-2:], life.spawning(spec)
+
+    def laid(values: Floats, *more: int) -> Floats:
+        return values.reshape(-1, values.shape[-2] if by_year else 1, *more, ages)
+
+    mature = laid(mature, 1, 1)
+    time = laid(time) if np.ndim(time) else np.full((1, 1, 1), time, float)
+    movement = np.ones((1, ages, 1, 1))
+    biology = Biology(
+        laid(life.natural_mortality, 1), time, mature, mature, movement, spec.plus_group
+    )
+    weights = (laid(values, 1, 1, 1) for values in (life.counted(spec), life.catch_weight))
+    gear = pattern.reshape(-1, 1, 1, fleets, 1, ages)
+    return biology, Fleets(np.zeros(fleets, np.int64), gear, *weights)
+
+
 def per_recruit_points(
     conventions: StockSpec, life: Life, selectivity: Floats, mean_recruits: float, spr: float
 ) -> dict[str, float]:
     """The reference points that need no stock-recruit curve; NaN where one does not exist."""
-    time, mature = life.spawning(conventions)
-    ages, mature = len(mature), mature.reshape(1, 1, 1, 1, -1)
-    biology = Biology(
-        natural_mortality=life.natural_mortality.reshape(1, 1, 1, -1),
-        spawning_time=np.reshape(time, (1, 1, -1)),
-        spawning_output=mature,
-        mature_weight=mature,
-        movement=np.ones((1, ages, 1, 1)),
-        plus_group=conventions.plus_group,
-    )
-    gear, weight = (v.reshape(1, 1, 1, 1, 1, -1) for v in (selectivity, life.catch_weight))
+    biology, fleet = one_area(conventions, life, selectivity[None], by_year=False)
     no_curve = StockRecruit(np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)))
-    fleet = Fleets(_ONE_AREA, gear, weight, weight)
     found = Equilibrium(biology, no_curve, fleet, conventions.mean_f_ages).per_recruit_points(
         np.ones((1, 1, 1)), spr
     )

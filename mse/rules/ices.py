@@ -40,4 +40,5 @@ class IcesRule(Parameters):
         if self.variant != "A":
             low = np.maximum(share * (self.variant == "C"), _SHARE_BELOW_BLIM)
             share = np.where(ssb < (self.blim or 0), low, share)
+        estimate.show(ssb=ssb, share_of_ftarget=share)
         return Advice(f=share * target_f(estimate, self.ftarget))

@@ -62,6 +62,7 @@ class Fractile(Parameters):
             low = status * _lowered(estimate, "b_over_bmsy", self.b_fractile)
             share = np.clip(ratio(low - self.limit, self.trigger - self.limit, otherwise=0), 0, 1)
             f = f * np.where(low >= self.trigger, 1, share) * (status >= self.close_below)
+        estimate.show(f=f)
         if self.catch_fractile == 0.5:
             return Advice(f=f)
         catch = estimate.forecast.catch_at(f)

@@ -36,10 +36,13 @@ class LimitChange:
     lapses_below: _Lapse = None
 
     def __post_init__(self) -> None:
-        self._last: Any = self.start
+        self._last: Any = None
 
     def __call__(self, step: Step) -> Advice:
         advice, last = step.advise(), self._last
+        if last is None:
+            last = getattr(step.previous, self.on, None)
+            last = self.start if last is None else last
         wanted = step.express(advice, self.on)
         lowest = last * (1 - (self.most if self.most_down is None else self.most_down))
         holds = (last > 0) & _applies(step, self.lapses_below)

@@ -10,6 +10,7 @@ from mse.core.files import FileStore
 from mse.core.models import ObservationModel, OperatingModel
 from mse.core.parameters import require_unique, require_within, validate
 from mse.core.plugins import Configured, Kind, Plugin
+from mse.management.options import ForecastKeys
 from mse.scenario.catalogue import Catalogue, blaming
 from mse.scenario.keys import merged
 from mse.scenario.metrics import Metric, MetricSet, implied_metric
@@ -33,6 +34,7 @@ class Procedure:
     interim_assessment: Configured | None
     interim_data: type
     observation: ObservationModel
+    forecast: ForecastKeys | None = None
 
 
 @dataclass(frozen=True)
@@ -88,12 +90,14 @@ class _Builder:
         self._catalogue = Catalogue(self._keys.plugins, source.program_plugins)
         self._used: list[Plugin] = []
         self._truth: dict[str, str] = {}
+        self._spr_target: float | None = None
 
     def build(self) -> Scenario:
         keys = self._keys
         operating = self._configure("operating model", keys.operating, "operating", "model")
         observing = {"model": operating.plugin.traits["observation"], **keys.observation}
         model = operating.build()
+        self._spr_target = getattr(model, "spr_target", None)
         observation, programme = self._observation(observing, "observation", model)
         require_within("scored_years", keys.scored_years or (), model.years, "the years of the run")
 
@@ -179,6 +183,8 @@ class _Builder:
         self._used.append(plugin)
         settings = {key: value for key, value in given.items() if key != name_key}
         with blaming(f"{where}: the {kind} '{plugin.name}' fails"):
+            if kind == "assessment" and self._spr_target and _takes_spr_target(plugin):
+                settings.setdefault("spr_target", self._spr_target)
             configured = plugin.configure(settings, where, self._context)
             configured.build()
         return configured
@@ -218,7 +224,15 @@ class _Builder:
             for n, given in enumerate(keys.wrappers, 1)
         )
         return Procedure(
-            keys.name, assessment, data, rule, wrappers, interim, interim_data, programme
+            keys.name,
+            assessment,
+            data,
+            rule,
+            wrappers,
+            interim,
+            interim_data,
+            programme,
+            keys.forecast,
         )
 
     def _assessment(
@@ -280,6 +294,12 @@ def _require_data(reader: Configured, name: str, programme: object, where: str) 
             f"{where}: the {reader.plugin.kind} '{reader.plugin.name}' needs the data '{name}', "
             f"which this scenario does not observe. {remedy}"
         )
+
+
+def _takes_spr_target(plugin: Plugin) -> bool:
+    """A user's own key of that name keeps its own default."""
+    is_ours = plugin.target.__module__.startswith("mse.")
+    return is_ours and "spr_target" in plugin.parameters().model_fields
 
 
 def _defined_by_program(plugin: Plugin) -> bool:

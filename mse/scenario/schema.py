@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mse.core.files import InputFile
 from mse.core.parameters import Name, Parameters, PluginKeys, Years, parse_years
+from mse.management.options import ForecastKeys
 
 MOST_ITERATIONS = 10_000_000
 
@@ -44,6 +45,8 @@ class ProcedureKeys(Parameters):
     """Its name, or a table of its name and keys. A rule that reads only the data needs none."""
     rule: PluginKeys
     """Likewise."""
+    forecast: ForecastKeys | None = None
+    """How the assessed stock is carried to the advice year."""
     wrappers: tuple[PluginKeys, ...] = ()
     """Applied to the rule's advice in this order."""
     interim_assessment: PluginKeys | None = None

@@ -87,6 +87,7 @@ def paired_differences(results: Results) -> pd.DataFrame:
 def fit_table(results: Results) -> pd.DataFrame:
     """How many fits each procedure tried, how many failed, and how many iterations were lost."""
     counts = {"fits": "fits", "failed": "failed_fits", "failed_iterations": "failed"}
+    counts |= {"retried": "retried_fits"} if "retried_fits" in results.variables else {}
     columns = {
         column: [int(total) for total in totals(results, name, "procedure").values()] or 0
         for column, name in counts.items()

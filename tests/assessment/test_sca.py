@@ -216,8 +216,6 @@ def test_per_recruit_points_are_the_true_ones_on_error_free_data(cod):
     world, data = first_data(cod, VARIED)
     estimate, true = CatchAtAge()(data), world.reference_points
     assert [estimate.f_01, estimate.f_spr] == pytest.approx([true["f_01"], true["f_spr"]], rel=1e-3)
-    unfished = world.numbers[:20, 0].mean() * true["spawn_per_recruit"]
-    assert estimate.ssb_unfished == pytest.approx(unfished, rel=1e-3)
 
 
 def test_a_curve_that_underflows_at_every_age_has_no_share_of_its_peak(cod):

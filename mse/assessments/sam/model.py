@@ -1,6 +1,7 @@
 """The state-space model as an assessment plug-in."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import PrivateAttr
 from mse.assessments.sam.optimiser import Fit, fit_model
 from mse.assessments.sam.options import Options
 from mse.assessments.sam.residuals import fitted_of, one_step_residuals
-from mse.assessments.sam.solution import intervals, stock_at, uncaught_years, whole_fit
+from mse.assessments.sam.solution import around, intervals, stock_at, uncaught_years, whole_fit
 from mse.assessments.sam.uncertainty import LastYear, Normal, normal_at
 from mse.core.errors import listing
 from mse.core.estimate import Estimate
@@ -42,6 +43,9 @@ class StateSpace(Options):
         self._last = fit
         stock, normal = stock_at(fit.design, fit.states[None]), cache(partial(normal_at, fit))
 
+        known, last = replace(stock, uncaught=uncaught_years(fit.design)), LastYear(fit)
+        values |= {"restarted": 1} if fit.restarted else {}
+
         @cache
         def details() -> dict[str, Labelled]:
             warnings.extend(_unused(fit, data, self))
@@ -53,8 +57,8 @@ class StateSpace(Options):
             fitted=partial(fitted_of, fit),
             details=details,
             stock_fit=lambda: whole_fit(fit, normal(), self),
-            last_year=LastYear(fit),
-            **status_of(stock, self.spr_target),
+            last_year=last,
+            **status_of(known, self, draw=partial(around, known, last)),
         )
         # `details` must not hold the estimate, or each fit's arrays would wait for the collector.
         notes, warnings, tables = estimate.notes, estimate.warnings, estimate.tables

@@ -96,6 +96,8 @@ class Fit:
     """Of the Hessian by x, as far as the search knows it."""
     steps: int = 0
     failure: str = ""
+    restarted: bool = False
+    """Whether a start from the last fit had failed."""
     rival: float = 0
     """How much higher the objective is at another optimum, if one was found."""
     roughness: float = _ROUGHEST
@@ -182,10 +184,13 @@ def _fit(design: Design, options: Options, last: Fit | None) -> Fit:
         inverse = last.inverse * len(last.design.years) / len(design.years)
         states = extended(last.states, design)
         fit = _search(laplace, last.scale, last.x, states, inverse, options.tolerance)
-    if fit and not fit.failure:
+    if fit and fit.failure:
+        fit = _fit(design, options.model_copy(update={"start": {}}), None)
+        fit.restarted = True
+    if fit:
         return fit
     scale, (theta, states) = Scale(layout), _cold_start(laplace)
-    if options.start and not fit:
+    if options.start:
         given = theta.copy()
         for (family, group), place in layout.labels.items():
             if group < len(values := options.start.get(family, ())):  # type: ignore[call-overload]

@@ -4,8 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mse.core.parameters import ByName, Parameters, Positive, Several, SprTarget, Years
+from mse.core.parameters import ByName, Positive, Several, Years
 from mse.data.spans import YearSpan
+from mse.management.options import ReferenceOptions
 
 CATCH = "catch"
 """What the tables of groups call the catch of all fleets."""
@@ -28,7 +29,7 @@ Groups = Several[Annotated[int, Field(ge=-1, le=9999)]]
 """A number for each of the stock's ages. Equal numbers share a parameter, and -1 is none."""
 
 
-class Options(Parameters):
+class Options(ReferenceOptions):
     """Options of the state-space model."""
 
     f_states: Groups | None = None
@@ -77,7 +78,6 @@ class Options(Parameters):
     tolerance: Annotated[Positive, Field(ge=1e-8, le=0.1)] = 1e-5
     """A refit ends when the objective is expected to fall by less. A fit from a cold start goes a
     thousand times closer."""
-    spr_target: SprTarget = 0.4
     interval: Annotated[float, Field(gt=0, lt=1)] = TWO_SD
     """The probability inside an interval. The default is SAM's, two SDs on either side."""
     draws: Annotated[int, Field(ge=0, le=10_000)] = 1000

@@ -12,20 +12,21 @@ from mse.assessments.sam.layout import FIRST_SERIES
 from mse.assessments.sam.likelihood import LINKED
 from mse.assessments.sam.optimiser import Fit, f_at_age, survivors
 from mse.assessments.sam.options import Options
-from mse.assessments.sam.uncertainty import Normal
+from mse.assessments.sam.uncertainty import LastYear, Normal
 from mse.core.arrays import Floats, ratio
 from mse.core.errors import listing
 from mse.core.labelled import Labelled
 from mse.core.parameters import format_years
 from mse.data.fit import FittedRecruitment, FittedSeries, StockFit
 from mse.data.stock import StockData
+from mse.management.assessed import Deviates, Drawn
 from mse.management.history import whole_stock_fit
 
 _STEP = 1e-6
 _RECENT_YEARS = 10
 _CARRIED = {
     *("f_correlation", "recruitment", "recruitment_breaks", "survey_plus_ages"),
-    *("variance_link_years", "spr_target"),
+    *("variance_link_years", "spr_target", "stock_recruit", "steepness"),
 }
 
 
@@ -43,6 +44,21 @@ def stock_at(design: Design, states: Floats) -> StockFit:
 def uncaught_years(design: Design) -> int:
     """How many of the last years have no record of catch."""
     return int(((design.observed[0] > 0).any(axis=0) | ~design.fished)[::-1].argmax())
+
+
+def around(stock: StockFit, last: LastYear, deviates: Deviates) -> Drawn:
+    """The last year's numbers and F from their joint normal distribution. Any years before it that
+    a forecast reads have the same errors."""
+    ages, years = stock.numbers.shape[-1], stock.uncaught + 1
+    sizes, axes = np.linalg.eigh(last.covariance)
+    shocks = np.exp(deviates(2 * ages) @ (axes * np.sqrt(sizes.clip(0)) @ axes.T))[:, None]
+    numbers = stock.numbers[0, -years - 1 :, 0, 0] * shocks[..., :ages]
+    f = stock.f[0, -years:, 0, 0, 0] * shocks[..., ages:]
+    survival_sd = np.sqrt(last.process_covariance.diagonal()[:ages]) * (np.arange(ages) > 0)
+    z = f[:, -1] + stock.natural_mortality[0, -2, 0]
+    numbers[:, -1] = survivors(numbers[:, -2], z, stock.data.conventions.plus_group)
+    numbers[:, -1] *= np.exp(survival_sd * deviates(ages))
+    return Drawn(numbers, f[:, :, None], survival_sd)
 
 
 def intervals(normal: Normal, probability: float) -> dict[str, Labelled]:

@@ -19,7 +19,7 @@ from mse.assessments.sca.profiles import profile_of
 from mse.assessments.sca.sample_sizes import Tuning, tune
 from mse.assessments.sca.solution import details_of, fitted_of, information, stock_at, stock_of
 from mse.assessments.sca.start import Solution
-from mse.assessments.sca.uncertainty import normal_at
+from mse.assessments.sca.uncertainty import Normal, normal_at
 from mse.core.arrays import Floats, known_mean
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
@@ -29,7 +29,8 @@ from mse.data.fit import StockFit
 from mse.data.stock import StockData
 from mse.inference.profiles import report_profiles
 from mse.inference.sampling.posterior import Posterior
-from mse.management.history import PLAUSIBLE_F, repeating, status_of
+from mse.management.assessed import Deviates, Drawn
+from mse.management.history import PLAUSIBLE_F, drawn_of, repeating, status_of
 
 _NO_CURVATURE = "the Hessian is not positive definite"
 _SUSPECT_SCALE = 3
@@ -103,6 +104,8 @@ def estimate_of(
     }
     if fit.failure:
         return Estimate(fit=values, converged=False, notes=[fit.failure, *design.notes])
+    if fit.restarted:
+        values["restarted"] = 1
 
     values["error_scale"] = math.sqrt(state.variance[0])
     shared = split(x, len(design.data.years), len(design.data.fleets), design.problem.ages.size)[2]
@@ -113,13 +116,21 @@ def estimate_of(
         scores = information(design, x, state)
         return details_of(design, state) | {n: Labelled(np.array(v), {}) for n, v in scores.items()}
 
+    curvature: list[Normal | None] = []
+
+    def draw(deviates: Deviates) -> Drawn | None:
+        curvature[:] = curvature or [normal_at(x, design.problem)]
+        if (normal := curvature[0]) is None:
+            return None
+        return drawn_of(stock_at(design, x + deviates(normal.root.shape[1]) @ normal.root.T))
+
     estimate = Estimate(
         series=stock.estimate_series,
         fit=values,
         notes=design.notes,
         fitted=partial(fitted_of, design, x, state),
         details=details,
-        **status_of(stock, options.spr_target, design.natural_mortality),
+        **status_of(stock, options, design.natural_mortality, draw),
     )
     estimate.warnings += [*design.warnings, *_over_largest_f(fit, options)]
     if not options.error_scale and values["error_scale"] > _SUSPECT_SCALE:

@@ -115,6 +115,8 @@ class Fit:
     steps: int
     failure: str
     """Why it is no estimate; empty if it converged."""
+    restarted: bool = False
+    """Whether it converged only after a start from the last fit had failed."""
 
     def solution(self) -> Solution:
         """For another fit to start from."""
@@ -141,7 +143,7 @@ def fit_model(
     problem, tolerance = design.problem, options.tolerance
     state, factors, steps = new_state(problem), new_factors(problem), 0
     rounds = _MOST_REWEIGHTINGS if problem.at_age_weight.any() and not like else 0
-    for x in _starts(design, state, last):
+    for tries, x in enumerate(_starts(design, state, last)):
         for left in range(rounds, -1, -1):
             value, gradient, more = minimise(x, problem, state, factors, tolerance, _MOST_STEPS)
             steps += more
@@ -152,7 +154,7 @@ def fit_model(
         level = float(mean_f(state.f.sum(axis=1), data.conventions.mean_f_ages).mean())
         scaled = PLAUSIBLE_F[0] < level < PLAUSIBLE_F[1]
         if scaled and gradient <= tolerance:
-            return Fit(design, x, state, value, gradient, steps, "")
+            return Fit(design, x, state, value, gradient, steps, "", bool(last and tries))
     why = "it did not converge" if scaled else "the data do not tell the size of the stock"
     return Fit(design, x, state, value, gradient, steps, why)
 

@@ -14,12 +14,12 @@ from mse.core.parameters import (
     NonNegative,
     Parameters,
     Positive,
-    SprTarget,
     Years,
 )
 from mse.core.schedule import Schedule
 from mse.data.spans import AgeSpan
 from mse.inference.sampling.sampler import FEWEST_DRAWS, Sampling
+from mse.management.options import ReferenceOptions
 
 _COUNTS = {"logistic": 2, "double-logistic": 4}
 
@@ -122,7 +122,7 @@ _WEIGHTED = ("catch", "effort", "index")
 WEAK_SIZE_SD = 2.0
 
 
-class Options(Sampling):
+class Options(ReferenceOptions, Sampling):
     """Options of the catch-at-age model."""
 
     selectivity: _Form = "free"
@@ -176,7 +176,6 @@ class Options(Sampling):
     zeros: Zeros = "omit"
     window: Annotated[int, Field(ge=3)] | None = None
     """Fit only this many of the latest years."""
-    spr_target: SprTarget = 0.4
     tolerance: Positive = 1e-4
     """A fit has converged when no gradient is larger."""
     warm_start: bool = True

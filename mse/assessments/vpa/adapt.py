@@ -206,6 +206,7 @@ class Adapt(OldestAgeOptions):
             {"objective": best.squares},
             fitted=lambda: indices.fitted(catches, tuning.history(best.x)),
             details=lambda: _parameters(tuning, best),
+            alternatives=lambda deviates: tuning.around(best, deviates(best.x.size)),
         )
 
         @cache
@@ -349,6 +350,17 @@ class Tuning:
     def history(self, x: Floats) -> Traced:
         """The stock at some parameters."""
         return self.catches.traced(*last_year(x, self.catches.cohorts, self.survivors))
+
+    def around(self, found: Minimum, deviates: Floats) -> list[Traced]:
+        """Stocks from the normal approximation of the log survivors, with the catch as exact."""
+        x, s, o = found.x, self.survivors, self.indices.observations
+        moved = x + _DIFFERENCE * np.eye(x.size)
+        there = np.array([residuals_at(one, self.catches.cohorts, s, o) for one in moved])
+        slopes = (there - found.residuals) / _DIFFERENCE
+        variance = found.squares / max(o.year.size - x.size - (o.groups.size - 1), 1)
+        sizes, axes = np.linalg.eigh(slopes @ slopes.T)
+        drawn = x + deviates @ (axes * np.sqrt(variance / sizes.clip(1e-12)) @ axes.T)
+        return [self.history(one) for one in np.clip(drawn, s.low, s.high)]
 
     def unseen(self, found: Minimum) -> Bools:
         """The fitted ages whose cohorts are in no index, so long as some other is left."""

@@ -14,9 +14,7 @@ from mse.core.arrays import Bools, Floats
 from mse.core.errors import FitError, InputError, listing
 from mse.core.parameters import (
     NonNegative,
-    Parameters,
     Several,
-    SprTarget,
     format_years,
     require_within,
 )
@@ -24,6 +22,7 @@ from mse.core.schedule import Schedule
 from mse.data.fit import StockFit
 from mse.data.stock import StockData
 from mse.management.history import natural_mortality_of, whole_stock_fit
+from mse.management.options import ReferenceOptions
 
 Equation = Literal["baranov", "pope"]
 PartialRecruitment = Annotated[Several[NonNegative], Field(min_length=1)]
@@ -31,7 +30,7 @@ _FEWEST_YEARS = 3
 _POPES_LIMITS = 0.3, 1.2
 
 
-class CohortOptions(Parameters):
+class CohortOptions(ReferenceOptions):
     """The options of every cohort method."""
 
     natural_mortality: Schedule | None = None
@@ -41,7 +40,6 @@ class CohortOptions(Parameters):
     plus_method: Literal["backward", "forward"] = "backward"
     """The plus group is sized from its catch and F, or carried on from the first year."""
     zeros: Zeros = "omit"
-    spr_target: SprTarget = 0.4
 
 
 class Traced(NamedTuple):

@@ -13,7 +13,8 @@ from mse.core.errors import InputError
 from mse.core.estimate import Estimate, Fitted
 from mse.core.labelled import Labelled
 from mse.dynamics.mortality import mean_over_year
-from mse.management.history import details_of, status_of
+from mse.management.assessed import Deviates, Drawn
+from mse.management.history import details_of, drawn_of, status_of
 
 _SWEEPS = 50
 
@@ -25,9 +26,18 @@ def estimate_of(
     fit: Mapping[str, float],
     details: Callable[[], dict[str, Labelled]] = dict,
     fitted: Callable[[], list[Fitted]] | None = None,
+    alternatives: Callable[[Deviates], list[Traced]] | None = None,
 ) -> Estimate:
-    """`details` add to the usual ones, and `fitted` replaces the usual checks."""
+    """`details` add to the usual ones, `fitted` replaces the usual checks, and `alternatives` are
+    the stocks that standard errors rest on."""
     stock = catches.stock_fit(history)
+
+    def draw(deviates: Deviates) -> Drawn:
+        others = (alternatives or partial(_other_last_f, catches, history))(deviates)
+        found = drawn_of(catches.stock_fit(*others))
+        best = history.numbers, history.f[:, None]  # what it leaves unknown or supplies stays so
+        return Drawn(*(np.where(np.isnan(v + b), b, v) for v, b in zip(found, best, strict=False)))
+
     return Estimate(
         series=stock.estimate_series,
         fit=fit,
@@ -36,8 +46,15 @@ def estimate_of(
         fitted=fitted or partial(checks, catches, history, options.zeros),
         details=lambda: details_of(stock) | details(),
         stock_fit=lambda: stock,
-        **status_of(stock, options.spr_target, catches.natural_mortality),
+        **status_of(stock, options, catches.natural_mortality, draw),
     )
+
+
+def _other_last_f(catches: Catches, history: Traced, deviates: Deviates) -> list[Traced]:
+    """With no likelihood to go by, the last F is as unsure as F has been from year to year."""
+    steps = np.diff(np.log(np.where(history.f > 0, history.f, np.nan)), axis=0)
+    root = np.nan_to_num(steps) / np.sqrt(np.isfinite(steps).sum(axis=0).clip(1))
+    return [catches.traced(f) for f in history.f[-1] * np.exp(deviates(len(root)) @ root)]
 
 
 def checks(catches: Catches, history: Traced, zeros: Zeros = "omit") -> list[Fitted]:

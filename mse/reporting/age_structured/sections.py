@@ -11,6 +11,7 @@ from mse.reporting.published import Published
 from mse.reporting.series import drawn_iterations
 from mse.results.store import Results
 from mse.summaries import stock_status
+from mse.summaries.shortcut import shortcut_errors
 
 _STOCK, _WORKING = "The stock under each procedure", "Assessments and rules at work"
 
@@ -55,6 +56,7 @@ def age_structured_sections(
             drawn,
         ),
         _assessment_errors(results, published),
+        *_shortcut(results),
         *figures.rules(
             "The shape of each rule: what it advised against the status that it read, and "
             "the final advice where a constraint changed it. The highest tenth is left off.",
@@ -72,7 +74,9 @@ def _tables(results: Results, published: Published) -> list[Section]:
     sections = [procedure_section(results, published, only_tables=True)]
     if results.managed:
         sections.append(Section(_STOCK, [_reference_points(results, published)]))
-        sections.append(Section(_WORKING, [_assessment_errors(results, published)]))
+        sections.append(
+            Section(_WORKING, [_assessment_errors(results, published), *_shortcut(results)])
+        )
     return sections
 
 
@@ -88,6 +92,19 @@ def _assessment_errors(results: Results, published: Published) -> Table:
     caption = "Percent error of the assessments inside the loop"
     frame, keys = stock_status.assessment_errors(results), ["procedure", "quantity"]
     return published.beside(Table("assessment-errors", caption, frame, keys))
+
+
+def _shortcut(results: Results) -> list[str | Table]:
+    if (errors := shortcut_errors(results)).empty:
+        return []
+    text = (
+        "A shortcut with a procedure's bias, sd and autocorrelation errs as its assessment does in "
+        "the SSB from which the forecast starts. Trust it if the two also agree in the error of "
+        "the advice year's SSB, and in the F realised over that advised. A bias is a median "
+        "factor, and an SD is of logs."
+    )
+    title = "Each assessment's error, as the keys of a shortcut"
+    return [text, Table("shortcut", title, errors, ["procedure"])]
 
 
 register_family(

@@ -56,6 +56,12 @@ def retrospective_section(retro: Retrospective) -> Section:
         "Mohn's rho is the mean share by which a fit's last year differs from the full fit's view "
         "of that year. Above 0, the method has tended to overestimate."
     )
+    if keys := retro.error():
+        text += (
+            f" A shortcut with {', '.join(f'{key} = {v:.2f}' for key, v in keys.items())} errs in "
+            "SSB as these peels do. They share most of their data with the full fit, so the true "
+            "error is larger."
+        )
     caption = "The fit as it would have stood with data up to each year."
     items = [
         text,

@@ -12,6 +12,7 @@ from mse.core.labelled import Labelled
 from mse.core.parameters import format_years
 from mse.data.stock import UNDATED, StockData
 from mse.inference.retrospective import Retrospective
+from mse.management.advice_year import reference_points
 from mse.reporting.assessment.overlay import WORRYING_RHO, retrospective_section
 from mse.reporting.assessment.residuals import residual_section
 from mse.reporting.assessment.series import (
@@ -74,6 +75,10 @@ def assessment_document(
     fit_frame = pd.DataFrame({"name": list(fit), "value": list(fit.values())})
     tables = [*map(table_of, groups.values()), Table("fit", "The fit", fit_frame, ["name"])]
     tables += [Table(name, words(name.replace("-", "_")), t) for name, t in estimate.tables.items()]
+    if points := reference_points(estimate):
+        frame = pd.DataFrame(points, columns=["name", "value", "log_se"])
+        caption = "Reference points, from the last year's biology and fishing and a fitted curve"
+        tables.append(Table("reference-points", caption, frame, ["name"]))
     sections = [
         Section("Estimates", figures + profile_figures(estimate.tables)),
         residual_section(estimate.fitted()),
