@@ -33,7 +33,7 @@ from mse.summaries.statistics import quantiles
 _LEVELS = (0, 0.02, 0.05, 0.12, 0.25, 0.37, 0.5, 0.63, 0.75, 0.88, 0.95, 0.98, 1)
 _RUNS = 3
 # The budgets are counts of values, which take two or three bytes each, or eight for a mean.
-_MOST_MEANS, _MOST_RESIDUALS, _FEWEST_BATCHES = 120_000, 500_000, 8
+_MOST_MEANS, _MOST_RESIDUALS, _FEWEST_BATCHES = 100_000, 500_000, 8
 _MOST_YEARLY, _MOST_SPREADS, _MOST_RULES = 600_000, 150_000, 60
 _MOST_CANDIDATES, _MOST_STATES, _MOST_LEVELS = 2000, 5000, 12
 _LONGEST_STEP, _POOLED_RUNS, _READ_VALUES = 5, 400, 2**20

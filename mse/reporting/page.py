@@ -1,6 +1,6 @@
 """Render a document as one HTML file that opens offline.
 
-Each part has a budget, in bytes, and together they keep the page under `MOST_BYTES`.
+Each part has a budget. With those of `explorer.py` and the library, they keep it under 12 MB.
 """
 
 import base64
@@ -21,7 +21,6 @@ from mse.reporting.chart import MOST_PANELS, TONES, Axis, Chart, Layer
 from mse.reporting.document import Document, Table
 from mse.reporting.page_tables import laid_out
 
-MOST_BYTES = 12_000_000
 _PICTURE_BYTES, _TABLE_BYTES = 1_400_000, 1_000_000
 _CHART_VALUES = 200_000
 _MOST_ROWS = 500

@@ -261,6 +261,7 @@ def test_the_keyboard_changes_the_view_and_the_address_keeps_it(tab, page):
     tab.press("ArrowRight")
     verdict, address = text(tab, ".verdict"), tab.run("location.hash.slice(1)")
     assert verdict.startswith("Your view") and "limit=1%3A99" in address
+    assert f"Dropped: {JAPANESE}. Limits: 99 in place of 5." in verdict
 
     tab.open(page, address)
     assert text(tab, ".verdict") == verdict and text(tab, "[aria-selected=true]") == "Trade-offs"

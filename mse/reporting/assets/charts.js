@@ -318,7 +318,16 @@ function labels(points, { x, y, width, height }) {
     placed.map((point) => point.path),
     { color: "#999", width: 0.7 },
   );
-  return [leaders, { x: across, y: up, text, mode: "text", textfont: { size: 11 } }];
+  return [
+    leaders,
+    {
+      x: across,
+      y: up,
+      text,
+      mode: "text",
+      textfont: { size: 11, shadow: "0 0 2px #fff, 0 0 2px #fff, 0 0 3px #fff" },
+    },
+  ];
 }
 
 function panelTraces(series, panel) {
@@ -358,7 +367,7 @@ function axisLayout({ axis, names, span, isWhole }, ticks, length, spacing) {
       ticktext: tickvals.map((n) => joined(ticks[n])),
     };
   }
-  const nticks = Math.min(Math.max(Math.round(length / spacing), 4), 9);
+  const nticks = Math.min(Math.max(Math.round(length / spacing), 5), 9);
   const tickformat = Math.max(...span.map(Math.abs)) >= 1e4 ? "~s" : "~g";
   const dtick = isWhole && span[1] - span[0] < nticks ? 1 : undefined;
   if (axis.log) return { ...plain, type: "log", range: span.map(Math.log10), tickformat, nticks };

@@ -78,6 +78,7 @@ class Explorer {
       ? verdictWords(this.study, this.choice, this.decision)
       : [this.choice.problem];
     const [lead, ...rest] = lines;
+    if (this.isOwn && this.decision) rest.push(changeWords(this.study, this.choice, this.params));
     this.verdict.classList.toggle("own", this.isOwn);
     this.verdict.replaceChildren(
       make(

@@ -369,3 +369,34 @@ function verdictWords(study, choice, decision) {
       .join(" "),
   ].filter(Boolean);
 }
+
+/** How the reader's choice differs from the analyst's, for those who get its address or a print. */
+function changeWords({ data }, choice, params) {
+  const levels = data.factors.flatMap(({ label, levels }, f) =>
+    levels.map((level, l) => ({
+      ...level,
+      text: `${label} ${level.label}`,
+      now: choice.levelWeights[f][l],
+    })),
+  );
+  const dropped = [
+    ...data.candidates.filter((_, c) => !choice.candidates.includes(c)).map(({ label }) => label),
+    ...levels.filter(({ name }) => params.getAll("off").includes(name)).map(({ text }) => text),
+    ...params.getAll("omit").map((n) => data.states[n - 1].label),
+  ];
+  const weighed = levels.filter(({ weight, now }) => now !== weight);
+  const moved = choice.constraints.flatMap(({ limit }, n) =>
+    limit === data.constraints[n].limit
+      ? []
+      : [`${limit} in place of ${data.constraints[n].limit}`],
+  );
+  const lists = {
+    Set: params.getAll("set").map((set) => (set === EVERY_SET ? "all" : set)),
+    Dropped: dropped,
+    Weights: weighed.map(({ text, now }) => `${text}, ${now}`),
+    Limits: moved,
+    Years: data.periods.filter(({ name }) => name === choice.period).map(({ label }) => label),
+  };
+  const stated = Object.entries(lists).filter(([, names]) => names.length);
+  return stated.map(([title, names]) => `${title}: ${listing(names, 8)}.`).join(" ");
+}

@@ -34,7 +34,7 @@ function withError(value, error, units = "") {
 
 function listing(names, most = 4) {
   const more = names.length > most ? ` and ${names.length - most} more` : "";
-  return names.slice(0, most).join(", ") + more;
+  return names.slice(0, most).join("; ") + more;
 }
 
 /** An element. A setting that starts with "on" listens, and one that is false is left out. */

@@ -132,7 +132,7 @@ function tableView(context) {
     const sort = () =>
       change({ sort: key, order: key && (isSorted ? -sign : usual) < 0 ? "down" : "" });
     const settings = { scope: "col", title: about, class: !small && "label" };
-    settings.style = small && `min-width: ${Math.min(4 + label.length / 10, 11)}rem`;
+    settings.style = small && `--room: ${Math.min(4 + label.length / 10, 11)}rem`;
     settings["aria-sort"] = isSorted && (sign < 0 ? "descending" : "ascending");
     return make("th", settings, button(label, sort, { "data-key": `sort ${key}` }), small);
   };
