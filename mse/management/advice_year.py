@@ -102,7 +102,7 @@ class AdviceYear:
     def _pool(self) -> Floats:
         """The estimates of recruits that stand for the unknown ones; NaN elsewhere [..., year]."""
         stock, keys = self._stock, self._keys
-        seen = stock.numbers[..., : max(stock.f.shape[-3], 1), 0]
+        seen = stock.numbers[..., : stock.f.shape[-3], 0]
         known = seen > 0
         if keys.recruits_from is None:
             known &= np.flip(np.flip(known, -1).cumsum(axis=-1), -1) <= (
@@ -119,6 +119,11 @@ class AdviceYear:
 
     def _typical(self) -> Floats:
         """The geometric mean of the pool."""
+        stock, keys = self._stock, self._keys
+        if stock.options and keys.recruits_from is None:  # spares each refit the general search
+            recent = stock.numbers[: len(stock.f), 0][-(keys.recruit_years or _RECRUIT_YEARS) :]
+            if recent.min() > 0:
+                return np.exp(np.log(recent).sum() / recent.size)  # type: ignore[no-any-return]
         known = self._pool > 0
         logs = np.log(np.where(known, self._pool, 1))
         return np.exp(ratio(total(logs), known.sum(axis=-1), -np.inf))
