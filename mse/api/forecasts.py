@@ -37,10 +37,10 @@ from mse.reporting.numbers import number
 _RECENT_YEARS = 3
 _RECRUITMENT_YEARS = 10
 _ITERATIONS = 5000
-_MOST_CELLS = 2_000_000
+_MOST_CELLS = 250_000
 """Iterations times seasons, fleets, units and ages, unless the fit has more draws."""
 _GROUPS = 10
-_CURVE_POINTS = 21
+_CURVE_POINTS = 13
 _F = Annotated[float, Field(ge=0, le=HIGHEST_F)]
 _OF_FITS = ("biology_years", "selectivity_years", "recruitment_years", "recruits", "stochastic")
 
@@ -125,7 +125,8 @@ def forecast(
             f"{HIGHEST_F:g}. Check the units."
         )
     reach = max(basis.status_quo, 0.1, *(middle(o.years["f"][1]) for o in found if o.met))
-    curve = options(outlook, [Target("f", v) for v in np.linspace(0, 1.2 * reach, _CURVE_POINTS)])
+    along = np.linspace(1e-6, 1.2 * reach, _CURVE_POINTS)  # a true closure would go on
+    curve = options(outlook, [Target("f", level) for level in along])
     parts = [options(outlook.pick(group), targets) for group in groups]
     document = forecast_document(basis, first, then, targets, found, parts, curve)
     return written(document, folder, overwrite, page)

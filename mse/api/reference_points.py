@@ -28,6 +28,7 @@ from mse.management.stock_recruit import bootstrap_mixture, dated_pairs, recruit
 from mse.reporting.reference_points import Setting, reference_points_document
 
 _RECENT_YEARS = 5
+_SAME_F = 0.05
 _ITERATIONS, _SLOW_ITERATIONS = 4000, 200
 _CURVES = {
     **{name: name for name in ("ricker", "beverton-holt", "hockey-stick")},
@@ -95,7 +96,8 @@ def reference_points(
     dates, spawners, recruits = dated_pairs(fit, wanted, lag)
     model = eqsim.Model(
         conditions=conditions,
-        lag=lag,
+        lag=lag
+        or int(conditions.mature_weight[..., 0].any()),  # recruits cannot be their own parents
         mean_recruits=float(recruits.mean()),
         f_cv=chosen.f_cv,
         f_phi=chosen.f_phi,
@@ -109,6 +111,13 @@ def reference_points(
     alike = np.outer(shares.sum(axis=1), shares.sum(axis=0))
     if not (model.is_quick or np.allclose(shares, alike, atol=0.01)):
         warnings.append("Each area's recruits are given the same mix of units, unlike the fit's.")
+    if shares.size > 1 and (f_msy := found.points["f_msy"]) > 0:
+        whole = float(model.equilibrium(np.array([f_msy])).totals[0, -1])
+        if abs(whole / f_msy - 1) > _SAME_F:
+            warnings.append(
+                "F here multiplies a pattern whose Fbar was 1 at the recent mix of units and "
+                f"areas. That mix shifts, so that at FMSY the whole stock's Fbar is {whole:.3g}."
+            )
     facts |= {
         "Biology": f"Drawn from {format_years(biology)}.",
         "Selectivity and discarding": f"Drawn from {format_years(selectivity)}.",
@@ -127,5 +136,6 @@ def reference_points(
         facts=facts,
         warnings=warnings,
         has_own_curve=fit.recruitment is not None,
+        own_f_msy=np.nan if chosen.mean_f_ages else fit.reference_points.get("f_msy", np.nan),
     )
     return written(reference_points_document(setting, found), place, overwrite, page)

@@ -34,7 +34,7 @@ def opened_fit(
     if "source_f_msy" in fit.reference_points:
         warnings.append(
             f"F here is a mean over {facts['Fbar'].partition('.')[0].lower()}, and cannot be "
-            f"compared with the source's own F. {fit.f_basis}".strip()
+            f"compared with the source's own, which is {fit.f_basis or 'another measure'}."
         )
     return fit, facts, warnings
 

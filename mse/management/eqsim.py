@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mse.core.arrays import Floats, Ints, ratio
-from mse.dynamics.equilibrium import HIGHEST_F, Equilibrium
+from mse.dynamics.equilibrium import HIGHEST_F, Balance, Equilibrium
 from mse.dynamics.f_scan import LEVELS, Strands, scan_f
 from mse.dynamics.projection import Control, Deviations, Projection
 from mse.dynamics.recruitment import HOCKEY_STICK, StockRecruit
@@ -49,6 +49,7 @@ class Model:
     conditions: Conditions
     """At an Fbar of 1."""
     lag: int
+    """At least 1 if the first age is mature."""
     mean_recruits: float
     f_cv: float
     """The SD of the yearly innovation in the log of F's error, whose autocorrelation is `f_phi`."""
@@ -59,8 +60,7 @@ class Model:
         """Whether `scan_f` can project it."""
         given = self.conditions
         still = np.eye(given.recruit_shares.shape[1])
-        moves = given.movement is not None and (given.movement != still).any()
-        return not (moves or (self.lag == 0 and given.mature_weight[..., 0].any()))
+        return given.movement is None or bool((given.movement == still).all())
 
     def draws(self, curves: Mixture, rng: np.random.Generator) -> Draws:
         """Neither error is corrected for bias."""
@@ -75,7 +75,12 @@ class Model:
         )
 
     def start(self, grid: Floats) -> Floats:
-        """The equilibrium of the mean conditions and recruitment at each F [f, u, r, a]."""
+        """The numbers at equilibrium [f, u, r, a]."""
+        found = self.equilibrium(grid)
+        return np.einsum("fo,foura->fura", found.recruits, found.numbers)  # type: ignore[no-any-return]
+
+    def equilibrium(self, grid: Floats) -> Balance:
+        """That of the mean conditions and recruitment, at each F."""
 
         def mean(values: Floats) -> Floats:
             return values.mean(axis=0)[None, None]  # type: ignore[no-any-return]
@@ -83,8 +88,7 @@ class Model:
         biology, fleets = self.conditions.inputs(mean, mean)
         ones = np.ones((1, 1))
         curve = self.curve(np.full(1, HOCKEY_STICK), self.mean_recruits * ones, 0 * ones)
-        found = Equilibrium(biology, curve, fleets, self.conditions.covered).at(grid[:, None, None])
-        return np.einsum("fo,foura->fura", found.recruits, found.numbers)  # type: ignore[no-any-return]
+        return Equilibrium(biology, curve, fleets, self.conditions.covered).at(grid[:, None, None])
 
     def curve(self, model: Ints, a: Floats, b: Floats) -> StockRecruit:
         """With the stock's lag and shares."""

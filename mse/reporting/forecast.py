@@ -54,9 +54,7 @@ def forecast_document(
     table = _options_table(names, options, parts)
     table["remark"] = [_remark(basis, *pair) for pair in zip(targets, options, strict=True)]
     warnings = list(basis.warnings)
-    for row in table.itertuples():
-        if row.remark:
-            warnings.append(f"{row.option}: {row.remark}")
+    warnings += [f"{row.option}. {row.remark}" for row in table.itertuples() if row.remark]
     shown = {
         "f": f"Fbar {year}",
         "catch": titled(f"Catch {year}", basis.units),
@@ -202,8 +200,7 @@ def _trade_off(table: pd.DataFrame, curve: pd.DataFrame, titles: Mapping[str, st
             for name in ("catch", "next_ssb")
         )
 
-    # The closure of the first point goes on into the next year, unlike the rest of the curve.
-    line, points = panels(curve.iloc[1:]), panels(table[table["attainable"]])
+    line, points = panels(curve), panels(table[table["attainable"]])
     spread = ("low", "high") if "low" in line else ()
     layers = [Layer("line", line, "f", "value", y_spread=spread)]
     if len(points):

@@ -9,7 +9,7 @@ import pandas as pd
 from mse.core.arrays import Floats, Ints
 from mse.core.version import __version__
 from mse.data.stock import StockSpec
-from mse.dynamics.recruitment import CURVES
+from mse.dynamics.recruitment import CURVES, HOCKEY_STICK
 from mse.management.eqsim import Scan
 from mse.management.stock_recruit import fit_curve
 from mse.reporting.chart import Axis, Chart, Layer, rule, titled
@@ -29,6 +29,7 @@ _MEANINGS = {
 _RUNS = {"error": "Error in F", "error_rule": "Error in F, and the rule", "no_error": "No error"}
 _CURVE_NAMES = {"ricker": "Ricker", "beverton-holt": "Beverton-Holt", "hockey-stick": "Segmented"}
 _FAR_BEYOND = 2.0
+_NEAR_LARGEST = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,7 @@ class Setting:
     facts: Mapping[str, str]
     warnings: Sequence[str]
     has_own_curve: bool
+    own_f_msy: float
 
 
 def reference_points_document(setting: Setting, scan: Scan) -> Document:
@@ -116,6 +118,18 @@ def _doubts(setting: Setting, scan: Scan) -> list[str]:
         found.append(
             f"SSB at FMSY is {number(p['ssb_msy'] / spawners.max())} times the largest seen, so it "
             "rests on the stock-recruit curves far beyond their data."
+        )
+    b = scan.mixture.b
+    bends = np.where(scan.mixture.model == HOCKEY_STICK, b, 1 / b)
+    if (share := np.mean(bends > _NEAR_LARGEST * spawners.max())) > 0.5:
+        found.append(
+            f"In {share:.0%} of resamples recruitment still rises at the largest SSB seen, so the "
+            "data say little of where it levels off. Try other --curves or --recruitment-years."
+        )
+    if abs(np.log(p["f_msy"] / (setting.own_f_msy or np.nan))) > np.log(_FAR_BEYOND):
+        found.append(
+            f"The fit's own FMSY is {number(setting.own_f_msy)}, far from this one. Compare the "
+            "stock-recruit curves, and the years of biology and selectivity."
         )
     if not setting.blim:
         return [*found, "Fp05 and Flim need --blim, and are left blank."]

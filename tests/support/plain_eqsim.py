@@ -6,10 +6,37 @@ catches only in the years that are kept.
 
 import numpy as np
 
+from mse.management.eqsim import Model
+from mse.management.forecast import Conditions
+from mse.management.stock_recruit import Mixture
+
 YEARS, KEPT = 200, 50
 
 
-def simulate(model, draws, grid, start, trigger, block=100):
+def example(count, spawning_time=0.0, lag=3):
+    """A made-up stock of 8 ages and 100 years to draw, most of whose curves are hockey sticks."""
+    rng, ages = np.random.default_rng(0), np.arange(8)
+
+    def varied(values, *axes):
+        return (values * rng.uniform(0.8, 1.2, (100, 8))).reshape(100, *axes, 8)
+
+    conditions = Conditions(
+        natural_mortality=varied(0.2, 1),
+        spawning_time=varied(spawning_time),
+        mature_weight=varied((1 + ages) * np.minimum(ages / 4, 1), 1),
+        f=varied(np.minimum(0.4 + ages / 3, 1.2), 1, 1, 1),
+        landed=varied(1 + ages, 1, 1, 1),
+        discarded=varied(0.3 * (ages < 2), 1, 1, 1),
+        covered=ages < 4,
+        plus_group=True,
+    )
+    kind = np.resize([0, 1, *[2] * 14], count)
+    a, b = np.choose(kind, [1.5, 2.0, 1200.0]), np.choose(kind, [4e-4, 1e-3, 1000.0])
+    model = Model(conditions=conditions, lag=lag, mean_recruits=1200, f_cv=0.24, f_phi=0.42)
+    return model, model.draws(Mixture(kind, a, b, np.full(count, 0.5), np.full(count, 0.3)), rng)
+
+
+def simulate(model, draws, grid, start, trigger, block=250):
     """As `mse.management.eqsim.simulate`, for a lag of 1 or more."""
     given = model.conditions
     m, mature = given.natural_mortality[:, 0].T, given.mature_weight[:, 0].T
