@@ -14,6 +14,7 @@ import tomlkit
 import mse
 from fuzz import keys, text
 from fuzz.fit_seeds import IMPORT, damaged_r_file
+from fuzz.forecast_seeds import FORECAST
 from fuzz.seed import Seed
 from mse.api.requests import Request
 from mse.core.plugins import registered
@@ -59,7 +60,7 @@ class Case:
             self.said.append(self.method)
         for _ in range(rng.choice((1, 1, 1, 1, 1, 2, 2, 3)) if self.number else 0):
             chance = rng.random()
-            if seed.methods and self.method != IMPORT and chance < 0.25:
+            if seed.methods and self.method not in (IMPORT, FORECAST) and chance < 0.25:
                 self._change_an_option(rng)
             elif not seed.methods and chance < 0.85:
                 self._change_a_key(rng)
@@ -72,6 +73,8 @@ class Case:
         entry = self.folder / self.seed.entry
         if self.method == IMPORT:
             mse.import_fit(entry, **self.options)
+        elif self.method == FORECAST:
+            mse.forecast(entry, **self.options)
         elif self.method and self.seed.runs:
             mse.assess(self.method, entry, **self.options)
         elif self.method:
