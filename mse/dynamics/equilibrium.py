@@ -25,6 +25,7 @@ _TOLERANCE = 1e-11
 _MOST_MIXINGS = 100
 _MOST_ROUNDS = 2000
 _SETTLED = 1e-8
+_SWING = 1e-4
 
 
 class Balance(NamedTuple):
@@ -139,10 +140,12 @@ class Equilibrium:
         """Every reference point by name, and the stock at MSY. The fleets keep the proportions of
         `mix` [i, s, n] in their rates, or `by_catch` in their catches at MSY, as under a TAC."""
         self._begin(mix)
-        self._fish(self._sharing(mix) if by_catch else self._scaled(mix))
-        points, unfished = self._per_recruit_points(spr), self._search(_GIVEN, 0.0)
+        unfished = self._search(_GIVEN, 0.0)
+        pattern, no_peak = self._sharing(mix) if by_catch else (self._scaled(mix), False)
+        self._fish(pattern)
+        points = self._per_recruit_points(spr)
         best = self._search(_MSY, 0.0)
-        best[:, np.isnan(best[_LEVEL])] = np.nan
+        best[:, np.isnan(best[_LEVEL]) | no_peak] = np.nan
         names = "ssb_unfished", "spawn_unfished", "recruits_unfished", "msy", "ssb_msy", "f_msy"
         found = *unfished[[_SSB, _OUTPUT, _RECRUITS]], *best[[_YIELD, _SSB, _FBAR]]
         return dict(zip(names, found, strict=True)) | points, self._found
@@ -193,20 +196,24 @@ class Equilibrium:
         return found.totals.T.copy()
 
     def _scaled(self, mix: Floats) -> Floats:
-        """So that its mean over the ages of Fbar is 1 in the area that is fished hardest."""
+        """So that its Fbar is 1. With areas, units or a pulse it is the highest rate on any fish
+        that is 1, as a fleet of ages outside Fbar could empty the stock at a low Fbar."""
         rates = spread(mix, len(mix), self._shape[0], mix.shape[2])[..., None, None, None]
-        pressure = total((rates * self._killed).sum(axis=(1, 2)) * self._fixed[-1])
-        level = (pressure * self._year.unit_shares[:, None]).sum(axis=1).max(axis=1)
+        pressure = (rates * self._killed).sum(axis=(1, 2))
+        by_cell = pressure if self._structure else total(pressure * self._fixed[-1])
+        level = by_cell.reshape(len(pressure), -1).max(axis=1)
         return ratio(mix, level[:, None, None])
 
-    def _sharing(self, shares: Floats) -> Floats:
-        """The pattern that divides the catch at MSY in some shares [i, s, n]."""
+    def _sharing(self, shares: Floats) -> tuple[Floats, Bools]:
+        """The pattern that divides the catch at MSY in some shares [i, s, n], or NaN if none is
+        found; and the iterations whose yield has no peak in those shares."""
         found, count = self._found, len(self._found.totals)
         mix = spread(shares, count, self._shape[0], self._killed.shape[2]).copy()
         pattern, unsettled = self._scaled(mix), (mix > 0).sum(axis=(1, 2)) > 1
-        level = np.full(count, 0.2 if self._shape[2] == 1 else 0.05)  # more could empty an area
-        for _ in range(_MOST_MIXINGS):
-            moving = unsettled.copy()
+        level = np.full(count, 0.05 if self._structure else 0.2)  # more could empty an area
+        first, (no_peak, astray) = pattern, np.zeros((2, count), np.bool_)
+        for mixing in range(_MOST_MIXINGS):
+            moving, change = unsettled.copy(), np.zeros(count)
             for _ in range(_MOST_MIXINGS):
                 if not moving.any():
                     break
@@ -222,9 +229,17 @@ class Equilibrium:
                 moving &= change >= _SETTLED
             if not unsettled.any():
                 break
+            first = first if mixing else pattern.copy()
             earlier, level = level, self._search(_MSY, np.where(unsettled, 0, np.nan))[_LEVEL]
-            unsettled &= np.abs(level - earlier) > _SETTLED
-        return pattern
+            # Far beyond MSY the mix can swing for ever, so it is sought again at a lower level.
+            level = np.where(swings := moving & (change > _SWING), earlier / 2, level)
+            no_peak |= unsettled & np.isnan(level)
+            unsettled &= swings | (np.abs(level - earlier) > _SETTLED)
+            astray = unsettled & (swings | (np.abs(level - earlier) > _SWING))
+        if self._structure:  # the search may have emptied an area on its way
+            pattern[no_peak] = first[no_peak]
+        pattern[astray] = np.nan
+        return pattern, no_peak
 
 
 @strided_kernel
@@ -247,7 +262,7 @@ def _search(
                 if out.totals[i, _YIELD] > most:
                     best, most = n, out.totals[i, _YIELD]
                 elif first_only or out.totals[i, _RECRUITS] == 0:  # and so at any higher level
-                    best = _GRID + 1 if out.totals[i, _YIELD] == most else best
+                    best = _GRID + 1 if out.totals[i, _YIELD] == most > 0 else best
                     break
             low, high = (max(best - 1, 0) / _GRID) ** 2, ((best + 1) / _GRID) ** 2
             low, high = HIGHEST_F * low, HIGHEST_F * high
