@@ -103,6 +103,7 @@ class Stock(NamedTuple):
     spawning_output: Floats
     """[i, y, r]"""
     ssb: Floats
+    """Likewise. In the next year to be run, it is the weight of the mature fish at its start."""
     shortfall: Floats
     """The TAC that a ceiling left uncaught, before any error of implementation [i, y]."""
 
@@ -188,6 +189,17 @@ def project(
                 _move(stock.numbers[i, y + 1], biology.movement[0], work.left)
                 _expect_spawning(i, y + 1, work.left, biology, spawn)
             _recruit(i, y + 1, spawn, curve, deviations, stock.numbers)
+        _weigh_mature(i, stop, stock.numbers, biology.mature_weight, stock.ssb)
+
+
+@lean_kernel
+def _weigh_mature(i: int, y: int, numbers: Floats, weight: Floats, ssb: Floats) -> None:
+    _, _, units, areas, ages = numbers.shape
+    for r in range(areas):
+        ssb[i, y, r] = 0.0
+        for u in range(units):
+            for a in range(ages):
+                ssb[i, y, r] += numbers[i, y, u, r, a] * weight[i, y, u, r, a]
 
 
 @lean_kernel

@@ -43,6 +43,8 @@ class Batch:
         self._alone: dict[int, ManagementProcedure] = {}
         self._fits = np.zeros(len(iterations))
         self._year: int | None = None
+        self._lacks: dict[int, set[str]] = {}
+        """By row, what only other iterations' managers recorded."""
         self.record: Record = {}
         self.failures: list[Failure] = []
 
@@ -161,7 +163,12 @@ class Batch:
             for row, managers in self._alone.items()
             if self._live[row]
         }
-        return joined([*records, stack("iteration", alone)], numbers)
+        managed = joined([*records, stack("iteration", alone)], numbers)
+        for name, one in managed.items():
+            for row in np.flatnonzero(np.isnan(one.values).reshape(len(numbers), -1).all(axis=1)):
+                if name not in alone.get(numbers[row], ()):
+                    self._lacks.setdefault(int(row), set()).add(name)
+        return managed
 
     def _observed(self) -> Record:
         """What monitoring found, against which real data can later be set, and what it cost."""
@@ -218,7 +225,8 @@ class Batch:
         for row in np.flatnonzero(rows).tolist():
             values[row] = np.nan
             with self._guard(stage, [row], lose=False):
-                value = metric.metric.build()(History(one_iteration(history, row)))
+                own = {n: v for n, v in history.items() if n not in self._lacks.get(row, ())}
+                value = metric.metric.build()(History(one_iteration(own, row)))
                 values[row] = _finite(_by_year(value, shape)) if shape else _number(value)
         if trouble and self._live.all() and len(self.failures) == before:
             self._refuse_batch(stage, trouble)

@@ -30,6 +30,10 @@ def careless(history):
     history["ssb"].values[:] = history["on_quota"].values[:] = 0
     return 0
 
+@mse.metric("ever-f")
+def ever_f(history):
+    return float("rule_f" in history)
+
 @mse.rule("own")
 def own_rule(estimate):
     return mse.Advice(catch=min(2e5, 1e3 * estimate.index))
@@ -191,6 +195,20 @@ LIMIT, EVERY = {"name": "limit-change", "most": 0.1}, {"name": "interval", "ever
 )
 def test_users_plugins_and_mixed_advice(varied, procedure):
     assert not assert_same_both_ways(varied(**procedure)).incidents
+
+
+def test_a_metric_sees_nothing_that_only_other_iterations_recorded(varied):
+    rule = {"name": "conditional-catch", "catch": 1e5, "on": "ssb", "trigger": 1e6, "fallback_f": 0}
+    keys = one(SHORTCUT, rule) | {"metrics": [{"name": "ever-f", "metric": {"name": "ever-f"}}]}
+    found = assert_same_both_ways(varied(**keys, **{"operating.years": 2000})).variables
+    assert set(found["metric_value"].values.ravel()) == {0, 1}
+
+
+def test_a_users_observation_model_can_read_the_ssb_of_the_advice_year(cod):
+    state = load(cod).model.start(mse.Streams(1, 1))
+    before = float(state.truth()["ssb"].select(year=2000).values)
+    state.step(2000, mse.Advice(catch=1e5))
+    assert before == pytest.approx(state.record()["ssb"].values[0])
 
 
 def test_areas_seasons_and_tags(cod):

@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from mse.salmon.data.seasons import TagsToDate
-from tests.support.salmon import live, load
+from tests.support.salmon import live, load, write_small
 
 RULE = {"name": "catch-ceiling", "targets": [0.5, 1.5], "opening": [1, 1]}
 INDEX = {"units": "nominal", "min_recoveries": 1}
@@ -110,3 +110,9 @@ def test_a_sweep_of_the_fishery_is_not_taken_for_one_of_programmes(small):
     changes["sweep"] = {"operating.cv.distribution": [0.01, 0.6]}
     found = mse.run(small, out=small.parent / "out", set=changes, jobs=1, page=False)
     assert "also differ in operating.cv," in found.answer[0]
+
+
+def test_effort_beside_the_catches_is_refused(tmp_path):
+    model = load(write_small(tmp_path)).model
+    with pytest.raises(mse.InputError, match="advises 'effort', but this model follows only"):
+        model.start(mse.Streams(1, 1)).step(model.years[0], mse.Advice(catch=0, effort=0.5))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from mse.core.arrays import Bools, Ints
-from mse.core.estimate import Advice
+from mse.core.errors import InputError
+from mse.core.estimate import Advice, controls
 from mse.core.labelled import Labelled
 from mse.core.streams import Streams
 from mse.salmon.operating.catch_accounting import CatchAccounts
@@ -51,6 +52,8 @@ class ChinookWorld:
 
     def _quotas(self, y: int, advice: Advice) -> Ints:
         """Whole fish [period, fishery] that add up to each fishery's yearly quota (eq. A.5-3)."""
+        for name in sorted(controls(advice).keys() - {"catch", "f"}):
+            raise InputError(f"the rule advises '{name}', but this model follows only catches.")
         count = len(self.inputs.fisheries)
         catch = np.atleast_1d(np.asarray(advice.catch, dtype=np.float64))
         closed = catch.shape == (1,) and catch[0] == 0
