@@ -12,6 +12,7 @@ from benchmarks import (
     imports_ss3,
     loop,
     recoveries,
+    reports,
     sam,
     scale,
     tagging,
@@ -29,6 +30,7 @@ SUITES: dict[str, Callable[[], Iterable[object]]] = {
     "tagging": tagging.rows,
     "eqsim": eqsim.rows,
     "import": imports_ss3.rows,
+    "reports": reports.rows,
     "workers": workers.rows,
     "scale": scale.rows,
 }
