@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
 from mse.core.plugins import Kind
-from mse.core.schedule import Schedule
+from mse.core.schedule import Schedule, UnitSchedule
 from mse.scenario.bundled import bundled_studies, example_data
 from mse.scenario.catalogue import Catalogue
 
@@ -25,6 +25,7 @@ _TYPE_WORDS = {
     bool: "true | false",
     InputFile: "file",
     Schedule: "number | by age | by year",
+    UnitSchedule: "number | by age | by year | by unit",
 }
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from pydantic_core import core_schema
 
-from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT, Floats
-from mse.core.errors import InputError
+from mse.core.arrays import LARGEST_INPUT, SMALLEST_INPUT, Floats, side_by_side
+from mse.core.errors import InputError, listing
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,38 @@ class Schedule:
 
     def __str__(self) -> str:
         return str(self.given)
+
+
+class UnitSchedule(Schedule):
+    """A schedule, or a table of them by the names of a stock's units or seasons."""
+
+    def by_name(
+        self, years: Sequence[int], ages: int | None, key: str, *axes: Sequence[str]
+    ) -> Floats:
+        """Values [year, *axes, age]. An axis whose names are not used has length 1."""
+        if not _is_by_name(self.given):
+            return np.expand_dims(self.by_year(years, ages, key), tuple(range(1, len(axes) + 1)))
+        for at, names in enumerate(axes):
+            if set(names) == set(self.given):
+                others = *axes[:at], *axes[at + 1 :]
+                parts = [
+                    UnitSchedule(self.given[n]).by_name(years, ages, f"{key}.{n}", *others)
+                    for n in names
+                ]
+                return side_by_side(parts, at + 1)
+        named = "".join(f", or else all of {listing(names)}" for names in axes if names)
+        raise InputError(f"{key} has {listing(self.given)}, but its keys must be years{named}.")
+
+    @classmethod
+    def _parse(cls, given: Any) -> Schedule:
+        if _is_by_name(given):
+            return cls({name: cls._parse(value).given for name, value in given.items()})
+        return super()._parse(given)
+
+
+def _is_by_name(given: Any) -> bool:
+    keys = list(map(str, given)) if isinstance(given, Mapping) else []
+    return bool(keys) and not any(key.isdecimal() or key == "interpolate" for key in keys)
 
 
 def _from_text(text: str) -> Any:

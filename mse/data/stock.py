@@ -82,6 +82,10 @@ class StockSpec:
     number_units: str = "fish"
     quota_shares: tuple[float, ...] = ()
     """By fleet, where there are several and each takes a share of the TAC's catch."""
+    outside_quota: tuple[int, ...] = ()
+    """The positions of the fleets that ignore the TAC."""
+    quota_on_landings: bool = False
+    """Whether dead discards are left out of the TAC."""
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -251,8 +255,10 @@ class StockData:
 
     def at_age(self) -> Floats:
         """Catch or index in numbers [year, series, age]."""
-        if self.reported_at_age is not None:
-            return self.reported_at_age
+        return self.raised() if self.reported_at_age is None else self.reported_at_age
+
+    def raised(self) -> Floats:
+        """Those numbers as the totals and the compositions give them."""
         counted = self.counted()
         shares = np.where(counted, self.compositions, 0)
         per_fish = np.where(shares == 0, 0, shares * self.series_weights()).sum(axis=2)

@@ -54,7 +54,23 @@ def _over(history: History, name: str, reference: str) -> Floats:
 @_metric("yield", units="{catch_weight} a year", better="higher")
 def mean_yield(history: History, *, fleets: _Fleets = ()) -> Floats:
     """Mean catch in weight."""
+    if "yield_of_landings" in history and np.any(history["yield_of_landings"].values > 0):
+        return landings(history, fleets=fleets)
     return _mean(_of_fleets(history, "catch_weight", fleets))
+
+
+@_metric("landings", units="{catch_weight} a year", better="higher", default=False)
+def landings(history: History, *, fleets: _Fleets = ()) -> Floats:
+    """Mean weight landed."""
+    return _mean(
+        _of_fleets(history, "landings" if "landings" in history else "catch_weight", fleets)
+    )
+
+
+@_metric("discards", units="{catch_weight} a year", better="lower", default=False)
+def discards(history: History, *, fleets: _Fleets = ()) -> Floats:
+    """Mean weight of the discards that die."""
+    return _mean(_of_fleets(history, "catch_weight", fleets)) - landings(history, fleets=fleets)
 
 
 @_metric("risk", units="% of years", better="lower")

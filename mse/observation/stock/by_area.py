@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mse.core.arrays import Floats, ratio
+from mse.core.errors import InputError
 from mse.core.streams import BatchStreams
 from mse.data.areas import Abundance, AgeSample, AreaData, AreaFleet, Prior, TagProgramme
 from mse.data.stock import StockData
 from mse.dynamics.areas import season_at
 from mse.observation.stock.sample import Sample
 from mse.observation.stock.tagging import TaggedFish
+from mse.operating.age_structured.gear import dying
 
 
 class AreaSample:
@@ -48,12 +50,14 @@ class AreaSample:
         """The data by area of the same years as the whole stock's."""
         state, layout, known = self._state, self._state.layout, self._design.known
         stop, shape = len(whole.years), (1, len(layout.seasons), len(layout.areas), 1)
-        selectivity = state.projection.fleets.selectivity[self._own, :stop, 0, :, 0]
+        gear = state.projection.fleets.selectivity[self._own, :stop]
+        selectivity = gear[:, 0, :, 0]
+        is_known = "selectivity" in known and not state.settings.discards
+        is_known = is_known and not np.ptp(gear, axis=(1, 3)).any()
         catch, notes = self._catch(whole)
         covariate = state.covariate[self._own % len(state.covariate), : stop + 1].tolist()
-        fecundity = None
-        if "fecundity" in state.values:
-            fecundity = state.whole("fecundity")[self._own, : stop + 1].copy()
+        if (fecundity := state.told.get("fecundity", 0, stop)) is not None:
+            fecundity = fecundity[self._own].copy()
         return AreaData(
             conventions=state.conventions,
             years=whole.years,
@@ -73,7 +77,7 @@ class AreaSample:
             fecundity=fecundity,
             recruitment_lag=state.settings.recruitment_lag,
             counted=np.ones((stop + 1, *state.stock.numbers.shape[3:])),
-            selectivity=selectivity * (1 if "selectivity" in known else np.nan),
+            selectivity=selectivity * (1 if is_known else np.nan),
             landed=np.ones(selectivity.shape),
             discarded=np.zeros(selectivity.shape),
             movement=layout.movement.copy() if "movement" in known else None,
@@ -87,10 +91,19 @@ class AreaSample:
             notes=notes,
         )
 
+    def _dead(self, years: slice) -> Floats:
+        """The fish that are killed [year, season, fleet, age]."""
+        fleets, at = self._state.projection.fleets, (self._own, years)
+        killed = dying(fleets.retention[at], fleets.discard_mortality[at])
+        dead: Floats = (self._state.stock.catch[at] * killed).sum(axis=3)
+        return dead
+
     def _catch(self, whole: StockData) -> tuple[Floats, tuple[str, ...]]:
         """Reported catch [step, fleet]. One that is not yet in repeats the year before."""
         years = len(whole.years)
-        caught = self._state.stock.catch[self._own, :years].sum(axis=3)
+        if any(fleet.unit != whole.conventions.quota_unit for fleet in whole.fleets):
+            raise InputError("data by area need each fleet's catch in the unit of the quota.")
+        caught = self._dead(slice(years))
         true = (caught * whole.series_weights()[:, None, : len(whole.fleets)]).sum(axis=3)
         catch = whole.catch[:, None] * ratio(true, true.sum(axis=1, keepdims=True), otherwise=0)
         late = [
@@ -111,7 +124,7 @@ class AreaSample:
         for y in range(self._aged, len(whole.years)):
             fleets = np.flatnonzero(~np.isnan(yearly[y, : len(whole.fleets), 0])).tolist()
             for f, (rng,) in sample.generators("seasonal age sample", fleets, y, self._streams):
-                catch = self._state.stock.catch[self._own, y, :, f].sum(axis=1)
+                catch = self._dead(slice(y, y + 1))[0, :, f]
                 for s in np.flatnonzero(catch.any(axis=1)).tolist():
                     size, shares = (
                         design.sample_size[y, f] * catch[s].sum() / catch.sum(),
@@ -141,9 +154,9 @@ class AreaSample:
         for y, s in np.argwhere(~np.isnan(whole.index)).tolist():
             survey = whole.surveys[s]
             season, part = season_at(survey.timing, seasons)
-            selected = (
-                state.whole(f"surveys.{survey.name}.selectivity")[self._own, y] * weights[y, s]
-            )
+            pattern = state.true.get(f"surveys.{survey.name}.selectivity", y, y)
+            assert pattern is not None
+            selected = pattern[self._own, 0] * weights[y, s]
             blocks = [year for year in survey.catchability_blocks if year <= whole.years[y]]
             found.append(
                 Abundance(

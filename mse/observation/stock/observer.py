@@ -11,14 +11,24 @@ from mse.core.arrays import Floats, read_only, spread
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import BatchStreams
 from mse.data.census import Census
-from mse.data.stock import StockData
+from mse.data.stock import LifeHistory, StockData
 from mse.observation.stock.by_area import AreaSample
 from mse.observation.stock.design import SamplingDesign
+from mse.observation.stock.life_history import told_life_history
 from mse.observation.stock.sample import Sample
+from mse.operating.age_structured.gear import dying
 from mse.operating.age_structured.state import StockState
 
-_BIOLOGY = ("weight", "catch_weight", "spawning_weight", "maturity")
-_SHARES = ("f_before_spawning", "m_before_spawning")
+_BIOLOGY = (
+    *("natural_mortality", "weight", "catch_weight", "spawning_weight", "maturity"),
+    *("f_before_spawning", "m_before_spawning", "quota_weight"),
+)
+_TRUE_NAMES = {"quota_weight": "forecast_weight"}
+_OF_DISCARDS = ("landed_share", "landed_weight", "discard_weight")
+_SAMPLED = (
+    *("totals", "effort", "compositions", "sample_size", "yearly_sd"),
+    *("discards", "own_weights", "lengths", "mean_length"),
+)
 
 
 class StockObserver:
@@ -45,10 +55,22 @@ class StockObserver:
         totals = self.sample.totals(len(self.design.bias))[:, state.past :]
         by_fleet: Axes = {"year": state.settings.years, "fleet": _names(self.design.fleets)}
         by_survey: Axes = {"year": state.settings.years, "survey": _names(self.design.surveys)}
-        return {
+        found = {
             "catch": state.labelled(totals[..., :fleets], by_fleet),
             "index": state.labelled(totals[..., fleets:], by_survey),
         }
+        if (discards := self.sample.discards(len(self.design.bias))) is not None:
+            found["discards"] = state.labelled(discards[:, state.past :], by_fleet)
+        return found
+
+    @cached_property
+    def life_history(self) -> dict[str, Any]:
+        """What managers are told, as numbers or arrays [iteration]."""
+        sd, state = self.design.life_history_sd, self.state
+        if sd is None:
+            return told_life_history(state.settings, state.parameters.given)
+        errors = np.exp(self.streams.normal("life history", (4,), sd=sd * (not self.design.exact)))
+        return told_life_history(state.settings, state.told.values, spread(errors, state.count, 4))
 
     def recruit_forecasts(self, years: int | slice) -> Floats:
         """[iteration, ...] (Berger 2011, eq. 4.2.4)"""
@@ -71,18 +93,25 @@ class StockObserver:
         state = self.state
         if name == "numbers":
             return read_only(state.stock.numbers[rows, : y + 1].sum(axis=-2).sum(axis=-2))
-        if name == "f":
-            return read_only(state.stock.f[rows, :y])
-        return read_only(state.whole(name)[rows, : y + 1]) if name in state.values else None
+        if name in ("f", "fleet_f"):
+            return read_only((state.stock.f if name == "f" else state.true.fleet_f(y))[rows, :y])
+        values = state.true.get(_TRUE_NAMES.get(name, name), 0, y)
+        return None if values is None else read_only(values[rows])
 
     def _census(self, year: int, y: int, row: int | None) -> Census:
         state, rows = self.state, slice(None) if row is None else row
         last_f = pattern = state.stock.f[rows, y - 1]
         if not (fished := last_f[..., state.conventions.mean_f_ages].any(-1, keepdims=True)).all():
-            gear = state.projection.fleets.selectivity[rows, y - 1, 0].sum(axis=-3).mean(axis=-2)
-            pattern = np.where(fished, last_f, gear)
-        keys = (key for key in ("natural_mortality", *_BIOLOGY, *_SHARES) if key in state.values)
-        arrays = {key: state.whole(key)[rows, y] for key in keys} | {"selectivity": pattern}
+            fleets, at = state.projection.fleets, (rows, y - 1)
+            gear = fleets.selectivity[at] * dying(
+                fleets.retention[at], fleets.discard_mortality[at]
+            )
+            if state.settings.quota.shares_of == "f":
+                gear = gear * (state.layout.season_shares * state.fishing.shares)[..., None, None]
+            pattern = np.where(fished, last_f, gear.sum(axis=-3).mean(axis=-2).mean(axis=-2))
+        biology = ((key, state.true.get(_TRUE_NAMES.get(key, key), y, y)) for key in _BIOLOGY)
+        arrays = {key: values[rows, 0] for key, values in biology if values is not None}
+        arrays |= {"selectivity": pattern}
         arrays |= {
             "last_f": last_f,
             "numbers": state.stock.numbers[rows, y].sum(axis=-2).sum(axis=-2),
@@ -156,7 +185,13 @@ class _Source:
         elif name == "by_area" and state.layout.by_area and self.row is not None:
             found = AreaSample.of(self.sample, self.row).data(data)
         elif name == "last_quota":
-            found = self._last_quota(self._array("totals"))
+            found = self._last_quota(self._shown("totals", self.sample.against_quota(stop)))
+        elif name == "life_history":
+            found = LifeHistory(**{k: self._own(v) for k, v in self.observer.life_history.items()})
+        elif name == "length_edges" and state.lengths:
+            found = state.lengths.grid.classes
+        elif name == "reported_at_age" and design.by_number.any():
+            found = self._reported(data)
         elif (found := self._array(name)) is None:
             declared: Any = StockData.__dataclass_fields__[name]
             return declared.default_factory() if declared.default is MISSING else declared.default
@@ -165,33 +200,52 @@ class _Source:
         return found.copy() if isinstance(found, np.ndarray) else found
 
     def _array(self, name: str) -> Any:
-        design, state, sample, stop = (
-            self.observer.design,
-            self.observer.state,
-            self.sample,
-            self.stop,
-        )
-        if name in ("totals", "effort", "compositions"):
+        state, sample, stop = self.observer.state, self.sample, self.stop
+        if name in _SAMPLED:
             values = getattr(sample, name)(stop)
-        elif name == "sample_size":
-            values = design.sample_size[None, :stop]
         elif name == "natural_mortality":  # it cannot be measured, so it is not the draw
-            values = state.parameters.given[name][None, : stop + 1, 0]
-        elif name in (*_BIOLOGY, *_SHARES) and name in state.values:
-            values = state.whole(name)[sample.rows, : stop + 1]
+            stated = state.parameters.given[name][None, : stop + 1]
+            values = stated[:, :, 0]
+            if stated.shape[2] > 1:
+                values = state.told.mortality(stated, slice(stop + 1))[sample.rows]
+        elif name in (*_BIOLOGY, *_OF_DISCARDS):
+            values = state.told.get(name, 0, stop)
+            values = None if values is None else values[sample.rows]
         elif name == "recruit_forecast" and sample is self.observer.sample:
             values = self.observer.recruit_forecasts(stop)
         else:
             return None
+        return None if values is None else self._shown(name, values)
+
+    def _shown(self, name: str, values: Floats) -> Any:
+        """Of the batch or the one iteration, without what is not yet in."""
         if self.row is None:
-            values = spread(values, sample.count, *values.shape[1:])
+            values = spread(values, self.sample.count, *values.shape[1:])
         else:
             values = values[self.row if len(values) > 1 else 0]
-        if late := [(s, years) for field, s, years in design.lags if field == name]:
+        if late := [(s, years) for field, s, years in self.observer.design.lags if field == name]:
             values = values.copy()
             for s, years in late:
-                (values if self.row is None else values[None])[:, -years:, s] = np.nan
+                (values if self.row is None else values[None])[:, -years:, s : s + 1] = np.nan
         return values
+
+    def _own(self, value: Any) -> Any:
+        if np.ndim(value) and self.row is not None:
+            return float(value[self.sample.rows][self.row])
+        return value
+
+    def _reported(self, data: StockData) -> Floats:
+        """The other series are raised from their totals."""
+        design, ages = self.observer.design, np.array(data.conventions.ages)
+        numbers = self._shown("reported_at_age", self.sample.reported_at_age(self.stop)).copy()
+        for s, series in enumerate(design.fleets + design.surveys):
+            if series.ages:
+                numbers[..., s, (ages < series.ages[0]) | (ages > series.ages[1])] = np.nan
+        if design.by_number.all():
+            return np.asarray(numbers)
+        rows = (ObservedData.of(replace(self, row=row)) for row in range(self.sample.count))
+        raised = np.array([one.raised() for one in rows]) if self.row is None else data.raised()
+        return np.where(design.by_number[:, None], numbers, raised)
 
     def _last_quota(self, totals: Floats) -> Any:
         """From the latest year in which every quota fleet has reported."""

@@ -16,8 +16,12 @@ from mse.dynamics.mortality import fishable_biomass, mean_f
 from mse.dynamics.projection import Deviations, Projection
 from mse.dynamics.recruitment import StockRecruit
 from mse.operating.age_structured import process_error as drawn
+from mse.operating.age_structured.gear import Values, gear_of
+from mse.operating.age_structured.history import drawn_rows
+from mse.operating.age_structured.implementation import Implementation
 from mse.operating.age_structured.layout import Layout
-from mse.operating.age_structured.parameters import ParameterSet
+from mse.operating.age_structured.parameters import ParameterSet, mean_over_years
+from mse.operating.age_structured.pooling import WholeStock
 from mse.operating.age_structured.settings import Settings
 
 
@@ -41,25 +45,39 @@ class StockState:
         self.parameters, self.layout = parameters, layout
         streams = BatchStreams.of(given)
         self.leading: Axes = {"iteration": streams.iterations} if streams is given else {}
-        self.count, self.past = len(streams.iterations), s.years[0] - s.history_from
-        values = parameters.draw(streams)
+        self.count, self.past = len(streams.iterations), s.past
+        values, expected, row, self.lengths = parameters.draw(streams)
         self.values = {key: spread(v, self.count, *v.shape[1:]) for key, v in values.items()}
-        years = self.past + len(s.years)
+        years, history = self.past + len(s.years), parameters.history
         unmanaged = self.past if managed else years
 
-        biology, fleets = drawn.biology_of(s, layout, values), drawn.fleets_of(s, layout, values)
-        curve = StockRecruit(np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)), layout.shares)
-        per_recruit = Equilibrium(biology, curve, fleets, conventions.mean_f_ages).at()
-        curve = drawn.curve_of(s, values, curve, per_recruit.per_recruit)
-        curve = curve._replace(spawn_shares=per_recruit.spawn_shares)
-        self._require_spawners(curve)
-        mean = biology, drawn.mean_curve(s, values, curve), fleets, conventions.mean_f_ages
-        self._unfished = Equilibrium(*mean).at()
+        gear, residuals = gear_of(s, values), drawn.Residuals.of(s, history, row)
+        biology, fleets = (
+            drawn.biology_of(s, layout, values),
+            drawn.fleets_of(s, layout, values, gear),
+        )
+        basis, covered = self._basis(expected), conventions.mean_f_ages
+        life, fishery = biology, fleets
+        if basis is not values:
+            life = drawn.biology_of(s, layout, basis)
+            fishery = drawn.fleets_of(s, layout, basis, gear_of(s, basis))
+        blank = drawn.blank_curve(s, layout, parameters.curves, row)
+        one = Equilibrium(life, blank, fishery, covered).at()
+        blank = blank._replace(spawn_shares=one.spawn_shares)
+        self._require_spawners(curve := drawn.curve_of(s, values, blank, one.per_recruit))
+        mean = drawn.mean_curve(s, values, curve, residuals)
+        self._first = self._unfished = Equilibrium(biology, mean, fleets, covered).at()
+        if s.reference_years:
+            mean = drawn.curve_of(s, basis, blank, one.per_recruit)
+            mean = drawn.mean_curve(s, basis, mean, residuals)
+            self._unfished = Equilibrium(life, mean, fishery, covered).at()
 
         self.covariate, effect = drawn.draw_covariate(s, layout, streams)
+        numbers = drawn_rows(history.numbers, row) if history else None
         deviations = Deviations(
-            recruitment=drawn.draw_recruitment(s, layout, values, streams) * effect,
-            known=drawn.draw_known(s, values, streams, curve.unit_shares),
+            recruitment=drawn.draw_recruitment(s, layout, values, streams, residuals) * effect,
+            survival=drawn.draw_survival(values, streams),
+            known=drawn.draw_known(s, layout, numbers, streams, curve.unit_shares),
         )
         control = drawn.draw_control(s, layout, values, streams, unmanaged)
         self.projection = Projection(self.count, years, biology, curve, fleets, control, deviations)
@@ -68,50 +86,25 @@ class StockState:
         self.stock.numbers[:, 0] = self._first_numbers(strength, effect[:, 0])
         self.projection.run(0, unmanaged)
 
-        self._on_quota = np.array([fleet.effort is None for fleet in s.fleets])
-        self._shares = np.array([fleet.quota_share or 0.0 for fleet in s.fleets])
-        self._use = self._shares * drawn.of_fleets(s, values, "quota_use")
-        self._catchability = drawn.of_fleets(s, self.values, "catchability")
-        self._quota = np.zeros((self.count, years + 1))
-        self.reference_points = self._reference_points(Equilibrium(*mean, self.past))
+        self.fishing = Implementation(s, self.values, self.projection, gear, self.lengths, streams)
+        self.true = WholeStock(s, values, self.fishing)
+        """The stock as one unit, with one fleet."""
+        self.told = self.true if expected is values else WholeStock(s, expected, self.fishing)
+        """The same with no resampling of years, as managers know it."""
+        self.reference_points = self._reference_points(
+            Equilibrium(life, mean, fishery, covered, self.past)
+        )
 
     def step(self, year: int, advice: Advice) -> None:
         """Implement a year's advice, and project that year."""
-        y = year - self.settings.history_from
-        self._implement(y, advice)
-        self.projection.run(y, y + 1)
+        self.fishing.fish(year - self.settings.history_from, advice)
 
-    def _implement(self, y: int, advice: Advice) -> None:
-        """Share the TAC and the effort among the fleets that follow advice."""
-        if advice.f is not None and not np.isnan(advice.f).all():
-            raise InputError(
-                "the rule advises an F, but this assessment gives no numbers at age, with a "
-                "selectivity, to turn it into a TAC. Choose a rule that advises a catch, or "
-                "another assessment."
-            )
-        control = self.projection.control
-        self._quota[:, y] = np.nan if advice.catch is None else advice.catch
-        control.tac[:, y] = self._quota[:, y, None] * self._use[:, y]
-        if advice.effort is not None:
-            if not (usual := self.effort(slice(self.past - 1, self.past)) * self._on_quota).any():
-                raise InputError(
-                    "the rule advises a multiple of the last historical year's effort, but no "
-                    "fleet with a quota_share fished in that year."
-                )
-            most = (
-                spread(advice.effort, self.count)[:, None] * usual[:, 0] * self._catchability[:, y]
-            )
-            control.most_f[:, y] = np.where(np.isnan(most), np.inf, most)
-            control.tac[np.isnan(self._quota[:, y]), y] = np.where(self._on_quota, np.inf, 0)
-
-    def effort(self, years: slice) -> Floats:
-        """[iteration, year, fleet] (Berger 2011, eq. 4.2.19)"""
-        effort: Floats = self.stock.rates[:, years].sum(axis=2) / self._catchability[:, years]
-        return effort
-
-    def whole(self, key: str) -> Floats:
-        """A parameter by age of the whole stock [iteration, year, age]."""
-        return self.values[key][:, :, 0]
+    def _basis(self, values: Values) -> Values:
+        """Those on which the curve and the reference points rest."""
+        if not (chosen := self.settings.reference_years):
+            return values
+        years = np.subtract(chosen, self.settings.history_from)
+        return {key: mean_over_years(v, years) for key, v in values.items()}
 
     def labelled(self, values: Floats, axes: Axes, units: str = "") -> Labelled:
         """Values that lead with the iterations, as they are shown."""
@@ -139,7 +132,13 @@ class StockState:
         survival = total(ratio(survivors, abundance[:, : self.past])) / self.past
         mean_age = ratio(total(numbers * self.conventions.ages), abundance)[:, self.past :]
         catch = stock.catch[:, managed]
-        landed = total(catch * self.projection.fleets.yield_weight[:, managed]).sum(axis=(2, 4))
+        gear = self.fishing.gear.during(managed)
+
+        def of_fleets(each: Floats) -> Floats:
+            found: Floats = total(catch * each).sum(axis=(2, 4))
+            return found
+
+        removed = of_fleets(gear.counted("weight", False))
         units_of = {
             "ssb": weight,
             "msy": weight,
@@ -150,17 +149,27 @@ class StockState:
         record |= {
             "spawn": named(total(stock.spawning_output[:, managed]), by_year, output),
             "mean_age": named(mean_age, by_year, "years"),
-            "catch": named(total(catch).sum(axis=(2, 4)), by_fleet, fish),
-            "catch_weight": named(landed, by_fleet, weight),
-            "effort": named(self.effort(managed), by_fleet, "effort units"),
-            "quota": named(self._quota[:, managed], by_year, quota_units),
+            "catch": named(of_fleets(gear.counted("numbers", False)), by_fleet, fish),
+            "catch_weight": named(removed, by_fleet, weight),
+            "effort": named(self.fishing.effort(managed), by_fleet, "effort units"),
+            "quota": named(self.fishing.quota[:, managed], by_year, quota_units),
             "shortfall": named(stock.shortfall[:, managed], by_year, quota_units),
-            "on_quota": named(self._on_quota, {"fleet": by_fleet["fleet"]}, "1 if run by quota"),
+            "on_quota": named(
+                self.fishing.on_quota, {"fleet": by_fleet["fleet"]}, "1 if run by quota"
+            ),
             "past_survival": named(survival, {}, "proportion"),
             **{
                 n: named(v, {}, units_of[n.split("_")[0]]) for n, v in self.reference_points.items()
             },
         }
+        if s.discards:
+            dead = gear.discard_mortality
+            parts = {"discards": gear.thrown * dead, "released": gear.thrown * (1 - dead)}
+            for name, each in {"landings": gear.landed, **parts}.items():
+                record[name] = named(of_fleets(each), by_fleet, weight)
+            flag = np.array(float(s.yields_landings))
+            record["yield_of_landings"] = named(flag, {}, "1 if yield leaves out discards")
+        record |= self._draws()
         if not self.layout.by_area:
             return record
         areas: Axes = {"area": self.layout.areas}
@@ -168,11 +177,22 @@ class StockState:
         by_area = {
             "area_ssb": stock.ssb[:, managed],
             "area_biomass": self._area_biomass(slice(None))[:, managed],
-            "area_catch": total(landed[:, :, None] * within),
+            "area_catch": total(removed[:, :, None] * within),
         }
         record |= {n: named(v, {**by_year, **areas}, weight) for n, v in by_area.items()}
         unfished = (self._unfished.recruits[..., None] * self._unfished.ssb).sum(axis=1)
         return record | {"area_ssb_unfished": named(unfished, areas, weight)}
+
+    def _draws(self) -> dict[str, Labelled]:
+        """What each iteration drew, as its mean in the last year; and what that overrides."""
+        found = {}
+        if keys := self.parameters.varied:
+            last = (self.values[key][:, -1].reshape(self.count, -1) for key in keys)
+            means = np.column_stack([total(values) / values.shape[1] for values in last])
+            found["drawn"] = self.labelled(means, {"drawn_key": keys})
+        if keys := self.parameters.overridden:
+            found["overridden"] = self.labelled(np.ones(()), {"overridden_key": keys})
+        return found
 
     def truth(self, row: int = 0) -> dict[str, Labelled]:
         """What assessments estimate of one iteration, over all its years."""
@@ -180,12 +200,14 @@ class StockState:
         found = {
             n: Labelled(v[0], axes, units) for n, (v, axes, units) in self._series(rows).items()
         }
-        biomass = found["numbers"].values * self.whole("weight")[row, :-1]
+        biomass = (self.stock.numbers[row].sum(axis=2) * self.values["weight"][row]).sum(axis=1)[
+            :-1
+        ]
         fishable = fishable_biomass(biomass, found["f"].values, spec.mean_f_ages)
         found["fishable_biomass"] = Labelled(fishable, found["ssb"].axes, spec.weight_units)
         if not self.layout.by_area:
             return found
-        r0, present = (v[row % len(v)] for v in (self._unfished.recruits, self._unfished.present))
+        r0, present = (v[row % len(v)] for v in (self._first.recruits, self._first.present))
         unfished = np.einsum("o,oura,ua->r", r0, present[:, 0], self.values["weight"][row, 0])
         by_area = r0, self._area_biomass(rows)[0], unfished, self.layout.movement
         return found | scored_by_area(self.layout.areas, spec, *by_area)
@@ -227,10 +249,10 @@ class StockState:
         spread as the unfished fish are, and vary by `strength` [iteration, age, origin]."""
         strength = spread(strength, self.count, *strength.shape[1:]).copy()
         strength[:, 0] *= effect
-        usual = self._unfished.numbers * self.layout.shares[:, None, None, None]
+        usual = self._first.numbers * self.layout.shares[:, None, None, None]
         varied = (usual * strength.transpose(0, 2, 1)[:, :, None, None]).sum(axis=1)
         whole = usual.sum(axis=1).sum(axis=2, keepdims=True)
-        numbers = varied * total(self._unfished.recruits)[:, None, None, None]
+        numbers = varied * total(self._first.recruits)[:, None, None, None]
         if "first_numbers" in self.values:
             even = self.layout.shares[:, None]
             spreading = np.where(whole > 0, ratio(varied, whole), even)
@@ -239,21 +261,23 @@ class StockState:
         spreading = np.where(
             whole > 0, ratio(usual.sum(axis=1), whole), self.layout.shares[:, None]
         )
-        return np.where(np.isnan(known), numbers, known * spreading)
+        return np.where(np.isnan(known), numbers, known * (1 if known.shape[2] > 1 else spreading))
 
     def _reference_points(self, equilibrium: Equilibrium) -> dict[str, Floats]:
-        """From the first managed year's biology and gear, with the catch divided as the TAC is.
+        """From the first managed year's biology and gear, or those of the reference years, with the
+        catch or the F divided as the TAC is.
 
         Effort fleets divide what no quota fleet is given, as they did their last past catch. By
         area, and with no TAC, the fleets keep their last past rates in proportion instead.
         """
         y, fleets, seasons = self.past, self.projection.fleets, self.layout.season_shares
-        by_catch, mix = bool(self._shares.any()) or not self.layout.by_area, self._shares[None]
-        if not self._on_quota.all():
+        shares, on_quota = self.fishing.shares, self.fishing.on_quota
+        by_catch, mix = bool(shares.any()) or not self.layout.by_area, shares[None]
+        if not on_quota.all():
             counted = total(self.stock.catch[:, y - 1] * fleets.quota_weight[:, y]).sum(axis=(1, 3))
-            parts = counted * ~self._on_quota
-            parts = np.where(parts.any(axis=1, keepdims=True), parts, ~self._on_quota)
-            mix = mix + max(1 - self._shares.sum(), 0) * parts / total(parts)[:, None]
+            parts = counted * ~on_quota
+            parts = np.where(parts.any(axis=1, keepdims=True), parts, ~on_quota)
+            mix = mix + max(1 - shares.sum(), 0) * parts / total(parts)[:, None]
         selected = (fleets.selectivity[:, y] * self.conventions.mean_f_ages).any(axis=(1, 3, 4))
         if not (is_fished := (mix * selected).any(axis=1, keepdims=True)).all():
             mix = np.where(is_fished, mix, 1.0)
@@ -261,5 +285,6 @@ class StockState:
         if not by_catch:
             rates = self.stock.rates[:, y - 1]
             mix = np.where(rates.any(axis=(1, 2), keepdims=True), rates, seasons)
+        by_catch &= self.settings.quota.shares_of == "catch"
         points = equilibrium.reference_points(mix, self.settings.spr_target, by_catch)[0]
         return {name: spread(values, self.count) for name, values in points.items()}
