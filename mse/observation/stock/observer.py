@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mse.core.arrays import Floats, read_only, spread
+from mse.core.arrays import Floats, ratio, read_only, spread, total
 from mse.core.labelled import Axes, Labelled
 from mse.core.streams import BatchStreams
 from mse.data.census import Census
@@ -50,7 +50,7 @@ class StockObserver:
         return ObserverOfOne(self, row)
 
     def record(self) -> dict[str, Labelled]:
-        """The catches and indices of the projection period."""
+        """The catches and indices of the projection period, and their mean log errors."""
         state, fleets = self.state, len(self.design.fleets)
         totals = self.sample.totals(len(self.design.bias))[:, state.past :]
         by_fleet: Axes = {"year": state.settings.years, "fleet": _names(self.design.fleets)}
@@ -59,6 +59,12 @@ class StockObserver:
             "catch": state.labelled(totals[..., :fleets], by_fleet),
             "index": state.labelled(totals[..., fleets:], by_survey),
         }
+        logs = np.log(np.where(self.sample.error > 0, self.sample.error, np.nan))
+        logs = logs[:, state.past :].swapaxes(1, 2)
+        mean = ratio(total(np.nan_to_num(logs)), np.count_nonzero(logs == logs, axis=2))
+        found["error"] = state.labelled(
+            mean, {"series": [*by_fleet["fleet"], *by_survey["survey"]]}
+        )
         if (discards := self.sample.discards(len(self.design.bias))) is not None:
             found["discards"] = state.labelled(discards[:, state.past :], by_fleet)
         return found
@@ -156,6 +162,7 @@ class ObserverOfOne:
             found = {name: values.select(iteration=number) for name, values in found.items()}
         by_fleet, forecasts = found["catch"].axes, batch.recruit_forecasts(managed)[self.row]
         return {
+            **({"discards": found["discards"]} if "discards" in found else {}),
             "catch": found["catch"],
             "effort": Labelled(batch.sample.effort(managed.stop)[self.row, managed], by_fleet),
             "index": found["index"],

@@ -90,7 +90,7 @@ class Sample:
             new = slice(self._measured, stop)
             _measure(new.start, stop, self._stock, self._parameters, self._raw)
             totals, raw = self._totals[:, new], self._raw.totals
-            np.multiply(raw[:, new], self._error[:, new], out=totals)  # eqs. 4.2.22 and 4.2.23
+            np.multiply(raw[:, new], self.error[:, new], out=totals)  # eqs. 4.2.22 and 4.2.23
             for s, power in self._hyperstable:
                 level = ratio(raw[:, new, s], raw[:, self.state.past - 1, s, None], otherwise=1)
                 totals[..., s] *= np.where(level > 0, level, 1) ** (power[:, new] - 1)
@@ -190,7 +190,7 @@ class Sample:
 
     def reported_at_age(self, stop: int) -> Floats:
         """Of the series with errors in numbers [iteration, year, series, age]."""
-        error = self._error[:, :stop] + 0 * self.design.sample_size[:stop]
+        error = self.error[:, :stop] + 0 * self.design.sample_size[:stop]
         return self._with_real("at_age", self.fish(stop).sum(axis=3) * error[..., None])
 
     def compositions(self, stop: int) -> Floats:
@@ -256,7 +256,7 @@ class Sample:
         return errors + 0 * self.design.sample_size[..., None]
 
     @cached_property
-    def _error(self) -> Floats:
+    def error(self) -> Floats:
         """Multiplies a total, and is NaN where there is none [iteration, year, series]."""
         return self.design.bias * self._errors("total error", self.design.sd, "sd")
 

@@ -34,7 +34,8 @@ class AgeStructured(Settings):
     def model_post_init(self, context: Any) -> None:
         ages, shares = self.ages, [fleet.quota_share for fleet in self.fleets]
         by_catch = self.quota.shares_of == "catch" and not self.quota.flat
-        divided = by_catch and len(shares) > 1 and None not in shares
+        is_told = (context or {}).get("format_version", 1) > 1  # format 1 forecasts as one fleet
+        divided = is_told and by_catch and len(shares) > 1 and None not in shares
         self._check_time(ages)
         self._check_fleets()
         self._check_sources()
@@ -88,11 +89,11 @@ class AgeStructured(Settings):
                 f"{self.years[0]}, and the whole run must be under {_MOST_YEARS:,} years."
             )
         lived = range(self.history_from, self.years[-1] + 1)
-        for key, years in {
-            "recruitment.known": self.recruitment.known,
-            "reference_years": self.reference_years or (),
-        }.items():
-            require_within(f"operating.{key}", years, lived, "the stock's years")
+        require_within(
+            "operating.recruitment.known", self.recruitment.known, lived, "the stock's years"
+        )
+        held = range(lived.start, lived.stop + 1)
+        require_within("operating.reference_years", self.reference_years or (), held, "its years")
 
     def _check_fleets(self) -> None:
         require_unique(

@@ -184,10 +184,10 @@ class StockState:
         return record | {"area_ssb_unfished": named(unfished, areas, weight)}
 
     def _draws(self) -> dict[str, Labelled]:
-        """What each iteration drew, as its mean in the last year; and what that overrides."""
+        """What each iteration drew, as its mean under management; and what that overrides."""
         found = {}
         if keys := self.parameters.varied:
-            last = (self.values[key][:, -1].reshape(self.count, -1) for key in keys)
+            last = (self.values[key][:, self.past : -1].reshape(self.count, -1) for key in keys)
             means = np.column_stack([total(values) / values.shape[1] for values in last])
             found["drawn"] = self.labelled(means, {"drawn_key": keys})
         if keys := self.parameters.overridden:
