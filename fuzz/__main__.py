@@ -11,6 +11,7 @@ from pathlib import Path
 from fuzz.cases import Case
 from fuzz.data_seeds import data_seeds
 from fuzz.fit_seeds import fit_seeds
+from fuzz.forecast_seeds import forecast_seeds
 from fuzz.scenario_seeds import scenario_seeds
 from fuzz.seed import Seed
 from fuzz.trials import Trials, judged
@@ -46,7 +47,8 @@ def main() -> int:
 
 
 def _all_seeds(scratch: Path) -> list[Seed]:
-    return [*data_seeds(scratch), *fit_seeds(scratch), *scenario_seeds(scratch)]
+    kinds = data_seeds, fit_seeds, forecast_seeds, scenario_seeds
+    return [seed for kind in kinds for seed in kind(scratch)]
 
 
 def _warm_up(seed: Seed, scratch: Path) -> None:

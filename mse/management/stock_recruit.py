@@ -84,10 +84,8 @@ class Mixture(NamedTuple):
 
 
 def recruitment_lag(stock: StockFit) -> int:
-    """The youngest age; or a year, where recruits of age 0 would precede their own spawning."""
-    c = stock.data.conventions
-    late = c.spawning_time > 0 or stock.maturity[:, :-1, :, 0].any()
-    return c.ages[0] or int(late)
+    """The youngest age; or a year, where recruits of age 0 would be their own parents."""
+    return stock.data.conventions.ages[0] or int(stock.maturity[:, :-1, :, 0].any())
 
 
 def dated_pairs(
