@@ -89,9 +89,9 @@ class AdviceYear:
         """Each fleet's mean F at age over its last years of fishing [..., fleet, age]."""
         f, years = self._stock.f[..., : self._start, :, :], self._keys.selectivity_years
         covered = self._stock.conventions.mean_f_ages
-        recent = np.nan_to_num(f[..., -years:, :, :])
+        recent = _or_0(f[..., -years:, :, :])
         if not recent[..., covered].any(axis=-1).all():
-            recent = np.nan_to_num(f)
+            recent = _or_0(f)
             fished = recent[..., covered].any(axis=-1)
             fished = np.where(fished.any(axis=-2, keepdims=True), fished, recent.any(axis=-1))
             latest = fished & (np.flip(np.flip(fished, -2).cumsum(axis=-2), -2) <= years)
@@ -131,7 +131,7 @@ class AdviceYear:
     def _best(self) -> tuple[Floats, Floats, float]:
         stock = self._stock
         numbers, last_f = stock.numbers[..., self._start :, :], stock.f[..., self._start - 1, :, :]
-        return numbers, np.nan_to_num(last_f), np.nan
+        return numbers, _or_0(last_f), np.nan
 
     def _status(
         self,
@@ -200,7 +200,7 @@ class AdviceYear:
             if is_reported:
                 counted[:, y] = gear.yield_weight[:, y] if spec.quota_unit == "weight" else 1
             wanted = spread(catch, rows)[:, None] * (shares / shares.sum())
-            f[:, y], tac[:, y] = np.where(np.isnan(wanted), usual, 0), np.nan_to_num(wanted)
+            f[:, y], tac[:, y] = np.where(np.isnan(wanted), usual, 0), _or_0(wanted)
             run.run(y, y + 1)
             if together and tac[:, y].any():
                 level = np.where(usual > 0, usual, 1)
@@ -233,7 +233,7 @@ class AdviceYear:
         """The status by draw, and each draw's Fbar at status quo over the median."""
         stock, (draws, _, ages), steps = self._stock, drawn.numbers.shape, self._steps
         start = self._start - len(stock.f) + drawn.f.shape[1]
-        last_f = np.nan_to_num(stock.as_fleets(drawn.f)[:, start - 1])
+        last_f = _or_0(stock.as_fleets(drawn.f)[:, start - 1])
         pool = np.sort(self._pool[~np.isnan(self._pool)])
         recruits = pool[(_ranks(draws, steps + 1) * pool.size).astype(int)]
         survival = None
@@ -342,6 +342,11 @@ def reference_points(estimate: Estimate) -> list[tuple[str, float, float]]:
         return [(name, v, estimate.standard_errors[name]) for name, v in values.items()]
     except FitError:
         return [(name, v, np.nan) for name, v in values.items()]
+
+
+def _or_0(values: Floats) -> Floats:
+    """As np.nan_to_num, in a tenth of its time."""
+    return np.where(values == values, values, 0.0)
 
 
 def _of_all(f: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """Reference points from a stock-recruit curve that is fitted to an assessment's own estimates."""
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +19,7 @@ PER_RECRUIT = ("f_01", "f_spr")
 FROM_A_CURVE = ("ssb_unfished", "ssb_msy", "msy", "f_msy")
 _FITTED_STEEPNESS = {"beverton-holt": (0.3, 0.99), "ricker": (0.3, 5.0)}
 """Pairs with little contrast would else give a stock that cannot grow, or cannot be overfished."""
-_FURTHEST_BEND = 10
+_FURTHEST_BEND = 3
 """Over the largest SSB seen. A straight line through the pairs would have no B0."""
 
 
@@ -61,15 +63,16 @@ def _mean_curve(
     per_recruit: float,
 ) -> tuple[float, float]:
     """`a` and `b` of mean recruitment, which is the fitted median times exp(sd^2 / 2)."""
-    model = options.stock_recruit
-    curve = fit_curve(model, spawners, recruits, chosen, bounded=False, refined=True)
+    model, furthest = options.stock_recruit, spawners.max() * _FURTHEST_BEND
+    fit = partial(fit_curve, model, spawners, recruits, chosen, bounded=False, refined=True)
+    if (curve := fit()).bend > furthest:
+        curve = replace(curve, bend=furthest)
+        gap = np.average(np.log(recruits / curve.recruits(spawners)), weights=chosen)
+        curve = replace(curve, level=curve.level * math.exp(gap))
     (a, b), lift = curve.parameters(), math.exp(curve.sd**2 / 2)
     ends = (options.steepness,) * 2 if options.steepness else _FITTED_STEEPNESS[model]
     lowest, highest = (slope_for(model, steepness, per_recruit) for steepness in ends)
-    if lowest < a * lift < highest and curve.bend < spawners.max() * _FURTHEST_BEND:
+    if lowest < a * lift < highest:
         return a * lift, b
     held = min(max(a * lift, lowest), highest)
-    curve = fit_curve(
-        model, spawners, recruits, chosen, slope=held / lift, bounded=False, refined=True
-    )
-    return held, max(curve.parameters()[1], 1 / (spawners.max() * _FURTHEST_BEND))
+    return held, max(fit(slope=held / lift).parameters()[1], 1 / furthest)

@@ -156,7 +156,7 @@ def status_of(
     m, caught = data.natural_mortality if m is None else m, len(fit.years) - fit.uncaught
     first = fit.years.start
     stock = assessed_from(data, first, first + caught, numbers, f, m, options, draw)
-    if any(np.isnan(values[-1]).any() for values in stock.life if values is not None):
+    if np.isnan([values[-1] for values in stock.life if values is not None]).any():
         return {"unusable": "the data lack weight or maturity at age"}
     is_fished = (f[:caught, :, data.conventions.mean_f_ages] > 0).any()
     if np.isnan(numbers[caught, _FILLED_AGES:]).any() or not (

@@ -1,13 +1,18 @@
 """Lags, the intermediate year, and the reference points that an assessment estimates."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mse
+from mse.api.requests import Request
 from mse.assessments.sca.model import CatchAtAge
 from mse.engine.loop import Batch, one_iteration
+from mse.management.advice_year import AdviceYear
+from mse.management.options import ForecastKeys
 from tests.engine.test_batches import assert_same_both_ways
 from tests.support.salmon import load
 from tests.support.stock import MATURITY, NOISY, SELECTIVITY, WEIGHT, M, history, started
@@ -197,3 +202,16 @@ def test_a_failed_fit_is_tried_again_from_a_cold_start_and_counted(cod, own):
 def test_a_setting_that_cannot_take_effect_is_refused(cod, changes, message):
     with pytest.raises(mse.InputError, match=message):
         history(cod, {f"procedures.it.{key}": value for key, value in changes.items()})
+
+
+def test_the_stochastic_forecast_of_the_cod_is_sams(public_data):
+    folder = public_data / "sam-cod-north-sea-2018"
+    request = Request(["sam"], folder, {}, None, None)
+    stock = request.methods["sam"].fit(request.data).assessed()
+    life = [v if v is None else np.vstack([v[:-1], v[-5:-1].mean(axis=0)]) for v in stock.life]
+    keys = ForecastKeys(selectivity_years=3, recruits_from=1998, draws=2000)
+    found = AdviceYear(replace(stock, life=stock.life._make(life)), keys).status()
+    answers = pd.read_csv(folder / "answer_forecast.csv").query("~deterministic and year == 2019")
+    for row in answers.itertuples():
+        ours = found["ssb"], found["recruits"], found["forecast"].catch_at(row.target)
+        assert ours == pytest.approx((row.ssb_median, row.rec_median, row.catch_median), rel=0.01)

@@ -75,10 +75,6 @@ def assessment_document(
     fit_frame = pd.DataFrame({"name": list(fit), "value": list(fit.values())})
     tables = [*map(table_of, groups.values()), Table("fit", "The fit", fit_frame, ["name"])]
     tables += [Table(name, words(name.replace("-", "_")), t) for name, t in estimate.tables.items()]
-    if points := reference_points(estimate):
-        frame = pd.DataFrame(points, columns=["name", "value", "log_se"])
-        caption = "Reference points, from the last year's biology and fishing and a fitted curve"
-        tables.append(Table("reference-points", caption, frame, ["name"]))
     sections = [
         Section("Estimates", figures + profile_figures(estimate.tables)),
         residual_section(estimate.fitted()),
@@ -87,8 +83,22 @@ def assessment_document(
         sections.append(retrospective_section(found.retro))
         answer += _rho_answer(found.retro)
         warnings += _retro_warnings(found.retro)
-    sections += [assumed_section(data), Section("Tables", tables)]
+    sections += [assumed_section(data), Section("Tables", tables + _reference_points(estimate))]
     return Document(title, summary, answer, sections, warnings, facts, notes)
+
+
+def _reference_points(estimate: Estimate) -> list[str | Table]:
+    if not (points := reference_points(estimate)):
+        return []
+    frame = pd.DataFrame(points, columns=["name", "value", "log_se"])
+    caption = "Reference points, from the last year's biology and fishing and a fitted curve"
+    found: list[str | Table] = [Table("reference-points", caption, frame, ["name"])]
+    if (beyond := estimate.status.get("ssb_msy", 0) / np.nanmax(estimate.series["ssb"].values)) > 1:
+        found.append(
+            f"SSB at MSY is {beyond:.1f} times the largest SSB in the assessment, so the curve is "
+            "read beyond its data. Do not rely on MSY or on the two levels of SSB."
+        )
+    return found
 
 
 def stock_notes(data: object) -> Sequence[str]:
