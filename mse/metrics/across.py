@@ -49,7 +49,7 @@ def green_kobe(history: History) -> Floats:
     # A stock that cannot replace itself is never green.
     percent = np.where(np.isnan(ssb_msy + f_msy), np.nan, 100.0 * (is_green & (ssb_msy > 0)))
     percent = np.where(history["ssb_unfished"].values[..., None] == 0, 0.0, percent)
-    return total(percent) / percent.shape[-1]
+    return np.asarray(total(percent) / percent.shape[-1])
 
 
 @_metric("median-catch", units="{catch_weight} a year", better="higher", across="median")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from mse.core.arrays import Bools, Floats
 from mse.core.errors import listing
-from mse.core.labelled import tidy
+from mse.core.labelled import Axes, tidy
 from mse.core.parameters import format_years
 from mse.reporting.chart import Axis, Chart, Layer, rule, titled
 from mse.reporting.document import Section, Table
@@ -125,7 +125,8 @@ def constraint_words(results: Results, constraint: Constraint, over: str = "") -
     """As in "Prob3 at or under 5%". `over` names the operating models, if there are several."""
     limit = _in_units(f"{constraint.limit:,.10g}", measure(results.at(0), constraint.measure))
     side = "over" if constraint.sign > 0 else "under"
-    where = f" in every operating model{over}" if constraint.worst else f" on average{over}"
+    where = "in every operating model" if constraint.worst else "on average over the models"
+    where = f" {where}{over}"
     return f"{measure_name(results, constraint.measure)} at or {side} {limit}" + where * bool(over)
 
 
@@ -159,6 +160,8 @@ class Verdict:
         assert best is not None
         name, goal = self.names[best], measure_name(self.results, self.objectives.goal)
         limits = " and ".join(constraint_words(self.results, c, self.over) for c in constraints)
+        if len(constraints) > 1:  # the terms spell them out
+            limits = f"all the limits{self._set.replace(' of ', ' in ', 1)}"
         if not constraints:
             where = self._set.replace(" of ", " in ", 1)
             return f"{name} has the best {goal}{where}: {self._value(0, best)}."
@@ -175,9 +178,10 @@ class Verdict:
         parts = []
         for m, name in enumerate(self.objectives.measures):
             text = f"{measure_name(self.results, name)} is {self._value(m, candidate)}"
-            notes = []
+            notes: list[str] = []
             if self.over and (state := self.decision.states[m, candidate]) >= 0:
-                notes += filter(None, [self._words.point(self.contest.states[state].labels)])
+                where = self._words.point(self.contest.states[state].labels)
+                notes += [f"at its worst, with {where}"] * (len(self._members) > 1)
             if m in self._beside:
                 beside = self._beside[m][1]
                 notes.append(f"Prob1 {with_error(*(v[1, candidate] for v in _both(beside)))}%")
@@ -268,16 +272,13 @@ class Verdict:
 
     def yearly(self) -> list[pd.DataFrame]:
         """For each risk, the highest probability in any operating model, by candidate and year."""
-        risks = {risk.constraint.measure: risk for risk in self._risks.values()}
-        return [
-            tidy(
-                {"group": [self.group], "candidate": range(len(self.names)), "metric": [name]}
-                | {"year": risk.years},
-                probability=risk.highest[0][:, None],
-                mc_se=risk.highest[1][:, None],
-            )
-            for name, risk in risks.items()
-        ]
+        frames = {}
+        for risk in self._risks.values():
+            axes: Axes = {"group": [self.group], "candidate": range(len(self.names))}
+            axes = {**axes, "metric": [name := risk.constraint.measure], "year": risk.years}
+            means, errors = (values[:, None] for values in risk.highest)
+            frames[name] = tidy(axes, probability=means, mc_se=errors)
+        return list(frames.values())
 
     def charts(self) -> list[Chart]:
         """The first risk through time."""
@@ -370,11 +371,11 @@ def verdicts(contest: Contest, objectives: Objectives) -> list[Verdict]:
 
 def terms(results: Results, objectives: Objectives, over: str = "") -> str:
     """The objectives, and what their measures mean."""
-    every = measures(results)
-    names = [*objectives.measures[1:], objectives.goal]
-    meanings = [measure_words(results, name) for name in names]
-    if any(every[name].risk == "prob3" for name in names[:-1]):
-        meanings.insert(-1, "Prob1 is the mean of those yearly probabilities.")
+    every, meanings = measures(results), []
+    for name in (*objectives.measures[1:], objectives.goal):
+        meanings.append(measure_words(results, name))
+        if every[name].risk == "prob3" and name != objectives.goal:
+            meanings.append("Prob1 is the mean of those yearly probabilities.")
     return " ".join([objective_words(results, objectives, over), *dict.fromkeys(meanings)])
 
 

@@ -197,8 +197,8 @@ def _heat_map(grid: Grid, best: Verdict) -> Chart:
         "with it within Monte Carlo error, {fails} misses a limit, and {left out} is left out."
     ).format_map(_MARKS)
     layer = Layer("heat", frame, "first", "second", value="value", text="mark")
-    x, y = (
+    across, up = (
         Axis(key_words(key.removeprefix(f"procedures.{grid.procedure}.")))
         for key in (first, second)
     )
-    return Chart("tuning", caption, [layer], x, y, facet="measure", columns=1)
+    return Chart("tuning", caption, [layer], across, up, facet="measure", columns=1)

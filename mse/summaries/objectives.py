@@ -146,7 +146,7 @@ def decide(
         [c.margin(v) for c, v in zip(objectives.constraints, values[1:], strict=True)]
     )
     margins = margins.reshape(-1, count)
-    passes = (margins >= -SLACK).all(axis=0)
+    passes = np.asarray((margins >= -SLACK).all(axis=0))
     near = (np.abs(margins) < CLEAR_MARGIN * errors[1:]).any(axis=0)
     order = np.argsort(-objectives.sign * values[0], kind="stable")
     ranked = [int(c) for c in order if usable[c]]

@@ -102,7 +102,7 @@ def _balance(block: Floats, median: float) -> Floats:
 
 def pooled_quantiles(blocks: Blocks, levels: Sequence[float]) -> list[float]:
     """Exact, and interpolated linearly."""
-    held, count = [], 0
+    held, count = list[Floats](), 0
     for block in blocks():
         count += (known := block[~np.isnan(block)]).size
         held = [*held, known] if count <= HELD_VALUES else []

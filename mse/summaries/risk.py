@@ -37,10 +37,11 @@ class YearlyRisk:
         """Of any operating model [candidate, year], and its standard error."""
         self.first_year = across(means[..., 0])
         """[candidate]"""
-        backward = means[..., self.years.index(first.years[-1]) :: -1]
+        last = max(first.years, default=self.years[-1])
+        backward = means[..., self.years.index(last) :: -1]
         passes = across(np.fmax.accumulate(backward, axis=-1)) <= constraint.limit + SLACK
         lasting = np.logical_and.accumulate(passes, axis=-1).sum(axis=-1)
-        self.passes_from = np.where(lasting > 0, first.years[-1] + 1 - lasting, np.nan)
+        self.passes_from = np.where(lasting > 0, last + 1 - lasting, np.nan)
         """The first year from which Prob3, to the constraint's last year, keeps the limit."""
 
 

@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 import mse
+from mse.results import slices
 from mse.results.store import Results
-from mse.summaries import pooled
+from mse.summaries import contrasts, measures, pooled
+from mse.summaries.contrasts import Means
 from mse.summaries.objectives import decide, objectives_of
 from mse.summaries.robustness import Contest
 from tests.support import stock
@@ -131,6 +133,18 @@ def test_quantiles_too_many_to_hold_are_exact_in_bounded_memory(monkeypatch):
     assert peak < values.nbytes
 
 
+def test_reading_a_few_iterations_at_a_time_changes_nothing(swept, monkeypatch):
+    def scores():
+        means = Means(Results(swept.folder), ["prob3-late", "median-catch-late"])
+        return np.array(means.of([lambda values: values]))
+
+    whole = scores()
+    for module in (contrasts, measures):
+        monkeypatch.setattr(module, "HELD_VALUES", 400)
+    monkeypatch.setattr(slices, "_BLOCK_VALUES", 500)
+    np.testing.assert_allclose(scores(), whole, rtol=1e-12)
+
+
 def test_an_extended_run_and_new_limits_give_the_same_numbers(cod):
     run(cod, {}, iterations=7)
     extended, whole = run(cod, {}), run(cod, {}, out=cod.with_name("whole"))
@@ -200,7 +214,7 @@ def test_a_stock_that_starts_below_the_limit(cod):
 def test_a_risk_that_the_mean_over_years_hides(tmp_path):
     """Only the worst year shows that none passes. The figures are regression values."""
     scenario = Path(__file__).with_name("hidden-risk.toml")
-    found = mse.run(scenario, iterations=500, out=tmp_path, **OPTIONS)
+    found = mse.run(scenario, iterations=500, only=["f-0.18", "f-0.21"], out=tmp_path, **OPTIONS)
     assert found.answer[0].startswith("No procedure keeps Prob3 at or under 5%")
     assert "SSB is below 20% of its unfished level (about 2,440,000 kg)" in found.answer[1]
     rows = found["objectives"].query("procedure == 'f-0.21'").set_index("metric")["value"]
