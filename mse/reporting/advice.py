@@ -289,7 +289,8 @@ class Verdict:
             rows = rows.assign(procedure=[self.names[c] for c in rows["candidate"]])
             caption = f"The probability in each year that {limit_words(self.results, risk.limit)}"
             caption += f", in the worst operating model{self.over}" * bool(self.over)
-            caption += ". Prob3 is the highest point of a line, and Prob1 its mean height."
+            years = _years(self._measures[risk.constraint.measure].years)
+            caption += f". Over {years}, Prob3 is a line's highest point, and Prob1 its mean."
             if len(shown) < len(self.names):
                 caption += f" Of the {len(self.names):,} procedures, {len(shown)} are drawn."
             limit = risk.constraint.limit

@@ -50,7 +50,8 @@ def information_items(
         caption = (
             f"Value of information: how much {name} changes from the third of iterations in which "
             f"an input is lowest to the third in which it is highest{where}, with two standard "
-            "errors either side. Learning about those far from 0 would tell the most."
+            "errors either side. Learning about those far from 0 would tell the most. One "
+            "input in twenty that has no effect will seem to have one."
         )
         layers = [rule(x=0), Layer("points", rows, "change", "cause", x_error="change_mc_se")]
         x = {title: Axis("Change") for title in titles.values()}

@@ -21,7 +21,7 @@ from mse.results.chunk import Failure, Layout, Part, open_part
 from mse.results.hdf5 import reading
 from mse.results.provenance import FILE_NAME, FORMAT_VERSION, SHARD_FILE_NAME, Provenance, Shard
 
-_SMALL_VALUES, _KEPT_VALUES, _ENTRY_VALUES = 2**18, 2**22, 2**11
+_SMALL_VALUES, _KEPT_VALUES, _ENTRY_VALUES = 2**18, 2**22, 2**14
 
 
 _Summary = TypeVar("_Summary")
@@ -150,14 +150,18 @@ class Results:
         takes far longer to find and unpack a slice than to hand it over."""
         if name not in self.variables:
             raise InputError(f"{self.path} holds no '{name}'. {suggest(name, self.variables)}")
-        if prod(len(self._stored_axes[axis]) for axis in self.variables[name]) > _SMALL_VALUES:
+        size = prod(len(self._stored_axes[axis]) for axis in self.variables[name])
+        if size > _SMALL_VALUES:
             return None
-        if (key := (self._point, name)) not in (kept := self._kept):
-            if sum(values.size + _ENTRY_VALUES for values in kept.values()) > _KEPT_VALUES:
+        # Where all the points' values are as few, one read serves them all.
+        point = self._point
+        is_whole = point is None or size * len(self._stored_axes["point"]) <= _SMALL_VALUES
+        if (key := (None if is_whole else point, name)) not in (kept := self._kept):
+            if sum(max(values.size, _ENTRY_VALUES) for values in kept.values()) > _KEPT_VALUES:
                 kept.clear()
             with self._opened() as file:
-                kept[key] = self._stored(file, name)(())
-        return kept[key]
+                kept[key] = file[name][() if is_whole else point]
+        return kept[key][point] if is_whole and point is not None else kept[key]
 
     def _stored(self, file: Any, name: str) -> Callable[[tuple[Any, ...]], Any]:
         return lambda place: file[name][(*([] if self._point is None else [self._point]), *place)]
