@@ -92,7 +92,7 @@ class AdviceYear:
         recent = _or_0(f[..., -years:, :, :])
         if not recent[..., covered].any(axis=-1).all():
             recent = _or_0(f)
-            fished = recent[..., covered].any(axis=-1)
+            fished: Any = recent[..., covered].any(axis=-1)
             fished = np.where(fished.any(axis=-2, keepdims=True), fished, recent.any(axis=-1))
             latest = fished & (np.flip(np.flip(fished, -2).cumsum(axis=-2), -2) <= years)
             recent = recent * latest[..., None]
@@ -207,7 +207,7 @@ class AdviceYear:
                 f[:, y], tac[:, y] = level * np.median(run.stock.rates[:, y, 0] / level, axis=0), 0
                 run.run(y, y + 1)
         found = run.stock.numbers[:, -1, 0, 0], run.stock.f[:, -2], run.stock.ssb[:, 0, 0]
-        return tuple(values[0] for values in found) if is_one else found  # type: ignore[return-value]
+        return tuple(values[0] for values in found) if is_one else found
 
     def _catch_of(self, step: int) -> tuple[Any, bool]:
         """What an intermediate year takes, or NaN at status quo; and whether it was reported."""

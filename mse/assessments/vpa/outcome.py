@@ -36,7 +36,8 @@ def estimate_of(
         others = (alternatives or partial(_other_last_f, catches, history))(deviates)
         found = drawn_of(catches.stock_fit(*others))
         best = history.numbers, history.f[:, None]  # what it leaves unknown or supplies stays so
-        return Drawn(*(np.where(np.isnan(v + b), b, v) for v, b in zip(found, best, strict=False)))
+        pairs = zip((found.numbers, found.f), best, strict=True)
+        return Drawn(*(np.where(np.isnan(v + b), b, v) for v, b in pairs))
 
     return Estimate(
         series=stock.estimate_series,
