@@ -93,17 +93,20 @@ def _header(path: Path) -> tuple[Sheet, int]:
 
 def _blocks(sheet: Sheet, at: int, columns: Mapping[str, int]) -> dict[int, Table]:
     """Lines of words alone, such as titles and units, are passed over."""
-    header = [column_name(cell) for cell in sheet.rows[at].cells if cell]
     by_year: dict[int, list[Row]] = {}
     year = None
     for n, row in enumerate(sheet.rows):
         filled = [cell for cell in row.cells if cell]
-        names = list(map(column_name, filled))
+        names = list(map(column_name, row.cells))
         if stated := re.fullmatch(r"(?i)(?:year\W*)?(\d{4})(?:[.,]0+)?", " ".join(filled)):
             year = int(stated[1])
-        elif set(_NAMES) <= set(names) and names != header:
+        elif set(_NAMES) <= set(names) and any(names.index(k) != columns[k] for k in _NAMES):
             raise InputError(f"{sheet.where(row)}: give every block the columns of the first.")
-        elif n > at and any(re.fullmatch(r"[-+.,\d\seE]*\d[-+.,\d\seE]*", cell) for cell in filled):
+        elif (
+            n > at
+            and "age" not in names
+            and any(re.fullmatch(r"[-+.,\d\seE]*\d[-+.,\d\seE]*", cell) for cell in filled)
+        ):
             cells = [
                 c.removesuffix("+") if k == columns["age"] else c for k, c in enumerate(row.cells)
             ]
