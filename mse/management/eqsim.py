@@ -93,7 +93,8 @@ class Model:
     def curve(self, model: Ints, a: Floats, b: Floats) -> StockRecruit:
         """With the stock's lag and shares."""
         shares = self.conditions.recruit_shares
-        return StockRecruit(model * 1.0, a, b, shares.sum(axis=0), shares.sum(axis=1), lag=self.lag)
+        margins = shares.sum(axis=0), shares.sum(axis=1)
+        return StockRecruit(model.astype(np.float64), a, b, *margins, lag=self.lag)
 
 
 def _autoregressive(shocks: Floats, rho: Floats) -> Floats:
@@ -153,7 +154,7 @@ def projected(model: Model, draws: Draws, grid: Floats, start: Floats, trigger: 
     step = max(_MOST_CELLS // (YEARS * given.f[0].size), 8)
     for first in range(0, count, step):
         own = slice(first, first + step)
-        rows, curves = draws.rows[own], Mixture(*(values[own] for values in draws.curves))
+        rows, curves = draws.rows[own], Mixture._make(values[own] for values in draws.curves)
         biology, fleets = given.inputs(lambda v, r=rows: v[r], lambda v, r=rows: v[r])  # type: ignore[misc]
         curve = model.curve(curves.model, curves.a[:, None], curves.b[:, None])
         rates = np.zeros((*rows.shape, 1))
@@ -164,7 +165,7 @@ def projected(model: Model, draws: Draws, grid: Floats, start: Floats, trigger: 
         for n, f in enumerate(grid):
             stock.numbers[:, 0], rates[..., 0] = start[n], f * draws.f_error[own]
             if trigger:
-                _follow_rule(run, rates[..., 0], trigger, given.spawning_time.any())
+                _follow_rule(run, rates[..., 0], trigger, bool(given.spawning_time.any()))
             else:
                 run.run(0, YEARS)
             found[0, n, own] = stock.ssb[:, kept].sum(axis=2)

@@ -199,7 +199,7 @@ class Forecast:
 
     def numbers(self, year: int) -> Floats:
         """At the start of a year, which is known once the one before is fished [i, a]."""
-        return self._run.stock.numbers[:, year].sum(axis=(1, 2))
+        return np.asarray(self._run.stock.numbers[:, year].sum(axis=(1, 2)))
 
     def ssb(self, year: int) -> Floats:
         """At spawning time, and so known once the year is fished."""
@@ -212,7 +212,7 @@ class Forecast:
     def by_fleet(self, year: int, weight: Floats) -> Floats:
         """The fish killed times one of the conditions' weights [i, n]."""
         fish = self._run.stock.catch[:, year] * weight[year % len(weight)]
-        return fish.sum(axis=(1, 3, 4))
+        return np.asarray(fish.sum(axis=(1, 3, 4)))
 
 
 def middle(values: Floats) -> float:

@@ -53,12 +53,12 @@ def with_mean_f_ages(fit: StockFit, ages: Sequence[int]) -> StockFit:
 def rows_of(fit: StockFit, years: Sequence[int], option: str) -> Ints:
     """Where some years lie in the fit."""
     require_within(option, years, fit.years, "the fitted years")
-    return np.array(years) - fit.years.start
+    return np.array([year - fit.years.start for year in years])
 
 
 def _of(values: Floats, rows: Ints) -> Floats:
     """The best fit's [year, ...]."""
-    return values[0, rows if values.shape[1] > 1 else 0 * rows]
+    return np.asarray(values[0, rows if values.shape[1] > 1 else 0 * rows])
 
 
 def _filled(values: Floats, is_weight: bool = False) -> Floats:

@@ -54,7 +54,9 @@ def forecast_document(
     table = _options_table(names, options, parts)
     table["remark"] = [_remark(basis, *pair) for pair in zip(targets, options, strict=True)]
     warnings = list(basis.warnings)
-    warnings += [f"{row.option}. {row.remark}" for row in table.itertuples() if row.remark]
+    warnings += [
+        f"{name}. {text}" for name, text in zip(names, table["remark"], strict=True) if text
+    ]
     shown = {
         "f": f"Fbar {year}",
         "catch": titled(f"Catch {year}", basis.units),
