@@ -82,7 +82,7 @@ def assess(
         document = family.amend_assessment(document, observed)
     stored = {"method": options.pop("method"), "source": name, "warnings": tuple(document.warnings)}
     if out is not None and estimate.converged and estimate.stock_fit:
-        fit = estimate.stock_fit()
+        fit = estimate.stock_fit().with_discards()
         stored["warnings"] += fit.warnings
         stored = {"stock_fit": replace(fit, **stored)}
     else:

@@ -90,27 +90,62 @@ def import_fit(
     announce(imports.import_fit(fit, out=out, overwrite=overwrite, **options))
 
 
+def _years(what: str) -> Any:
+    return Option(metavar="YEARS", help=what)
+
+
 def condition(
     folder: Annotated[
-        Path, Argument(metavar="DIR", help="The --out folder of `mse assess` or `mse import`.")
+        list[Path],
+        Argument(
+            metavar="DIR...",
+            help="The --out folder of `mse assess` or `mse import`; several for a reference set.",
+        ),
     ],
     path: Annotated[Path, Argument(metavar="FILE.toml", help="The scenario to write.")],
     years: Annotated[int, Option(help="How many years to manage.")] = 25,
     draws: Annotated[int, Option(help="Of the history and parameters; 0 for the fit alone.")] = 100,
     recruitment: Annotated[
-        str, Option(help="The curve: beverton-holt, ricker or hockey-stick.")
-    ] = "beverton-holt",
-    recent_years: Annotated[int, Option(help="Those whose biology and fishing go on.")] = 5,
+        str | None,
+        Option(
+            help="The curve to fit: beverton-holt, ricker or hockey-stick, or several with commas "
+            "for a mixture. By default the source's own is kept, or else the first is fitted."
+        ),
+    ] = None,
+    recruitment_years: Annotated[
+        str | None, _years("To fit. By default, all but the last.")
+    ] = None,
+    recruitment_lag: Annotated[
+        int | None, Option(help="Years from spawning to recruitment. By default, the youngest age.")
+    ] = None,
+    bootstrap: Annotated[bool, Option(help="Fit each draw's curve to resampled years.")] = True,
+    residuals: Annotated[str, Option(help="Of future recruits: normal or resampled.")] = "normal",
+    recent_years: Annotated[
+        int | None,
+        Option(help="How many years' biology and fishing go on. By default, a benchmark or 5."),
+    ] = None,
+    biology_years: Annotated[str | None, _years("Whose weights, maturity and M go on.")] = None,
+    selectivity_years: Annotated[str | None, _years("Whose selectivity goes on.")] = None,
+    resample: Annotated[
+        bool, Option("--resample", help="Draw one of those years each year, and not their mean.")
+    ] = False,
+    intermediate_catch: Annotated[
+        float | None, Option(help="The TAC already set for the year after the last catch.")
+    ] = None,
+    blim: Annotated[float | None, Option(help="The limit of SSB, for Prob3.")] = None,
+    btrigger: Annotated[float | None, Option(help="Of the ICES advice rule.")] = None,
+    ftarget: Annotated[float | None, Option(help="Of the ICES advice rule.")] = None,
+    weights: Annotated[str | None, Option(help="Of several fits, such as 2,1,1.")] = None,
 ) -> None:
-    """Write a scenario whose stock is that of an assessment."""
+    """Write a scenario whose stock is that of an assessment, and a report that checks it."""
+    given = {name: value for name, value in locals().items() if value is not None}
     from mse.api import conditioning
 
-    written = conditioning.condition(
-        folder, path, years=years, draws=draws, recruitment=recruitment, recent_years=recent_years
-    )
-    taken = Path("runs", written.stem).resolve() == folder.resolve()
+    written = conditioning.condition(**given)
+    taken = Path("runs", written.stem).resolve() in map(Path.resolve, folder)
     out = f" --out {Path('runs', f'{written.stem}-mse')}" if taken else ""
-    print(f"Wrote {written}. Read it, then: mse run {written}{out}")
+    print(f"Report: {conditioning.report_folder(written) / 'report.html'}")
+    print(f"Wrote {written}. Read it and its report, then: mse run {written}{out}")
 
 
 def _options(context: Context, **arguments: str) -> dict[str, Any]:

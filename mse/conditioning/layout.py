@@ -1,4 +1,4 @@
-"""Write keys as TOML that a person can read: short numbers, a line for each year, and comments."""
+"""Write keys as TOML that a person can read: short numbers, and comments."""
 
 import textwrap
 from collections.abc import Mapping
@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 import tomlkit
-
-from mse.core.arrays import Floats
 
 _DIGITS = 6
 
@@ -31,14 +29,6 @@ def _wrapped(text: str) -> str:
         return text
     lines = textwrap.wrap(text[1:-1], 96, break_long_words=False, break_on_hyphens=False)
     return '"""\n' + " \\\n".join(lines) + '"""'
-
-
-def changes(first_year: int, rows: Floats) -> dict[str, Any]:
-    """Rows [year, age] by the year from which each holds."""
-    texts = list(map(value, rows))
-    return {
-        str(first_year + y): row for y, row in enumerate(rows) if not y or texts[y] != texts[y - 1]
-    }
 
 
 def key(name: str) -> str:

@@ -1,288 +1,283 @@
-"""Put a conditioned scenario together: its text, and its tables of history and draws."""
+"""Put a scenario together from one fitted stock, or from several as a reference set."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
-from mse.conditioning.errors import Measured, measure_effort, measure_fleets, measure_surveys
-from mse.conditioning.layout import changes, key, section
-from mse.conditioning.past import best_and_draws, fleet_f, landings_of, numbers_of, selectivity_of
-from mse.conditioning.procedures import loop_assessment, lowest_ssb, starter_procedures
-from mse.conditioning.stock_recruit import Curve, fit_curve, pairs_of, recruitment_lag
-from mse.core.arrays import Floats
-from mse.core.errors import listing
-from mse.core.labelled import Axes, tidy
-from mse.core.parameters import Parameters, format_years
+from mse.conditioning.basis import Basis, Conditioned
+from mse.conditioning.checks import reference_points_of
+from mse.conditioning.choices import Choices
+from mse.conditioning.errors import measure_fleets, measure_surveys
+from mse.conditioning.future import Future, forecast_mean_f
+from mse.conditioning.layout import key, section
+from mse.conditioning.past import Tables, csv_of, dead_catch, historical
+from mse.conditioning.procedures import (
+    ASSESSED,
+    Levels,
+    loop_assessment,
+    metric_sections,
+    procedure_sections,
+)
+from mse.conditioning.recruitment import Recruitment
+from mse.core.errors import InputError, listing
+from mse.core.parameters import format_years
 from mse.data.fit import StockFit
-from mse.management.status import Life
-from mse.scenario.source import FORMAT_VERSION
 
 _WIDEST_START = 5
-_EDGES = {
-    "flat": "Recruitment shows no fall at the lowest spawning biomass seen, so the fitted curve "
-    "barely penalises a small stock. Try --recruitment hockey-stick as well.",
-    "straight": "Recruitment shows no sign of levelling off, so the curve is made to bend at the "
-    "largest stock seen. Results for a stock above that rest on this assumption.",
-}
+_WIDEST_BLIM = 5
+_IN_CASE = "cases.set."
 
 
-class Choices(Parameters):
-    """What the user decides."""
+class _Model:
+    """One fit as an operating model, with its monitoring. Its files lie in `folder`."""
 
-    years: Annotated[int, Field(ge=1, le=500)]
-    draws: Annotated[int, Field(ge=0, le=1000)]
-    recruitment: Literal["beverton-holt", "ricker", "hockey-stick"]
-    recent_years: Annotated[int, Field(ge=1)]
+    def __init__(self, fit: StockFit, choices: Choices, folder: str) -> None:
+        self.stock = stock = historical(fit, choices.draws)
+        self.choices, self.folder, self.best = choices, folder, stock.pick([0])
+        self.tables = tables = Tables(stock)
+        self.future = future = Future(tables, choices)
+        self.recruitment = Recruitment(tables, choices, bool(future.biology_mark))
+        self.fleets = list(measure_fleets(tables, choices.recent))
+        self.surveys = list(measure_surveys(tables, choices.recent))
+        self.assessment, self.lacking = loop_assessment(stock, self.fleets, self.surveys)
+        self.stock_keys, self.fleet_keys = future.stock_keys(), list(future.fleets())
+        start = stock.years.stop + (choices.intermediate_catch is not None)
+        self.advised = range(start, start + choices.years)
+        ssb = self.best.ssb()
+        self.lowest_ssb = float(ssb[ssb > 0].min())
 
-
-@dataclass(frozen=True)
-class Conditioned:
-    """A scenario's text, its tables by the names in that text, and what to beware of."""
-
-    text: str
-    tables: dict[str, pd.DataFrame]
-    warnings: list[str]
-
-
-def conditioned(fit: StockFit, choices: Choices, folder: str) -> Conditioned:
-    """`folder` is where the tables will lie, seen from the scenario."""
-    best, draws = best_and_draws(fit, choices.draws)
-    c, recent = best.data.conventions, choices.recent_years
-    first, managed = best.years[0], range(best.years.stop, best.years.stop + choices.years)
-    curve = fit_curve(choices.recruitment, *pairs_of(best))
-    surveys = [m for m in measure_surveys(best) if m.years[-1] > best.years[-1] - recent]
-    biology = _biology(best, recent)
-    tables = {f"{folder}/history.csv": _history_table(draws or [best])}
-    if choices.draws:
-        tables[f"{folder}/draws.csv"] = _draw_table(
-            draws or [best] * choices.draws, choices, surveys
+    def sections(self, prefix: str = "") -> Iterator[str]:
+        """`prefix` puts them inside a case."""
+        stock, c, future = self.stock, self.stock.data.conventions, self.future
+        operating = {
+            "model": "age-structured",
+            "history_from": stock.years.start,
+            "years": format_years(range(stock.years.stop, self.advised.stop)),
+            "youngest_age": c.ages[0],
+            "oldest_age": c.ages[-1],
+            "plus_group": c.plus_group,
+            "mean_f_ages": format_years(np.array(c.ages)[c.mean_f_ages].tolist()),
+            "spawning_time": float(c.spawning_time),
+            "number_units": c.number_units,
+            "weight_units": c.weight_units,
+            "history": f"{self.folder}/history.npz",
+            "draw_factors": f"{self.folder}/factors.csv" if self.tables.factors else None,
+            "resample": future.resampled() | self.recruitment.resampled() or None,
+        }
+        remark = (
+            "The history holds the assessed past, which no key changes. The values below are those "
+            f"of the future (assumed): {future.settings['Biology']}. Each iteration takes one draw "
+            "of the history, and its row of factors multiplies those values."
         )
-    history, *draw_table = tables
-    assessment, lacking = loop_assessment(best, surveys)
-    warnings = [*best.warnings, *_warnings(best, draws, curve, surveys, choices), *lacking]
+        yield section(f"[{prefix}operating]", operating | self.stock_keys, remark)
+        remark = f"This is {self.recruitment.words}."
+        yield section(f"[{prefix}operating.recruitment]", self.recruitment.keys, remark)
+        lists = {
+            "areas": future.areas(),
+            "movement": future.movement(),
+            "fleets": self.fleet_keys,
+            "surveys": (survey.gear for survey in self.surveys),
+        }
+        for name, entries in lists.items():
+            for n, keys in enumerate(entries):
+                remark = "The fleets take the TAC exactly (assumed)." * (name == "fleets" and not n)
+                yield section(f"[[{prefix}operating.{name}]]", keys, remark)
+        remark = (
+            "Managers get the real past observations. Future errors are the fit's own, or else the "
+            "SDs of its residuals. A catch's is no less than the data state."
+        )
+        yield section(f"[{prefix}observation]", {"past": f"{self.folder}/observations.csv"}, remark)
+        for one in (*self.fleets, *self.surveys):
+            yield section(f"[{prefix}observation.series.{key(one.name)}]", one.errors)
 
-    top = {
-        "format_version": FORMAT_VERSION,
-        "title": f"Procedures for {best.source}",
-        "description": "\n\n".join([_description(best, recent), *warnings]),
-        "iterations": 100,
-        "seed": 1,
-    }
-    operating = {
-        "model": "age-structured",
-        "history_from": first,
-        "years": format_years(managed),
-        "youngest_age": c.ages[0],
-        "oldest_age": c.ages[-1],
-        "plus_group": c.plus_group,
-        "mean_f_ages": format_years(np.array(c.ages)[c.mean_f_ages].tolist()),
-        "spawning_time": float(c.spawning_time),
-        "number_units": c.number_units,
-        "weight_units": c.weight_units,
-        "history": history,
-        "draw_table": draw_table[0] if draw_table else None,
-    }
-    steady = {name: rows[0] for name, rows in biology.items() if len(changes(first, rows)) == 1}
-    life = Life(*(biology.get(name, biology["weight"])[-1] for name in Life._fields[:5]))
-    parts = [
-        section("", top, "Written by `mse condition`. Estimated unless a comment says assumed."),
-        section(
-            "[operating]",
-            operating | steady,
-            "Each iteration takes one draw of the history, with its row of the draw table. A "
-            "column there overrides the key of its name below: delete the column to set the key.",
-        ),
-        section(
-            "[operating.recruitment]",
-            {
-                "model": curve.model,
-                **curve.keys(),
-                "lag": recruitment_lag(best),
-                "bias_correction": False,
-            },
-            "Least squares on log recruits, so the curve is their median.",
-        ),
-        *_gear_sections(best, recent, surveys),
-        *_observation_sections(best, recent, surveys, managed),
-        *(
-            part
-            for remark, keys in starter_procedures(best, life, recent, surveys, assessment)
-            for part in _procedure_sections(remark, keys)
-        ),
-        *_metric_sections(best),
-        *(
-            section(
-                f"[operating.{name}]",
-                changes(first, rows),
-                f"From {first + len(rows) - 1} on, the recent mean (assumed).",
+    def procedures(self, levels: Levels, prefix: str = "") -> Iterator[str]:
+        """With this fit's assessment and surveys."""
+        first = self.stock.years.stop
+        return procedure_sections(
+            levels, self.assessment, self.surveys, self.choices, first, prefix
+        )
+
+    def files(self, drawn: bool) -> dict[str, bytes]:
+        """Those that the draws change."""
+        files = {f"{self.folder}/history.npz": self.tables.history(drawn)}
+        if self.tables.factors:
+            files[f"{self.folder}/factors.csv"] = csv_of(self.tables.factor_table(drawn))
+        return files
+
+    def other_files(self) -> dict[str, bytes]:
+        """The real observations, and a simple stock's history to read."""
+        stock, rows = (
+            self.stock,
+            (one.observed.table(self.stock) for one in (*self.fleets, *self.surveys)),
+        )
+        table = pd.concat(rows).astype({"age": "Int64"}).dropna(axis=1, how="all")
+        files = {f"{self.folder}/observations.csv": csv_of(table)}
+        if len(stock.units) == len(stock.areas) == len(stock.seasons) == 1:
+            files[f"{self.folder}/history.csv"] = csv_of(self.tables.history_table())
+        return files
+
+    def levels(self, f_spr: float) -> Levels:
+        """From its recent years."""
+        recent, f = self.choices.recent, self.best.mean_f()[0]
+        status_quo = float(f[f > 0][-recent:].mean())
+        catch = float(dead_catch(self.stock)[-recent:].sum(axis=1).mean())
+        return Levels(
+            catch, status_quo, status_quo / 2 if math.isnan(f_spr) else f_spr, self.lowest_ssb
+        )
+
+    def basis(self, name: str) -> Basis:
+        """What the scenario is checked against."""
+        stock, future, yearly = self.stock, self.future, self.stock.yearly()
+        keys, count = self.recruitment.keys, len(stock.numbers) - 1
+        shape = "resampled" if self.choices.residuals == "resampled" else "lognormal"
+        settings = {
+            "History": f"{stock.method} of {stock.source}, {format_years(stock.years)}, "
+            + (f"in {count} draws" if count else "with no draws"),
+            **future.settings,
+            "Recruitment": self.recruitment.words,
+            "Recruitment residuals": f"{shape}, with an SD of {keys['sd']:.2f} and an "
+            f"autocorrelation of {keys.get('autocorrelation', 0):.2f}",
+            "Noise in survival": "none" if stock.survival_sd is None else "the fit's own",
+            "Assessment in the loop": self.assessment["name"],
+        }
+        reasons = {
+            "recruitment": self.recruitment.own,
+            "biology": future.biology_mark,
+            "selectivity": future.gear_mark,
+        }
+        other = [what for what, is_the_sources in reasons.items() if not is_the_sources]
+        ahead = [survey.name for survey in self.surveys if survey.observed.total[-1] > 0]
+        later = (
+            f"The fit had {listing(ahead)} of {stock.years.stop}, which managers get a year later."
+        )
+        return Basis(
+            name=name,
+            history={name: yearly[name] for name in ("ssb", "recruits", "mean_f")},
+            observed=[one.name for one in (*self.fleets, *self.surveys)],
+            pairs=self.recruitment.pairs(),
+            curves=self.recruitment.lines(),
+            reference_points=stock.reference_points,
+            forecast_f=forecast_mean_f(stock),
+            departure=f"They rest on other {listing(other)}." if other else "",
+            unrepeated=[*self.lacking, *[later] * bool(ahead)],
+            settings=settings,
+        )
+
+    def warnings(self) -> Iterator[str]:
+        """What conditioning itself has to tell."""
+        stock, choices, data = self.stock, self.choices, self.stock.data
+        yield from (*stock.warnings, *self.recruitment.warnings, *self.lacking)
+        if choices.draws and len(stock.numbers) == 1:
+            yield (
+                f"This {stock.method} fit has no draws, so every iteration starts from the same "
+                "stock, and risk is understated."
             )
-            for name, rows in biology.items()
-            if name not in steady
-        ),
-    ]
-    return Conditioned("\n\n".join(parts) + "\n", tables, warnings)
+        starts = np.nansum(stock.numbers[:, -1].sum(axis=2) * stock.weight[:, -1], axis=(1, 2))
+        if starts.max() > _WIDEST_START * np.median(starts):
+            yield (
+                f"Some draws start with over {_WIDEST_START} times the median biomass, so the data "
+                "barely tell the stock's size, and mean yields will mislead. Read the medians."
+            )
+        kept = {survey.name for survey in self.surveys}
+        if dropped := [survey.name for survey in data.surveys if survey.name not in kept]:
+            yield f"These surveys are left out, as they have no value to fit: {listing(dropped)}."
+        if ended := [survey.name for survey in self.surveys if not survey.goes_on]:
+            yield f"These surveys have ended, and give managers only their past: {listing(ended)}."
+        shares = self.future.recruit_shares()
+        if not np.allclose(shares, np.outer(shares.sum(axis=1), shares.sum(axis=0)), atol=1e-3):
+            yield (
+                "The source ties its sexes or growth groups to areas. Future recruits have the "
+                "same mix of them in every area."
+            )
+        ssb = self.best.ssb()
+        highest, units = np.nanmax(ssb), data.conventions.weight_units
+        if choices.blim and not self.lowest_ssb / _WIDEST_BLIM < choices.blim < highest:
+            yield (
+                f"Blim is {choices.blim:,.0f}, but the assessed SSB runs from "
+                f"{self.lowest_ssb:,.0f} "
+                f"to {highest:,.0f} {units}. Check that it is on this fit's scale."
+            )
+
+    def structure(self) -> object:
+        """What one assessment needs to be the same, if it is to serve several models."""
+        named = [(one.name, one.goes_on, one.is_aged) for one in (*self.fleets, *self.surveys)]
+        return self.stock.data.conventions.ages, self.stock.years, named
 
 
-def _description(best: StockFit, recent: int) -> str:
-    return (
-        f"The stock of {format_years(best.years)} is that of the assessment {best.method}. "
-        f"Its biology and fishing go on as in its last {recent} years. Risk is the share of years "
-        "with spawning biomass below 20% of the unfished level, which rests on the fitted "
-        "stock-recruit curve. The metric new-low needs no curve for its limit."
+def conditioned(fits: Mapping[str, StockFit], choices: Choices, folder: str) -> Conditioned:
+    """From fits by name. `folder` is where the tables will lie, seen from the scenario."""
+    several, weights = len(fits) > 1, choices.weights or (1,) * len(fits)
+    if len(weights) != len(fits) or not any(weights):
+        raise InputError(
+            f"weights has {listing(f'{w:g}' for w in weights)}. Give one for each of the "
+            f"{len(fits)} fits, and not all 0."
+        )
+    models = {}
+    for n, (name, fit) in enumerate(fits.items(), 1):
+        try:
+            models[name] = _Model(fit, choices, f"{folder}/case-{n}" if several else folder)
+        except InputError as error:
+            raise InputError(f"{name}: {error}" if several else str(error)) from None
+    _require_one_stock(models)
+    first = next(iter(models.values()))
+    files, central, warnings = dict[str, bytes](), dict[str, bytes](), list[str]()
+    for name, model in models.items():
+        files |= model.files(drawn=True) | model.other_files()
+        central |= model.files(drawn=False)
+        warnings += [f"{name}: {text}" if several else text for text in model.warnings()]
+    alone = Conditioned(
+        title=f"Procedures for {first.stock.source}",
+        description=_description(models),
+        body="\n\n".join(first.sections()),
+        files=files,
+        central=central,
+    )
+    levels = first.levels(reference_points_of(alone)["f_spr"])
+    parts = [*first.procedures(levels), *metric_sections(first.lowest_ssb, choices, first.advised)]
+    for (name, model), weight in zip(models.items(), weights, strict=True) if several else ():
+        parts.append(section("[[cases]]", {"name": name, "weight": weight}))
+        parts.append(section("[cases.set]", {"metrics.new-low.metric.limit": model.lowest_ssb}))
+        parts += model.sections(_IN_CASE)
+        if model.structure() != first.structure():
+            parts += model.procedures(levels, _IN_CASE)
+            warnings.append(
+                f"{name} has other years, ages or series than the first fit, so its procedures "
+                "have its own assessment and survey. Their rules are the same."
+            )
+    shared = section("[operating]", {"model": "age-structured"}, "Each case gives the rest.")
+    return replace(
+        alone,
+        body="\n\n".join([shared if several else alone.body, *parts]),
+        bases=[model.basis(name) for name, model in models.items()],
+        assessed_by=ASSESSED,
+        warnings=warnings,
     )
 
 
-def _biology(best: StockFit, recent: int) -> dict[str, Floats]:
-    """Each key's rows: the history, the next year if the data reach it, and then the future.
-
-    Weights that repeat `weight` are left out.
-    """
-    past = {n: getattr(best, n)[0, :, 0] for n in ("natural_mortality", "weight", "maturity")}
-    for name in ("catch_weight", "spawning_weight"):
-        rows = getattr(best, name)[0].reshape(len(best.years) + 1, -1, best.f.shape[-1])[:, 0]
-        if not np.array_equal(rows[:-1], past["weight"][:-1]):
-            past[name] = rows
-    known = slice(best.data.years.stop - best.years.start)
-    return {n: np.vstack([v[known], v[known][-recent:].mean(axis=0)]) for n, v in past.items()}
-
-
-def _gear_sections(best: StockFit, recent: int, surveys: list[Measured]) -> Iterator[str]:
-    landed = landings_of(best)
-    landed = landed[landed.any(axis=1)][-recent:].sum(axis=0)
-    shares = np.floor(1e6 * landed / landed.sum()) / 1e6  # rounding must not take their sum past 1
-    for n, selectivity in enumerate(selectivity_of(best, recent)):
-        effort = measure_effort(best, n)
-        keys = {"name": best.fleets[n], "selectivity": selectivity}
-        keys |= {"catchability": effort and effort[0], "quota_share": shares[n]}
-        remark = "Its recent pattern and share. It takes its quota exactly (assumed)."
-        yield section("[[operating.fleets]]", keys, remark)
-    for survey in surveys:
-        peak, series = survey.catchability.max(), survey.series
-        gear = {"selectivity": survey.catchability / peak, "catchability": peak}
-        keys = {"name": series.name, **gear, "timing": float(series.timing), "unit": series.unit}
-        yield section("[[operating.surveys]]", keys | {"spawning": series.spawning or None})
-
-
-def _observation_sections(
-    best: StockFit, recent: int, surveys: list[Measured], managed: range
-) -> Iterator[str]:
-    remark = "Errors are the SDs of the residuals. A catch's is no less than the data state."
-    for n, one in enumerate([*measure_fleets(best, recent), *surveys]):
-        effort = measure_effort(best, n) if n < len(best.fleets) else None
-        keys: dict[str, Any] = {"sd": round(one.sd, 3), "effort_sd": effort and round(effort[1], 3)}
-        if len(one.years) < len(best.years):
-            keys["years"] = format_years([*one.years, *managed])
-        if n < len(best.fleets):
-            keys["selectivity_blocks"] = one.series.selectivity_blocks or None
-        if one.age_sd:
-            keys |= {"ages": "logistic-normal", "age_sd": round(one.age_sd, 3)}
-            keys["sample_size"] = round(one.sample_size, 1)
-        yield section(f"[observation.series.{key(one.series.name)}]", keys, "" if n else remark)
-
-
-def _procedure_sections(remark: str, keys: dict[str, Any]) -> Iterator[str]:
-    """Stated curves are too long for one line, so each has its own."""
-    if "stated" not in (assessment := keys["assessment"]):
-        yield section("[[procedures]]", keys, remark)
-        return
-    yield section("[[procedures]]", keys | {"assessment": None}, remark)
-    yield section("[procedures.assessment]", assessment | {"stated": None})
-    for name, stated in assessment["stated"].items():
-        place = f"procedures.assessment.stated.{key(name)}"
-        yield (
-            section(f"[{place}]", stated | {"curves": None})
-            + "\n"
-            + section(f"[{place}.curves]", stated["curves"])
-        )
-
-
-def _metric_sections(best: StockFit) -> Iterator[str]:
-    low = {"name": "risk", "limit": lowest_ssb(best), "relative_to": "nothing"}
-    metrics: dict[str, Any] = {name: name for name in ("yield", "risk", "catch-variation")}
-    metrics["new-low"] = low
-    metrics |= {name: name for name in ("b-over-bmsy", "f-over-fmsy", "closures")}
-    meanings = {
-        "risk": "Share of years with spawning biomass under 20% of the unfished level.",
-        "new-low": "Share of years with spawning biomass under the lowest of the past.",
+def _require_one_stock(models: Mapping[str, _Model]) -> None:
+    traits = {
+        "last year of catch": [model.stock.years[-1] for model in models.values()],
+        "unit of weight": [model.stock.data.conventions.weight_units for model in models.values()],
     }
-    for name, metric in metrics.items():
-        keys = {"name": name, "metric": metric, "description": meanings.get(name)}
-        yield section("[[metrics]]", keys)
+    for what, values in traits.items():
+        if len(set(values)) > 1:
+            each = listing(f"{value} in {name}" for name, value in zip(models, values, strict=True))
+            raise InputError(f"The fits of a reference set need the same {what}, but it is {each}.")
 
 
-def _history_table(pasts: list[StockFit]) -> pd.DataFrame:
-    stock = pasts[0]
-    axes: Axes = {
-        "draw": range(1, len(pasts) + 1),
-        "year": range(stock.years.start, stock.years.stop + 1),
-        "fleet": pasts[0].fleets,
-        "age": stock.data.conventions.ages,
-    }
-    f = np.array([np.concatenate([fleet_f(past), np.nan * fleet_f(past)[:1]]) for past in pasts])
-    table = tidy(axes, numbers=np.array([numbers_of(past)[:, None] for past in pasts]), f=f)
-    return table.drop(columns=[axis for axis in ("draw", "fleet") if len(axes[axis]) == 1])
-
-
-def _draw_table(pasts: list[StockFit], choices: Choices, surveys: list[Measured]) -> pd.DataFrame:
-    """A curve fitted to a bootstrap of each draw's years, and that draw's gear."""
-    rng, ages, rows = np.random.default_rng(1), pasts[0].data.conventions.ages, []
-    for number, past in enumerate(pasts, 1):
-        spawners, recruits = pairs_of(past)
-        counts = rng.multinomial(spawners.size, np.full(spawners.size, 1 / spawners.size))
-        curve = fit_curve(choices.recruitment, spawners, recruits, counts.astype(np.float64))
-        row = {"draw": number} | {f"recruitment.{name}": v for name, v in curve.keys().items()}
-        for fleet, pattern in zip(
-            past.fleets, selectivity_of(past, choices.recent_years), strict=True
-        ):
-            row |= {
-                f"fleets.{fleet}.selectivity.{a}": v for a, v in zip(ages, pattern, strict=True)
-            }
-        levels = {one.series.name: one.catchability for one in measure_surveys(past)}
-        for one in surveys:
-            own = levels[one.series.name]
-            row[f"surveys.{one.series.name}.catchability"] = own[one.catchability.argmax()]
-        rows.append(row)
-    table = pd.DataFrame(rows)
-    return table.loc[:, (table.nunique() > 1) | (len(table) == 1)]
-
-
-def _warnings(
-    best: StockFit,
-    draws: list[StockFit],
-    curve: Curve,
-    surveys: list[Measured],
-    choices: Choices,
-) -> Iterator[str]:
-    data = best.data
-    if curve.edge and (curve.model == "beverton-holt" or curve.edge == "straight"):
-        yield _EDGES[curve.edge]
-    if choices.draws and not draws:
-        yield (
-            f"This {best.method} fit has no draws, so every iteration starts from the same "
-            "stock, and risk is understated. Assess with sca or adapt to include that uncertainty."
+def _description(models: Mapping[str, _Model]) -> str:
+    stock = next(iter(models.values())).stock
+    start = f"The stock of {format_years(stock.years)} is that of the assessment {stock.method}."
+    if len(models) > 1:
+        start = (
+            f"The reference set holds the fits {listing(models)}. The procedures are set by the "
+            "first of them."
         )
-    starts = [np.nansum(numbers_of(d)[-1] * d.weight[0, -1]) for d in draws]
-    if starts and max(starts) > _WIDEST_START * np.median(starts):
-        yield (
-            f"Some draws start with over {_WIDEST_START} times the median biomass, so the data "
-            "barely tell the stock's size, and mean yields will mislead. Read the medians."
-        )
-    if dropped := [s.name for s in data.surveys if s.name not in {m.series.name for m in surveys}]:
-        yield f"Surveys left out, as they have ended or are too short: {listing(dropped)}."
-    for series in (survey.series for survey in surveys):
-        start = max(series.catchability_blocks + series.selectivity_blocks, default=0)
-        if start > best.years[0]:
-            yield (
-                f"{series.name} is simulated only from {start}, when its selectivity or "
-                "catchability last changed."
-            )
-    shares = (v[:, : len(best.years)] for v in (best.f_before_spawning, best.m_before_spawning))
-    if not all(np.allclose(share, data.conventions.spawning_time) for share in shares):
-        yield (
-            "The shares of mortality before spawning vary in the data, and the scenario has one "
-            "spawning time, so its spawning biomass differs a little from the assessment's."
-        )
+    return (
+        f"{start} Risk is the share of years with spawning biomass below 20% of the unfished "
+        "level, which rests on the stock-recruit curve. The metric new-low needs no curve for its "
+        "limit."
+    )

@@ -16,6 +16,37 @@ from mse.dynamics.mortality import fishable_biomass, mean_f, mean_over_year
 _NOT_BY_DRAW = ("movement", "correlation", "forecast_f", "bias_adjustment")
 
 
+def discards_of(data: StockData, lost: Floats, weight: Floats | None = None) -> Floats:
+    """The part of each fleet's catch that is dead discards [year, fleet], from their share of the
+    numbers and their weight [year + 1, fleet, age]. By default that weight is the data's."""
+    mean, fleets = data.weight_in_catch[:-1, None], len(data.fleets)
+    if weight is None and data.discard_weight is not None:
+        weight = data.discard_weight[:, None]
+    lighter = 1 if weight is None else ratio(weight[:-1], mean, 1)
+    in_weight = np.array([fleet.unit == "weight" for fleet in data.fleets])[:, None]
+    caught = np.nan_to_num(data.at_age()[:, :fleets] * np.where(in_weight, mean, 1))
+    thrown = caught * lost[:-1] * np.where(in_weight, lighter, 1)
+    share = np.where(lost[:-1].any(axis=2), ratio(thrown.sum(axis=2), caught.sum(axis=2)), 0)
+    return np.where(data.catch == 0, 0, data.catch * share)
+
+
+def with_parts(data: StockData, lost: Floats, weight: Floats) -> StockData:
+    """Data with their catch split, by the same two arrays. The parts add up to that catch."""
+    if not lost.any():
+        return data
+    caught = np.nan_to_num(data.at_age()[:, : len(data.fleets)]) + 1e-300
+    caught, mean = np.concatenate([caught, caught[-1:]]), data.weight_in_catch
+    shares = caught / caught.sum(axis=1, keepdims=True)
+    pooled, thrown = ((shares * lost * each).sum(axis=1) for each in (1, weight))
+    return replace(
+        data,
+        discards=discards_of(data, lost, weight),
+        landed_share=1 - pooled,
+        landed_weight=np.where(pooled < 1, ratio(mean - thrown, 1 - pooled), mean).clip(0),
+        discard_weight=np.where(pooled > 0, ratio(thrown, pooled), mean),
+    )
+
+
 @dataclass(frozen=True, kw_only=True)
 class FittedSeries:
     """What the fit says of one fleet's or survey's data."""
@@ -161,6 +192,25 @@ class StockFit:
         series = {name: replace(one, **own(vars(one))) for name, one in self.series.items()}
         return replace(self, series=series, **picked)
 
+    def with_discards(self) -> "StockFit":
+        """A fit to the whole catch, with the data's split of it into landings and dead discards.
+
+        The data have one landed share for all fleets, so each fleet's is scaled to its discards.
+        """
+        data, rows = self.data, slice(self.rows.start, self.rows.stop + 1)
+        if data.landed_share is None or (self.retention < 1).any():
+            return self
+        lost = (1 - data.landed_share)[:, None]
+        if len(self.fleets) == len(data.fleets) > 1 and data.discards is not None:
+            times = np.nan_to_num(ratio(data.discards, discards_of(data, lost)), nan=1)
+            lost = (lost * np.vstack([times, times[-1:]])[..., None]).clip(0, 1)
+        mean = data.weight_in_catch[:, None]
+        light = mean if data.discard_weight is None else data.discard_weight[:, None]
+        landed = np.where(lost < 1, ratio(mean - lost * light, 1 - lost), mean).clip(0)
+        parts = {"retention": 1 - lost, "catch_weight": landed, "discard_weight": light}
+        laid: dict[str, Any] = {name: v[None, rows, None, :, None] for name, v in parts.items()}
+        return replace(self, **laid)
+
     @cached_property
     def _fleet_areas(self) -> list[int]:
         return list(self.fleet_areas) or [0] * len(self.fleets)
@@ -199,6 +249,14 @@ class StockFit:
         spawners = np.where(maturity == 0, 0, alive * self.spawning_weight[:, years] * maturity)
         total: Floats = spawners.sum(axis=(2, 3))
         return total
+
+    def numbers_at(self, time: float, duration: float = 0) -> Floats:
+        """The mean over a share of the year about some time in it [draw, year, unit, area, age]."""
+        season, part = season_at(time, len(self.seasons))
+        fish, f, m = self._seasons[season]
+        half = (f + m) * duration * len(self.seasons) / 2
+        alive: Floats = fish * np.exp(-part * (f + m)) * ratio(np.sinh(half), half, 1)
+        return alive
 
     def f_at_age(self, assumed: bool = False) -> Floats:
         """Of the whole stock: the F that would leave the same survivors [draw, year, age]."""

@@ -78,7 +78,8 @@ def test_a_year_of_our_equations_gives_the_truth(read, model):
             fish = [truth.caught[year, season, fleet] for season in (0, 1)]
             landed = sum(made.weighed(one, "ret", year, fleet).sum() for one in fish)
             assert fit.landings()[0, y, fleet] == pytest.approx(landed, rel=1e-3)
-            assert fit.data.catch[y, fleet] == pytest.approx(landed, rel=1e-5)
+            kept = fit.data.catch - fit.data.discards
+            assert kept[y, fleet] == pytest.approx(landed, rel=1e-5)
         assert catch == pytest.approx(result.stated["predicted_catch"].values[y], rel=1e-3)
 
 

@@ -37,11 +37,11 @@ _SUSPECT_SCALE = 3
 _NOTABLE_INFLATION = 1.2
 _MOST_DRAWS_KEPT = 4000
 _NEGLIGIBLE_SHARE = 0.01
-_CARRIED = "selectivity", "flat_from", "recruitment_sd", "stated_stock"
-_BY_SERIES = "selectivity_of", "same_selectivity", "selectivity_blocks", "stated"
-_LEFT = (
-    *("catchability", "catchability_blocks", "same_catchability", "first_year", "size_sd"),
-    *("f_sd", "data_weights", "window"),
+_CARRIED = (
+    *("selectivity", "selectivity_of", "same_selectivity", "selectivity_blocks", "flat_from"),
+    *("catchability", "same_catchability", "catchability_blocks", "reference_age", "stated"),
+    *("stated_stock", "first_year", "recruitment_sd", "size_sd", "f_sd", "zeros", "window"),
+    *("error_scale", "age_error", "age_weight", "iterate_sample_sizes", "data_weights"),
 )
 
 
@@ -67,11 +67,11 @@ class CatchAtAge(Options):
 
 def with_keys(fit: StockFit, options: Mapping[str, Any]) -> StockFit:
     """Adds the keys that repeat, inside the loop, a fit with these options."""
-    keys, warnings = repeating("sca", options, Options(), _CARRIED, _LEFT)
+    usual = Options().model_dump(mode="json")
+    changed = [key for key in _CARRIED if options.get(key, usual[key]) != usual[key]]
+    keys, warnings = repeating("sca", options, Options(), changed, ())
     given, years = keys.get("recruitment_sd"), fit.years[: len(fit.years) - fit.uncaught]
-    if given == Options().model_dump(mode="json")["recruitment_sd"]:
-        del keys["recruitment_sd"]
-    elif isinstance(given, Mapping):
+    if isinstance(given, Mapping):
         # A table's last SD often holds only the latest recruits, which few data have yet seen.
         sd = validate(Options, {"recruitment_sd": given}).recruitment_sd.by_year(years, None, "")
         table = {y: v for y, v in given.items() if y == "interpolate" or int(y) < years.stop}
@@ -82,12 +82,8 @@ def with_keys(fit: StockFit, options: Mapping[str, Any]) -> StockFit:
                 f"procedures take its median, {usual:.2g} (assumed)."
             )
             table[str(years.stop)] = usual
-    keys["age_error"] = "lognormal"
-    keys |= {key: options[key] for key in _BY_SERIES if key in options}
     for name, stated in keys.get("stated", {}).items():
-        # Simulated errors have the SDs of the residuals, so only a weight of 0 keeps its meaning.
-        idle = {"largest_f", *["weight"] * bool(stated["weight"])}
-        idle |= set() if "level" in stated else {"level_sd"}
+        idle = {"largest_f", *["level_sd"] * ("level" not in stated)}
         keys["stated"][name] = {k: v for k, v in stated.items() if k not in idle}
     return replace(fit, assessment=keys, assessment_warnings=tuple(warnings))
 

@@ -324,9 +324,10 @@ class Adapt(OldestAgeOptions):
 
 def with_keys(fit: StockFit, options: Mapping[str, Any]) -> StockFit:
     """Adds the keys that repeat, inside the loop, a fit with these options."""
-    carried = "equation", "partial_recruitment", "oldest_f_rule", "oldest_f_ages", "oldest_f_ratio"
-    left = "estimated_ages indices data_weights trend oldest_f last_oldest_f plus_method plus_ratio"
-    keys, warnings = repeating("adapt", options, Adapt(), carried, left.split())
+    usual = Adapt().model_dump(mode="json")
+    idle = "first_guess", "bounds", "bootstrap", "catch_at_age_sd", "seed", "natural_mortality"
+    changed = [k for k in usual if k not in idle and options.get(k, usual[k]) != usual[k]]
+    keys, warnings = repeating("adapt", options, Adapt(), changed, ())
     return replace(fit, assessment=keys, assessment_warnings=tuple(warnings))
 
 

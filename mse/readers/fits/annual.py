@@ -11,7 +11,7 @@ from mse.core.errors import InputError, listing
 from mse.core.estimate import Fitted
 from mse.core.labelled import Axes, Labelled
 from mse.core.parameters import format_years
-from mse.data.fit import FittedSeries, StockFit
+from mse.data.fit import FittedSeries, StockFit, with_parts
 from mse.data.stock import Series, StockData, StockSpec, Unit
 from mse.dynamics.mortality import mean_over_year
 from mse.readers.fits.files import require_room
@@ -142,7 +142,7 @@ class AnnualStock:
         arrays["numbers"] = self._with_survivors(arrays)
         biology = _whole_stock(arrays)
         self.surveys = [survey for survey in self.surveys if self._is_seen(survey)]
-        data = self._data(biology)
+        data = _with_discards(self._data(biology), arrays)
         arrays = {k: v[:, :, None] if k in _OF_FLEETS else v for k, v in arrays.items()}
         arrays["numbers"] = arrays["numbers"][:, :, :, None]
         names = tuple(fleet.name for fleet in self.fleets)
@@ -356,6 +356,17 @@ def _available(fit: StockFit, survey: Series) -> Floats:
     fish = fit.numbers[:, :-1, :, 0] * np.exp(-z * (survey.timing - survey.duration / 2))
     total: Floats = (mean_over_year(fish, z * survey.duration) if survey.duration else fish).sum(2)
     return total
+
+
+def _with_discards(data: StockData, arrays: Mapping[str, Floats]) -> StockData:
+    """The observed catch is split by the best fit's landed shares, as a mean over units."""
+    if "retention" not in arrays:
+        return data
+    kept, weight = arrays["retention"], arrays.get("discard_weight", arrays["catch_weight"])
+    dying = (1 - kept) * arrays.get("discard_mortality", 1.0)
+    shape = len(data.years) + 1, len(data.fleets), len(data.conventions.ages)
+    parts = ratio(dying, kept + dying, 0), weight
+    return with_parts(data, *(np.broadcast_to(v[0].mean(axis=2), shape) for v in parts))
 
 
 def _whole_stock(arrays: Mapping[str, Floats]) -> dict[str, Floats]:

@@ -137,9 +137,13 @@ def _fleets(
         shares = np.where(
             np.isnan(landed)[:, None], _at_age(file["catch"][f, :, :-1], ages), caught[-1]
         )
+        share = _grid(file, f"the discards of {name}", ratio(kept, kept + lost))
+        kept_weight, lost_weight = (_grid(file, "weights", w) for w in weights[2 * f : 2 * f + 2])
         fleets.append(
             RawSeries(
                 name=name,
+                landed_share=share if (discarded > 0).any() else None,
+                part_weights=(kept_weight, lost_weight),
                 at_age=_grid(file, f"the catch of {name}", shares),
                 shares=True,
                 total=_grid(file, f"the catch of {name}", landed + np.nan_to_num(discarded)),

@@ -12,6 +12,7 @@ from mse.core.parameters import format_years, require_unique
 from mse.core.schedule import Schedule
 from mse.data.stock import Remarks, StockData, StockSpec
 from mse.readers.stock.biology import BEFORE_SPAWNING, WEIGHTS, lay_biology
+from mse.readers.stock.discards import with_discards
 from mse.readers.stock.frame import Frame, choose_frame
 from mse.readers.stock.landings import weight_factor, with_number_units
 from mse.readers.stock.options import StockOptions
@@ -78,12 +79,7 @@ def assemble(held: RawStock, options: StockOptions) -> StockData:
         flat_quota=False,
         number_units=units.numbers,
     )
-    remarks = Remarks(
-        settings=_settings(held, frame, [CATCH, *(one.series.name for one in laid)]),
-        unsupported={method: named for method, named in held.unsupported.items() if named},
-        warnings={method: tuple(texts) for method, texts in held.warnings.items() if texts},
-    )
-    return StockData(
+    data = StockData(
         conventions=conventions,
         years=frame.years,
         fleets=tuple(one.series for one in fleets),
@@ -95,10 +91,19 @@ def assemble(held: RawStock, options: StockOptions) -> StockData:
         reported_at_age=numbers,
         yearly_sd=sd if (sd != sd[0]).any() else None,
         sample_sizes_stated=all(one.size_stated for one in fleets),
+        **arrays,  # type: ignore[arg-type]
+    )
+    data = with_discards(data, held, frame)
+    remarks = Remarks(
+        settings=_settings(held, frame, [CATCH, *(one.series.name for one in laid)]),
+        unsupported={method: named for method, named in held.unsupported.items() if named},
+        warnings={method: tuple(texts) for method, texts in held.warnings.items() if texts},
+    )
+    return replace(
+        data,
         assumed=tuple(dict.fromkeys(held.assumed)),
         notes=tuple(dict.fromkeys(held.notes)),
         remarks=remarks,
-        **arrays,  # type: ignore[arg-type]
     )
 
 

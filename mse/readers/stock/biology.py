@@ -48,7 +48,7 @@ def lay_biology(held: RawStock, frame: Frame, options: StockOptions) -> dict[str
             held.notes.append(f"{grid.source} has {format_years(spare)}, but the catch has not.")
         grid = _filled(_on_ages(grid, frame, held), name in WEIGHTS, frame.years, held)
         values = _on_years(grid, years, aged & set(frame.years), frame, held)
-        laid[name] = replace(grid, values=_gathered(values, caught, len(frame.ages)), years=years)
+        laid[name] = replace(grid, values=gathered(values, caught, len(frame.ages)), years=years)
 
     if "weight" not in laid and (other := next((n for n in WEIGHTS if n in laid), None)):
         laid["weight"] = laid[other]
@@ -150,7 +150,7 @@ def _numbers_caught(held: RawStock, frame: Frame, years: range) -> Floats:
     return caught[:, frame.ages[-1] - start : frame.read_ages.stop - start]
 
 
-def _gathered(values: Floats, caught: Floats, ages: int) -> Floats:
+def gathered(values: Floats, caught: Floats, ages: int) -> Floats:
     """Put the mean of the older ages in the last. A year with no catch of them takes the usual
     mix."""
     if values.shape[1] == ages:

@@ -23,7 +23,7 @@ def one_of(grids: Sequence[YearAgeTable], held: RawStock) -> YearAgeTable:
         if other is best:
             continue
         years = best.years or other.years or range(1)
-        ours, theirs = best.over(years), other.over(years) * _scale(other, best)
+        ours, theirs = best.over(years), other.over(years) * scale_of(other, best)
         extra = set(other.known_years()) - set(best.known_years()) if best.years else set()
         if other.ages != best.ages or extra or (abs(ours - theirs) > AGREEMENT * ours).any():
             raise InputError(
@@ -43,14 +43,15 @@ def mean_weight(
 ) -> YearAgeTable:
     """Of a fish in the catch, from the numbers and weights of two parts of that catch."""
     years = landed.years or range(1)
-    thrown = discarded.over(years) * _scale(discarded, landed)
-    weight, other = kept.over(years), lost.over(years) * _scale(lost, kept)
+    thrown = discarded.over(years) * scale_of(discarded, landed)
+    weight, other = kept.over(years), lost.over(years) * scale_of(lost, kept)
     total = thrown * other + np.where(landed.values > 0, landed.values * weight, 0)
     mean = np.where((thrown > 0) & (other != weight), ratio(total, landed.values + thrown), weight)
     return replace(kept, values=mean, years=years, ages=landed.ages)
 
 
-def _scale(grid: YearAgeTable, to: YearAgeTable) -> float:
+def scale_of(grid: YearAgeTable, to: YearAgeTable) -> float:
+    """What puts a table in the unit of another."""
     return _SIZES[grid.unit] / _SIZES[to.unit] if grid.unit and to.unit else 1
 
 
@@ -69,6 +70,6 @@ def summed(grids: Sequence[YearAgeTable]) -> YearAgeTable:
                 f"{grid.source} cannot be added to {first.source}. Give both the same ages, and "
                 "state the units of both."
             )
-        total += grid.over(years) * _scale(grid, first)
+        total += grid.over(years) * scale_of(grid, first)
     source = " + ".join(dict.fromkeys(grid.source for grid in grids))
     return replace(first, source=source, values=total, years=years)

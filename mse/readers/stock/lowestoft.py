@@ -14,6 +14,7 @@ from mse.core.parameters import format_years
 from mse.io.folders import NOT_READ, files_in, unused_note
 from mse.io.naming import NOTHING, given_name, how_to_name
 from mse.readers.stock.combining import mean_weight, summed
+from mse.readers.stock.discards import landed_share
 from mse.readers.stock.formats import lowestoft_opening
 from mse.readers.stock.landings import missed_landings, refuse_far_landings
 from mse.readers.stock.lowestoft_files import Opening, open_file, read_grid, read_index, read_tuning
@@ -34,13 +35,18 @@ _ROLES = {
     "m_before_spawning": ((8,), "pm mprop"),
     "discards": ((22,), "dn dinum"),
     "discard_weight": ((23,), "dw wedi"),
-    "unused": ((), "lf lw ln lanum wela"),
+    "landed_share": ((), "lf"),
+    "landed_numbers": ((), "ln lanum"),
+    "landings_weight": ((), "lw wela"),
 }
 _BY_CODE = {code: role for role, (codes, _) in _ROLES.items() for code in codes}
 _BY_NAME = {name: role for role, (_, names) in _ROLES.items() for name in names.split()}
 _TWINS = {"catch_weight": "weight", "f_before_spawning": "m_before_spawning"}
 """The second is often a copy of the first, with its type code unchanged."""
-_NOT_BIOLOGY = ("landings", "catch", "discards", "discard_weight")
+_OF_LANDINGS = ("landed_share", "landed_numbers", "landings_weight")
+_OF_PARTS = (*_OF_LANDINGS, "discards", "discard_weight")
+"""They split the catch, and a fit can do without them."""
+_NOT_BIOLOGY = ("landings", "catch", *_OF_PARTS)
 _WHOLE_CATCH_CODES = (24, 25, 26)
 _BY_FLEET = ("catch_weight", "f_before_spawning")
 _RESULT_PLACES = (9, 10)
@@ -82,17 +88,31 @@ def read_lowestoft(path: Path, options: StockOptions) -> RawStock:
                 f"{start.name} lists no surveys, so they are those of "
                 f"{listing(file.name for file in tuning)} beside it (surveys)."
             )
-    if opening.kind != "index" and "discards" in roles and not _given_role(roles["discards"]):
-        # A folder's cn file is by custom the whole catch.
-        del roles["discards"]
-    if "discards" not in roles or open_file(roles["catch"])[1].code in _WHOLE_CATCH_CODES:
-        roles = {role: file for role, file in roles.items() if not role.startswith("discard")}
-
-    grids = {role: read_grid(file, held.notes, role == "catch") for role, file in roles.items()}
+    # A folder's cn file is by custom the whole catch.
+    is_landings = (
+        "discards" in roles
+        and (opening.kind == "index" or bool(_given_role(roles["discards"])))
+        and open_file(roles["catch"])[1].code not in _WHOLE_CATCH_CODES
+    )
+    grids = {}
+    for role, file in roles.items():
+        try:
+            grids[role] = read_grid(file, held.notes, role == "catch")
+        except InputError as error:
+            if is_landings or role not in _OF_PARTS:
+                raise
+            held.warnings.setdefault("all", []).append(f"{file.name} is not used. {error}")
     for own in fleets[1:]:
         _add_fleet(grids, {r: read_grid(f, held.notes, r == "catch") for r, f in own.items()})
-    catch = _catch(grids, held)
-    held.fleets = [RawSeries(name="fishery", at_age=catch)]
+    catch = _catch(grids, held, is_landings)
+    held.fleets = [RawSeries(name="fishery", at_age=catch, landed_share=_share(catch, grids))]
+    kept, lost = (
+        grid and replace(grid, unit=grid.unit if grid.unit in KILOGRAMS else "")
+        for grid in map(grids.get, ("landings_weight", "discard_weight"))
+    )
+    held.part_weights = kept, lost
+    if not held.fleets[0].landed_share:
+        roles = {role: file for role, file in roles.items() if role not in _OF_PARTS}
     held.surveys = [survey for file in tuning for survey in read_tuning(file, held)]
     held.biology = {
         role: replace(grid, unit=grid.unit if grid.unit in KILOGRAMS else "")
@@ -210,7 +230,7 @@ def _listed_files(index: Path, held: RawStock) -> list[tuple[Path, Opening]]:
             continue
         role, _, exact = _named(written)
         is_result = not exact and (place in _RESULT_PLACES or _RESULT_NAME.fullmatch(written.stem))
-        is_idle = is_result or role in ("landings", "unused")
+        is_idle = is_result or role in ("landings", *_OF_LANDINGS)
         file = _listed_path(index.parent, written)
         if file and (not is_result or lowestoft_opening(file)):
             files.append((file, open_file(file)[1]))
@@ -249,7 +269,9 @@ def _neighbours(catch: Path, beside: dict[Path, Opening]) -> list[tuple[Path, Op
 
     for file in files_in(catch.parent):
         role, own, exact = _named(file)
-        usual = (exact and own == prefix and role != "unused") or file.stem == f"{prefix}survey"
+        usual = (
+            exact and own == prefix and role not in _OF_LANDINGS
+        ) or file.stem == f"{prefix}survey"
         if usual and file.suffix == catch.suffix and file not in beside:
             open_file(file)  # A damaged file must not pass for an absent one.
     return [(f, its) for f, its in beside.items() if belongs(f) and f not in (catch, *catches)]
@@ -274,7 +296,7 @@ def _given_role(file: Path) -> str:
     if not given or given in ("survey", "surveys", "tuning", "index", NOTHING):
         return ""
     if not (role := given if given in _ROLES else _BY_NAME.get(given, "")):
-        known = [role for role in (*_ROLES, "survey", NOTHING) if role != "unused"]
+        known = [*_ROLES, "survey", NOTHING]
         raise InputError(f"holds: {file.name} cannot hold '{given}'. {suggest(given, known)}")
     return role
 
@@ -284,7 +306,7 @@ def _role(file: Path, opening: Opening) -> str:
     by_name, prefix, _ = _named(file)
     by_code = _BY_CODE.get(opening.code, "unused")
     plain = by_name and not prefix[-1:].isalpha()
-    related = by_name in ("unused", "discards", "discard_weight") and opening.code in (2, 3)
+    related = by_name in _OF_PARTS and opening.code in (2, 3)
     return by_name if plain or related or _TWINS.get(by_code) == by_name else by_code
 
 
@@ -311,15 +333,16 @@ def _assign(tables: Iterable[tuple[Path, Opening]], in_order: bool) -> dict[str,
     return roles
 
 
-def _catch(grids: dict[str, YearAgeTable], held: RawStock) -> YearAgeTable:
-    """The numbers caught, with any discards added and their weights averaged in."""
+def _catch(grids: dict[str, YearAgeTable], held: RawStock, is_landings: bool) -> YearAgeTable:
+    """The numbers caught. To landings the discards are added, with their weights averaged in."""
     catch = grids["catch"]
     years, ages = catch.years, catch.ages
     if not (years and ages):
         raise InputError(f"{catch.source} needs a row per year and a column per age (code 1).")
     catch = replace(catch, unit=catch.unit if catch.unit in FISH else "")
-    if not (discards := grids.get("discards")):
+    if not is_landings:
         return catch
+    discards = grids["discards"]
     weights = [grids[role] for role in ("catch_weight", "discard_weight") if role in grids]
     for grid in (discards, *weights):
         if grid.ages not in (None, ages) or grid.years not in (None, years):
@@ -328,10 +351,19 @@ def _catch(grids: dict[str, YearAgeTable], held: RawStock) -> YearAgeTable:
                 f"({format_years(years)}; {format_years(ages)}) to add discards."
             )
     if len(weights) == 2:
+        grids["landings_weight"] = weights[0]
         grids["catch_weight"] = mean_weight(catch, weights[0], discards, weights[1])
     grids.pop("landings", None)
     held.notes.append(f"The discards of {discards.source} are added to the catch.")
     return replace(catch, values=catch.values + discards.over(years))
+
+
+def _share(catch: YearAgeTable, grids: dict[str, YearAgeTable]) -> YearAgeTable | None:
+    """Of the numbers caught, those landed."""
+    if "landed_share" in grids or not (part := grids.get("discards", grids.get("landed_numbers"))):
+        return grids.get("landed_share")
+    part = replace(part, unit=part.unit if part.unit in FISH else "")
+    return landed_share(catch, part, is_landed="discards" not in grids)
 
 
 def _compare_landings(

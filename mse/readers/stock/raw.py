@@ -68,6 +68,10 @@ class RawSeries:
     spawning: bool = False
     """Whether a total is of the spawners alone."""
     selectivity_blocks: tuple[int, ...] = ()
+    landed_share: YearAgeTable | None = None
+    """Of the numbers that a fleet catches. The rest are discards."""
+    part_weights: tuple[YearAgeTable, YearAgeTable] | None = None
+    """Of a landed and of a discarded fish, if it has its own."""
 
     def grids(self) -> list[YearAgeTable]:
         """Those that hold its observations."""
@@ -82,6 +86,8 @@ class RawStock:
     surveys: list[RawSeries] = field(default_factory=list)
     biology: dict[str, YearAgeTable] = field(default_factory=dict)
     """By the name of the field of `StockData`."""
+    part_weights: tuple[YearAgeTable | None, YearAgeTable | None] = (None, None)
+    """Of a landed and of a discarded fish."""
     plus_group: bool | None = None
     mean_f_ages: range | None = None
     usual_units: bool = False

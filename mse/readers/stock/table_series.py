@@ -14,6 +14,7 @@ from mse.io.naming import NOTHING, how_to_name
 from mse.readers.stock.biology import BEFORE_SPAWNING, WEIGHTS
 from mse.readers.stock.columns import CATCHES, Column
 from mse.readers.stock.combining import AGREEMENT, mean_weight, one_of, summed
+from mse.readers.stock.discards import landed_share
 from mse.readers.stock.raw import RawSeries, RawStock, YearAgeTable
 from mse.readers.stock.table_errors import stated_errors
 from mse.readers.stock.units import FISH, KILOGRAMS
@@ -33,10 +34,12 @@ def biology_of(columns: Sequence[Column], held: RawStock) -> dict[str, YearAgeTa
             found[column.meaning.quantity].append(grid)
     biology = {name: one_of(grids, held) for name, grids in found.items()}
     kept, lost = (biology.pop(name, None) for name in _WEIGHTS_OF_PARTS)
+    held.part_weights = kept, lost
+    parted = any(c.by_age and c.meaning.quantity in CATCHES[1:] for c in columns)
     if kept and "catch_weight" not in biology:
         biology["catch_weight"] = _catch_weight(kept, lost, columns, held)
-    elif idle := [grid.source for grid in (kept, lost) if grid]:
-        held.notes.append(f"Not used, for landings and discards are one catch: {listing(idle)}.")
+    elif not parted and (idle := [grid.source for grid in (kept, lost) if grid]):
+        held.notes.append(f"Not used, for no table has discards at age: {listing(idle)}.")
     return biology
 
 
@@ -189,9 +192,14 @@ def _record(name: str, own: list[Column], every: Sequence[Column], held: RawStoc
             total = replace(total, unit="")
     effort = one_of(efforts, held) if efforts else None
     stated = stated_errors(own, every)
-    return RawSeries(
+    record = RawSeries(
         name=name, at_age=at_age, shares=shares, total=total, unit=unit, effort=effort, **stated
     )
+    for part in ("discards", "landings") if at_age and not shares else ():
+        if at_age and (tables := [c for c in by_age if c.meaning.quantity == part]):
+            grid = _parts(tables, True, RawStock())[part]
+            return replace(record, landed_share=landed_share(at_age, grid, part == "landings"))
+    return record
 
 
 def _repeats_a_total(column: Column) -> bool:
@@ -204,8 +212,8 @@ def _repeats_a_total(column: Column) -> bool:
     return True
 
 
-def _whole(columns: list[Column], by_age: bool, held: RawStock) -> YearAgeTable | None:
-    """The catch if a table says so, or else the landings and discards together."""
+def _parts(columns: list[Column], by_age: bool, held: RawStock) -> dict[str, YearAgeTable]:
+    """One table of each quantity."""
     parts: dict[str, dict[str, list[YearAgeTable]]] = defaultdict(lambda: defaultdict(list))
     for c in columns:
         grade = c.meaning.name.casefold() if c.is_part else ""
@@ -215,6 +223,12 @@ def _whole(columns: list[Column], by_age: bool, held: RawStock) -> YearAgeTable 
         whole = grades.pop("", [])
         whole += [summed([one_of(grade, held) for grade in grades.values()])] if grades else []
         grids[quantity] = one_of(whole, held)
+    return grids
+
+
+def _whole(columns: list[Column], by_age: bool, held: RawStock) -> YearAgeTable | None:
+    """The catch if a table says so, or else the landings and discards together."""
+    grids = _parts(columns, by_age, held)
     if "catch" in grids:
         for part in ("landings", "discards"):
             if part in grids:

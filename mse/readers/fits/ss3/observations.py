@@ -59,6 +59,30 @@ class Observations:
             found.append(Fitted(one.series.name, kind, observed, one.predicted))
         return found
 
+    def dead_discards(self) -> Floats:
+        """In each fleet's unit [year, fleet]: the model's, times observed over expected in the
+        years that have an observation."""
+        layout, total = self.layout, self._fishing.total
+        lost = {
+            in_weight: (total(f"dead({kind})") - total(f"retain({kind})"))[:FORECAST].sum(axis=1)
+            for in_weight, kind in ((True, "b"), (False, "n"))
+        }
+        found = np.column_stack(
+            [lost[f.catch_in_weight][:, n] for n, f in enumerate(layout.fleets)]
+        )
+        table = layout.report.optional("DISCARD_OUTPUT", column="obs")
+        if table is not None and table.lines and {"exp", "use", "fleet"} <= set(table.columns):
+            table = table.only(
+                np.isin(table.numbers("yr"), layout.years) & (table.numbers("use") > 0)
+            )
+            for n, fleet in enumerate(layout.fleets):
+                own = table.only(table.numbers("fleet") == fleet.number)
+                rows = own.whole("yr") - layout.years.start
+                sums = (np.bincount(rows, own.numbers(c), len(found)) for c in ("obs", "exp"))
+                times = ratio(*sums)
+                found[:, n] *= np.where(np.isfinite(times) & (times >= 0), times, 1)
+        return found.clip(0)
+
     def _landings(self) -> Iterator[Observed]:
         layout, fishing = self.layout, self._fishing
         table = layout.report.table("CATCH", column="obs")

@@ -222,11 +222,19 @@ class _Import:
 
         def pooled(values: Floats, fish: Floats, axes: tuple[int, ...] = (1,)) -> Floats:
             fish = np.nan_to_num(fish) + 1e-30
-            mean: Floats = (values[:BENCHMARK] * fish).sum(axis=axes) / fish.sum(axis=axes)
+            mean: Floats = (values[: len(fish)] * fish).sum(axis=axes) / fish.sum(axis=axes)
             return mean
 
         spawners = numbers * biology["maturity"][:BENCHMARK]
         landed = (fishing.caught * fishing.retention)[:BENCHMARK]
+        lost = (fishing.caught * (1 - fishing.retention) * fishing.discard_mortality)[:BENCHMARK]
+        each = fishing.catch_weight[:BENCHMARK] * landed + fishing.discard_weight[:BENCHMARK] * lost
+        dead_weight = np.where(
+            lost > 0, ratio(each, landed + lost), fishing.catch_weight[:BENCHMARK]
+        )
+        totals = np.column_stack([one.totals for one in observed.all])
+        discards = observed.dead_discards() if fishing.has_discards else None
+        totals[:, : len(observed.fleets)] += 0 if discards is None else discards
         compositions, sizes = observed.compositions(beside(self.path, "CompReport.sso"))
         series = [one.series for one in observed.all]
         series = [replace(one, timing=time) if one.spawning else one for one in series]
@@ -245,12 +253,13 @@ class _Import:
             years=self.layout.years,
             fleets=tuple(series[:fleets]),
             surveys=tuple(series[fleets:]),
-            totals=np.column_stack([one.totals for one in observed.all]),
+            totals=totals,
+            discards=discards,
             yearly_sd=np.column_stack([one.sd for one in observed.all]),
             effort=np.full((len(self.layout.years), fleets), np.nan),
             compositions=compositions,
             sample_size=sizes,
-            catch_weight=pooled(fishing.catch_weight, landed, (1, 2, 3)),
+            catch_weight=pooled(dead_weight, landed + lost, (1, 2, 3)),
             **{
                 name: pooled(values, spawners if name == "spawning_weight" else numbers)
                 for name, values in biology.items()
