@@ -82,7 +82,9 @@ def _scenarios(scratch: Path) -> Iterator[Seed]:
         simulated.simulated(cod / "cod.toml", stock.NOISY)[0], scratch / "d"
     )
     mse.assess("adapt", data, out=scratch / "fit", page=False, bootstrap=20)
-    path = mse.condition(scratch / "fit", scratch / "own/s.toml", years=3, draws=2, quiet=True)
+    path = mse.condition(
+        scratch / "fit", scratch / "own/s.toml", years=3, draws=2, quiet=True, page=False
+    )
     yield Seed("conditioned", path.parent, path.name)
     for study in bundled_studies():
         path = mse.new(study, scratch / study / "s.toml")

@@ -106,7 +106,7 @@ def test_a_comparison_gives_an_aic_only_for_the_same_data(tables):
 def test_a_conditioned_stock_has_the_assessments_history(tables, tmp_path, method):
     options = {"terminal_f": 0.2} if method == "pope" else {}
     fit = mse.assess(method, tables, out=tmp_path / "fit", page=False, spawning_time=0.3, **options)
-    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, years=2)
+    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, years=2, page=False)
     found = mse.run(path, out=tmp_path / "run", iterations=1, jobs=1, page=False)
     assert found["fits"]["failed"].sum() == 0
     past = mse.read(tmp_path / "run", "past_ssb")["past_ssb"].to_numpy().reshape(-1, 20)
@@ -127,7 +127,7 @@ def test_conditioning_finds_the_gear_and_errors_behind_the_data(tables, tmp_path
         oldest_f_ages=4,
     )
     keys = tomllib.loads(
-        mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=30).read_text()
+        mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=30, page=False).read_text()
     )
     (survey,), errors = keys["operating"]["surveys"], keys["observation"]["series"]["survey"]
     seen = survey["catchability"] * np.array(survey["selectivity"])
@@ -190,7 +190,7 @@ def test_a_last_survey_that_sees_no_recruits_leaves_them_to_the_curve(tables, tm
     fit = mse.assess("sca", tables, out=tmp_path / "fit", page=False, draws=20, survey_timing=0)
     last = fit["by-year"].iloc[-1]
     assert last["year"] == 1999 and np.isnan(last["recruits"]) and last["ssb"] > 0
-    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=20)
+    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=20, page=False)
     history = pd.read_csv(tmp_path / "my-tables" / "history.csv").query("year == 1999")
     assert history["numbers"].isna().tolist() == (history["age"] == 1).tolist()
     assert 'years = "1999-2023"' in path.read_text()

@@ -139,7 +139,7 @@ def test_a_swollen_stock_is_warned_of_wherever_its_fit_goes(stepped, tmp_path):
     assert found.warnings[0].startswith("F falls to")
     page = found.page.read_text()
     assert page.index("F falls to") < page.index("Spawning biomass in 1999")
-    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", years=2, draws=0)
+    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", years=2, draws=0, page=False)
     assert "F falls to" in scenario.read_text()
     compared = mse.compare("adapt,vpa", stepped, terminal_f=0.2, **TRUE_RULE)
     assert compared.warnings[0].startswith("adapt: F falls to")

@@ -266,7 +266,9 @@ def test_a_minus_one_among_many_fish_keeps_the_years_ages(tmp_path):
 def test_a_scenario_keeps_the_stated_curves(tmp_path):
     path = changed(tmp_path, BLOCKS | PENALTIES | {"block forms": [2, 2, 2]})
     mse.assess("sca", path, out=tmp_path / "fit", page=False, draws=0)
-    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", years=2, draws=0, quiet=True)
+    scenario = mse.condition(
+        tmp_path / "fit", tmp_path / "my.toml", years=2, draws=0, quiet=True, page=False
+    )
     keys = tomllib.loads(scenario.read_text())
     assert keys["observation"]["series"]["trawl"]["selectivity_blocks"] == [2000, 2005, 2010]
     stated = keys["procedures"][1]["assessment"]["stated"]
@@ -279,7 +281,9 @@ def test_a_scenario_keeps_the_stated_curves(tmp_path):
 def conditioned(folder, changes, **options):
     """A scenario's description, its procedures' assessment, and its path."""
     mse.assess("sca", changed(folder, changes), out=folder / "fit", page=False, draws=0, **options)
-    scenario = mse.condition(folder / "fit", folder / "my.toml", years=5, draws=0, quiet=True)
+    scenario = mse.condition(
+        folder / "fit", folder / "my.toml", years=5, draws=0, quiet=True, page=False
+    )
     keys = tomllib.loads(scenario.read_text())
     assessment = {k: v for k, v in keys["procedures"][1]["assessment"].items() if k != "name"}
     return keys["description"], CatchAtAge(**assessment), scenario
@@ -314,7 +318,9 @@ def test_a_scenario_keeps_the_curve_of_an_index_with_no_ages(tmp_path):
     table[0, :6, :2] = [[0, -1], [0.5, -1], [1, -1], [1, -1], [0.2, -1], [0, -1]]
     path = changed(tmp_path, {"index parameters": table, "use proportions": [0]})
     mse.assess("sca", path, out=tmp_path / "fit", page=False, draws=0)
-    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, quiet=True)
+    scenario = mse.condition(
+        tmp_path / "fit", tmp_path / "my.toml", draws=0, quiet=True, page=False
+    )
     survey = tomllib.loads(scenario.read_text())["operating"]["surveys"][0]
     assert_allclose(survey["selectivity"], table[0, :6, 0], atol=1e-12)
     assert "shape only the operating model" in tomllib.loads(scenario.read_text())["description"]
@@ -388,7 +394,9 @@ def test_an_index_of_ssb_follows_both_shares_before_spawning(tmp_path):
 def test_a_scenario_keeps_an_index_of_ssb(tmp_path):
     mse.assess("sca", SSB_INDEX, out=tmp_path / "fit", page=False, flat_from=4, draws=0)
     assert read_fit(tmp_path / "fit").data.surveys[0].spawning
-    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, quiet=True)
+    scenario = mse.condition(
+        tmp_path / "fit", tmp_path / "my.toml", draws=0, quiet=True, page=False
+    )
     data = started(scenario, {"observation.exact": True})[1].observe(2020, mse.StockData)
     assert data.surveys[0].spawning
     assert_allclose(data.index, read(SSB_INDEX).index, rtol=2e-3)

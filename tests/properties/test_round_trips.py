@@ -134,9 +134,9 @@ def test_a_conditioned_scenario_lives_the_assessed_past(cod, name, m, plus_group
         renamed = replace(stored.data, surveys=(replace(stored.data.surveys[0], name=name),))
         stored = replace(stored, source=name, data=renamed)
         (out / FILE_NAME).write_bytes(to_bytes(stock_fit=stored, options={}))
-        path = mse.condition(out, folder / "own.toml", draws=0, years=2, quiet=True)
+        path = mse.condition(out, folder / "own.toml", draws=0, years=2, quiet=True, page=False)
         truth = stock.started(path)[0].truth()
-        path = mse.condition(out, folder / "drawn.toml", draws=2, years=2, quiet=True)
+        path = mse.condition(out, folder / "drawn.toml", draws=2, years=2, quiet=True, page=False)
         drawn = stock.started(path)[0].values[key := f"surveys.{name}.catchability"]
         assert np.isclose(pd.read_csv(folder / "drawn-tables/draws.csv")[key] / drawn[0], 1).any()
     for quantity in ("numbers", "f"):

@@ -38,7 +38,7 @@ def test_noaas_adapt_and_a_study_of_it(public_data, tmp_path):
     assert list(ours[:3]) == row("`adapt`")[:3]
     survivors = found["at-age"].query("year == 2017 and 2 <= age <= 5")["numbers"].tolist()
     assert survivors == pytest.approx([13193.57, 7779.735, 4120.591, 1677.846], rel=1e-4)
-    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", years=3, draws=5)
+    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", years=3, draws=5, page=False)
     study = mse.run(scenario, out=tmp_path / "run", iterations=2, jobs=1, page=False)
     assert study["metrics"]["mean"].notna().all() and not study["fits"]["failed"].any()
 
@@ -167,7 +167,7 @@ def test_the_conditioned_cod_starts_where_its_assessment_ends(public_data, tmp_p
     fit = mse.assess(
         "sca", public_data / "cod-north-sea", out=tmp_path / "fit", page=False, draws=20
     )
-    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, years=1)
+    path = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=0, years=1, page=False)
     mse.run(path, out=tmp_path / "run", iterations=1, jobs=1, only="recent-catch", page=False)
     ssb = mse.read(tmp_path / "run", "ssb")["ssb"].item()
     assert ssb == pytest.approx(fit["by-year"]["ssb"].iloc[-1], rel=1e-5)

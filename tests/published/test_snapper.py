@@ -81,7 +81,9 @@ def test_draws_give_a_decision_table_and_a_scenario(tmp_path):
     decision = found["decision"].set_index("indicator")["value"]
     assert decision["p_end_above_now"] > 0.9 and 1 < decision["mean_end_over_b_msy"] < 1.7
     assert any("has not converged" in warning for warning in found.warnings)
-    scenario = mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=5, quiet=True)
+    scenario = mse.condition(
+        tmp_path / "fit", tmp_path / "my.toml", draws=5, quiet=True, page=False
+    )
     assert "history = " in scenario.read_text()
 
 

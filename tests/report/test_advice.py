@@ -149,7 +149,9 @@ def test_a_refusal_names_the_table_that_was_passed_over(tables):
 
 def test_a_conditioned_run_spares_its_assessment_and_owns_up_to_a_fixed_past(tables, tmp_path):
     mse.assess("adapt", tables, bootstrap=0, out=tmp_path / "fit", page=False)
-    scenario = mse.condition(tmp_path / "fit", tmp_path / "own.toml", years=2, draws=0, quiet=True)
+    scenario = mse.condition(
+        tmp_path / "fit", tmp_path / "own.toml", years=2, draws=0, quiet=True, page=False
+    )
     options = {"only": "recent-catch", "iterations": 1, "jobs": 1, "page": False}
     with pytest.raises(mse.InputError, match="holds an assessment"):
         mse.run(scenario, out=tmp_path / "fit", **options)

@@ -188,7 +188,7 @@ def test_the_process_covariance_is_that_of_the_parameters(stock):
 def test_files_to_a_closed_loop(tmp_path):
     folder = plain_sam.write_files(tmp_path / "files", stock=plain_sam.simulated()[0])
     mse.assess("sam", folder, out=tmp_path / "fit", draws=3, retro=1, page=False)
-    mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=3)
+    mse.condition(tmp_path / "fit", tmp_path / "my.toml", draws=3, page=False)
     changes = {"operating.years": "2019-2024"}
     options = {"only": "recent-f", "iterations": 3, "jobs": 1, "page": False, "quiet": True}
     found = mse.run(tmp_path / "my.toml", out=tmp_path / "run", set=changes, **options)
