@@ -75,7 +75,7 @@ def scan_f(
     errors: Floats,
     found: Floats,
 ) -> None:
-    """Fill `found` [4, i, kept year, level] with SSB, landings, catch and recruits, from `start`
+    """Fill `found` [4, level, i, kept year] with SSB, landings, catch and recruits, from `start`
     [strand, age, level]. With a lag of 0, the first age must be immature.
 
     F is the level times its error, cut in proportion as SSB falls below any `trigger`. `model`,
@@ -85,6 +85,7 @@ def scan_f(
     alive, past = np.empty((strands, ages, LEVELS)), np.empty((lag + 1, LEVELS))
     f, ssb, recruits = np.empty(LEVELS), np.empty(LEVELS), np.empty(LEVELS)
     landings, catch, is_late = np.empty(LEVELS), np.empty(LEVELS), stock.exposed.max() > 0
+    kept = np.empty((len(found), LEVELS, found.shape[3]))
     for i in range(len(rows)):
         curve = model[i], first[i], second[i]
         for c in range(strands):
@@ -92,7 +93,7 @@ def scan_f(
                 for n in range(LEVELS):
                     alive[c, a, n] = start[c, a, n]
         for y in range(years):
-            row, k = rows[i, y], y - years + found.shape[2]
+            row, k = rows[i, y], y - years + found.shape[3]
             if not (y and trigger):  # the rule sees SSB under last year's F
                 for n in range(LEVELS):
                     f[n] = levels[n] * errors[i, y]
@@ -113,13 +114,12 @@ def scan_f(
             _fish_and_age(stock, row, f, k >= 0, alive, landings, catch)
             if k >= 0:
                 for n in range(LEVELS):
-                    found[0, i, k, n] = ssb[n]
-                for n in range(LEVELS):
-                    found[1, i, k, n] = landings[n] * f[n]
-                for n in range(LEVELS):
-                    found[2, i, k, n] = catch[n] * f[n]
-                for n in range(LEVELS):
-                    found[3, i, k, n] = recruits[n]
+                    kept[0, n, k], kept[1, n, k] = ssb[n], landings[n] * f[n]
+                    kept[2, n, k], kept[3, n, k] = catch[n] * f[n], recruits[n]
+        for q in range(len(kept)):
+            for n in range(LEVELS):
+                for k in range(kept.shape[2]):
+                    found[q, n, i, k] = kept[q, n, k]
 
 
 @vector_kernel

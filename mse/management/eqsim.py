@@ -141,10 +141,10 @@ def simulate(model: Model, draws: Draws, grid: Floats, start: Floats, trigger: f
         lag=model.lag,
     )
     fish = np.array(start.reshape(LEVELS, -1, start.shape[-1]).transpose(1, 2, 0), order="C")
-    found, curve = np.empty((len(QUANTITIES), len(draws.rows), KEPT, LEVELS)), draws.curves
+    found, curve = np.empty((len(QUANTITIES), LEVELS, len(draws.rows), KEPT)), draws.curves
     noise = draws.rows, draws.recruitment, draws.f_error
     scan_f(stock, grid, fish, trigger, curve.model, curve.a, curve.b, *noise, found)
-    return found.transpose(0, 3, 1, 2)
+    return found
 
 
 def projected(model: Model, draws: Draws, grid: Floats, start: Floats, trigger: float) -> Floats:
