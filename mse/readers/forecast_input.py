@@ -94,9 +94,9 @@ def _header(path: Path) -> tuple[Sheet, int]:
 def _blocks(sheet: Sheet, at: int, columns: Mapping[str, int]) -> dict[int, Table]:
     """Lines of words alone, such as titles and units, are passed over."""
     by_year: dict[int, list[Row]] = {}
-    year = None
+    year, remarks = None, {k for name, k in columns.items() if name.startswith(REMARKS)}
     for n, row in enumerate(sheet.rows):
-        filled = [cell for cell in row.cells if cell]
+        filled = [cell for k, cell in enumerate(row.cells) if cell and k not in remarks]
         names = list(map(column_name, row.cells))
         if stated := re.fullmatch(r"(?i)(?:year\W*)?(\d{4})(?:[.,]0+)?", " ".join(filled)):
             year = int(stated[1])
