@@ -369,19 +369,21 @@ def _measure(
                 for a in range(ages):
                     met = 0.0
                     for u in range(units):
-                        natural, alive = gear.natural_mortality[i, y, u, a] / seasons, 0.0
+                        natural, seen = gear.natural_mortality[i, y, u, a] / seasons, 0.0
                         for r in range(gear.surveyed.shape[1]):
                             pressure = stock.pressure[i, y, s, u, r, a]
                             there = stock.present[i, y, s, u, r, a] * gear.surveyed[v, r]
                             half = gear.duration[v] * (natural + pressure) / 2
                             if half > 0:
                                 there *= math.sinh(half) / half  # the mean, over the middle value
-                            alive += there * alive_after(part, natural, pressure, gear.pulse)
-                        out.fish[i, y, n, u, a], met = alive, met + alive
+                            alive = there * alive_after(part, natural, pressure, gear.pulse)
+                            seen += gear.catchability[i, y, v, u, a] * alive  # eq. 4.2.13
+                            met += alive
+                        out.fish[i, y, n, u, a] = seen
                     factor, power = gear.age_error[i, y, n, a], gear.power[i, y, v, 0, a]
                     if power != 1 and met > 0:
                         factor *= met ** (power - 1)
-                    for u in range(units):  # eq. 4.2.13
-                        out.fish[i, y, n, u, a] *= gear.catchability[i, y, v, u, a] * factor
+                    for u in range(units):
+                        out.fish[i, y, n, u, a] *= factor
                         whole += out.fish[i, y, n, u, a] * gear.unit_weight[i, y, v, u, a]
                 out.totals[i, y, n] = whole
