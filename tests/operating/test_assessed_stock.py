@@ -212,7 +212,7 @@ def test_a_value_that_a_draw_replaces_is_not_changed_in_silence(cod, tmp_path):
 
 
 def test_the_first_tac_is_already_set(cod):
-    wrappers = [{"name": "limit-change", "up": 0.1, "down": 0.1}]
+    wrappers = [{"name": "limit-change", "most": 0.1}]
     found = history(cod, {"operating.quota.first": 1e4, "procedures.it.wrappers": wrappers})
     np.testing.assert_allclose(found["catch_weight"][:2, 0], [1e4, 1.1e4])
 

@@ -282,8 +282,11 @@ class ObservedData(StockData):
         object.__setattr__(self, name, value := self._source.field(name, self))
         return value
 
-    def read_only(self) -> "ObservedData":
+    def read_only(self) -> StockData:
         """The same data afresh, whatever an assessment has done to its copies."""
+        if not hasattr(self, "_source"):  # a copy, with every field filled
+            fields = {name: getattr(self, name) for name in StockData.__dataclass_fields__}
+            return read_only(StockData(**fields))
         return self.of(replace(self._source, may_write=False))
 
 

@@ -18,7 +18,7 @@ _FIRST_SHARE_OF_CEILING = 0.1
 
 
 class Implementation:
-    """The fleets of a batch under management. `values` have a row for each iteration."""
+    """The fleets of a batch under management."""
 
     def __init__(
         self,
@@ -36,7 +36,7 @@ class Implementation:
         self.quota = np.zeros((self._count, years))
 
         def of_fleets(key: str) -> Floats:
-            one = np.ones((self._count, years))
+            one = np.ones((1, years))
             return side_by_side([values.get(f"fleets.{f.name}.{key}", one) for f in s.fleets], 2)
 
         self._use, self._catchability = (
@@ -97,7 +97,8 @@ class Implementation:
 
     def _limit_effort(self, y: int, effort: Floats) -> None:
         control, last = self.projection.control, self._s.past - 1
-        if not (usual := self.effort(slice(last, last + 1)) * self.on_quota).any():
+        usual = self.effort(slice(last, last + 1)) * self.on_quota
+        if not (usual.any(axis=(1, 2)) | np.isnan(effort)).all():
             raise InputError(
                 "the rule advises a multiple of the last historical year's effort, but no "
                 "fleet with a quota_share fished in that year."

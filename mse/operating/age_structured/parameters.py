@@ -206,7 +206,14 @@ class ParameterSet:
 
         mean = most("growth.length" if growth.length else "growth.linf")
         sd = most("growth.length_sd") if growth.length_sd else mean * most("growth.cv")
-        return Grid.up_to(mean + _REACH_IN_SDS * sd, growth.class_width)
+        longest = mean + _REACH_IN_SDS * sd
+        for key, values in self._stated.items():
+            if key.endswith(".l50") and key != "growth.l50" and values.max() > longest:
+                raise InputError(
+                    f"operating.{key} is {values.max():g}, and no fish is longer than "
+                    f"{longest:.3g}. Give it in the unit of operating.growth."
+                )
+        return Grid.up_to(longest, growth.class_width)
 
     def _check_selectivity(self, values: Values) -> None:
         s = self._s

@@ -12,6 +12,7 @@ from mse.operating.age_structured.implementation import Implementation
 from mse.operating.age_structured.settings import Settings
 
 _OF_DISCARDS = ("landed_share", "landed_weight", "discard_weight")
+_OF_CATCH = (*_OF_DISCARDS, "catch_weight", "quota_weight", "forecast_weight")
 _TRACE = 1e-12
 """The rate at which idle gear is taken to fish, so that its means exist."""
 _NEXT_TO_NONE = 1e-100
@@ -32,10 +33,9 @@ class WholeStock:
 
     def get(self, name: str, first: int, last: int) -> Floats | None:
         """From year `first` to the year of the advice, `last`; None if the stock has no such."""
-        if name in (*_OF_DISCARDS, "quota_weight", "catch_weight", "forecast_weight"):
-            if self.is_plain or (name in _OF_DISCARDS and not self._s.discards):
-                usual = self.values["catch_weight"] if name == "catch_weight" else None
-                return None if usual is None else self._by_row(usual[:, first : last + 1, 0])
+        if name in _OF_CATCH and not self.is_plain:
+            if name in _OF_DISCARDS and not self._s.discards:
+                return None
             ahead = self._of_catch(name, slice(last, last + 1), slice(last - 1, last))
             if first == last:
                 return ahead
@@ -43,9 +43,12 @@ class WholeStock:
             return np.concatenate([past[:, first:], ahead], axis=1)
         if name not in self.values:
             return None
-        if self._units == 1:
-            return self._by_row(self.values[name][:, first : last + 1, 0])
-        return self._so_far(name, last + 1, partial(self._of_stock, name))[:, first:]
+        if self._units > 1:
+            return self._so_far(name, last + 1, partial(self._of_stock, name))[:, first:]
+        if name not in self._kept:
+            one = self.values[name][:, :, 0]
+            self._kept[name] = spread(one, self._count, *one.shape[1:])
+        return self._kept[name][:, first : last + 1]
 
     def per_fish(self, s: int, stop: int) -> Floats:
         """What a fish adds to the total, by weight, of one fleet or survey, before year `stop`."""
@@ -76,9 +79,6 @@ class WholeStock:
         """The natural mortality that would leave the same survivors."""
         least = values.min(axis=2)
         return least - np.log(self.over_units(np.exp(least[:, :, None] - values), years))
-
-    def _by_row(self, values: Floats) -> Floats:
-        return spread(values, self._count, *values.shape[1:])
 
     def _so_far(self, name: str, stop: int, compute: Callable[[slice], Floats]) -> Floats:
         kept = self._kept.get(name)

@@ -273,8 +273,9 @@ def draw_control(
         rates.append(rate)
         per_fish.append(growth)
     shape = len(streams.iterations), years, len(s.fleets)
+    f = side_by_side(rates, 2)
     return Control(
-        f=spread(side_by_side(rates, 2), *shape).copy(),
+        f=spread(f, *shape).copy() if s.quota.shares_of == "f" else f,
         f_per_fish=side_by_side(per_fish, 2),
         tac=np.zeros(shape),
         most_f=np.full(shape, np.inf),

@@ -86,7 +86,7 @@ class StockState:
         self.stock.numbers[:, 0] = self._first_numbers(strength, effect[:, 0])
         self.projection.run(0, unmanaged)
 
-        self.fishing = Implementation(s, self.values, self.projection, gear, self.lengths, streams)
+        self.fishing = Implementation(s, values, self.projection, gear, self.lengths, streams)
         self.true = WholeStock(s, values, self.fishing)
         """The stock as one unit, with one fleet."""
         self.told = self.true if expected is values else WholeStock(s, expected, self.fishing)
