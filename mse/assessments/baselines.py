@@ -20,6 +20,9 @@ from mse.management.assessed import Assessed
 from mse.management.estimated_points import FROM_A_CURVE, PER_RECRUIT
 from mse.management.status import Life, life_of, stock_status
 
+_TRACE = 1e-30
+"""Of F in a year with no fishing, so that a pattern is known even if the stock was never fished."""
+
 
 @lru_cache(maxsize=64)
 def _errors(sd: float) -> Mapping[str, float]:
@@ -52,14 +55,19 @@ def _assessed(data: Census, factor: Any, lag: int) -> Assessed:
     first, rows = data.year + 1 - numbers.shape[-2], numbers.shape[-2] - lag
     if rows < 1:
         raise InputError(f"a lag of {lag} years reaches back beyond operating.history_from.")
-    f = _past(data, "fleet_f") if data.conventions.quota_shares else _past(data, "f")[..., None, :]
+    if data.conventions.quota_shares:
+        f = _past(data, "fleet_f")[..., :rows, :, :]
+    else:
+        f = _past(data, "f")[..., :rows, None, :]
+        if not (fished := f[..., data.conventions.mean_f_ages].any(-1, keepdims=True)).all():
+            f = np.where(fished, f, _TRACE * data.selectivity[..., None, None, :])
     return Assessed(
         conventions=data.conventions,
         first=first,
         base=first + rows,
         year=data.year,
         numbers=numbers[..., : rows + 1, :] * np.asarray(factor)[..., None, None],
-        f=f[..., :rows, :, :],
+        f=f,
         life=Life._make(_past(data, name) for name in Life._fields),
     )
 

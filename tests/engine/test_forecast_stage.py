@@ -15,7 +15,7 @@ from mse.management.advice_year import AdviceYear
 from mse.management.options import ForecastKeys
 from tests.engine.test_batches import assert_same_both_ways
 from tests.support.salmon import load
-from tests.support.stock import MATURITY, NOISY, SELECTIVITY, WEIGHT, M, history, started
+from tests.support.stock import MATURITY, NOISY, SELECTIVITY, TRAWL, WEIGHT, M, history, started
 
 FAULTS = Path(__file__).parent / "faults"
 ICES_TIMING = {"observation.management_lag": 1, "observation.series.autumn.lag": 0}
@@ -78,6 +78,33 @@ def test_a_longer_lag_makes_the_shortcut_worse():
     assert late > 1.2 * soon
 
 
+def test_an_assessed_40_10_rule_is_close_to_the_true_one():
+    changes = {"observation.exact": True, "operating.recruitment.sd": 0}
+    found = first_iterations("reference-points.toml", changes | {"operating.years": "2025-2026"})
+    assessed, true = found["4010-sca"], found["4010-perfect"]
+    for name in ("assessed_ssb_unfished", "assessed_f_spr", "assessed_f_msy", "quota"):
+        np.testing.assert_allclose(assessed[name], true[name], rtol=0.03, err_msg=name)
+    np.testing.assert_allclose(found["perfect-0.1"]["mean_f"], 0.1, rtol=1e-6)
+
+
+def test_a_lagged_shortcut_can_open_a_fishery(cod):
+    changes = {"procedures.it.assessment": EXACT, "operating.fleets.trawl.past_f": 0}
+    assert history(cod, ICES_TIMING | SHORT | changes)["mean_f"] == pytest.approx(0.2, rel=0.01)
+
+
+def test_a_tac_on_landings_is_forecast_with_its_discards(cod):
+    changes = {"operating.fleets.trawl.retention": [0, 0.3, 0.8, 1, 1, 1]}
+    changes |= {
+        "operating.fleets.trawl.discard_mortality": 0.7,
+        "operating.quota.limits": "landings",
+    }
+    changes |= {"operating.surveys.autumn.timing": 0, "operating.quota.first": 1e5}
+    for assessment in (EXACT, "sca"):
+        h = history(cod, ICES_TIMING | SHORT | changes | {"procedures.it.assessment": assessment})
+        assert h["quota"][0] == 1e5 and h["fits"] == 3
+        np.testing.assert_allclose(h["mean_f"][1:], 0.2, rtol=0.02)
+
+
 @pytest.mark.parametrize("intermediate", ["tac", "status-quo"])
 def test_the_forecast_is_that_of_plain_equations(cod, intermediate):
     keys = {"intermediate": intermediate, "selectivity_years": 3, "recruits_from": 1980}
@@ -123,7 +150,10 @@ def test_a_users_numbers_are_carried_through_the_tac(cod, own):
     np.testing.assert_allclose(h["mean_f"][1:], 0.2, rtol=0.03)
 
 
-def test_a_lagged_shortcut_gives_the_same_digits_in_any_batch(cod):
+@pytest.mark.parametrize("shares", [[1], [0.7, 0.3]])
+def test_a_lagged_shortcut_gives_the_same_digits_in_any_batch(cod, shares):
+    net = TRAWL | {"name": "net", "selectivity": [0.5, 1, 1, 0.6, 0.3, 0.1]}
+    fleets = [f | {"quota_share": share} for f, share in zip((TRAWL, net), shares, strict=False)]
     changes = {
         "procedures.it.assessment": {"name": "shortcut", "sd": 0.3},
         "procedures.it.forecast": {"biology_years": 3, "selectivity_years": 3},
@@ -134,6 +164,7 @@ def test_a_lagged_shortcut_gives_the_same_digits_in_any_batch(cod):
             {"name": "p-star", "p": 0.4},
         ],
         "observation.management_lag": 2,
+        "operating.fleets": fleets,
     }
     assert_same_both_ways(load(cod, NOISY | changes))
 
