@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from inspect import signature
+from types import MappingProxyType
 from typing import Any, Literal, cast
 from warnings import warn
 
@@ -132,7 +133,7 @@ class Estimate:
         assessed: Callable[[], Any] | None = None,
         **status: Any,
     ) -> None:
-        self._series = series if callable(series) else lambda: series or {}
+        self._series = series if callable(series) else partial(dict, series or {})
         self.fit = dict(fit or {})
         self.converged = converged
         self.notes = list(notes)
@@ -147,7 +148,7 @@ class Estimate:
         self.standard_errors = {} if standard_errors is None else standard_errors
         self.assessed = assessed
         """Gives the stock from which a procedure forecasts."""
-        self.status: dict[str, Any] = {}
+        self._status: dict[str, Any] = {}
         self._read: set[str] = set()
         self._unknown: list[str] = []
         self._give(status)
@@ -156,10 +157,10 @@ class Estimate:
             warn(slip, stacklevel=2)
 
     def _give(self, status: Mapping[str, Any]) -> None:
-        self.status.update(status)
+        self._status.update(status)
         for name in [n for n, v in status.items() if isinstance(v, float) and math.isnan(v)]:
             self._unknown.append(name)
-            del self.status[name]
+            del self._status[name]
 
     _steps = cast(dict[str, Any] | None, None)
 
@@ -169,23 +170,42 @@ class Estimate:
             self._steps.update(steps)
 
     @cached_property
+    def status(self) -> dict[str, Any]:
+        """All that a rule can read, by name."""
+        for name, value in [*self._status.items()]:
+            if isinstance(value, Later):
+                try:
+                    self._work_out(name)
+                except FitError:
+                    self._give({n: math.nan for n, v in self._status.items() if v is value})
+        return self._status
+
+    def _work_out(self, name: str) -> None:
+        while isinstance(later := vars(self).get("_status", {}).get(name), Later):
+            self._give({n: v for n, v in later.group().items() if self._status.get(n) is later})
+
+    @cached_property
     def series(self) -> dict[str, Labelled]:
         """The estimated past, by name."""
         return dict(self._series())
 
     def __getattr__(self, name: str) -> Any:
         own = self.__dict__
-        while isinstance(later := own.get("status", {}).get(name), Later):
-            self._give({n: v for n, v in later.group().items() if self.status.get(n) is later})
-        if name in own.get("status", ()):
+        self._work_out(name)
+        if name in own.get("_status", ()):
             self._read.add(name)
-            return self.status[name]
+            return self._status[name]
         if name == "data" and "_observe" in own:
             self.data = own["_observe"]()
             return self.data
         if name in own.get("_unknown", ()):
             raise AttributeError(f"the assessment finds no '{name}' for this stock")
-        raise not_given(name, own.get("status", ()))
+        raise not_given(name, own.get("_status", ()))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy takes the data, and not the simulation that they come from."""
+        state = vars(self) | ({"data": self.data} if "_observe" in vars(self) else {})
+        return _for_copying(state)
 
 
 class EstimateOfOne(Estimate):
@@ -195,27 +215,48 @@ class EstimateOfOne(Estimate):
         self.__dict__ = {"_batch": batch, "_row": row, "_read": set(), "year": batch.year}
 
     def __getattr__(self, name: str) -> Any:
+        own = self.__dict__
+        if "_batch" not in own or ("_status" in own and name in self._batch._status):
+            return super().__getattr__(name)
         batch, row = self._batch, self._row
-        if name in batch.status:
-            value = _row_of(batch.status[name], row)
+        if name == "_status":
+            self._status, self._unknown = {}, [*batch._unknown]
+            self._give(_row_of(batch.status, row))
+            return self._status
+        if name in batch._status:
+            value = _row_of(batch._status[name], row)
             if isinstance(value, float) and math.isnan(value):
                 raise AttributeError(f"the assessment finds no '{name}' for this stock")
             self._read.add(name)
         elif name == "data":
             value = batch._observe(row)
         elif name == "_series":
-            return lambda: _row_of(batch.series, row)
+            value = partial(dict, _row_of(batch.series, row))
         else:
             value = _row_of(getattr(batch, name), row)
         setattr(self, name, value)
         return value
 
+    def __getstate__(self) -> dict[str, Any]:
+        if "_batch" not in vars(self):
+            return vars(self)
+        names = {"_status", "data", *vars(self._batch), *vars(self)} - {"_batch", "_observe"}
+        return _for_copying({name: getattr(self, name) for name in names})
+
+
+def _for_copying(state: dict[str, Any]) -> dict[str, Any]:
+    kept = ((name, value) for name, value in state.items() if name != "_observe")
+    return {name: dict(v) if isinstance(v, MappingProxyType) else v for name, v in kept}
+
 
 def _row_of(value: Any, row: int) -> Any:
     if isinstance(value, np.ndarray):
-        return (
-            value[()] if value.ndim == 0 else value[row] if value.ndim == 1 else value[row].copy()
-        )
+        own = value[row] if value.ndim else value[()]
+        if value.ndim < 2:
+            return bool(own) if value.dtype == bool else own
+        return own if own.flags.writeable and value.strides[0] else own.copy()
+    if isinstance(value, list):
+        return [*value]
     if isinstance(value, Labelled) and "iteration" in value.axes:
         return value.select(iteration=value.axes["iteration"][row])
     if isinstance(value, dict):

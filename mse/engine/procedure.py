@@ -25,6 +25,8 @@ from mse.core.labelled import Axes, Labelled, shape_of
 from mse.management.advice_year import forecast_stage
 from mse.scenario.scenario import Procedure
 
+_BY_AGE_OR_YEAR = ("numbers", "selectivity", "indices")
+
 
 def fit(assess: Callable[[Any], Any], data: Any) -> Estimate:
     """Run an assessment to an estimate that has converged, or else raise `FitError`."""
@@ -73,7 +75,7 @@ class ManagementProcedure:
             advice = Advice(catch=self._first_tac[1]) if is_set else self._decide()  # type: ignore[index]
             if advice.f is not None:
                 self._note("advised_f", advice.f)
-                if "forecast" in self._current().status:
+                if "forecast" in self._current()._status:
                     advice = with_limit(advice, "catch", self._express(advice, "catch"))
             self._previous = advice
         except FitError as error:
@@ -141,11 +143,12 @@ class ManagementProcedure:
 
     def _apply_rule(self) -> Advice:
         estimate, self._early = self._early or self._assess(*self._main), None
-        self.stage = "rule"
+        self.stage, given = "rule", dict(estimate._status)
         try:
             advice = self._checked(self._call_rule(estimate))
         finally:  # some values are worked out only as the rule reads them
-            for name, value in estimate.status.items():
+            for name, first in given.items():
+                value = estimate._status.get(name, first) if isinstance(first, Later) else first
                 self._note(f"assessed_{name}", np.nan if isinstance(value, Later) else value)
         for name, value in controls(advice).items():
             self._note(f"rule_{name}", value)
@@ -155,7 +158,7 @@ class ManagementProcedure:
         estimate._read.clear()
         advice = self._rule(estimate)
         for name in sorted(estimate._read):
-            self._note(f"rule_input_{name}", estimate.status[name])
+            self._note(f"rule_input_{name}", estimate._status[name])
         return advice
 
     def _apply_wrapper(
@@ -180,7 +183,7 @@ class ManagementProcedure:
             if value is None:
                 raise InputError(f"it works on a {unit}, and the rule advises only an effort.")
             return value
-        if (forecast := self._current().status.get("forecast")) is None:
+        if (forecast := self._current()._status.get("forecast")) is None:
             raise InputError(
                 "advice cannot pass between F and catch, as the assessment gives no numbers at age."
             )
@@ -250,14 +253,27 @@ class BatchProcedure(ManagementProcedure):
         """Of every iteration, though only that of `rows` means anything."""
         with np.errstate(all="ignore"):
             advice = super().advise(year)
-        estimate = self._estimate
-        for name in estimate._read if estimate else ():
-            if np.ndim(value := getattr(estimate, name)) == 1:
-                self.rows &= value == value
+        self._strike_unknown()
         return advice
+
+    def _strike_unknown(self) -> None:
+        """A vectorized plug-in may have read NaN, where one iteration's would have failed."""
+        for name in [*self._estimate._read] if self._estimate else ():
+            if np.ndim(value := getattr(self._estimate, name)) == 1:
+                self.rows &= value == value
+
+    def _apply_rule(self) -> Advice:
+        self._strike_unknown()
+        return super()._apply_rule()
 
     def _fit(self, assess: Callable[[Any], Any], data: Any, is_main: bool) -> Estimate:
         estimate: Estimate = _of_type(assess(data), Estimate, "an assessment")
+        count = len(self.rows)
+        for name, value in estimate._status.items():
+            if name in _BY_AGE_OR_YEAR and isinstance(value, np.ndarray) and value.ndim == 1:
+                estimate._status[name] = np.tile(value, (count, 1))
+            elif isinstance(value, np.ndarray) and value.ndim and len(value) != count:
+                raise ValueError(f"the array '{name}' must lead with the iterations")
         self.rows &= estimate.converged
         if not self.rows.any():
             raise FitError
@@ -284,7 +300,7 @@ class BatchProcedure(ManagementProcedure):
                 read.setdefault(name, []).append(row)
         for name, rows in sorted(read.items()):
             if (
-                isinstance(value := estimate.status[name], float | np.ndarray)
+                isinstance(value := estimate._status[name], float | np.ndarray)
                 and np.ndim(value) < 2
             ):
                 marks = np.full(count, np.nan)

@@ -87,7 +87,7 @@ class _Fit:
         """One that describes the whole fit."""
         if name in self.series and not self.series[name].axes:
             return float(self.series[name].values)
-        value = self.estimate.status.get(name, self.estimate.fit.get(name))
+        value = self.estimate._status.get(name, self.estimate.fit.get(name))
         return float(value) if isinstance(value, int | float) else np.nan
 
 

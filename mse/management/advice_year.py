@@ -311,9 +311,9 @@ def forecast_stage(
     catch_lag: int = 1,
 ) -> bool:
     """Give an estimate the status of the advice year, and say whether `keys` could bear on it."""
-    if "numbers_year" in estimate.status:
+    if "numbers_year" in estimate._status:
         stock = assessed_by_user(estimate, data)
-    elif estimate.assessed and (keys or isinstance(estimate.status.get("ssb"), Later)):
+    elif estimate.assessed and (keys or isinstance(estimate._status.get("ssb"), Later)):
         stock = estimate.assessed()
     else:
         add_forecast(estimate, data)
@@ -323,7 +323,7 @@ def forecast_stage(
     forecast = AdviceYear(stock, keys, tacs)
     status = forecast.status()
     if not estimate.assessed:  # a user's own reference points stand
-        status = {n: v for n, v in status.items() if n not in _POINTS or n not in estimate.status}
+        status = {n: v for n, v in status.items() if n not in _POINTS or n not in estimate._status}
     estimate._give(status)
     if stock.draw:
         estimate.standard_errors = StandardErrors(forecast)

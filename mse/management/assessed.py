@@ -125,7 +125,7 @@ def assessed_from(
 def assessed_by_user(estimate: Estimate, data: object) -> Assessed:
     """From an estimate that gives `numbers` at the start of `numbers_year`, with whatever past its
     series `numbers`, `recruits` and `f` hold."""
-    status, base = estimate.status, int(estimate.status["numbers_year"])
+    status, base = estimate._status, int(estimate._status["numbers_year"])
     start = np.asarray(status.get("numbers", ()), np.float64)
     if not isinstance(data, StockData) or start.shape != (len(data.conventions.ages),):
         raise InputError("numbers_year needs StockData, and one iteration's numbers at each age.")

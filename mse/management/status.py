@@ -233,7 +233,7 @@ def stock_status(
         "ssb": total(numbers * np.exp(-time * (life.natural_mortality + last_f)) * mature),
         "biomass": total(numbers * life.weight),
         "abundance": total(numbers),
-        "recruits": numbers[..., 0][()],
+        "recruits": numbers[..., 0].copy()[()],
         "last_f": mean_f(last_f, conventions.mean_f_ages),
         "numbers": numbers,
     }
@@ -268,10 +268,14 @@ def yearly_life(data: StockData) -> Life:
 def add_forecast(estimate: Estimate, data: object) -> None:
     """Give a forecast to an estimate that has only numbers at age, if the fishery's pattern is
     known: from its `selectivity`, its series `f`, or the latest catch at age."""
-    status = estimate.status
+    status = estimate._status
     if "forecast" in status or "numbers" not in status or not isinstance(data, StockData | Census):
         return
-    spec, numbers = data.conventions, np.asarray(status["numbers"], np.float64)
+    try:
+        spec, numbers = data.conventions, np.asarray(status["numbers"], np.float64)
+        spread(status.get("selectivity", 1.0), *numbers.shape)
+    except (TypeError, ValueError):  # an assessment may mean something else by these words
+        return
     if numbers.shape[-1:] != (len(spec.ages),):
         return
     pattern = status.get("selectivity", getattr(data, "selectivity", None))

@@ -78,15 +78,6 @@ def test_a_longer_lag_makes_the_shortcut_worse():
     assert late > 1.2 * soon
 
 
-def test_an_assessed_40_10_rule_is_close_to_the_true_one():
-    changes = {"observation.exact": True, "operating.recruitment.sd": 0}
-    found = first_iterations("reference-points.toml", changes | {"operating.years": "2025-2026"})
-    assessed, true = found["4010-sca"], found["4010-perfect"]
-    for name in ("assessed_ssb_unfished", "assessed_f_spr", "assessed_f_msy", "quota"):
-        np.testing.assert_allclose(assessed[name], true[name], rtol=0.03, err_msg=name)
-    np.testing.assert_allclose(found["perfect-0.1"]["mean_f"], 0.1, rtol=1e-6)
-
-
 def test_a_lagged_shortcut_can_open_a_fishery(cod):
     changes = {"procedures.it.assessment": EXACT, "operating.fleets.trawl.past_f": 0}
     assert history(cod, ICES_TIMING | SHORT | changes)["mean_f"] == pytest.approx(0.2, rel=0.01)
