@@ -138,8 +138,8 @@ def test_the_pieces_of_scenarios(tmp_path):
     (path := tmp_path / "my.toml").write_text('extends = "lake-erie"\n' + design)
     assert len(load_plan(path, {"design.points": 2}, "survey-index/FB").variants) == 2
     for page, study in {"scenarios": "lake-erie", "catch-ceilings": "chinook-feedback"}.items():
-        ((_, procedure),) = blocks(ROOT / f"docs/{page}.md", "toml")
-        path.write_text(f'extends = "{study}"\n{procedure}')
+        pieces = "".join(text for _, text in blocks(ROOT / f"docs/{page}.md", "toml"))
+        path.write_text(f'extends = "{study}"\ntradeoffs = []\n{pieces}')
         assert len(load_plan(path, {}).first.procedures) == 1
 
 
