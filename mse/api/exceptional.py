@@ -12,6 +12,7 @@ from mse.core.files import InputFile
 from mse.core.parameters import format_years
 from mse.core.points import sets_procedure
 from mse.readers.observations import read_observations
+from mse.reporting.document import Document
 from mse.reporting.exceptional import circumstances_document
 from mse.reporting.files import report_files
 from mse.results.folder import EXCEPTIONAL, OutputFolder
@@ -35,36 +36,51 @@ def exceptional(
 
     A sweep's points are pooled by their weights: those of the first group, or those named.
     """
-    if not 0.5 <= level < 1:
-        raise InputError(f"--level {level:g}: give a share from 0.5 to under 1, such as 0.95.")
-    results = Results(run)
-    procedure = _adopted(results, procedure)
-    views = _weighted_views(results, procedure, points)
+    tested = Tested(run, procedure, points, level)
     file = (
         InputFile("the observations", observed.to_csv(index=False).encode())
         if isinstance(observed, pd.DataFrame)
         else InputFile.read(Path(observed))
     )
-    first, *others = (simulated_series(view) for view, _ in views)
-    given = read_observations(file, [name for name in first if all(name in o for o in others)])
+    given = read_observations(file, tested.series)
     if given.empty:
         raise InputError(f"{file.name} holds no observation.")
-    futures = {name: futures_of(views, procedure, name) for name in given["series"].unique()}
-    table, chance = compare(given, futures, level)
-    if (table["verdict"] == "not tested").all():
+    if not (document := tested.judge(given)):
         raise InputError(
-            f"{file.name} has nothing that {procedure} was tested on. Its years are "
+            f"{file.name} has nothing that {tested.procedure} was tested on. Its years are "
             f"{format_years(set(given['year']))}, and the run's are "
-            f"{format_years(results.axes['year'])}."
+            f"{format_years(tested.results.axes['year'])}."
         )
-    folder = OutputFolder(results.path.parent / EXCEPTIONAL if out is None else out)
+    folder = OutputFolder(tested.results.path.parent / EXCEPTIONAL if out is None else out)
     with folder.claimed():
         folder.require_free(overwrite)
-        document = circumstances_document(
-            procedure, table, futures, level, chance, len(results.iterations)
-        )
         folder.replace_work(report_files(document, page))
     return Outcome(document, folder, page)
+
+
+class Tested:
+    """The futures in which a run tested one procedure."""
+
+    def __init__(
+        self, run: str | Path, procedure: str | None, points: Sequence[int], level: float
+    ) -> None:
+        if not 0.5 <= level < 1:
+            raise InputError(f"--level {level:g}: give a share from 0.5 to under 1, such as 0.95.")
+        self.results, self._level = Results(run), level
+        self.procedure = _adopted(self.results, procedure)
+        self._views = _weighted_views(self.results, self.procedure, points)
+        first, *others = (simulated_series(view) for view, _ in self._views)
+        self.series = [name for name in first if all(name in other for other in others)]
+
+    def judge(self, given: pd.DataFrame) -> Document | None:
+        """The report on `series, year, value`; None if the run simulated none of them."""
+        names = given["series"].unique()
+        futures = {name: futures_of(self._views, self.procedure, name) for name in names}
+        table, chance = compare(given, futures, self._level)
+        if (table["verdict"] == "not tested").all():
+            return None
+        count = len(self.results.iterations)
+        return circumstances_document(self.procedure, table, futures, self._level, chance, count)
 
 
 def _adopted(results: Results, procedure: str | None) -> str:

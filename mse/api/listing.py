@@ -11,8 +11,9 @@ from pydantic import BaseModel
 
 from mse.core.errors import InputError, suggest
 from mse.core.files import InputFile
-from mse.core.plugins import Kind
+from mse.core.plugins import Kind, Plugin
 from mse.core.schedule import Schedule, UnitSchedule
+from mse.scenario.allowed import by_default, required_keys
 from mse.scenario.bundled import bundled_studies, example_data
 from mse.scenario.catalogue import Catalogue
 
@@ -40,7 +41,10 @@ def list_all(name: str | None = None, *, plugins: Sequence[str | Path] = ()) -> 
     for kind in get_args(Kind):
         for plugin in sorted(catalogue.of_kind(kind), key=lambda plugin: plugin.name):
             parameters = list(keys_of(plugin.parameters())) or [_NO_PARAMETER]
-            rows += [(kind, plugin.name, plugin.summary, *parameter) for parameter in parameters]
+            if "preset" in plugin.traits and name != plugin.name:  # its family lists them
+                parameters = [_NO_PARAMETER]
+            summary = _summary(plugin)
+            rows += [(kind, plugin.name, summary, *parameter) for parameter in parameters]
     table = pd.DataFrame(rows, columns=_COLUMNS)
     if name is None:
         return table
@@ -50,6 +54,30 @@ def list_all(name: str | None = None, *, plugins: Sequence[str | Path] = ()) -> 
             f"Nothing is named '{name}'. {suggest(name, [*table['kind'], *table['name']])}"
         )
     return chosen.reset_index(drop=True)
+
+
+def _summary(plugin: Plugin) -> str:
+    """With a preset's settings, and what a method for little data needs by default."""
+    text = formula_of(plugin)
+    if plugin.traits.get("gives_way") and plugin.kind in ("rule", "assessment"):
+        needs = [name.removeprefix("data.") for name in by_default(plugin).needs]
+        text += (
+            f" It needs: {', '.join(dict.fromkeys(needs + required_keys(plugin))) or 'no data'}."
+        )
+    return text
+
+
+def formula_of(plugin: Plugin) -> str:
+    """A plug-in's summary, with the settings that make it a preset."""
+    if "preset" not in plugin.traits:
+        return plugin.summary
+    keys = [
+        f"{key} = {'all' if value is None else str(value).lower()}"
+        for key, value in plugin.traits["preset"].items()
+        if value is not ...
+    ]
+    settings = f"with {', '.join(keys)}" if keys else "with its defaults"
+    return f"{plugin.traits['preset_of']}, {settings}. {plugin.summary}"
 
 
 def keys_of(model: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, str, str, str]]:

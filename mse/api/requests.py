@@ -18,6 +18,7 @@ from mse.core.plugins import Configured, Plugin
 from mse.data.stock import Remarks, StockData
 from mse.io.naming import how_to_name, names_given
 from mse.io.text import guessed_encodings
+from mse.scenario.allowed import STOCK_FACTS, by_default
 from mse.scenario.catalogue import Catalogue, blaming, describe
 
 Paths = str | Path | Sequence[str | Path] | None
@@ -99,7 +100,7 @@ class Request:
         every = catalogue.of_kind("assessment") if options.file else []
         options.require_known(
             [*_fields(reader, *found.values()), *Reporting.model_fields],
-            [*_fields(*every), *(plugin.name for plugin in every)],
+            [*_fields(*every), *(plugin.name for plugin in every), *STOCK_FACTS],
         )
 
         read = {key: value for key, value in options.shared.items() if key in _fields(reader)}
@@ -211,10 +212,20 @@ def _reader_of(path: Path, catalogue: Catalogue, methods: Sequence[Plugin]) -> P
     )
 
 
+def reads_lengths(method: Plugin) -> bool:
+    """Whether an assessment says that it needs lengths or a mean length."""
+    needs = method.traits.get("needs", ())
+    needs = by_default(method).needs if callable(needs) and not method.from_file else needs
+    return not callable(needs) and any(name in needs for name in ("lengths", "mean_length"))
+
+
 def _serves(reader: Plugin, method: Plugin) -> bool:
     """Whether the annotations, where there are any, let the method take what the reader returns."""
     call = reader.target.__call__ if isinstance(reader.target, type) else reader.target
     made = get_type_hints(call).get("return")
+    # One reader gives lengths, and it gives no ages.
+    if "lengths" in reader.traits.get("gives", ()) or reads_lengths(method):
+        return "lengths" in reader.traits.get("gives", ()) and reads_lengths(method)
     if not isinstance(made, type) or method.accepts(object):
         return True
     # Tables by area hold too little else for a method of the whole stock.

@@ -30,7 +30,7 @@ class Catalogue:
         self._plugins = registered() | {(p.kind, p.name): p for p in extra}
         for file in files:
             for (kind, name), plugin in _run_file(file).items():
-                if (kind, name) in self._plugins:
+                if (known := self._plugins.get((kind, name))) and "gives_way" not in known.traits:
                     raise InputError(
                         f"{file.name}: the {kind} '{name}' already exists. Choose another name."
                     )

@@ -23,12 +23,22 @@ PLOTTED = (
     "projected_biomass",
     "ceiling",
     "abundance_index",
+    "spr",
+    "f_over_m",
+    "z",
 )
 _TABLE_NAMES: dict[tuple[str, ...], str] = {
     ("year", "age"): "at-age",
     ("year", "fishery"): "by-year",
 }
 _WORDS = {"ssb": "Spawning biomass", "mean_f": "Mean F", "f": "F", "fleet_f": "F"}
+_WORDS |= {
+    "spr": "SPR",
+    "f_over_m": "F/M",
+    "sl50": "SL50",
+    "sl95": "SL95",
+    "z": "Total mortality Z",
+}
 _BOUNDS = (("_lower", "_upper"), ("_q05", "_q95"))
 
 

@@ -13,6 +13,7 @@ from mse.core.parameters import format_years
 from mse.data.stock import UNDATED, StockData
 from mse.inference.retrospective import Retrospective
 from mse.management.advice_year import reference_points
+from mse.reporting.assessment.lengths import length_fits
 from mse.reporting.assessment.overlay import WORRYING_RHO, retrospective_section
 from mse.reporting.assessment.residuals import residual_section
 from mse.reporting.assessment.series import (
@@ -76,7 +77,7 @@ def assessment_document(
     tables = [*map(table_of, groups.values()), Table("fit", "The fit", fit_frame, ["name"])]
     tables += [Table(name, words(name.replace("-", "_")), t) for name, t in estimate.tables.items()]
     sections = [
-        Section("Estimates", figures + profile_figures(estimate.tables)),
+        Section("Estimates", figures + profile_figures(estimate.tables) + length_fits(estimate)),
         residual_section(estimate.fitted()),
     ]
     if found.retro:
