@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mse.core.version import __version__
 
 _HOMES = {
+    "api.advise": ["advise"],
     "api.assessments": ["assess", "compare"],
     "api.conditioning": ["condition"],
     "api.checks": ["check"],
@@ -62,6 +63,7 @@ __all__ = [
     "TagsToDate",
     "TrueState",
     "__version__",
+    "advise",
     "assess",
     "assessment",
     "check",
@@ -88,6 +90,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from mse.api.advise import advise
     from mse.api.assessments import assess, compare
     from mse.api.checks import check
     from mse.api.conditioning import condition

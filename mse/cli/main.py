@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli import advice, assess, forecasts, listing, studies
+from mse.cli import advice, advise, assess, forecasts, listing, studies
 from mse.core.errors import InputError
 from mse.core.version import __version__
 
@@ -29,6 +29,7 @@ app.command()(advice.tune)
 app.command()(advice.exceptional)
 app.command()(studies.replay)
 assess.add_commands(app)
+advise.add_commands(app)
 forecasts.add_commands(app)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import mse
-from tests.support import areas, ctc_files, plain_sam, salmon, stock
+from tests.support import areas, ctc_files, little_data, plain_sam, salmon, stock
 
 SHORT_ERIE = {"operating.years": "2009-2014"}
 STUDIES = {
@@ -165,6 +165,11 @@ def commission_files(folder):
     return ctc_files.write_folder(folder / "ctc")
 
 
+def frame(make, folder):
+    return table(make().to_csv(index=False), folder)
+
+
+YEARLY, LENGTHS = (partial(frame, make) for make in (little_data.yearly, little_data.lengths))
 WALLEYE, HADDOCK = (partial(example, name, "") for name in ("walleye-data", "haddock-data"))
 MARKS = partial(table, "area,marked,examined,recaptured\nA,500,800,40\nB,300,900,12\n")
 CEILINGS = partial(
@@ -190,6 +195,10 @@ FITS = {
     "survey-index": (tows, {"species": "Pike"}),
     "two-step": (partial(example, "snapper-data", "two-step-hg-bop"), {"starts": 1}),
     "integrated": (partial(example, "snapper-data", "two-step-en"), {"starts": 1}),
+    "lbspr": (LENGTHS, {"linf": 80, "m_over_k": 1.5, "l50": 42, "l95": 50}),
+    "mean-length": (YEARLY, {"linf": 80, "k": 0.14, "lc": 36, "changes": 1}),
+    "db-sra": (YEARLY, {"natural_mortality": 0.2, "depletion": 0.4, "delay": 3}),
+    "catch-msy": (YEARLY, {"resilience": "medium", "draws": 5000}),
     "petersen": (MARKS, {}),
     "chapman": (MARKS, {}),
     "cohort": (tag_samples, {}),
