@@ -8,6 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ _Pool = list[tuple[int, Ints]]
 def explorer_of(results: Results) -> Explorer:
     """For a run whose procedures have metrics."""
     contest, objectives = Contest(results), objectives_of(results)
-    table = objectives and shortlist(contest, objectives)
+    table = shortlist(contest, objectives) if objectives else None
     states, candidates = len(contest.states), len(contest.candidates)
     needed = states * candidates * (len(objectives.measures) + 2 if objectives else 2)
     if states > _MOST_STATES or candidates > _MOST_CANDIDATES or needed > _MOST_MEANS:
@@ -230,14 +231,15 @@ class _Builder:
         labels = {n: f"{some.min():.3g} to {some.max():.3g}" for n, some in spans.items()}
         return [(n, labels[n], labels[n]) for n in thirds]
 
-    def _values(self, state: int, count: int) -> Floats:
+    def _values(self, state: int, size: int, some: slice) -> Floats:
         """[candidate, measure, iteration]"""
-        found = np.empty((self.points.shape[1], count, len(self.results.iterations)))
+        found = np.empty((self.points.shape[1], size, len(self.results.iterations[some])))
         for point in np.unique(self.points[state]).tolist():
             here, view = self.points[state] == point, self.results.at(point)
-            values = [*measure_values(view, [one.name for one in self.measures]).swapaxes(0, 1)]
+            stored = measure_values(view, [one.name for one in self.measures], some)
+            values = [*stored.swapaxes(0, 1)]
             for one in self.rescored:
-                values += rescored(view, one.name, list(self.periods.values()))
+                values += [v[:, some] for v in rescored(view, one.name, [*self.periods.values()])]
             found[here] = np.stack(values, axis=1)[self.procedures[state, here]]
         return found
 
@@ -248,7 +250,9 @@ class _Builder:
         by_set = (
             len(self.points) > len(self.contest.groups) and self.points.size * each > _MOST_SPREADS
         )
-        pools = self._pools(by_set, count)
+        step = max(_READ_VALUES // (self.points.shape[1] * size), _POOLED_RUNS)
+        pools = self._pools(by_set, min(count, step))
+        self.thinned += [f"Distributions use the first {step:,} iterations."] * (count > step)
         stored = self._stored(len(pools) * each, _MOST_SPREADS, "the distributions")
         picks, samples = {state: at for pool in pools for state, at in pool}, {}
         batches = min(max(_MOST_RESIDUALS // (self.points.size * size), _FEWEST_BATCHES), count)
@@ -261,21 +265,14 @@ class _Builder:
             )
         means, residuals = [], []
         for state in range(len(self.points)):
-            values = self._values(state, size)
+            blocks = (self._values(state, size, slice(n, n + step)) for n in range(0, count, step))
+            first = next(blocks)
             if state in picks:
-                some = values[:stored, :, picks[state]]
+                some = first[:stored, :, picks[state]]
                 samples[state] = some if by_set else _knots(some)
-            known = np.sum(~np.isnan(values), axis=-1, keepdims=True)
-            mean = known_mean(values, axis=-1)
-            own = np.nan_to_num(values - mean[..., None])
-            own *= np.sqrt(ratio(1, known * np.maximum(known - 1, 0)))
-            summed = np.add.reduceat(own, np.arange(batches) * count // batches, axis=-1)
-            exact, rough = (np.sqrt(np.sum(r**2, axis=-1, keepdims=True)) for r in (own, summed))
+            mean, own = _batched(chain([first], blocks), np.arange(count) * batches // count)
             means.append(mean)
-            # Batches that happen to cancel still leave the error of one operating model.
-            residuals.append(
-                np.where(rough > 0, summed * ratio(exact, rough), exact / batches**0.5)
-            )
+            residuals.append(own)
         knots = [np.concatenate([samples[state] for state, _ in pool], -1) for pool in pools]
         knots = list(map(_knots, knots)) if by_set else knots
         return {
@@ -309,7 +306,9 @@ class _Builder:
     def _yearly(self, family: Family) -> dict[str, Any] | None:
         """For each quantity, quantiles [pool, candidate, year, level], single runs and lines."""
         views = [drawn_iterations(view)[0] for view in self.results.each_point()]
-        first = family.series(views[0].during(slice(1)), views[0].axes["procedure"][:1])
+        first: dict[str, Series] = {}
+        for view in {frozenset(view.variables): view for view in reversed(views)}.values():
+            first = {**first, **family.series(view.during(slice(1)), view.axes["procedure"][:1])}
         if not first:
             return None
         years, past = (
@@ -410,6 +409,32 @@ class _Builder:
             dots = self._add([rows["x"], rows["y"], kind])
             rules.append({"dots": dots, "kinds": list(kinds), "titles": [x.title, y.title]})
         return rules
+
+
+def _batched(blocks: Iterator[Floats], batch_of: Ints) -> tuple[Floats, Floats]:
+    """From blocks of values [..., iteration]: their mean, and its residual in each batch, scaled
+    so that their squares sum to the mean's variance."""
+    done, batches = 0, batch_of[-1] + 1
+    for block in blocks:
+        if not done:  # sums of squares keep their digits about a value near the mean
+            centre = np.nan_to_num(known_mean(block, axis=-1))[..., None]
+            sums, counts = np.zeros((2, *block.shape[:-1], batches))
+            squares, total = np.zeros_like(centre), np.zeros(block.shape[:-1])
+        own, starts = np.unique(batch_of[done : done + block.shape[-1]], return_index=True)
+        offsets = np.nan_to_num(block - centre)
+        sums[..., own] += np.add.reduceat(offsets, starts, axis=-1)
+        counts[..., own] += np.add.reduceat(~np.isnan(block), starts, axis=-1, dtype=np.float64)
+        squares += np.sum(offsets**2, axis=-1, keepdims=True)
+        total += np.nansum(block, axis=-1)  # as the advice sums them, so that ties are the same
+        done += block.shape[-1]
+    count = counts.sum(axis=-1, keepdims=True)
+    shift = ratio(sums.sum(axis=-1, keepdims=True), count)
+    variance = ratio(np.maximum(squares - count * shift**2, 0), count * np.maximum(count - 1, 0))
+    residuals = sums - counts * shift
+    rough = np.sum(residuals**2, axis=-1, keepdims=True)
+    # Batches that happen to cancel still leave the error of one operating model.
+    shares = np.where(rough > 0, ratio(residuals, np.sqrt(rough)), batches**-0.5)
+    return ratio(total, count[..., 0]), shares * np.sqrt(variance)
 
 
 def _knots(values: Floats) -> Floats:

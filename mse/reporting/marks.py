@@ -428,7 +428,8 @@ def legend_of(series: Sequence[Marks]) -> dict[str, Any]:
             handles[name] = Patch(fc=face, ec=one.colour)
         elif kind == "points":
             marked.add(name)
-            handles[name] = Line2D([], [], **_point_look(one) | {"mfc": face, "ms": 6, "alpha": 1})
+            look: dict[str, Any] = _point_look(one) | {"mfc": face, "ms": 6, "alpha": 1}
+            handles[name] = Line2D([], [], **look)
         else:
             handles[name] = Line2D([], [], **_line_look(one))
     return handles

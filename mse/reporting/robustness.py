@@ -78,8 +78,8 @@ def _column(scores: pd.DataFrame, group: str, pair: tuple[str, str], name: str) 
 
 def _metric_answer(contest: Contest, scores: pd.DataFrame, metric: str) -> list[str]:
     sign, lines, names = direction(contest.results, metric), [], _names(contest)
-    what, words = measure_name(contest.results, metric), Words(contest.results)
-    states = {describe_labels(state.labels): words.point(state.labels) for state in contest.states}
+    what, say = measure_name(contest.results, metric), Words(contest.results).point
+    states = {describe_labels(state.labels): say(state.labels) for state in contest.states}
     for group in contest.groups:
         rows = scores[(scores["group"] == group) & (scores["metric"] == metric)]
         rows = rows[contest.eligible(group)].dropna(subset=["weighted_mean", "worst", "max_regret"])

@@ -54,7 +54,8 @@ class Series:
 
     def in_years(self, years: Sequence[int]) -> Floats:
         """[procedure, iteration, year], from the past or the projection; missing in neither."""
-        parts = [*[self.past] * (self.past is not None), self.values, self.values[..., :1] * np.nan]
+        past = [] if self.past is None else [self.past]
+        parts = [*past, self.values, self.values[..., :1] * np.nan]
         places = {year: n for n, year in enumerate([*self.past_years, *self.years])}
         return np.concatenate(parts, axis=-1)[..., [places.get(year, -1) for year in years]]
 

@@ -156,7 +156,7 @@ def _kobe(contest: Contest, by_point: Sequence[Mapping[str, Series]]) -> _R:
 
 
 def _timeseries(contest: Contest, by_point: Sequence[Mapping[str, Series]], years: list[int]) -> _R:
-    first = by_point[0]
+    first = _first_of_each(by_point)
     return _chart(
         "Timeseries",
         *_yearly(contest, by_point, list(first), years),
@@ -169,13 +169,21 @@ def _timeseries(contest: Contest, by_point: Sequence[Mapping[str, Series]], year
     )
 
 
+def _first_of_each(by_point: Sequence[Mapping[str, Series]]) -> dict[str, Series]:
+    """Some points may have quantities that others lack."""
+    found: dict[str, Series] = {}
+    for series in by_point:
+        found |= {name: one for name, one in series.items() if name not in found}
+    return found
+
+
 def _yearly(
     contest: Contest, by_point: Sequence[Mapping[str, Series]], names: list[str], years: list[int]
 ) -> tuple[dict[str, tuple[str, ...]], Floats]:
     """Indicators, and their values [iteration, state, candidate, indicator, year]."""
     if not names:
         return _indicators([], [], []), np.zeros(0)
-    first = [by_point[0][name] for name in names]
+    first = [_first_of_each(by_point)[name] for name in names]
     values = np.full((len(by_point), *first[0].values.shape[:2], len(names), len(years)), np.nan)
     for own, found in zip(values, by_point, strict=True):
         for n, series in ((n, found[name]) for n, name in enumerate(names) if name in found):

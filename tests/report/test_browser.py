@@ -308,6 +308,8 @@ def test_it_prints_and_reads_with_scripts_off(browser, page, sweep):
 def test_a_thinned_page_says_so_and_keeps_its_means(browser, sweep, tmp_path, monkeypatch):
     for budget, size in {"RESIDUALS": 1, "YEARLY": 1000, "SPREADS": 400}.items():
         monkeypatch.setattr(explorer, f"_MOST_{budget}", size)
+    monkeypatch.setattr(explorer, "_READ_VALUES", 1)
+    monkeypatch.setattr(explorer, "_POOLED_RUNS", 5)  # and so five iterations are read at a time
     monkeypatch.setattr(files, "png", lambda chart: b"")
     browser.open(mse.report(shutil.copy(sweep.folder / "results.h5", tmp_path)).page)
     assert re.search("12 iterations as 8 batches.*one year in", text(browser, "#explorer"), re.S)

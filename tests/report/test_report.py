@@ -99,3 +99,13 @@ def test_figures_come_as_svg_on_request_and_warn_once_of_a_missing_font(small, r
 def test_a_font_that_has_the_letters_is_found():
     families, missing = fonts.fonts_for(["\N{MATHEMATICAL SCRIPT CAPITAL A}"])
     assert len(families) == 2 and not missing  # in one of those that come with matplotlib
+
+
+def test_landings_and_discards_are_plotted_apart(cod):
+    keys = {"operating.fleets.trawl.retention": [0, 0.4, 0.9, 1, 1, 1], "iterations": 1}
+    outcome = mse.run(cod, out=cod.with_name("out"), jobs=1, page=False, set=keys)
+    canvas = outcome.figure("catch")
+    assert [text.get_text() for text in canvas.legends[0].texts] == ["Landings", "Dead discards"]
+    drawn = [line.get_ydata().tolist() for line in canvas.axes[0].lines]
+    for name in ("landings", "discards"):
+        assert mse.read(outcome.folder, name)[name].tolist() in drawn

@@ -13,7 +13,7 @@ _LEVELS = {"unfished": "unfished", "msy": "that at MSY"}
 
 
 def stock_series(results: Results, procedures: Sequence[str]) -> dict[str, Series]:
-    """For some procedures. Landings and discards are there if the run discards anything."""
+    """For some procedures. Landings and discards are there if the run has discards."""
 
     def read(name: str) -> Floats:
         if len(procedures) == len(results.axes["procedure"]):
@@ -61,8 +61,9 @@ def stock_series(results: Results, procedures: Sequence[str]) -> dict[str, Serie
         "ssb": series("ssb", "SSB", [*limits("ssb"), Line("SSB at MSY", False, ssb_msy)]),
         "catch": series("catch_weight", "Catch"),
     }
-    if "discards" in results.variables and np.nansum(read("discards")) > 0:
-        found |= {name: series(name, name.capitalize()) for name in ("landings", "discards")}
+    if "discards" in results.variables:
+        found |= {"landings": series("landings", "Landings")}
+        found |= {"discards": series("discards", "Dead discards")}
     others = {"spawn": "Spawning output", "abundance": "Abundance", "biomass": "Biomass"}
     found |= {n: series(n, label, lines) for n, label in others.items() if (lines := limits(n))}
     return found | {

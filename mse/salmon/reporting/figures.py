@@ -66,7 +66,7 @@ def catches(caption: str, results: Results, truth: Table) -> Chart:
     """A panel per fishery, with each procedure's catch by year and the published means."""
     catch = results.read("catch").ordered("fishery", "procedure", "year", "iteration")
     yearly = catch.values.sum(axis=-1, keepdims=True)
-    names = list(map(Words(results).procedure, catch.axes["procedure"]))
+    names = list(map(Words(results).procedure, results.axes["procedure"]))
     panels = [f"Fishery {name}" for name in catch.axes["fishery"]]
     low, high = quantiles(yearly, [0.05, 0.95])
     axes = {"panel": panels, "procedure": names, "year": catch.axes["year"]}
