@@ -239,6 +239,8 @@ def _unequal(
         scales[variable.units] = max(scales.get(variable.units, 0), largest)
     names = sorted({*old, *new} - {"failed_fits_by_reason"})  # its labels are words of messages
     for name in sorted(names, key=lambda name: (name != "failed", not name.startswith("rule_"))):
+        if name not in old and not name.startswith(("rule_", "advised_", "estimated_", "metric_")):
+            continue  # a later version may record more
         sides = [side[name] for side in (old, new) if name in side]
         if list(sides[0].axes) != list(sides[-1].axes):
             return f"'{name}' has other axes"
@@ -247,6 +249,8 @@ def _unequal(
             side[name].spread_over(axes).values if name in side else np.nan for side in (old, new)
         )
         was, now = np.broadcast_arrays(was, now)
+        if name.startswith(("rule_input_", "assessed_")):  # versions differ in which they record
+            now = np.where(np.isnan(was) | np.isnan(now), was, now)
         floor = _NOTHING * scales.get(sides[0].units, 1)
         for cell in np.argwhere(~np.isclose(now, was, rounding, floor, equal_nan=True))[:1]:
             place = ", ".join(f"{a} {axes[a][at]}" for a, at in zip(axes, cell, strict=True))

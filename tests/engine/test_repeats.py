@@ -254,3 +254,14 @@ def test_a_small_edit_to_any_plugin_is_found(run, tmp_path, edited):
     file.write_text(edited)
     with pytest.raises(mse.InputError, match=f"does not repeat: .*{edited[:6]}"):
         run(2, keys=keys, until_se={"size": 1})
+
+
+def test_a_run_that_recorded_fewer_variables_repeats():
+    def of(**values):
+        return {name: mse.Labelled([value], {"iteration": [1]}) for name, value in values.items()}
+
+    stored = of(rule_input_ssb=5, assessed_ssb_unfished=9, rule_f=0.1)
+    new = of(rule_input_ssb=5, rule_input_f_msy=0.2, rule_f=0.1, observed_error=0)
+    assert repeats._unequal(stored, new, 1e-6) is None
+    assert "rule_input_ssb" in repeats._unequal(stored, new | of(rule_input_ssb=6), 1e-6)
+    assert "rule_f" in repeats._unequal(stored, new | of(rule_f=np.nan), 1e-6)
