@@ -21,7 +21,7 @@ from mse.scenario.catalogue import describe, is_interrupt
 from mse.scenario.metrics import Metric
 from mse.scenario.scenario import NO_PROCEDURE, Procedure, Scenario
 
-_OBSERVED = ("catch", "index", "error", "programme")
+_OBSERVED = ("catch", "discards", "index", "error", "programme")
 Record = dict[str, Labelled]
 
 
