@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import mse
-from fuzz.seed import BY_AGE, TUNED, Seed, written
+from fuzz.seed import ADVISE, BY_AGE, TUNED, Seed, written
 from fuzz.text import workbook
 from tests.assessment import test_ceilings
 from tests.data import test_area_tables, test_rmis, test_stratum_rates, test_tow_files
 from tests.data.stock_files import test_length_samples
-from tests.support import ctc_files, rmis_files, salmon, stock_files
+from tests.support import ctc_files, little_data, rmis_files, salmon, stock_files
 
 _SCENARIOS = Path(__file__).parents[1] / "scenarios"
 
@@ -58,6 +58,7 @@ def _other_data(scratch: Path) -> Iterator[Seed]:
     yield Seed("area-tables", by_area, "", {"integrated": {}}, runs=False)
     for name, method in {"integrated": "integrated", "two-step-en": "two-step"}.items():
         yield Seed(name, _SCENARIOS / "snapper-sna1" / name, "", {method: {}}, runs=False)
+    yield from _little_data(scratch)
     marks = {"pond.csv": "area,marked,examined,recaptured\nN,109,177,57\nS,40,60,9\n"}
     yield Seed("marks", written(scratch / "m", marks), "pond.csv", {"petersen": {}, "chapman": {}})
     strata = written(scratch / "strata", {"strata.csv": test_stratum_rates.TABLE})
@@ -75,6 +76,27 @@ def _other_data(scratch: Path) -> Iterator[Seed]:
     rows = [f"{2001 + n % 3},{n},{1 + n % 2},{10 + n % 5},{n * n % 7}\n" for n in range(24)]
     hauls = written(scratch / "hauls", {"t.csv": "year,haul,hours,depth,count\n" + "".join(rows)})
     yield Seed("tow-index", hauls, "t.csv", {"survey-index": {"random": "none"}})
+
+
+def _little_data(scratch: Path) -> Iterator[Seed]:
+    counts, life = little_data.lengths(), {"linf": 80, "l50": 42, "l95": 50}
+    ends = counts.eval("length_to = length + 4").rename(columns={"length": "length_from"})
+    single = counts.loc[counts.index.repeat(counts["count"] // 4), ["year", "length"]]
+    by_length = {"lbspr": life | {"m_over_k": 1.5}, "mean-length": {"linf": 80, "k": 0.14}}
+    for name, table in {"lengths": counts, "length-ends": ends, "single-fish": single}.items():
+        files = {"lengths.csv": table.to_csv(index=False)}
+        yield Seed(name, written(scratch / name, files), "lengths.csv", by_length)
+    files = {"data.csv": little_data.yearly(), "lengths.csv": counts}
+    folder = written(scratch / "yearly", {n: t.to_csv(index=False) for n, t in files.items()})
+    told = life | {"k": 0.14, "natural_mortality": 0.2, "depletion": 0.4, "resilience": "low"}
+    rules = "rfb chr Islope1 Itarget1 L95target LstepCC1 ICI DCAC DBSRA SPMSY slotlim spr-target"
+    yield Seed("yearly", folder, "", {f"{ADVISE}{rule}": told for rule in rules.split()})
+    fits: dict[str, dict[str, Any]] = {
+        "mean-length": {"linf": 80, "k": 0.14, "lc": 36, "changes": 1},
+        "db-sra": {"natural_mortality": 0.2, "depletion": 0.4, "delay": 3},
+        "catch-msy": {"resilience": "medium", "draws": 2000},
+    }
+    yield Seed("yearly-fits", folder, "data.csv", fits)
 
 
 def _tags(scratch: Path) -> Iterator[Seed]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+ADVISE = "advise "
+"""Before a rule's name, among the methods of a seed."""
 BY_AGE: dict[str, dict[str, Any]] = {
     "vpa": {"terminal_f": 0.3},
     "pope": {"terminal_f": 0.3},

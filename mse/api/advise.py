@@ -413,6 +413,8 @@ class _Case:
                 managers, advice = self._managed(data, before, year, historical)
             elif year > historical + 1:
                 self._warnings.append("The previous effort is taken as 1 (--previous-advice).")
+        if advice.f is not None:
+            self._warnings.append("This F is not a TAC, as the assessment gives no numbers at age.")
         steps |= {f"previous_{name}": value for name, value in before.items() if value is not None}
         final = {name: float(value) for name, value in controls(advice).items()}
         if last is not None and "catch" in before and keys.discard_survival:

@@ -25,9 +25,16 @@ _NAMES = ("spr", "f_over_m", "sl50", "sl95")
 _LN19, _TINY, _REACH = math.log(19), 1e-6, 2.0
 _LOW, _HIGH = (math.log(0.01), math.log(0.001), 0.0), (math.log(0.999), 0.0, math.log(51))
 _PENALTY = math.gamma(5.01) / math.gamma(5) / math.gamma(0.01)
+_STARTS = (0.25, 0.12), (0.03, 0.02)
+"""Of each search: the share of the catch below SL50, and SL95 - SL50. Small samples often have a
+second minimum, at a knife edge."""
 _MOST_CLASSES = 2000
 _MOST_BEYOND = 0.1
 _FEW_FISH = 100
+_WIDE = (
+    "In classes this wide, the LBSPR package's conventions can raise SPR by 0.02 or more. Compare "
+    "--conventions midpoint."
+)
 
 
 class Grid(NamedTuple):
@@ -183,6 +190,7 @@ class Lbspr:
             series=series,
             fit={"objective": float(np.nansum(series["objective"].values))},
             tables={"length-fit": pd.concat(tables, ignore_index=True)},
+            notes=[_WIDE] * bool(self._package and np.diff(edges).min() > 0.03 * life[0]),
             warnings=warnings + _doubts(series, counts, edges, life),
             **{name: float(series[name].values[fitted[-1]]) for name in _NAMES},
         )
@@ -407,14 +415,17 @@ def _fit_rows(
             if relative[c] >= 1 + _REACH * cv:
                 used = c
         model = _model(relative, into[: max(used, 2)], cv)
-        # The search starts with half selected where a sixth of the catch is shorter.
-        summed, start, before = 0.0, 0.5, -1
-        for c in range(used):
-            if into[c] < seen.shape[1] and into[c] != before and summed < 1 / 6:
-                summed, start, before = summed + seen[row, into[c]], relative[c + 1], into[c]
-        x[0], x[1], x[2] = math.log(min(max(start, 0.02), 0.9)), math.log(0.1), math.log(2)
-        objective = _search(x, seen[row], model, ratio, 0.0 if package else 0.5)
-        if not math.isnan(objective):
+        best = math.inf
+        for shorter, span in _STARTS:
+            summed, start, before = 0.0, 0.5, -1
+            for c in range(used):
+                if into[c] < seen.shape[1] and into[c] != before and summed < shorter:
+                    summed, start, before = summed + seen[row, into[c]], relative[c + 1], into[c]
+            x[0], x[1], x[2] = math.log(min(max(start, 0.02), 0.9)), math.log(span), math.log(2)
+            objective = _search(x, seen[row], model, ratio, 0.0 if package else 0.5)
+            if not objective < best:
+                continue
+            best = objective
             out[row, 0] = _spr(x, model, ratio, l50 / linf, l95 / linf, power, package)
             out[row, 1] = math.expm1(x[2]) if x[2] > 1e-9 else 0.0
             out[row, 2] = linf * math.exp(x[0])

@@ -196,7 +196,9 @@ def _edges(fish: Measured, width: float | None, lower: bool) -> tuple[Floats, Fl
         step = _precision(labels)
         wanted = width or _round_width(np.quantile(fish.low, 0.999) / _USUAL_CLASSES)
         width = max(round(wanted / step), 1) * step if step else wanted
-        first = np.floor(labels[0] / width + 1e-9) * width - (0 if lower else step / 2)
+        first = np.floor(labels[0] / width + 1e-9) * width
+        if step:  # every class holds equally many of the values that can be recorded
+            first = labels[0] - (labels[0] - first + 1e-9) // step * step - (not lower) * step / 2
         fish.notes.append(
             f"{fish.source} holds single measurements. They are put in classes {width:g} wide "
             "(class_width)."

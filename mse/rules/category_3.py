@@ -233,7 +233,9 @@ def _mean_length(
     if lc is not None:
         estimate.show(lc=lc)
     if reference is None:
-        reference = 0.75 * lc + 0.25 * told(data, "linf", linf)
+        largest = told(data, "linf", linf)
+        reference = 0.75 * (below_linf(lc, "lc", largest) if is_shown(estimate) else lc)
+        reference = reference + 0.25 * largest
     estimate.show(reference_length=reference)
     return lengths, reference
 

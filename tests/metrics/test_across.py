@@ -251,3 +251,10 @@ def test_a_run_of_the_first_release_is_advised_on_prob3(tmp_path):
 def test_bad_objectives_are_refused(cod, changes, message):
     with pytest.raises(mse.InputError, match=message):
         run(cod, changes)
+
+
+def test_a_users_plug_in_keeps_a_name_that_is_also_ours(cod):
+    code = "import mse\n@mse.metric('prob3')\ndef own(history):\n    return 7\n"
+    cod.with_name("own.py").write_text(code)
+    found = mse.run(cod, set={"plugins": ["own.py"]}, out=cod.with_name("out"), **OPTIONS)
+    assert found["metrics"].set_index("metric")["mean"]["prob3"] == 7

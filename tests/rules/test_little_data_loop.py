@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.assessments.lbspr import Lbspr
+from mse.assessments.mean_length import mean_length
 from mse.engine.loop import Batch
 from mse.engine.workers import run_chunk
 from mse.scenario.allowed import allowed_procedures
@@ -88,3 +90,50 @@ def test_a_users_rule_may_have_a_presets_name(tmp_path):
     (tmp_path / "own.py").write_text(code)
     found = mse.advise("rfb", little_data.yearly(), plugins=tmp_path / "own.py")
     assert found["advice"].set_index("name")["value"]["catch"] == 7
+
+
+@pytest.mark.parametrize("f", [0.03, 0.075, 0.15])
+def test_exact_lengths_give_back_the_simulators_spr_and_z(f):
+    """Both methods take growth as continuous, so the stock grows slowly, with little spread."""
+    m = 0.075
+    changes = {
+        "operating.recruitment.sd": 0,
+        "observation.exact": True,
+        "operating.history_from": 1700,
+        "operating.oldest_age": 90,
+        "operating.natural_mortality": m,
+        "operating.growth.k": 0.05,
+        "operating.growth.cv": 0.04,
+        "operating.growth.class_width": 0.5,
+        "operating.fleets.trawl.past_f": f,
+    }
+    s = scenario(named("curE"), changes, years="2000")
+    observer = Batch(s, s.procedures[0], [1]).replay()[2]
+    data, true = (observer.observe(2000, kind) for kind in (mse.StockData, mse.Census))
+
+    def spawning(z):
+        alive = np.exp(z - z.cumsum())
+        alive[-1] /= -np.expm1(-z[-1])
+        return alive @ (true.maturity * true.spawning_weight)
+
+    spr = spawning(true.last_f + m) / spawning(0 * true.last_f + m)
+    assert Lbspr()(data).spr == pytest.approx(spr, abs=0.01)
+    assert mean_length(data, lc=42).z == pytest.approx(f + m, rel=0.03)
+
+
+def test_a_finished_run_gives_its_procedure_and_checks_the_new_data(tmp_path):
+    limited = {
+        "name": "it",
+        "rule": "2-over-3",
+        "wrappers": [{"name": "limit-change", "most": 0.05}],
+    }
+    keys = little_data.keys([limited], years="2010-2014", lengths=0, metrics=YIELD)
+    mse.run(keys, out=tmp_path, iterations=8, jobs=1, page=False, quiet=True)
+    found = mse.advise(tmp_path, little_data.yearly(), previous_advice=200)
+    steps = found["advice"].set_index("name")["value"]
+    assert steps["last_historical_year"] == 2009 and steps["catch"] == 190
+    assert steps["rule_catch"] == pytest.approx(200 * steps["r"]) and steps["r"] < 0.95
+    assert "Exceptional circumstances: 6 of 6" in found.answer[1]
+    assert set(found["exceptional"]["verdict"]) == {"below"}
+    with pytest.raises(mse.InputError, match="starts from the previous TAC"):
+        mse.advise(tmp_path, little_data.yearly())
