@@ -15,8 +15,8 @@ import mse
 from fuzz import keys, text
 from fuzz.fit_seeds import IMPORT, damaged_r_file
 from fuzz.forecast_seeds import FORECAST
-from fuzz.seed import Seed
-from mse.api.requests import Request
+from fuzz.seed import ADVISE, Seed
+from mse.api.requests import Request, reads_lengths
 from mse.core.plugins import registered
 from mse.engine.workers import run_chunk
 from mse.scenario.keys import parse_change
@@ -75,6 +75,8 @@ class Case:
             mse.import_fit(entry, **self.options)
         elif self.method == FORECAST:
             mse.forecast(entry, **self.options)
+        elif self.method.startswith(ADVISE):
+            mse.advise(self.method.removeprefix(ADVISE), entry, **self.options)
         elif self.method and self.seed.runs:
             mse.assess(self.method, entry, **self.options)
         elif self.method:
@@ -150,9 +152,13 @@ class Case:
 def _options(method: str, data: Path) -> list[list[tuple[str, Any]]]:
     """Those of the method and those of the reader, with their defaults."""
     readers = [p for p in registered().values() if p.kind == "reader" and p.traits["matches"](data)]
+    is_rule = method.startswith(ADVISE)
+    own = registered()["rule" if is_rule else "assessment", method.removeprefix(ADVISE)]
+    if is_rule or reads_lengths(own):
+        readers = [registered()["reader", "yearly"]]
     return [
         [(name, f.default) for name, f in plugin.parameters().model_fields.items()] + [("retro", 1)]
-        for plugin in (registered()["assessment", method], *readers[:1])
+        for plugin in (own, *readers[:1])
     ]
 
 
