@@ -1,6 +1,6 @@
 """Apply `--set` to a scenario's keys, and refuse a change that its sweep would undo."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from typing import Any
@@ -34,6 +34,25 @@ def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
                 f"value, use --set {swept[0]}=VALUE."
             )
         _refuse_if_cases_replace(dotted, places, keys)
+        for key in filter(None, (drawn_in_place_of(place, keys) for place in places)):
+            raise InputError(
+                f"{dotted} would change nothing, as a uniform draw replaces it. Change that draw, "
+                f"or use --set operating.scale.{key}=FACTOR."
+            )
+
+
+def drawn_in_place_of(place: Sequence[str | int], keys: Mapping[str, Any]) -> str | None:
+    """The key of the uniform draw that replaces the value at a place, if one does."""
+    if place[0] != "operating" or not isinstance(holder := keys.get("operating"), dict):
+        return None
+    draws, steps = holder.get("draws"), []
+    with suppress(LookupError, TypeError, AttributeError):  # the keys are validated later
+        for step in place[1:]:
+            holder = holder[step]
+            steps.append(str(holder["name"] if isinstance(step, int) else step))
+            if draws.get(key := ".".join(steps), {}).get("distribution") == "uniform":  # type: ignore[union-attr]
+                return key
+    return None
 
 
 def _refuse_if_cases_replace(dotted: str, places: list[Place], keys: dict[str, Any]) -> None:
