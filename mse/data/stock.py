@@ -272,7 +272,7 @@ class StockData:
         return total
 
     def landings(self) -> Floats:
-        """The weight of each fleet's catch [year, fleet]; missing if that of any age is."""
+        """The weight of each fleet's whole catch [year, fleet]; missing if that of any age is."""
         in_numbers = np.array([fleet.unit == "numbers" for fleet in self.fleets])
         if not (in_numbers.any() and self.conventions.ages):
             return np.where(in_numbers, np.nan, self.catch)

@@ -5,7 +5,7 @@ import pytest
 
 import mse
 from tests.operating.test_assessed_stock import batch
-from tests.support.stock import M, WEIGHT, started
+from tests.support.stock import WEIGHT, M, started
 
 SD = [0.6, 0.4, 0.2, 0.2, 0.3, 0.5]
 SURVEY = np.array([0.5, 0.9, 1, 1, 1, 1]) * 1e-4
@@ -29,7 +29,9 @@ def test_errors_in_numbers_have_their_sds_and_correlation_and_sum_to_the_total(c
 
 def test_a_power_a_duration_a_weight_and_hyperstability(cod):
     def seen(**keys):
-        world, observer = started(cod, {f"operating.surveys.autumn.{k}": v for k, v in keys.items()})
+        world, observer = started(
+            cod, {f"operating.surveys.autumn.{k}": v for k, v in keys.items()}
+        )
         return world.numbers[:20], world.f[:20] + M, observer.observe(2000, mse.StockData)
 
     fish, z, data = seen(power=[0.5, 1, 1, 1, 1, 1.2], unit="weight", weight=2)

@@ -5,9 +5,11 @@ import pytest
 
 import mse
 from mse.core.streams import BatchStreams
+from mse.reporting.warnings import run_warnings
+from mse.results.store import Results
 from tests.engine.test_batches import assert_same_both_ways
 from tests.support.salmon import load
-from tests.support.stock import M, MATURITY, NOISY, SELECTIVITY, WEIGHT, history
+from tests.support.stock import MATURITY, NOISY, SELECTIVITY, WEIGHT, M, history
 
 FLEET = {"name": "trawl", "selectivity": SELECTIVITY.tolist(), "quota_share": 1}
 GIVEN = {"operating.history": "past.npz", "operating.fleets": [FLEET]}
@@ -206,9 +208,16 @@ def test_stated_values_and_scales_act_on_a_mixture_of_drawn_curves(cod):
 
 def test_a_value_that_a_draw_replaces_is_not_changed_in_silence(cod, tmp_path):
     cod.with_name("draws.csv").write_text("recruitment.unfished\n1e6\n2e6\n")
-    changes = {"operating.draw_table": "draws.csv", "operating.recruitment.unfished": 3e5}
-    warnings = mse.check(cod, set=changes)["warnings"]
-    assert any("operating.recruitment.unfished" in text for text in warnings)
+    uniform = {"distribution": "uniform", "low": 0.001, "high": 0.002}
+    changes = {"operating.draws": {"fleets.trawl.catchability": uniform}, "iterations": 1}
+    other = {"operating.fleets.trawl.catchability": 0.0015}
+    with pytest.raises(mse.InputError, match=r"scale\.fleets\.trawl\.catchability=FACTOR"):
+        load(cod, changes | other)
+    changes["cases"] = [{"name": "a"}, {"name": "b", "set": other}]
+    changes["operating.draw_table"] = "draws.csv"
+    folder = mse.run(cod, set=changes, out=tmp_path / "out", jobs=1, page=False).folder
+    (warning,) = run_warnings(Results(folder / "results.h5"))
+    assert "operating.recruitment.unfished, operating.fleets.trawl.catchability" in warning
 
 
 def test_the_first_tac_is_already_set(cod):

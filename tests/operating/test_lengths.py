@@ -104,7 +104,9 @@ def test_yield_per_recruit_under_a_slot_limit(stock, retention):
     numbers, z = found["numbers"], found["f"] + 0.3
     natural = (0.3 * numbers * (1 - np.exp(-z)) / z).sum(axis=1)
     survivors = numbers[1:, 1:].sum(axis=1) + (numbers * np.exp(-z))[:-1, -1]
-    np.testing.assert_allclose((found["abundance"] - found["catch"][:, 0] - natural)[:-1], survivors)
+    np.testing.assert_allclose(
+        (found["abundance"] - found["catch"][:, 0] - natural)[:-1], survivors
+    )
 
 
 def test_a_tac_on_landings_is_taken_under_a_size_limit(stock):
@@ -128,7 +130,9 @@ def test_length_samples_are_of_the_catch_and_vary_as_counts_do(stock):
     means = batch(stock, {}, 100)[1].observe(2000, mse.StockData).mean_length[:, 30:, 0]
     variance = np.cov(LENGTH, aweights=landed.sum(axis=0))
     assert means.std() == pytest.approx(np.sqrt(variance / 300), rel=0.07)
-    assert (exact.life_history.linf, exact.life_history.natural_mortality) == pytest.approx((60, 0.3))
+    assert (exact.life_history.linf, exact.life_history.natural_mortality) == pytest.approx(
+        (60, 0.3)
+    )
 
 
 def test_a_table_of_lengths_by_sex_is_the_curve_that_it_tabulates(stock):
@@ -170,10 +174,10 @@ def test_effort_creeps_and_errs(stock):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"growth.l50": 65, "growth.l95": 70}, "growth.l50 is 65 where operating.growth.linf is 60"),
+        ({"growth.l50": 65, "growth.l95": 70}, "growth.l50 is 65 where .*growth.linf is 60"),
         ({"growth.l95": 20}, "growth.l50 is 30 where operating.growth.l95 is 20"),
         ({"draws": {"growth.linf": {"distribution": "uniform", "low": 20, "high": 25}}}, "linf"),
-        ({"fleets.line.selectivity_at_length.l50": 220, "fleets.line.selectivity_at_length.l95": 280},
+        ({"fleets.line.selectivity_at_length": {"l50": 220, "l95": 280}},
          "line.selectivity_at_length.l50 is 220"),
         ({"growth.t0": 2}, "t0 reaches 2"),
         ({"growth.k": {"1960": 0.2, "2000": 0.1}}, "growth.k changes over time"),
@@ -188,7 +192,11 @@ def test_an_impossible_life_history_names_its_keys(stock, changes, message):
 
 def test_an_iteration_has_the_same_digits_in_any_batch(stock):
     draws = {key: {"distribution": "lognormal", "sd": 0.05} for key in ("growth.linf", "growth.k")}
-    changes = {"operating.draws": draws, "operating.recruitment.sd": 0.5, "procedures.it.rule": "follows"}
+    changes = {
+        "operating.draws": draws,
+        "operating.recruitment.sd": 0.5,
+        "procedures.it.rule": "follows",
+    }
     changes |= {"operating.quota.size_sd": 0.05, "observation.life_history_sd": 0.1}
     found = assert_same_both_ways(load(stock, changes | {"operating.years": "2000-2009"}))
     assert found.variables["discards"].values.any() and not found.incidents

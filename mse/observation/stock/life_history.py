@@ -26,9 +26,8 @@ def told_life_history(s: Settings, values: Values, errors: Floats | None = None)
         total(year["natural_mortality"][:, unit] * mature), total(mature)
     )
     if "growth.length_sd" in year:
-        told["cv"] = ratio(
-            *(total(year[f"growth.{n}"][:, unit] * mature) for n in ("length_sd", "length"))
-        )
+        sd, length = (year[f"growth.{name}"][:, unit] for name in ("length_sd", "length"))
+        told["cv"] = ratio(total(sd * mature), total(length * mature))
     if errors is None:
         return {name: float(value[0]) for name, value in told.items()}
     exact = np.ones(len(errors))

@@ -98,7 +98,8 @@ class StockObserver:
     def _past(self, y: int, rows: Any, name: str) -> Floats | None:
         state = self.state
         if name == "numbers":
-            return read_only(state.stock.numbers[rows, : y + 1].sum(axis=-2).sum(axis=-2))
+            numbers: Floats = state.stock.numbers[rows, : y + 1].sum(axis=-2).sum(axis=-2)
+            return read_only(numbers)
         if name in ("f", "fleet_f"):
             return read_only((state.stock.f if name == "f" else state.true.fleet_f(y))[rows, :y])
         values = state.true.get(_TRUE_NAMES.get(name, name), 0, y)

@@ -112,7 +112,7 @@ def _complete(
 
 def _real(values: Floats, model: AgeStructured) -> Real:
     """A series that has any has no simulated past. The first managed year is real where given."""
-    given = ~np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2)
+    given = np.asarray(~np.isnan(values).reshape(*values.shape[:2], -1).all(axis=2))
     given[: model.past] = given[: model.past].any(axis=0)
     later = [(0, len(model.years) - 1)] + [(0, 0)] * (values.ndim - 1)
     return Real(np.pad(values, later, constant_values=np.nan), np.pad(given, later[:2]))

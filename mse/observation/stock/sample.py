@@ -151,7 +151,7 @@ class Sample:
                 )[self.rows]
                 for unit in ("weight", "numbers")
             )
-            each = ratio(*(weight, fish)[:: 1 if s.quota.unit == "weight" else -1], otherwise=0)
+            each = ratio(weight, fish, 0) if s.quota.unit == "weight" else ratio(fish, weight, 0)
             catch = catch * np.where(is_other, each, 1)
         return catch
 
@@ -309,7 +309,7 @@ class Sample:
             values[f"{key}.catchability"][..., None, None] * values[f"{key}.selectivity"]
             for key in keys
         ]
-        bias, sd = design.discard_error
+        (bias, sd), gear = design.discard_error, state.fishing.gear
         found = _ObservationParameters(
             own(values["natural_mortality"]),
             of_surveys(catchability),
@@ -318,7 +318,10 @@ class Sample:
             np.array([survey.timing for survey in design.surveys], dtype=np.float64),
             np.array([survey.duration for survey in design.surveys], dtype=np.float64),
             state.layout.surveyed,
-            *map(own, state.fishing.gear),
+            own(gear.retention),
+            own(gear.discard_mortality),
+            own(gear.landed),
+            own(gear.thrown),
             np.array([fleet.unit == "weight" for fleet in design.fleets], dtype=np.float64),
             bias * (self._errors("discard error", sd) if sd.any() else one[0]),
             np.where(design.by_number[:, None], self.age_error, 1)

@@ -112,7 +112,7 @@ class Lengths:
         rows = np.arange(limits.shape[1]) % running.shape[1]
         low, high = (running[:, rows, ..., cell + step] for step in (0, 1))
         below = low + (place - cell)[..., None, None, None] * (high - low)
-        return np.moveaxis(below[1] - below[0], 1, 0).clip(0, 1)
+        return np.asarray(np.moveaxis(below[1] - below[0], 1, 0).clip(0, 1))
 
     def _of(self, name: str) -> Floats:
         """A parameter of growth [iteration, unit, 1], or by age."""

@@ -77,7 +77,7 @@ class WholeStock:
 
     def mortality(self, values: Floats, years: slice) -> Floats:
         """The natural mortality that would leave the same survivors."""
-        least = values.min(axis=2)
+        least: Floats = values.min(axis=2)
         return least - np.log(self.over_units(np.exp(least[:, :, None] - values), years))
 
     def _so_far(self, name: str, stop: int, compute: Callable[[slice], Floats]) -> Floats:

@@ -60,7 +60,7 @@ class Residuals(NamedTuple):
         if self.pool is None:
             return sd**2 / 2
         mean = total(np.exp(sd[..., None] * self.pool[:, None])) / self.pool.shape[1]
-        return np.log(mean) + (sd * self.bandwidth) ** 2 / 2
+        return np.asarray(np.log(mean) + (sd * self.bandwidth) ** 2 / 2)
 
 
 def of_fleets(s: Settings, values: Values, key: str) -> Floats:

@@ -361,7 +361,7 @@ def _dotted(given: Any) -> Any:
     """TOML reads a dotted key with no quotes as tables within tables."""
     if not isinstance(given, Mapping):
         return given
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in given.items():
         if isinstance(value, Mapping) and not any(str(k).isdecimal() for k in value):
             flat |= {f"{key}.{inner}": v for inner, v in _dotted(value).items()}
