@@ -11,6 +11,7 @@ from mse.core.points import describe_labels
 from mse.results.provenance import mixed_versions
 from mse.results.slices import chunks, totals
 from mse.results.store import Results
+from mse.scenario.changes import drawn_in_place_of
 from mse.summaries.eligibility import MOST_FAILED_FITS
 
 _NOTABLE_SHORTFALL = 0.05
@@ -32,6 +33,7 @@ def run_warnings(results: Results) -> list[str]:
         )
     warnings += [*_shortfalls(results), *_missing_indices(results), *_unfitted_past(results)]
     warnings += [*_failed_fits(results), *_failed_estimators(results), *_missing_metrics(results)]
+    warnings += _overridden(results)
     assessed = [n.removeprefix("assessed_") for n in results.variables if n.startswith("assessed_")]
     warnings += filter(None, map(misspelling, assessed))
     if mixed := mixed_versions(results.provenance.versions):
@@ -129,11 +131,26 @@ def _shortfalls(results: Results) -> list[str]:
     return [f"{text}: {listing(short_of)}."] if short_of else []
 
 
+def _overridden(results: Results) -> list[str]:
+    """Values that a draw replaces, whatever the file, a case or --set says."""
+    provenance = results.provenance
+    keys = [key for view in results.each_point() for key in view.axes.get("overridden_key", ())]
+    for some in provenance.differences:
+        point = patched(provenance.scenario, some)
+        keys += filter(None, (drawn_in_place_of(steps, point) for steps, _ in some))
+    text = (
+        f"Draws replace {listing(f'operating.{key}' for key in dict.fromkeys(keys))}, so the "
+        "values given for these keys have no effect. To change them, use operating.scale; or give "
+        "multipliers in operating.draw_factors in place of a draw_table."
+    )
+    return [text] if keys else []
+
+
 def _unfitted_past(results: Results) -> list[str]:
     """A table of history holds one assessment's numbers, whatever the mortality beside it."""
     provenance = results.provenance
     stocks = [patched(provenance.scenario, some)["operating"] for some in provenance.differences]
-    pairs = {(s["history"], repr(s["natural_mortality"])) for s in stocks if s.get("history")}
+    pairs = {(s["history"], repr(s.get("natural_mortality"))) for s in stocks if s.get("history")}
     if len(pairs) == len({history for history, _ in pairs}):
         return []
     return [

@@ -11,7 +11,7 @@ from mse.scenario.keys import Place, lay_over, plain, set_key
 
 def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
     """Apply `--set`. A key that is swept is held at the value given."""
-    changed = {}
+    changed, written = {}, deepcopy(keys)
     # A whole new sweep comes first, or it would undo the holding of a key that the old one swept.
     for dotted, value in sorted(
         plain(changes).items(), key=lambda c: c[0] not in ("sweep", "design")
@@ -34,7 +34,8 @@ def change_keys(keys: dict[str, Any], changes: Mapping[str, Any]) -> None:
                 f"value, use --set {swept[0]}=VALUE."
             )
         _refuse_if_cases_replace(dotted, places, keys)
-        for key in filter(None, (drawn_in_place_of(place, keys) for place in places)):
+        drawn = (place for place in places if drawn_in_place_of(place, written))
+        for key in filter(None, (drawn_in_place_of(place, keys) for place in drawn)):
             raise InputError(
                 f"{dotted} would change nothing, as a uniform draw replaces it. Change that draw, "
                 f"or use --set operating.scale.{key}=FACTOR."

@@ -1,9 +1,12 @@
 """Real past observations, errors in numbers at age, and surveys that are not proportional."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import mse
+from mse.core.arrays import read_only
 from tests.operating.test_assessed_stock import batch
 from tests.support.stock import WEIGHT, M, started
 
@@ -38,6 +41,9 @@ def test_a_power_a_duration_a_weight_and_hyperstability(cod):
     expected = SURVEY * (fish * np.exp(-0.8 * z)) ** np.array([0.5, 1, 1, 1, 1, 1.2])
     np.testing.assert_allclose(data.at_age()[:, 1], expected)
     np.testing.assert_allclose(data.index[:, 0], 2 * expected.sum(axis=1))
+    fish, z, data = seen(timing=-1 / 12)
+    np.testing.assert_allclose(data.index[:, 0], fish * np.exp(z / 12) @ SURVEY)
+    assert not read_only(replace(data)).totals.flags.writeable
     fish, z, data = seen(timing=0.5, duration=1, hyperstability=0.6)
     index = (fish * (1 - np.exp(-z)) / z) @ SURVEY
     np.testing.assert_allclose(data.index[:, 0], index[-1] * (index / index[-1]) ** 0.6)

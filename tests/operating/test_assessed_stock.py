@@ -144,6 +144,20 @@ def test_the_past_is_the_arrays_by_unit_area_season_and_fleet(cod):
     assert seen == {0, 1}
 
 
+def test_an_effort_of_one_repeats_the_last_f_whatever_the_scale_of_selectivity(cod):
+    save(cod, f=0.3 * SELECTIVITY.reshape(1, 1, 1, 1, 1, 6))
+    fleet = FLEET | {"selectivity": (0.6 * SELECTIVITY).tolist()}
+    state, _ = batch(cod, GIVEN | {"operating.fleets": [fleet]})
+    state.step(2000, mse.Advice(effort=1))
+    np.testing.assert_allclose(state.stock.f[0, 19:21], [0.3 * SELECTIVITY] * 2)
+
+
+def test_effort_is_refused_where_any_draw_did_not_fish_in_the_last_year(cod):
+    save(cod, f_multiplier=np.array([1.0, 0.0]).reshape(2, 1, 1, 1))
+    with pytest.raises(mse.InputError, match="no fleet with a quota_share fished"):
+        batch(cod, GIVEN, 8)[0].step(2000, mse.Advice(effort=1))
+
+
 def test_autocorrelation_carries_on_and_survival_varies(cod):
     deviations = np.full((1, 21), np.nan)
     deviations[0, 19] = -1.61
@@ -208,8 +222,9 @@ def test_stated_values_and_scales_act_on_a_mixture_of_drawn_curves(cod):
 
 def test_a_value_that_a_draw_replaces_is_not_changed_in_silence(cod, tmp_path):
     cod.with_name("draws.csv").write_text("recruitment.unfished\n1e6\n2e6\n")
-    uniform = {"distribution": "uniform", "low": 0.001, "high": 0.002}
-    changes = {"operating.draws": {"fleets.trawl.catchability": uniform}, "iterations": 1}
+    uniform = '"fleets.trawl.catchability" = {distribution = "uniform", low = 1e-3, high = 2e-3}'
+    cod.write_text(f"{cod.read_text()}[operating.draws]\n{uniform}")
+    changes = {"iterations": 1}
     other = {"operating.fleets.trawl.catchability": 0.0015}
     with pytest.raises(mse.InputError, match=r"scale\.fleets\.trawl\.catchability=FACTOR"):
         load(cod, changes | other)

@@ -369,6 +369,7 @@ def _measure(
             for v in range(gear.timing.size):
                 n, whole = fleets + v, 0.0
                 s, part = season_at(gear.timing[v], seasons)
+                part += min(gear.timing[v] * seasons, 0.0)
                 for a in range(ages):
                     met = 0.0
                     for u in range(units):

@@ -46,7 +46,9 @@ class GivenHistory:
         return max(len(array) for array in arrays if array is not None)
 
     def apply(self, s: Settings, row: Ints, values: dict[str, Floats]) -> None:
-        """Put each iteration's draw in place of the past's biology, F and selectivity."""
+        """Put each iteration's draw in place of the past's biology, F and selectivity. That
+        takes the peak of the stated selectivity, so that past and future effort have one unit."""
+        stated = [values[f"fleets.{fleet.name}.selectivity"][:, s.past, None] for fleet in s.fleets]
         for key, past in self.values.items():
             values[key] = laid_over(values[key], drawn_rows(past, row))
         years = values["natural_mortality"].shape[1]
@@ -61,7 +63,8 @@ class GivenHistory:
                         f"operating.history has an F for {fleet.name} at an age of which it lands "
                         "and kills none. Check its retention and discard_mortality."
                     )
-            level = caught.max(axis=(3, 4), keepdims=True)
+            peak = stated[n].max(axis=(3, 4) if self.f.shape[2] > 1 else (2, 3, 4), keepdims=True)
+            level = caught.max(axis=(3, 4), keepdims=True) / np.where(peak > 0, peak, 1)
             values[f"{key}.selectivity"] = laid_over(
                 values[f"{key}.selectivity"], ratio(caught, level)
             )

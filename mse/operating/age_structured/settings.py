@@ -307,8 +307,8 @@ class Survey(Parameters):
     """The power to which the index follows the stock, about its last historical level."""
     weight: UnitSchedule | None = None
     """Of the fish that it catches. By default, the stock's."""
-    timing: Proportion = 0
-    """The share of the year gone by."""
+    timing: Annotated[float, Field(ge=-0.084, le=1)] = 0
+    """The share of the year gone by. ASAP's month 0 is -1/12, traced back at this year's Z."""
     duration: Proportion | None = None
     """The share of the year, centred on that time, over which it takes the mean."""
     unit: Unit = "numbers"

@@ -30,11 +30,15 @@ def age_structured_sections(
     series = stock_series(drawn, results.axes["procedure"][: figures.MOST_PROCEDURES])
     catch = [series[n] for n in ("landings", "discards") if n in series] or [series["catch"]]
     recent = format_years(stock_status.final_years(results))
+    basis = operating.get("reference_years")
+    basis = f"the mean of {format_years(basis)}" if basis else "the first managed year"
+    quota = operating.get("quota", {})
+    counted = operating.get("yield_of", quota.get("limits", "catch"))
     stock: list[str | Chart | Table] = [
         f"Mean F is the plain mean over ages {ages}, for all fleets together. Reference points use "
-        "the first managed year's biology and gear, with the catch divided among fleets as the "
-        "quota is. MSY is the greatest catch in weight by all fleets when recruitment stays at "
-        "its curve's mean; what a cap takes off the strongest year classes is not deducted."
+        f"the biology and gear of {basis}, with the fishing divided among fleets as the "
+        f"quota is. MSY is the greatest {counted} in weight by all fleets when recruitment stays "
+        "at its curve's mean; what a cap takes off the strongest year classes is not deducted."
         + sample,
         figures.trajectories(
             "ssb", f"Spawning biomass (SSB): {bands}. The past is in grey.", drawn, [series["ssb"]]
