@@ -16,6 +16,7 @@ from benchmarks import (
     reports,
     sam,
     scale,
+    structure,
     tagging,
     workers,
 )
@@ -24,6 +25,7 @@ SUITES: dict[str, Callable[[], Iterable[object]]] = {
     "chinook": chinook.rows,
     "feedback": feedback.rows,
     "loop": loop.rows,
+    "structure": structure.rows,
     "little-data": little_data.rows,
     "recoveries": recoveries.rows,
     "catch-at-age": catch_at_age.rows,
