@@ -15,7 +15,7 @@ from mse.summaries.stock_status import final_status
 MOST_PROCEDURES = 24
 KOBE_REACH = 2.5
 _SINGLE_RUNS = 3
-_MOST_DOTS = 300
+_MOST_DOTS = 200
 _RULE_REACH = 0.9  # of the statuses; the rare highest ones would squeeze the bends into a corner
 _STATUSES = ("ssb", "abundance", "biomass", "index")
 
@@ -49,7 +49,9 @@ def trajectories(name: str, caption: str, results: Results, parts: Sequence[Seri
         history = pd.concat(past)
         layers.append(Layer("line", history, "year", "median", "", "part", (), BANDS, tone="grey"))
     top = np.fmax.reduce([0, *pd.concat([rows, *past])["q95"], *lines["level"]])
-    title = titled(" and ".join(part.label for part in parts), parts[0].units)
+    title = titled(
+        " and ".join([parts[0].label, *(p.label.lower() for p in parts[1:])]), parts[0].units
+    )
     y, tones = Axis(title, 0, 1.05 * top or 1), {line.label: line.tone for line in parts[0].lines}
     caption += _left_out(results)
     return Chart(name, caption, layers, Axis("Year"), y, "procedure", 4, tones=tones)

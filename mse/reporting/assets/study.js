@@ -187,6 +187,7 @@ class Study {
     const verdict = (row) => {
       if (row.why) return "\u2717 Left out";
       if (row.fails) return "\u2717 Fails";
+      if (row === best && allKnow) return "\u2605 Leads";
       return row === best ? "\u2605 Advised" : constraints.length ? "\u2713 Passes" : "";
     };
     const of = (some) => some.map(({ c }) => c);
@@ -341,7 +342,7 @@ function verdictWords(study, choice, decision) {
   const counts =
     `Chosen: ${rows.length} of ${candidates.length} procedures` +
     (states[1] ? `, and ${choice.states.length} of ${states.length} operating models.` : ".");
-  let lead = `${name(rows[0].c)} is advised.`;
+  let lead = `${name(rows[0].c)} ${decision.allKnow ? "leads" : "is advised"}.`;
   if (choice.goal == null)
     lead = "the scenario sets no goal against a limit, so no procedure is advised.";
   else if (!decision.eligible.length) lead = "no procedure can be advised.";
