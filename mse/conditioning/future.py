@@ -75,6 +75,26 @@ class Future:
         }
         return keys | {"quota": {k: v for k, v in quota.items() if v is not None} or None}
 
+    def growth(self) -> dict[str, Any]:
+        """The keys of `[operating.growth]`, which serve length samples and size limits."""
+        if not (growth := self.stock.growth) or not (growth.length[..., -1] > 0).all():
+            return {}
+        by_age = {"length": growth.length, "length_sd": growth.length_sd}
+        keys = {
+            f"{when}{name}": self.tables.by_age(name, values[None, n])
+            for name, values in by_age.items()
+            for n, when in enumerate(("", "mid_"))
+        }
+        curve = {name: growth.parameters.get(name, np.nan) for name in ("linf", "k", "t0")}
+        for name, values in (
+            curve.items() if np.isfinite([*map(np.sum, curve.values())]).all() else ()
+        ):
+            by_unit = dict(
+                zip(self.stock.units, np.resize(values, len(self.stock.units)), strict=True)
+            )
+            keys[name] = by_unit if np.ptp(values) else float(np.mean(values))
+        return keys
+
     def resampled(self) -> dict[str, str]:
         """The keys of `operating.resample`."""
         rows = {"biology": self.biology_rows, "selectivity": self.gear_rows}

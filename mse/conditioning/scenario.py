@@ -75,6 +75,8 @@ class _Model:
         yield section(f"[{prefix}operating]", operating | self.stock_keys, remark)
         remark = f"This is {self.recruitment.words}."
         yield section(f"[{prefix}operating.recruitment]", self.recruitment.keys, remark)
+        if growth := future.growth():
+            yield section(f"[{prefix}operating.growth]", growth)
         lists = {
             "areas": future.areas(),
             "movement": future.movement(),

@@ -49,7 +49,9 @@ def read_parts(folder: str | Path) -> dict[str, Any]:
     """What `to_bytes` was given, from the folder that `assess` wrote."""
     path = Path(folder, FILE_NAME)
     if not path.is_file():
-        raise InputError(f"There is no {path}. Give the --out folder of `mse assess`.")
+        raise InputError(
+            f"There is no {path}. Give the --out folder of `mse assess` or `mse import`."
+        )
     with reading(path, f"{path} is damaged. Run `mse assess` again.") as file:
         if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
             raise InputError(
@@ -72,7 +74,7 @@ def read_fit(folder: str | Path, draws: int = 0) -> StockFit:
         if not parts.get("series") and data and data.conventions.ages and warnings:
             raise InputError(f"The assessment cannot be used. {warnings[-1]}")
         raise InputError(
-            f"Conditioning needs one stock's numbers and F at age, which {parts['method']} does "
+            f"This needs one stock's numbers and F at age, which {parts['method']} does "
             "not give. Assess with sca, adapt, spa or a VPA."
         )
     if draws and len(found.numbers) == 1 and found.method == "adapt":

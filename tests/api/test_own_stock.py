@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import mse
 from mse.api import assessments
-from mse.management.stock_recruit import fit_curve
 from mse.inference.retrospective import peeled
+from mse.management.stock_recruit import fit_curve
 from tests.support.simulated import simulated, write_tables
 from tests.support.stock import SELECTIVITY
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from mse.assessments.sam.design import Design
-from mse.assessments.sam.layout import FIRST_SERIES
-from mse.assessments.sam.likelihood import LINKED
+from mse.assessments.sam.layout import FIRST_SERIES, Layout
+from mse.assessments.sam.likelihood import LINKED, NONE
 from mse.assessments.sam.optimiser import Fit, f_at_age, survivors
 from mse.assessments.sam.options import Options
 from mse.assessments.sam.uncertainty import LastYear, Normal
@@ -23,6 +23,7 @@ from mse.management.assessed import Deviates, Drawn
 from mse.management.history import whole_stock_fit
 
 _STEP = 1e-6
+_FAR = 100.0
 _RECENT_YEARS = 10
 _CARRIED = {
     *("f_correlation", "recruitment", "recruitment_breaks", "survey_plus_ages"),
@@ -107,7 +108,7 @@ def whole_fit(fit: Fit, normal: Normal | None, options: Options) -> StockFit:
         recruitment=curve,
         survival_sd=survival_sd,
         assessment=_keys(fit, options),
-        assessment_warnings=tuple(_simplifications(options)),
+        assessment_warnings=tuple(_simplifications(layout, options)),
     )
 
 
@@ -117,14 +118,17 @@ def _series(
     design, layout = fit.design, fit.design.layout
     ages, level = layout.shape.ages, design.row_years["level"]
     for s, source in enumerate(layout.shape.sources):
-        is_power = source.name in options.power_groups
-        q = np.zeros((len(theta), level.shape[1] if is_power else 1, 1, len(ages)))
+        has_power, is_summed = source.name in options.power_groups, _is_summed(layout, s)
+        q = np.zeros((len(theta), level.shape[1] if has_power and is_summed else 1, 1, len(ages)))
+        powers = np.ones((len(theta), len(ages)))
         sd = np.full((len(theta), len(ages)), np.nan)
         for i in (i for i, own, _ in layout.cells if own == s):
             row = layout.rows[i]
             counted = layout.parts["age"][row.first_part : row.stop_part]
             log_q, power = theta[:, [layout.shifts[i]]], np.exp(theta[:, [row.power]])
-            if is_power:  # the index per fish at each year's numbers
+            if has_power and not is_summed and row.power != NONE:
+                powers[:, counted] = power
+            elif has_power and is_summed:  # the index per fish at each year's numbers
                 numbers = stock.numbers[:, :-1, 0, 0, counted]
                 constants, f_shares = design.tables[:, FIRST_SERIES + s, counted].swapaxes(1, 2)
                 alive = numbers * np.exp(constants - f_shares * stock.f[:, :, 0, 0, 0, counted])
@@ -138,11 +142,30 @@ def _series(
                 mean = theta[:, [layout.shifts[i]]] + power * recent
                 link = theta[:, [row.sd]] + np.expm1(theta[:, [row.link]]) * mean
                 sd[:, counted] = np.sqrt(np.logaddexp(0, link))
+        errors = FittedSeries(sd=sd, correlation=_correlation(fit, options, source.name))
         if not s:
-            yield from ((fleet.name, FittedSeries(sd=sd)) for fleet in design.data.fleets)
+            yield from ((fleet.name, errors) for fleet in design.data.fleets)
         elif source.ages:
             latest = q[:, -1] / q[:, -1].max(axis=-1, keepdims=True)
-            yield source.name, FittedSeries(catchability=q, selectivity=latest, sd=sd)
+            own = powers if (powers != 1).any() else None
+            yield source.name, replace(errors, catchability=q, selectivity=latest, power=own)
+
+
+def _is_summed(layout: Layout, series: int) -> bool:
+    """Whether any of a series' values covers several ages."""
+    rows = (layout.rows[i] for i, own, _ in layout.cells if own == series)
+    return any(row.stop_part - row.first_part > 1 for row in rows)
+
+
+def _correlation(fit: Fit, options: Options, name: str) -> Floats | None:
+    """Of a series' errors [age, age]. Ages with no distance between them are independent."""
+    if not (groups := options.correlation_groups.get(name)):
+        return None
+    places = (fit.design.layout.labels.get(("log_distance", group)) for group in groups)
+    steps = [_FAR if place is None else np.exp(fit.theta[place]) for place in places]
+    along = np.cumsum([0, *steps])[: len(fit.design.layout.shape.ages)]
+    correlation: Floats = 0.5 ** np.abs(along - along[:, None])
+    return correlation
 
 
 def _as_estimated(fit: Fit, options: Options) -> StockData:
@@ -186,11 +209,14 @@ def _keys(fit: Fit, options: Options) -> dict[str, Any]:
     return {"name": "sam", **keys, "start": start}
 
 
-def _simplifications(options: Options) -> Iterator[str]:
+def _simplifications(layout: Layout, options: Options) -> Iterator[str]:
+    sources = enumerate(layout.shape.sources)
+    summed = [
+        one.name for s, one in sources if one.name in options.power_groups and _is_summed(layout, s)
+    ]
     for names, what in (
-        (options.power_groups, "a power of the numbers, but are simulated in proportion to them"),
-        (options.correlation_groups, "errors correlated among ages, but are simulated without"),
-        (options.variance_link_groups, "SDs that vary, but are simulated with recent ones"),
+        (summed, "a power of the numbers, but are simulated in proportion to them"),
+        (list(options.variance_link_groups), "SDs that vary, but are simulated with recent ones"),
     ):
         if names:
             yield f"These series are fitted with {what}: {listing(names)}."

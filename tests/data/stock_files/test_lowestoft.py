@@ -179,3 +179,27 @@ def test_sams_settings_may_give_a_total_another_meaning(folder):
     assert not read(write(folder, model__cfg=settings.format(0))).remarks.warnings
     (warning,) = read(write(folder, model__cfg=settings.format(10))).remarks.warnings["all but sam"]
     assert "keyBiomassTreat in model.cfg is -1 -1 10" in warning and "Eggs" in warning
+
+
+@pytest.mark.parametrize("given", ["lf lw dw", "lf lw", "lf dw", "dn dw"])
+def test_the_catch_is_split_into_landings_and_discards(folder, given):
+    share = np.array([0.2, 0.6, 1, 0.9]) + 0 * CATCH
+    weight = read(folder).catch_weight[:4]
+    lost = weight / 2
+    landed = (weight - (1 - share) * lost) / share
+    tables = {"lf": share, "lw": landed, "dw": lost, "dn": CATCH * (1 - share)}
+    files = {f"{name}__dat": lowestoft_table(2, 1, tables[name]) for name in given.split()}
+    data = read(write(folder, **files))
+    assert_array_equal(data.catch_at_age()[:4], CATCH)
+    caught = CATCH > 0
+    assert_allclose(data.landed_share[:4][caught], share[caught], rtol=1e-4)
+    assert_allclose(data.landed_weight[:4][caught], landed[caught], rtol=1e-4)
+    assert_allclose(data.discards[:4, 0], tables["dn"].sum(axis=1), rtol=1e-4)
+    joined = read(folder, plus_age=3)
+    thrown = ((1 - joined.landed_share) * joined.discard_weight)[:4] * joined.catch_at_age()[:4]
+    assert_allclose(thrown.sum(axis=1), (tables["dn"] * lost).sum(axis=1), rtol=1e-4)
+
+
+def test_a_landed_share_in_percent_is_warned_of(folder):
+    data = read(write(folder, lf__dat=lowestoft_table(2, 1, 80 + 0 * CATCH)))
+    assert data.landed_share is None and "lf.dat does not give" in data.remarks.warnings["all"][0]

@@ -243,3 +243,16 @@ def test_the_result_of_a_survey_index_is_a_survey(tmp_path):
     files = {"by-year__csv": "year,index,cv,raw_mean\n2001,7,0.2,9\n"}
     data = read(write(tmp_path, catch__csv="year,catch\n2001,5\n", **files))
     assert data.totals.tolist() == [[5, 7]]
+
+
+def test_tafs_landings_and_discards_at_age_stay_apart(tmp_path):
+    def table(*rows):
+        return "Year,1,2\n" + "".join(f"{y},{row}\n" for y, row in enumerate(rows, 2001))
+
+    files = {"latage": table("10,30", "20,40"), "datage": table("30,10", "20,0")}
+    files |= {"wlandings": table("2,4", "2,4"), "wdiscards": table("1,2", "1,2")}
+    data = read(write(tmp_path, **{f"{name}__csv": text for name, text in files.items()}))
+    assert data.catch_at_age().tolist() == [[40, 40], [40, 40]]
+    np.testing.assert_allclose(data.landed_share[:2], [[0.25, 0.75], [0.5, 1]])
+    np.testing.assert_allclose([data.landed_weight[0], data.discard_weight[0]], [[2, 4], [1, 2]])
+    np.testing.assert_allclose(data.discards[:, 0], [40, 20])
