@@ -119,6 +119,11 @@ class Checked:
                 "Under the projected biology the stock cannot replace itself even unfished, so it "
                 "has no reference points. Choose other recruitment or biology years."
             )
+        elif not found["f_msy"] > 0:
+            yield (
+                "Yield rises with F without a peak, so there is no MSY, and metrics that need it "
+                "are blank. A curve that falls at a small stock, such as hockey-stick, gives one."
+            )
 
     def _of_recruitment(self) -> Iterator[str]:
         if (pairs := self.basis.pairs) is None:

@@ -153,7 +153,8 @@ class _Model:
         other = [what for what, is_the_sources in reasons.items() if not is_the_sources]
         ahead = [survey.name for survey in self.surveys if survey.observed.total[-1] > 0]
         later = (
-            f"The fit had {listing(ahead)} of {stock.years.stop}, which managers get a year later."
+            f"The fit also had {listing(ahead)} of {stock.years.stop}, which comes too late for "
+            "that year's TAC. If that TAC is already set, give --intermediate-catch."
         )
         return Basis(
             name=name,

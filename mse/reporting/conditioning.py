@@ -173,12 +173,14 @@ def _estimates(checked: Checked) -> Items:
     if not len(estimates := checked.estimates.dropna()):
         return
     units = checked.conventions.weight_units
+    first = estimates.loc[estimates["year"] == estimates["year"].min(), "estimated_ssb"]
+    alike = " The first estimates are alike, as they rest on the same real data." * (
+        first.nunique() == 1
+    )
     yield Chart(
         "first-assessments",
-        f"What {checked.assessment} tells managers in the first years of {ITERATIONS} iterations "
-        "at the "
-        "recent F. With real past data every iteration has the same first estimate, while the "
-        "truth varies with its draw.",
+        f"What {checked.assessment} tells managers in the first years of {ITERATIONS} "
+        f"iterations.{alike}",
         [
             Layer("diagonal"),
             Layer("points", estimates.astype({"year": str}), "true_ssb", "estimated_ssb"),

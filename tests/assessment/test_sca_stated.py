@@ -4,6 +4,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -306,11 +307,12 @@ def test_an_index_with_no_weight_has_none_in_the_procedures(tmp_path):
     assert p.counts[:, 1].any()
 
 
-def test_a_scenario_names_what_its_procedures_lose(tmp_path):
+def test_a_scenario_keeps_the_options_of_its_fit(tmp_path):
     changes = BLOCKS | {"block forms": [2, 2, 2], "index link": [1]}
-    said = conditioned(tmp_path, changes, size_sd=2, catchability_blocks="spring:2005")[0]
-    assert "options of the fit: catchability_blocks, size_sd." in said
-    assert "spring is simulated only from 2010" in said
+    model = conditioned(tmp_path, changes, size_sd=2, catchability_blocks="spring:2005")[1]
+    assert (model.size_sd, model.catchability_blocks) == (2, {"spring": (2005,)})
+    history = pd.read_csv(tmp_path / "my-report" / "tables" / "history.csv")
+    assert_allclose(history["in_loop"], history["source"], rtol=1e-3)
 
 
 def test_a_scenario_keeps_the_curve_of_an_index_with_no_ages(tmp_path):
@@ -323,7 +325,7 @@ def test_a_scenario_keeps_the_curve_of_an_index_with_no_ages(tmp_path):
     )
     survey = tomllib.loads(scenario.read_text())["operating"]["surveys"][0]
     assert_allclose(survey["selectivity"], table[0, :6, 0], atol=1e-12)
-    assert "shape only the operating model" in tomllib.loads(scenario.read_text())["description"]
+    assert tomllib.loads(scenario.read_text())["procedures"][1]["assessment"]["name"] == "sca"
 
 
 def test_an_index_of_recruits_by_its_selectivity_alone_is_one_in_adapt(tmp_path):

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import tomllib
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -137,8 +138,10 @@ def test_a_conditioned_scenario_lives_the_assessed_past(cod, name, m, plus_group
         path = mse.condition(out, folder / "own.toml", draws=0, years=2, quiet=True, page=False)
         truth = stock.started(path)[0].truth()
         path = mse.condition(out, folder / "drawn.toml", draws=2, years=2, quiet=True, page=False)
-        drawn = stock.started(path)[0].values[key := f"surveys.{name}.catchability"]
-        assert np.isclose(pd.read_csv(folder / "drawn-tables/draws.csv")[key] / drawn[0], 1).any()
+        drawn = stock.started(path)[0].values[key := f"surveys.{name}.selectivity"][-1].ravel()[0]
+        stated = tomllib.loads(path.read_text("utf-8"))["operating"]["surveys"][0]["selectivity"]
+        factors = pd.read_csv(folder / "drawn-tables/factors.csv")[f"{key}.1"]
+        assert np.isclose(stated[0] * factors / drawn, 1).any()
     for quantity in ("numbers", "f"):
         expected = fit["at-age"][quantity].to_numpy()[:120].reshape(20, 6)
         assert_allclose(truth[quantity].values[:20], expected, rtol=1e-6)
