@@ -79,7 +79,7 @@ def rising(l50, l95):
 
 def per_recruit(kept):
     """Numbers, and fish landed and put back by age and length."""
-    caught = 0.4 * density(0.5) * rising(22, 28)
+    caught = 0.4 * np.mean([density(n / 8) for n in (1, 3, 5, 7)], axis=0) * rising(22, 28)
     z = 0.3 + (caught * (kept + 0.25 * (1 - kept))).sum(axis=1)
     fish = np.exp(z - z.cumsum())
     caught *= (fish * (1 - np.exp(-z)) / z)[:, None]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,7 @@ from mse.operating.age_structured.settings import Fleet, Settings, Survey
 _FEWEST_CELLS = 120
 _MOST_CLASSES = 1000
 _USUAL_CLASSES = 60
+_QUARTERS = (0.125, 0.375, 0.625, 0.875)
 _TINY = 1e-150
 """Keeps a distribution of lengths at an age of which a gear takes none."""
 
@@ -67,6 +69,17 @@ class Lengths:
             self._at[time] = growth.length_given_age(*self._moments(time), self.edges)
         return self._at[time]
 
+    @cached_property
+    def _fished(self) -> Floats:
+        """The same chances where the fleets fish, as a mean over the year."""
+        s = self._s
+        if s.harvest == "pulse" and len(s.seasons) < 2:
+            return self.at(s.pulse_timing)
+        return np.asarray(sum(map(self.at, _QUARTERS)) / len(_QUARTERS))
+
+    def _met(self, gear: Fleet | Survey) -> Floats:
+        return self._fished if isinstance(gear, Fleet) else self.at(gear.timing)
+
     def by_age(self) -> dict[str, Floats]:
         """The parameters that the scenario gives by length, and not by age."""
         s, found = self._s, dict[str, Floats]()
@@ -82,7 +95,7 @@ class Lengths:
             found["maturity"] = np.minimum(total(spawners), 1)
             found["maturity"][..., 0] *= s.recruitment_lag > 0
         if not s.weight:
-            fish = {"weight": self.at(0), "catch_weight": self.at(0.5), "spawning_weight": spawners}
+            fish = {"weight": self.at(0), "catch_weight": self._fished, "spawning_weight": spawners}
             found |= {k: self._weight(v) for k, v in fish.items() if not getattr(s, k)}
         years = np.zeros(self._values["recruitment.sd"].shape[1], np.int64)
         found = {key: values[:, None][:, years] for key, values in found.items()}
@@ -139,8 +152,8 @@ class Lengths:
         end = np.concatenate([start[..., 1:], start[..., -1:]], axis=-1)
         if f"growth.mid_{name}" not in self._values:
             return start + time * (end - start)
-        middle = self._of(f"mid_{name}")
-        return middle + abs(2 * time - 1) * ((start if time < 0.5 else end) - middle)
+        bulge = self._of(f"mid_{name}") - (start + end) / 2
+        return start + time * (end - start) + 4 * time * (1 - time) * bulge
 
     def _weight(self, fish: Floats) -> Floats:
         scale = self._of("weight_a") if "growth.weight_a" in self._values else 1.0
@@ -155,7 +168,7 @@ class Lengths:
             changed[1:] |= np.diff(values, axis=1).any(axis=(0, 2))
         changed[0] = True
         selected, retained = (self._curve(name, changed) for name in _at_length(key))
-        fish = self.at(getattr(self._gears[key], "timing", 0.5))
+        fish = self._met(self._gears[key])
         return changed.cumsum() - 1, selected, fish * (selected + _TINY), retained + _TINY
 
     def _curve(self, prefix: str, years: Bools) -> Floats:
@@ -177,7 +190,7 @@ class Lengths:
         period, selected, caught, retained = self._curves(key)
         found, landed = {}, caught * retained
         if gear.selectivity_at_length:
-            found["selectivity"] = total(self.at(getattr(gear, "timing", 0.5)) * selected)
+            found["selectivity"] = total(self._met(gear) * selected)
         name = "catch_weight" if is_fleet else "weight"
         stated = self._values.get(f"{key}.{name}")
         if stated is None and (s.weight or (is_fleet and s.catch_weight)):
