@@ -63,10 +63,6 @@ _MOST_LAG = 10
 _MOST_EFFORT = 20
 _UNLIKE = 10
 """A TAC this many times the recent catch, or this much smaller, may be in another unit."""
-_FORGETFUL = {
-    "moving-average": "averages the rule's advice of earlier years",
-    "bank-and-borrow": "settles the transfers of earlier years",
-}
 _COLUMNS = {
     "catch": "a column catch",
     "index": "a column index",
@@ -82,6 +78,7 @@ class _Keys(Parameters):
 
     previous_advice: NonNegative | None = None
     previous_effort: NonNegative | None = None
+    previous_f: NonNegative | None = None
     last_historical_year: _Year | None = None
     year: _Year | None = None
     assessment: str | None = None
@@ -135,7 +132,7 @@ def advise(
     """Apply a rule, or a procedure of a scenario or finished run, to real data.
 
     `options` are the keys of the rule, its assessment and the data's reader, the life history, and
-    `assessment`, `year`, `previous_effort` and `discard_survival`. With a run, it also checks for
+    `assessment`, `year`, `previous_effort`, `previous_f` and `discard_survival`. With a run, it also checks for
     exceptional circumstances. `data` is a file, a folder, or one or more DataFrames.
     """
     folder, path = None if out is None else OutputFolder(out), Path(cast(Path, data))
@@ -162,6 +159,10 @@ def advise(
             folder.require_free(overwrite)
             folder.replace_work(report_files(document, page))
     return Outcome(document, folder, page)
+
+
+def _is_ours(part: Configured) -> bool:
+    return part.plugin.target.__module__.startswith("mse.")
 
 
 class _Case:
@@ -260,31 +261,55 @@ class _Case:
             assessment=assessment,
             data=StockData,
             rule=rule,
-            wrappers=tuple(map(self._resumed, base.wrappers)),
             interim_assessment=None,
             interim_data=StockData,
             observation=chosen.observation(),
         )
 
-    def _resumed(self, wrapper: Configured) -> Configured:
-        """A wrapper that starts from the previous advice."""
-        name, keys, last = wrapper.plugin.name, dict(wrapper.settings), self._keys.previous_advice
-        if name in _FORGETFUL:
-            raise InputError(
-                f"The wrapper '{name}' {_FORGETFUL[name]}, which are not known here. Take it out "
-                "of a copy of the scenario, and apply it to the result yourself."
-            )
-        if name == "interval":
-            self._notes.append(f"The procedure renews its advice every {keys['every']} years.")
-        if "start" not in keys:
-            return wrapper
-        if last is None:
-            what = "F" if keys.get("on") == "f" else "TAC"
-            raise InputError(
-                f"The wrapper '{name}' starts from the previous {what}. Give --previous-advice, "
-                "or 0 if there was none."
-            )
-        return replace(wrapper, settings=wrapper.settings.model_copy(update={"start": last}))
+    def _resumed(self, elapsed: int) -> Procedure:
+        """Of earlier years, only the last advice is known. Say where that is not enough."""
+        procedure, keys, wrappers = self._procedure, self._keys, []
+        for wrapper in procedure.wrappers:
+            name, own = wrapper.plugin.name, dict(wrapper.settings)
+            if name == "bank-and-borrow":
+                self._warnings.append("This is the TAC before any banking or borrowing.")
+                continue
+            if name == "moving-average" and elapsed:
+                raise InputError(
+                    f"The wrapper '{name}' needs the rule's advice of earlier years, which is not "
+                    "known here. Take it out of a copy of the scenario, and average the results."
+                )
+            if name == "interval" and elapsed % own["every"]:
+                self._warnings.append(
+                    f"As tested, the previous advice would stand this year, for it is renewed "
+                    f"every {own['every']} years. This is what a renewal would give."
+                )
+            if name == "limit-change":
+                on_f = own["on"] == "f"
+                flag = "--previous-f" if on_f else "--previous-advice"
+                if (last := keys.previous_f if on_f else keys.previous_advice) is not None:
+                    wrapper = replace(
+                        wrapper, settings=wrapper.settings.model_copy(update={"start": last})
+                    )
+                elif elapsed:
+                    raise InputError(
+                        f"The wrapper '{name}' starts from the previous advice. Give {flag}."
+                    )
+                else:
+                    how = f"starts from {own['start']:g}" if own["start"] else "does not apply"
+                    self._warnings.append(f"With no {flag}, the limit on change {how}.")
+            wrappers.append(wrapper)
+        if keys.previous_f is not None and not any(
+            dict(w.settings).get("on") == "f" for w in wrappers
+        ):
+            raise InputError("--previous-f is for a procedure that limits the change in F.")
+        for part in (procedure.rule, *wrappers) if elapsed else ():
+            if isinstance(part.plugin.target, type) and not _is_ours(part):
+                self._warnings.append(
+                    f"'{part.plugin.name}' starts afresh, without anything that it would have kept "
+                    "from earlier years."
+                )
+        return replace(procedure, wrappers=tuple(wrappers))
 
     def _read(self, settings: str | Path | None) -> StockData:
         options, path, procedure = self._options, self._path, self._procedure
@@ -314,6 +339,11 @@ class _Case:
             with names_given(options.holds):
                 data = self._validated(YearlyTables)(path, self._chosen.headings())
         self._warnings += data.remarks.warnings.get("all", ())
+        if stated := data.remarks.settings.get(parts[1].name):
+            self._warnings.append(
+                f"{parts[1].name} runs with the procedure's settings, and not with those of "
+                f"{path}: {listing(stated)}."
+            )
         self._notes += data.notes
         return cast(StockData, data)
 
@@ -424,7 +454,7 @@ class _Case:
             steps |= {"dead_catch": final["catch"], "discard_share": share}
             final["catch"] /= max(1 - share * keys.discard_survival, 1e-9)
         for estimate in managers.estimates:
-            self._warnings += [*doubts(estimate, data, {}, {}), *estimate.warnings]
+            self._warnings += [*doubts(estimate, data, estimate.details(), {}), *estimate.warnings]
             self._notes += estimate.notes
         self._doubt(data, {"previous advice": before.get("catch"), "TAC": final.get("catch")})
         return Advised(self._chosen.name, year, final, steps, self._lacking())
@@ -434,7 +464,9 @@ class _Case:
     ) -> tuple[RealManagers, Advice]:
         known = {name: value for name, value in before.items() if value is not None}
         previous, name = Advice(**known) if known else None, self._chosen.name
-        managers = RealManagers(self._procedure, data, previous, historical)
+        managers = RealManagers(
+            procedure := self._resumed(year - historical - 1), data, previous, historical
+        )
         try:
             with blaming(f"{name} fails", exits_only=True):
                 return managers, managers.advise(year)
@@ -442,6 +474,8 @@ class _Case:
             why = f"{str(error).rstrip('.')}.".replace("?.", "?")
             raise InputError(f"{name} gives no advice from {self._path}: {why}") from None
         except Exception as error:
+            if all(map(_is_ours, (procedure.assessment, procedure.rule, *procedure.wrappers))):
+                raise
             raise InputError(f"{name} fails in its {managers.stage}: {describe(error)}") from error
 
     def _doubt(self, data: StockData, amounts: Mapping[str, Any]) -> None:

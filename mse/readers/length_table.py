@@ -42,7 +42,7 @@ class Measured:
 def is_length_table(layout: Layout) -> bool:
     """With a column of lengths, or with lengths across the top of a table named for them."""
     named = any(word.startswith(("len", "lf")) for word in words_of(layout.label))
-    return "length" in layout.keys or (named and len(_across(layout)) > 2)
+    return "length" in layout.keys or (named and "year" in layout.keys and len(_across(layout)) > 2)
 
 
 def _across(layout: Layout) -> list[int]:
@@ -113,8 +113,9 @@ def _of_rows(
     years, lows, highs, counts = np.array([row[1:] for row in rows]).reshape(-1, 4).T
     if not (counts > 0).any():
         raise InputError(f"{layout.source} holds no fish. Fill in the counts.")
+    notes = [f"Blank counts in {layout.source} are taken as 0."] * bool(np.isnan(counts).any())
     counts = np.nan_to_num(counts)
-    return Measured(layout.source, years.astype(np.int64), lows, highs, counts, raw, lower)
+    return Measured(layout.source, years.astype(np.int64), lows, highs, counts, raw, lower, notes)
 
 
 def _require_no_repeats(

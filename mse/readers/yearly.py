@@ -93,7 +93,13 @@ class YearlyTables(Parameters):
             counts, edges = in_classes(sampled[0], years, self.class_width, lower)
             lengths = np.full((len(years), count, edges.size - 1), np.nan)
             lengths[:, 0] = counts
-            mean = mean or YearAgeTable("", mean_from(counts, edges, 0)[:, None], years)
+            mean = mean or _mean_length(
+                YearAgeTable(
+                    f"The mean length of {sampled[0].source}",
+                    mean_from(counts, edges, 0)[:, None],
+                    years,
+                )
+            )
             held.notes += sampled[0].notes
         elif self.class_width or self.length_labels:
             raise InputError(f"{path} has no table of lengths, so leave out its options.")

@@ -135,5 +135,5 @@ def test_a_finished_run_gives_its_procedure_and_checks_the_new_data(tmp_path):
     assert steps["rule_catch"] == pytest.approx(200 * steps["r"]) and steps["r"] < 0.95
     assert "Exceptional circumstances: 6 of 6" in found.answer[1]
     assert set(found["exceptional"]["verdict"]) == {"below"}
-    with pytest.raises(mse.InputError, match="starts from the previous TAC"):
+    with pytest.raises(mse.InputError, match="starts from the previous advice"):
         mse.advise(tmp_path, little_data.yearly())
