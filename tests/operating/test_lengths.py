@@ -164,6 +164,7 @@ def test_mortality_follows_each_draw_of_growth(stock):
 
 def test_effort_creeps_and_errs(stock):
     changes = {"operating.fleets.line.creep": 0.02, "operating.fleets.line.effort_use": 1.1}
+    changes |= {"operating.oldest_age": 5, "operating.years": "2000-2001"}
     state, _ = batch(stock, changes | {"operating.quota.effort_sd": 0.2}, 1000)
     for year in (2000, 2001):
         state.step(year, mse.Advice(effort=0.5))
