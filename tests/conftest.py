@@ -41,7 +41,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True, scope="module")
 def _frozen_heap():
-    """Each figure ends with a collection of garbage, which would walk every compiled kernel."""
+    """A collection of garbage would otherwise walk every compiled kernel."""
     yield
     gc.freeze()
 
