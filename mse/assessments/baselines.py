@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
+from mse.core.arrays import Floats
 from mse.core.errors import InputError
 from mse.core.estimate import Estimate
 from mse.core.parameters import NonNegative, Positive
@@ -18,7 +19,7 @@ from mse.data.census import Census
 from mse.management.advice_year import keywords_of
 from mse.management.assessed import Assessed
 from mse.management.estimated_points import FROM_A_CURVE, PER_RECRUIT
-from mse.management.status import Life, life_of, stock_status
+from mse.management.status import Life, life_of, relative_weights, stock_status
 
 _TRACE = 1e-30
 """Of F in a year with no fishing, so that a pattern is known even if the stock was never fished."""
@@ -37,8 +38,13 @@ def _scaled(data: Census, factor: Any, sd: float = 0, lag: int = 1) -> Estimate:
     if lag > 1:
         status = keywords_of(assessed())
     else:
-        numbers, by_fleet = data.numbers * np.asarray(factor)[..., None], bool(spec.quota_shares)
-        pattern = _past(data, "fleet_f")[..., -1, :, :] if by_fleet else data.selectivity
+        numbers, pattern, by_fleet = (
+            data.numbers * np.asarray(factor)[..., None],
+            data.selectivity,
+            None,
+        )
+        if spec.quota_shares:
+            pattern, by_fleet = _past(data, "fleet_f")[..., -1, :, :], _relative(data)
         status = stock_status(spec, numbers, data.last_f, life_of(data), pattern, by_fleet)
         status["assessed"] = assessed
     return Estimate(**status, **data.reference_points, standard_errors=_errors(sd))  # type: ignore[arg-type]
@@ -47,6 +53,10 @@ def _scaled(data: Census, factor: Any, sd: float = 0, lag: int = 1) -> Estimate:
 def _past(data: Census, name: str) -> Any:
     assert data.past
     return data.past(name)
+
+
+def _relative(data: Census) -> Floats:
+    return relative_weights(_past(data, "fleet_weight"), _past(data, "fleet_f")[..., -1, :, :])
 
 
 def _assessed(data: Census, factor: Any, lag: int) -> Assessed:
@@ -68,6 +78,7 @@ def _assessed(data: Census, factor: Any, lag: int) -> Assessed:
         year=data.year,
         numbers=numbers[..., : rows + 1, :] * np.asarray(factor)[..., None, None],
         f=f,
+        relative=_relative(data) if data.conventions.quota_shares else 1.0,
         life=Life._make(_past(data, name) for name in Life._fields),
     )
 

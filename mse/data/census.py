@@ -48,7 +48,8 @@ class Census:
     """The years from the latest catch that managers have to the year that the advice is for."""
     past: Callable[[str], Floats | None] | None = None
     """Gives `numbers` or a field of the biology by name, in every year up to this one [year, age];
-    or else "f" [year, age] or "fleet_f" [year, fleet, age], up to last year."""
+    or else "f" [year, age] or "fleet_f" [year, fleet, age], up to last year; or what a fish
+    counts against the TAC in each fleet, "fleet_weight" [fleet, age]."""
     reference_points: Mapping[str, float]
     """The true ones by name, such as `f_msy`."""
     shock: float

@@ -161,8 +161,8 @@ class AdviceYear:
         if steps:
             start, f, base_ssb = self._project(known, last_f, survival, together)
             base = {"base_ssb": base_ssb, "base_year": float(stock.base)}
-        by_fleet = bool(spec.quota_shares)
-        pattern = self._pattern if by_fleet else self._pattern[..., 0, :]
+        by_fleet = stock.relative if spec.quota_shares else None
+        pattern = self._pattern if spec.quota_shares else self._pattern[..., 0, :]
         return stock_status(spec, start, f, self._final, pattern, by_fleet) | base
 
     def _project(
@@ -185,7 +185,7 @@ class AdviceYear:
             usual = ratio(mean_f(last_f, covered), mean_f(pattern, covered), 0)
         usual = spread(usual, rows, fleets)
         f, tac = np.zeros((2, rows, steps + 1, fleets))
-        biology, gear = one_area(spec, self._life, pattern)
+        biology, gear = one_area(spec, self._life, pattern, self._stock.relative)
         counted = np.array(gear.quota_weight)
         noise = np.ones(()) if survival is None else survival[:, :, None]
         run = Projection(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mse.core.estimate import Estimate
 from mse.data.stock import StockData, StockSpec
 from mse.dynamics.mortality import mean_f
 from mse.management.options import ReferenceOptions
-from mse.management.status import Life, f_from_catches, yearly_life
+from mse.management.status import Life, f_from_catches, relative_weights, yearly_life
 
 Deviates = Callable[[int], Floats]
 """Gives standard normal deviates [draw, size]."""
@@ -49,6 +49,8 @@ class Assessed:
     """Up to the advice year [..., year, age]."""
     catch: Floats | None = None
     """Reported totals in the TAC's unit, which may reach further than the ages do [year]."""
+    relative: Any = 1.0
+    """Where fleets share a TAC, their `relative_weights`."""
     recruit_forecast: float = np.nan
     options: ReferenceOptions | None = None
     """None where the reference points are not estimated."""
@@ -106,6 +108,12 @@ def assessed_from(
         f = f * ratio(caught, caught.sum(axis=1, keepdims=True), 1 / len(data.fleets))
     elif not spec.quota_shares and f.shape[1] > 1:
         f = f.sum(axis=1, keepdims=True)
+    relative = _relative(data, base, f[base - first - 1]) if spec.quota_shares else np.ones(())
+    if relative.ndim:  # later years' mean weights suppose another mix of fleets than `relative`
+        counted, y = life.counted(spec).copy(), base - 1 - data.years.start
+        growth = ratio(life.weight[y:], life.weight[y], 1) if spec.quota_unit == "weight" else 1
+        counted[y:] = counted[y] * growth
+        life = life._replace(quota_weight=counted)
     in_unit = all(fleet.unit == spec.quota_unit for fleet in data.fleets)
     return Assessed(
         conventions=spec,
@@ -116,10 +124,25 @@ def assessed_from(
         f=f,
         life=of_years(life, rows),
         catch=data.catch[rows].sum(axis=1) if in_unit and base < data.years.stop else None,
+        relative=relative,
         recruit_forecast=data.recruit_forecast,
         options=options,
         draw=draw,
     )
+
+
+def _relative(data: StockData, base: int, f: Floats) -> Floats:
+    """From the fleets' own weights and landed shares in the last year with a catch."""
+    spec, y, fleets = data.conventions, base - 1 - data.years.start, len(data.fleets)
+    if data.own_weights is None and not spec.quota_on_landings:
+        return relative_weights(None, f)
+    weights = np.ones(f.shape)
+    if data.own_weights is not None and spec.quota_unit == "weight":
+        weights = data.own_weights[y, :fleets]
+        weights = np.where(weights > 0, weights, data.weight_in_catch[y])
+    if spec.quota_on_landings and data.discards is not None:
+        weights = weights * (1 - np.nan_to_num(ratio(data.discards[y], data.catch[y])))[:, None]
+    return relative_weights(weights, np.nan_to_num(f))
 
 
 def assessed_by_user(estimate: Estimate, data: object) -> Assessed:

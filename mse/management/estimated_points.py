@@ -32,7 +32,7 @@ def estimated_points(
     """
     spec, options = stock.conventions, stock.options
     assert options
-    biology, fleets = one_area(spec, life, pattern, by_year=False)
+    biology, fleets = one_area(spec, life, pattern, stock.relative, by_year=False)
     flat = StockRecruit(np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)))
     per_recruit = float(Equilibrium(biology, flat, fleets, spec.mean_f_ages).at().per_recruit[0])
     is_late = spec.spawning_time > 0 or life.maturity[0] > 0

@@ -119,6 +119,8 @@ class SharedForecast:
     """At any scale [..., fleet, age]."""
     natural_mortality: Floats
     conventions: StockSpec
+    relative: Floats
+    """What a fish counts in each fleet, over what it does in `stock` [..., fleet, age]."""
 
     def catch_at(self, f: Any) -> Any:
         """The catch at an Fbar."""
@@ -131,8 +133,9 @@ class SharedForecast:
     def row(self, row: int) -> "SharedForecast":
         """That of one iteration of a batch."""
         stock, m = np.broadcast_arrays(self.stock, self.natural_mortality)
-        pattern = spread(self.selectivity, len(stock), *self.selectivity.shape[-2:])
-        return SharedForecast(stock[row], pattern[row], m[row], self.conventions)
+        shape = len(stock), *self.selectivity.shape[-2:]
+        pattern, relative = (spread(v, *shape)[row] for v in (self.selectivity, self.relative))
+        return SharedForecast(stock[row], pattern, m[row], self.conventions, relative)
 
     def _solved(self, given: Any, for_f: bool) -> Any:
         rows = max(len(np.atleast_2d(self.stock)), np.size(given))
@@ -141,7 +144,12 @@ class SharedForecast:
         killed, found = spread(killed, rows, fleets, ages), np.zeros(rows)
         shares = killed.any(axis=2) * self.conventions.quota_shares
         _solve_shared(
-            *(for_f, spread(given, rows), killed, killed * self.stock[..., None, :]),
+            *(
+                for_f,
+                spread(given, rows),
+                killed,
+                killed * self.relative * self.stock[..., None, :],
+            ),
             *(shares / total(shares)[:, None], mean_f(killed, self.conventions.mean_f_ages)),
             *(spread(self.natural_mortality, rows, ages), np.zeros(fleets, np.int64)),
             *(np.zeros((1, ages)), np.zeros((3, fleets)), found),
@@ -220,12 +228,13 @@ def stock_status(
     last_f: Floats,
     life: Life,
     selectivity: Floats,
-    by_fleet: bool = False,
+    by_fleet: Floats | None = None,
 ) -> dict[str, Any]:
     """Keywords of an `Estimate`, from the start of the advice year and last year's F, by age.
 
     SSB is at spawning time, supposing that last year's F goes on until then. `selectivity` is the
-    fishery's latest pattern, at any scale, and `by_fleet` if they share a TAC [..., fleet, age].
+    fishery's latest pattern, at any scale, and [..., fleet, age] if fleets share a TAC. `by_fleet`
+    is then their `relative_weights`.
     """
     time, mature = life.spawning(conventions)
     return {
@@ -240,14 +249,26 @@ def stock_status(
 
 
 def _forecast(
-    spec: StockSpec, numbers: Floats, life: Life, selectivity: Floats, by_fleet: bool = False
+    spec: StockSpec,
+    numbers: Floats,
+    life: Life,
+    selectivity: Floats,
+    by_fleet: Floats | None = None,
 ) -> CatchForecast | SharedForecast:
     stock = numbers * life.counted(spec)
-    if by_fleet:
-        return SharedForecast(stock, selectivity, life.natural_mortality, spec)
+    if by_fleet is not None:
+        return SharedForecast(stock, selectivity, life.natural_mortality, spec, by_fleet)
     level = np.asarray(mean_f(selectivity, spec.mean_f_ages))[..., None]
     pattern = np.ones(numbers.shape) if spec.flat_quota else selectivity / level
     return CatchForecast(stock, pattern, life.natural_mortality)
+
+
+def relative_weights(weights: Floats | None, f: Floats) -> Floats:
+    """What a fish counts against the TAC in each fleet, over the mean at F [..., fleet, age]."""
+    if weights is None:
+        return np.ones(())
+    counted, killed = (total(v.swapaxes(-1, -2))[..., None, :] for v in (weights * f, f))
+    return ratio(weights * killed, counted, 1)
 
 
 def life_of(data: Census | StockData) -> Life:
@@ -312,7 +333,7 @@ def f_from_catches(data: StockData, numbers: Floats) -> Floats | None:
 
 
 def one_area(
-    spec: StockSpec, life: Life, pattern: Floats, by_year: bool = True
+    spec: StockSpec, life: Life, pattern: Floats, relative: Any = 1.0, by_year: bool = True
 ) -> tuple[Biology, Fleets]:
     """The inputs of a projection or an equilibrium, from the biology [..., year, age], or [age] if
     it is not `by_year`, and a pattern of F [..., fleet, age]."""
@@ -327,9 +348,11 @@ def one_area(
     biology = Biology(
         laid(life.natural_mortality, 1), time, mature, mature, movement, spec.plus_group
     )
-    weights = (laid(values, 1, 1, 1) for values in (life.counted(spec), life.catch_weight))
+    counted, weight = (laid(values, 1, 1, 1) for values in (life.counted(spec), life.catch_weight))
+    if np.ndim(relative):
+        counted = counted * relative.reshape(-1, 1, 1, fleets, 1, ages)
     gear = pattern.reshape(-1, 1, 1, fleets, 1, ages)
-    return biology, Fleets(np.zeros(fleets, np.int64), gear, *weights)
+    return biology, Fleets(np.zeros(fleets, np.int64), gear, counted, weight)
 
 
 def per_recruit_points(

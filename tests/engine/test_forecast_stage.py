@@ -78,6 +78,15 @@ def test_a_longer_lag_makes_the_shortcut_worse():
     assert late > 1.2 * soon
 
 
+def test_an_assessed_40_10_rule_is_close_to_the_true_one():
+    changes = {"observation.exact": True, "operating.recruitment.sd": 0}
+    found = first_iterations("reference-points.toml", changes | {"operating.years": "2025-2026"})
+    assessed, true = found["4010-sca"], found["4010-perfect"]
+    for name in ("assessed_ssb_unfished", "assessed_f_spr", "assessed_f_msy", "quota"):
+        np.testing.assert_allclose(assessed[name], true[name], rtol=0.03, err_msg=name)
+    np.testing.assert_allclose(found["perfect-0.1"]["mean_f"], 0.1, rtol=1e-6)
+
+
 def test_a_lagged_shortcut_can_open_a_fishery(cod):
     changes = {"procedures.it.assessment": EXACT, "operating.fleets.trawl.past_f": 0}
     assert history(cod, ICES_TIMING | SHORT | changes)["mean_f"] == pytest.approx(0.2, rel=0.01)
@@ -94,6 +103,19 @@ def test_a_tac_on_landings_is_forecast_with_its_discards(cod):
         h = history(cod, ICES_TIMING | SHORT | changes | {"procedures.it.assessment": assessment})
         assert h["quota"][0] == 1e5 and h["fits"] == 3
         np.testing.assert_allclose(h["mean_f"][1:], 0.2, rtol=0.02)
+
+
+@pytest.mark.parametrize("assessment", [EXACT, "sca"])
+def test_fleets_with_weights_of_their_own_share_a_tac(cod, assessment):
+    net = {"name": "net", "selectivity": [0.5, 1, 1, 0.6, 0.3, 0.1], "past_f": 0.05}
+    net |= {"quota_share": 0.3, "catch_weight": (0.6 * WEIGHT).tolist()}
+    changes = {"operating.fleets": [TRAWL | {"quota_share": 0.7}, net]}
+    changes |= {
+        "observation.series.net.ages": "logistic-normal",
+        "operating.surveys.autumn.timing": 0,
+    }
+    h = history(cod, ICES_TIMING | SHORT | changes | {"procedures.it.assessment": assessment})
+    np.testing.assert_allclose(h["mean_f"], 0.2, rtol=0.02)
 
 
 @pytest.mark.parametrize("intermediate", ["tac", "status-quo"])

@@ -102,7 +102,10 @@ class StockObserver:
             return read_only(numbers)
         if name in ("f", "fleet_f"):
             return read_only((state.stock.f if name == "f" else state.true.fleet_f(y))[rows, :y])
-        values = state.true.get(_TRUE_NAMES.get(name, name), 0, y)
+        if name == "fleet_weight":
+            values = state.true.fleet_weight(y)
+        else:
+            values = state.true.get(_TRUE_NAMES.get(name, name), 0, y)
         return None if values is None else read_only(values[rows])
 
     def _census(self, year: int, y: int, row: int | None) -> Census:

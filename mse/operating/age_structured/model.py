@@ -34,8 +34,7 @@ class AgeStructured(Settings):
     def model_post_init(self, context: Any) -> None:
         ages, shares = self.ages, [fleet.quota_share for fleet in self.fleets]
         by_catch = self.quota.shares_of == "catch" and not self.quota.flat
-        is_told = (context or {}).get("format_version", 1) > 1  # format 1 forecasts as one fleet
-        divided = is_told and by_catch and len(shares) > 1 and None not in shares
+        divided = by_catch and len(shares) > 1 and None not in shares
         self._check_time(ages)
         self._check_fleets()
         self._check_sources()

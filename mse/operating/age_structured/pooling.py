@@ -66,6 +66,16 @@ class WholeStock:
 
         return self._so_far("fleet_f", stop, of)
 
+    def fleet_weight(self, y: int) -> Floats | None:
+        """What a fish that each fleet kills in year `y` counts against the TAC [iteration, fleet,
+        age]; None if they all count alike."""
+        if self.is_plain:
+            return None
+        quota, (caught, gear) = self._s.quota, self._fished(slice(y, y + 1), slice(y - 1, y))
+        each = gear.counted(quota.unit, quota.limits == "landings"), gear.counted("numbers", False)
+        counted, dead = ((caught * one).sum(axis=(1, 2, 4)) for one in each)
+        return ratio(counted, dead, otherwise=0)
+
     def over_units(self, values: Floats, years: slice, by: Floats | float = 1.0) -> Floats:
         """The mean of some years' values [iteration, year, unit, age], each fish counted `by`."""
         fish = self._stock.numbers[:, years].sum(axis=3)
