@@ -87,7 +87,6 @@ def measure_surveys(tables: Tables, recent: int) -> Iterator[Measured]:
     """All that have a value. The future has the catchability of the last block."""
     stock = tables.stock
     for s, survey in enumerate(stock.data.surveys, len(stock.data.fleets)):
-        survey = replace(survey, timing=max(survey.timing, 0))  # a simulated one is inside its year
         if stock.assessment.get("name") == "sam":  # its catchability is that of one instant
             survey = replace(survey, duration=0)
         real = _observed(stock, s, _with_blocks(survey, stock))

@@ -254,6 +254,7 @@ class StockFit:
         """The mean over a share of the year about some time in it [draw, year, unit, area, age]."""
         season, part = season_at(time, len(self.seasons))
         fish, f, m = self._seasons[season]
+        part = min(part, time * len(self.seasons))  # ASAP's month 0 lies before the year
         half = (f + m) * duration * len(self.seasons) / 2
         alive: Floats = fish * np.exp(-part * (f + m)) * ratio(np.sinh(half), half, 1)
         return alive

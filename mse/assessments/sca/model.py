@@ -30,7 +30,7 @@ from mse.data.stock import StockData
 from mse.inference.profiles import report_profiles
 from mse.inference.sampling.posterior import Posterior
 from mse.management.assessed import Deviates, Drawn
-from mse.management.history import PLAUSIBLE_F, drawn_of, repeating, status_of
+from mse.management.history import PLAUSIBLE_F, drawn_of, status_of
 
 _NO_CURVATURE = "the Hessian is not positive definite"
 _SUSPECT_SCALE = 3
@@ -68,8 +68,8 @@ class CatchAtAge(Options):
 def with_keys(fit: StockFit, options: Mapping[str, Any]) -> StockFit:
     """Adds the keys that repeat, inside the loop, a fit with these options."""
     usual = Options().model_dump(mode="json")
-    changed = [key for key in _CARRIED if options.get(key, usual[key]) != usual[key]]
-    keys, warnings = repeating("sca", options, Options(), changed, ())
+    changed = {k: options[k] for k in _CARRIED if options.get(k, usual[k]) != usual[k]}
+    keys, warnings = {"name": "sca", **changed}, []
     given, years = keys.get("recruitment_sd"), fit.years[: len(fit.years) - fit.uncaught]
     if isinstance(given, Mapping):
         # A table's last SD often holds only the latest recruits, which few data have yet seen.

@@ -26,7 +26,6 @@ from mse.core.vectors import add_scaled, dot
 from mse.data.fit import StockFit
 from mse.data.stock import StockData
 from mse.inference.least_squares import Minimum, normal_deviance
-from mse.management.history import repeating
 
 _DIFFERENCE = 1e-6
 _LONGEST_MOVE = 4.0
@@ -326,9 +325,8 @@ def with_keys(fit: StockFit, options: Mapping[str, Any]) -> StockFit:
     """Adds the keys that repeat, inside the loop, a fit with these options."""
     usual = Adapt().model_dump(mode="json")
     idle = "first_guess", "bounds", "bootstrap", "catch_at_age_sd", "seed", "natural_mortality"
-    changed = [k for k in usual if k not in idle and options.get(k, usual[k]) != usual[k]]
-    keys, warnings = repeating("adapt", options, Adapt(), changed, ())
-    return replace(fit, assessment=keys, assessment_warnings=tuple(warnings))
+    changed = {k: v for k, v in options.items() if k not in idle and v != usual.get(k, v)}
+    return replace(fit, assessment={"name": "adapt", **changed})
 
 
 @dataclass(frozen=True)

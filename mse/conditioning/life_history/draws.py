@@ -52,7 +52,9 @@ class Series:
     def residuals(self, stocks: Stocks) -> Floats:
         """Over their SDs."""
         logs = self.logs(stocks)
-        return (logs - logs.mean(axis=1, keepdims=True) * self.is_index) / (self.widened * self.sd[self.real > 0])
+        return (logs - logs.mean(axis=1, keepdims=True) * self.is_index) / (
+            self.widened * self.sd[self.real > 0]
+        )
 
     def misfit(self, stocks: Stocks) -> float:
         """The root mean square of those, in the median draw."""
@@ -96,7 +98,9 @@ def draw(ranges: Ranges, count: int) -> Draws:
         batches = []
         while len(batches) < _MOST_BATCHES and sum((b.fate == KEPT).sum() for b in batches) < count:
             batches.append(Stocks(ranges, rng.standard_normal((_BATCH, width)), near=_ROUGH))
-    tried = pd.concat([pd.DataFrame(b.drawn | {"fate": b.fate}) for b in batches], ignore_index=True)
+    tried = pd.concat(
+        [pd.DataFrame(b.drawn | {"fate": b.fate}) for b in batches], ignore_index=True
+    )
     _require_some(tried["fate"].to_numpy(), _FEWEST)
     rows = np.flatnonzero(tried["fate"] == KEPT)[:count]
     scores, level = (np.concatenate([getattr(b, n) for b in batches]) for n in ("scores", "level"))
@@ -136,16 +140,29 @@ def _series(ranges: Ranges) -> Iterator[Series]:
     fish, cv = np.fmin(fishery.sample_size, keys.length_sample or LENGTH_SAMPLE), 0.25
     key = "length_sample" * bool(keys.length_sample)
     if (counts := fishery.lengths) is not None:
-        middles, shares = (fishery.edges[1:] + fishery.edges[:-1]) / 2, counts / total(counts)[:, None]
+        middles, shares = (
+            (fishery.edges[1:] + fishery.edges[:-1]) / 2,
+            counts / total(counts)[:, None],
+        )
         mean = total(shares * middles)
         spread = np.sqrt(total(shares * (middles - mean[:, None]) ** 2))
         cv = max(float(np.nanmean(spread / mean)), 0.05)
         if (spread := np.where(fish >= _FEWEST, spread, np.nan))[spread > 0].size:
-            yield Series(LENGTH_SD, spread, (2 * fish) ** -0.5, lambda s: s.length_moments()[1], key=key)
-    yield Series(MEAN_LENGTH, fishery.mean_length, cv / np.sqrt(fish), lambda s: s.length_moments()[0], key=key)
+            yield Series(
+                LENGTH_SD, spread, (2 * fish) ** -0.5, lambda s: s.length_moments()[1], key=key
+            )
+    yield Series(
+        MEAN_LENGTH,
+        fishery.mean_length,
+        cv / np.sqrt(fish),
+        lambda s: s.length_moments()[0],
+        key=key,
+    )
 
 
-def _fitted(ranges: Ranges, scores: Floats, series: list[Series], rng: np.random.Generator) -> Stocks:
+def _fitted(
+    ranges: Ranges, scores: Floats, series: list[Series], rng: np.random.Generator
+) -> Stocks:
     """The ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013). Each step
     regresses the scores on the residuals, and moves every draw toward its own noisy copy of the data.
     """

@@ -106,7 +106,8 @@ def _of_catches(data: StockData, path: Path) -> Fishery:
         has_catch=True,
         unit=unit,
         weight_units=data.conventions.weight_units if unit == "weight" else "units of weight_a",
-        warnings=[f"The catches of {listing(fleets)} are added, as one fleet's."] * (len(fleets) > 1),
+        warnings=[f"The catches of {listing(fleets)} are added, as one fleet's."]
+        * (len(fleets) > 1),
     )
 
 

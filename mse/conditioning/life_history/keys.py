@@ -112,7 +112,9 @@ class LifeHistoryKeys(Parameters):
         for pair in TOGETHER.items():
             self._require_shorter(*pair[::-1], together=True)
         for name in ("l50", "selectivity_l50"):
-            if (span := getattr(self, name)) and span[1] < self.linf[0] / (9 if name == "l50" else 20):
+            if (span := getattr(self, name)) and span[1] < self.linf[0] / (
+                9 if name == "l50" else 20
+            ):
                 raise ValueError(
                     f"{name} is {words(span)} and linf is {words(self.linf)}. Give them in one unit"
                 )

@@ -102,7 +102,9 @@ class Ranges:
         """That of the real lengths, or else a round number."""
         most = self.keys.linf[1]
         if self.fishery.lengths is not None:
-            return float(f"{np.clip(np.median(np.diff(self.fishery.edges)), most / 200, most / 8):.4g}")
+            return float(
+                f"{np.clip(np.median(np.diff(self.fishery.edges)), most / 200, most / 8):.4g}"
+            )
         decade = 10.0 ** math.floor(math.log10(most / 45))
         return next(step * decade for step in (1, 2, 5, 10) if step * decade >= most / 45)
 

@@ -61,7 +61,9 @@ def from_life_history(paths: Sequence[Path], choices: Choices, folder: str) -> U
         )
     idle = choices.model_dump(exclude_defaults=True, exclude={"years", "draws"})
     if idle:
-        raise InputError(f"A life-history file takes only years and draws, and not {listing(idle)}.")
+        raise InputError(
+            f"A life-history file takes only years and draws, and not {listing(idle)}."
+        )
     path = paths[0]
     given = read_toml(path, str(path))
     try:
@@ -79,7 +81,9 @@ class _Writer:
         self.ranges, self.draws, self.choices, self.folder = ranges, draws, choices, folder
         self.keys, self.fishery, self.stocks = ranges.keys, ranges.fishery, draws.stocks
         stocks, self.warnings = draws.stocks, list[str]()
-        logs = np.log(np.column_stack([stocks.ssb, stocks.ssb[:, -1:].repeat(len(stocks.ssb[0]), 1)]))
+        logs = np.log(
+            np.column_stack([stocks.ssb, stocks.ssb[:, -1:].repeat(len(stocks.ssb[0]), 1)])
+        )
         self.typical = np.argmin(((logs - np.median(logs, axis=0)) ** 2).sum(axis=1), keepdims=True)
         self.rows = np.arange(len(logs)) if choices.draws else self.typical
         values = stocks.drawn | {"recruits": stocks.recruits}
@@ -114,7 +118,12 @@ class _Writer:
             files=files,
             central=self._files(self.typical),
             bases=[self._basis(name)],
-            warnings=[*fishery.warnings, *self.ranges.warnings, *self.draws.warnings, *self.warnings],
+            warnings=[
+                *fishery.warnings,
+                *self.ranges.warnings,
+                *self.draws.warnings,
+                *self.warnings,
+            ],
         )
 
     def _past(self) -> str:
@@ -199,7 +208,9 @@ class _Writer:
             only_means = fishery.mean_length is not None and fishery.lengths is None
             data += ["mean_length"] + ["lengths"] * (not only_means)
         beliefs = {
-            "depletion": round(min(float(np.median(self.stocks.depletion[self.rows, -1])), 0.99), 3),
+            "depletion": round(
+                min(float(np.median(self.stocks.depletion[self.rows, -1])), 0.99), 3
+            ),
             "resilience": min(R_BY_RESILIENCE, key=self._unlike),
         }
         allowed = {entry["name"]: entry for entry in allowed_procedures(data, beliefs)}
@@ -212,8 +223,12 @@ class _Writer:
             sized = allowed["AvC"] | {"name": "AvC-size-limit", "wrappers": limit}
             allowed = {sized["name"]: sized} | allowed
             allowed = {name: entry for name, entry in allowed.items() if name not in _BY_EFFORT}
-        order = [*dict.fromkeys([*filter(allowed.__contains__, ("AvC-size-limit", *_FIRST)), *allowed])]
-        others = f" These data also allow {', '.join(order[_STARTERS:])}." * (len(order) > _STARTERS)
+        order = [
+            *dict.fromkeys([*filter(allowed.__contains__, ("AvC-size-limit", *_FIRST)), *allowed])
+        ]
+        others = f" These data also allow {', '.join(order[_STARTERS:])}." * (
+            len(order) > _STARTERS
+        )
         yield comment(
             "A starter set. `mse list NAME` describes each. A depletion or resilience in a rule is "
             f"what its managers believe, in every year (assumed).{others}"
@@ -237,7 +252,9 @@ class _Writer:
         columns = {PLACES[n]: v for n, v in stocks.drawn.items() if n in PLACES and np.ptp(v)}
         curve = {n: v for n, v in columns.items() if n.startswith("fleets.")}
         for name in self.surveys:
-            columns |= {n.replace(f"fleets.{FLEET}", f"surveys.{name}"): v for n, v in curve.items()}
+            columns |= {
+                n.replace(f"fleets.{FLEET}", f"surveys.{name}"): v for n, v in curve.items()
+            }
         columns |= {f"surveys.{name}.catchability": q for name, q in self.catchability.items()}
         table = pd.DataFrame({"recruitment.unfished": stocks.recruits, **columns}).iloc[rows]
         table.insert(0, "draw", range(1, rows.size + 1))
@@ -251,7 +268,9 @@ class _Writer:
         fishery, years = self.fishery, np.array(self.fishery.years)
         catch = fishery.pattern if fishery.has_catch else np.nan
         means = np.nan if fishery.mean_length is None else fishery.mean_length
-        frames = [pd.DataFrame({"series": FLEET, "year": years, "value": catch, "mean_length": means})]
+        frames = [
+            pd.DataFrame({"series": FLEET, "year": years, "value": catch, "mean_length": means})
+        ]
         for name, index in fishery.indices.items():
             frames.append(pd.DataFrame({"series": name, "year": years, "value": index}))
         if fishery.lengths is not None:

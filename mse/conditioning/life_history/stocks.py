@@ -102,8 +102,12 @@ class Stocks:
         values |= {"growth.weight_a": ranges.keys.weight_a * ones[..., None]}
         values |= {"recruitment.unfished": ones}
         if "natural_mortality" in values:
-            values["natural_mortality"] = values["natural_mortality"][..., None].repeat(len(s.ages), 3)
-        self.grid = Grid.up_to(drawn["linf"].max() * (1 + 3 * drawn["cv"].max()), s.growth.class_width)
+            values["natural_mortality"] = values["natural_mortality"][..., None].repeat(
+                len(s.ages), 3
+            )
+        self.grid = Grid.up_to(
+            drawn["linf"].max() * (1 + 3 * drawn["cv"].max()), s.growth.class_width
+        )
         self._lengths = Lengths(s, values, self.grid)
         values = values | self._lengths.by_age()
         values["natural_mortality"] = np.minimum(values["natural_mortality"], 20)
