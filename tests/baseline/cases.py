@@ -1,6 +1,5 @@
 """Small seeded runs and fits, through the public API alone. Each gives its numbers by name."""
 
-import tomllib
 from functools import partial
 from pathlib import Path
 
@@ -120,15 +119,16 @@ def kind_of_stock(name, folder):
 
 
 def given_history(folder):
+    """The walleye, with its history as a CSV table and a table of draws."""
+    scenario = Path(__file__).parent / "conditioned" / "my.toml"
+    return stored(scenario, folder, {"operating.years": "1970-1974"})
+
+
+def newly_conditioned(folder):
     data = mse.new("walleye-data", folder / "data")
     mse.assess("adapt", data, years="1949-1969", bootstrap=20, out=folder / "fit", page=False)
-    mse.condition(folder / "fit", folder / "my.toml", draws=5)
-    first = tomllib.loads((folder / "my.toml").read_text("utf-8"))["operating"]["years"][:4]
-    return stored(
-        folder / "my.toml",
-        folder,
-        {"operating.years": f"{first}-{int(first) + 4}", "format_version": 1},
-    )
+    path = mse.condition(folder / "fit", folder / "my.toml", years=5, draws=5, page=False)
+    return stored(path, folder, {})
 
 
 def salmon_stock(harvest, folder):
@@ -225,6 +225,7 @@ CASES = {
     **{f"study {name}": partial(study, name) for name in STUDIES},
     **{f"stock {name}": partial(kind_of_stock, name) for name in STOCKS},
     "stock given-history": given_history,
+    "stock newly-conditioned": newly_conditioned,
     **{f"stock salmon-{name}": partial(salmon_stock, name) for name in ("batched", "fish")},
     **{f"fit {method}": partial(fit, method) for method in FITS},
 }
