@@ -97,3 +97,13 @@ def test_python_m_mse_is_the_command():
     assert mse.__version__ in subprocess.check_output(
         [sys.executable, "-m", "mse", "--version"], text=True
     )
+
+
+def test_an_outcome_shows_itself_and_opens_as_a_dataset(cod, tmp_path):
+    outcome = mse.run(cod, out=tmp_path / "run", set={"procedures.it.name": "<b>"}, **QUICK)
+    assert "&lt;b&gt;" in (page := outcome._repr_html_()) and "<b>" not in page and "<table" in page
+    with outcome.dataset() as results:
+        assert (
+            results["ssb"].values.ravel().tolist()
+            == mse.read(outcome.folder, "ssb")["ssb"].tolist()
+        )
