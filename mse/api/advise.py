@@ -250,8 +250,8 @@ class _Case:
                 "one that can with --assessment."
             )
         gives = assessment.plugin.traits.get("gives")
-        for need in rule.needs if gives is not None else ():
-            if not need.startswith("data.") and need not in gives:
+        for need in rule.needs:
+            if gives is not None and not need.startswith("data.") and need not in gives:
                 raise InputError(f"{rule.plugin.name}: {not_given(need, gives)}")
         base = tested or Procedure(
             chosen.name, assessment, StockData, rule, (), None, StockData, cast(Any, None)
@@ -318,7 +318,7 @@ class _Case:
         in_use += [name for plugin in parts for name in plugin.parameters().model_fields]
         every = [
             p for kind in ("assessment", "reader") for p in self._chosen.catalogue.of_kind(kind)
-        ]  # type: ignore[arg-type]
+        ]
         others = [
             n for p in every * bool(options.file) for n in (p.name, *p.parameters().model_fields)
         ]
@@ -345,7 +345,7 @@ class _Case:
                 f"{path}: {listing(stated)}."
             )
         self._notes += data.notes
-        return cast(StockData, data)
+        return data
 
     def _life_history(self, data: StockData) -> LifeHistory:
         if stated := self._chosen.life_history():

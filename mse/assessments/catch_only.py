@@ -79,7 +79,7 @@ def db_sra(
         notes=[_BELIEF],
         unusable="" if biomass[-1] else "the later catches empty the stock",
         biomass=biomass[-1],
-        **status,  # type: ignore[arg-type]
+        **status,
     )
 
 

@@ -105,10 +105,11 @@ class Lbspr:
         if for_report:
             return self._report(data.years, counts, edges, life)
         found = self._fit(pooled(counts, self._years), edges, life)
+        status: dict[str, Any] = {name: found[..., n][()] for n, name in enumerate(_NAMES)}
         return Estimate(
             series=lambda: self._by_year(data.years, counts, edges, life)[0],
             converged=~np.isnan(found[..., 0]),  # type: ignore[arg-type]
-            **{name: found[..., n][()] for n, name in enumerate(_NAMES)},
+            **status,
         )
 
     def _life(self, data: StockData) -> tuple[Any, ...]:
@@ -181,10 +182,11 @@ class Lbspr:
         tables = []
         for y in fitted:
             seen = pooled(counts[: y + 1], self._years)
-            point = (float(series[name].values[y]) for name in _NAMES[1:])
-            shares = equilibrium(edges, life, *point, package=self._package)[1]
+            f_over_m, sl50, sl95 = (float(series[name].values[y]) for name in _NAMES[1:])
+            shares = equilibrium(edges, life, f_over_m, sl50, sl95, self._package)[1]
             columns = {"length": midpoints(edges), "observed": seen / seen.sum(), "fitted": shares}
             tables.append(pd.DataFrame({"year": years[y], **columns}))
+        status: dict[str, Any] = {name: float(series[name].values[fitted[-1]]) for name in _NAMES}
         warnings = [f"There is no estimate for {year}: {why}." for year, why in failed.items()]
         return Estimate(
             series=series,
@@ -192,7 +194,7 @@ class Lbspr:
             tables={"length-fit": pd.concat(tables, ignore_index=True)},
             notes=[_WIDE] * bool(self._package and np.diff(edges).min() > 0.03 * life[0]),
             warnings=warnings + _doubts(series, counts, edges, life),
-            **{name: float(series[name].values[fitted[-1]]) for name in _NAMES},
+            **status,
         )
 
 

@@ -160,7 +160,7 @@ class _Transition:
     def fit(self, start: float, changes: int) -> dict[str, float]:
         """Each Z and the year of any change, with standard errors, sigma and the AIC."""
         starts = self._starts(start) if changes else [np.log([start])]
-        fits = [found for x in starts if (found := minimise_squares(self._of, x)).converged]
+        fits = [one for x in starts if (one := minimise_squares(self._of, x)).converged]
         if not fits:
             raise FitError("it did not converge")
         best = min(fits, key=lambda found: found.squares)
@@ -183,7 +183,7 @@ class _Transition:
         best = np.argsort(squares.min(1), kind="stable")[:_STARTS]
         return [np.array([*np.log(grid[cells[n]]), when[n]]) for n in best]
 
-    def _errors(self, best: Minimum) -> Floats:
+    def _errors(self, best: Minimum) -> Any:
         """From the Hessian of the negative log-likelihood; NaN if it has no inverse."""
         steps = 1e-4 * np.eye(best.x.size)
 

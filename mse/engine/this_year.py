@@ -63,7 +63,7 @@ class RealManagers(ManagementProcedure):
 def as_seen_in(year: int, data: StockData) -> StockData:
     """As the loop would show them for a year's advice: later years are missing, biology goes on
     as it last was, and `last_quota` is the last catch."""
-    more, longer = year - data.years.stop, {}
+    more, longer = year - data.years.stop, dict[str, Any]()
     for field in fields(data) if more else ():
         values = getattr(data, field.name)
         if isinstance(values, np.ndarray) and field.name != "length_edges":

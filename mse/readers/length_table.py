@@ -72,7 +72,7 @@ def measured(layout: Layout) -> Measured:
     cells = [(column, cell) for column in chosen for cell in column.raw.cells]
     places = [(cell.row, cell.column) for _, cell in cells if cell.column is not None]
     layout.sheet.require_plain_marks(places, "a count")
-    rows = [(c.row, c.year or 0, *(c.length or (0, 0)), column.value(c)) for column, c in cells]
+    rows = [(c.row, c.year or 0, *c.length, column.value(c)) for column, c in cells if c.length]
     found = _of_rows(layout, rows, not counted, lower)
     pairs = len({row[1:3] for row in rows})
     if not counted and pairs == len(rows) > 5 and _is_even(np.unique(found.low)):

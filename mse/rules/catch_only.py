@@ -109,7 +109,7 @@ def f_ratio(
     f_msy = told(estimate.data, "natural_mortality", natural_mortality) * fmsy_over_m
     biomass = _assessed(estimate, "biomass") if isinstance(abundance, str) else abundance
     d = np.minimum(_depletion(estimate, depletion), 0.5)
-    estimate.show(f_msy=f_msy, multiplier=(share := 4 * d * (1 - d)))
+    estimate.show(fmsy_over_m=fmsy_over_m, f_msy=f_msy, multiplier=(share := 4 * d * (1 - d)))
     return Advice(catch=f_msy * biomass * share)
 
 
@@ -145,6 +145,7 @@ def depletion_corrected_catch(
     caught = mean * years if total_catch is None else total_catch
     d = _depletion(estimate, depletion)
     rate = bmsy_over_b0 * fmsy_over_m * told(estimate.data, "natural_mortality", natural_mortality)
+    estimate.show(fmsy_over_m=fmsy_over_m, bmsy_over_b0=bmsy_over_b0)
     estimate.show(total_catch=caught, years=years, windfall_years=(windfall := (1 - d) / rate))
     if draws > 1:
         errors = normal_draws(seed, draws) * np.array(sds)
@@ -202,6 +203,7 @@ def reduction(
         return float(found.harvest_rate * d * size)
 
     m = told(data, "natural_mortality", natural_mortality)
+    estimate.show(fmsy_over_m=fmsy_over_m, bmsy_over_b0=bmsy_over_b0)
     catch = _by_row(limit, catch_of(data, limited=False), m, d, lag)
     return Advice(catch=catch * (_forty_ten(estimate, d) if forty_ten else 1))
 
