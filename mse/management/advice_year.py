@@ -74,7 +74,7 @@ class AdviceYear:
             return of_years(stock.life, slice(start, None))
 
         def mean(values: Floats) -> Floats:
-            level = total(values.swapaxes(-1, -2))[..., None, :] / values.shape[-2]
+            level: Floats = total(values.swapaxes(-1, -2))[..., None, :] / values.shape[-2]
             return level.repeat(self._steps + 1, axis=-2)
 
         recent = of_years(stock.life, slice(max(start - years, 0), start))

@@ -82,7 +82,8 @@ class Assessed:
         if f.shape[2] == self.f.shape[1]:
             return f
         best = self.f[len(self.f) - f.shape[1] :]
-        return f.sum(axis=2, keepdims=True) * ratio(best, best.sum(axis=1, keepdims=True), 0)
+        whole: Floats = f.sum(axis=2, keepdims=True)
+        return whole * ratio(best, best.sum(axis=1, keepdims=True), 0)
 
 
 def of_years(life: Life, rows: int | slice) -> Life:

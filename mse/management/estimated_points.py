@@ -44,7 +44,7 @@ def estimated_points(
         known = (spawners > 0) & (young > 0)
         if (size := int(known.sum())) < FEWEST_PAIRS:
             raise FitError(f"reference points need {FEWEST_PAIRS} years of SSB and its recruits")
-        chosen = rng.multinomial(size, np.full(size, 1 / size)) * 1.0 if rng else None
+        chosen = rng.multinomial(size, np.full(size, 1 / size)).astype(float) if rng else None
         curves.append(_mean_curve(spawners[known], young[known], chosen, options, per_recruit))
     a, b = np.array(curves).T[..., None]
     curve = StockRecruit(np.full(1, float(CURVES[options.stock_recruit])), a, b)

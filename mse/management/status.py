@@ -142,7 +142,7 @@ class SharedForecast:
         fleets, ages = self.selectivity.shape[-2:]
         killed = ratio(self.selectivity, self.selectivity.max(axis=-1, keepdims=True), 0)
         killed, found = spread(killed, rows, fleets, ages), np.zeros(rows)
-        shares = killed.any(axis=2) * self.conventions.quota_shares
+        shares: Floats = np.where(killed.any(axis=2), self.conventions.quota_shares, 0.0)
         _solve_shared(
             *(
                 for_f,
