@@ -1,21 +1,25 @@
 """The verb that writes a scenario from assessments, with a report that checks it."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from mse.api.paths import require_new, tables_folder
 from mse.conditioning.basis import Conditioned
 from mse.conditioning.checks import check
 from mse.conditioning.choices import RECENT_YEARS, Choices
+from mse.conditioning.life_history.scenario import from_life_history
 from mse.conditioning.scenario import conditioned
 from mse.core.errors import InputError
 from mse.core.parameters import validate
 from mse.core.threads import one_thread
 from mse.io.atomic import write_new
 from mse.reporting.conditioning import conditioning_document
+from mse.reporting.document import Document
 from mse.reporting.files import report_files
+from mse.reporting.life_history import with_draws
 from mse.results.assessed import read_fit
 
 _Years = str | Sequence[int] | None
@@ -65,6 +69,8 @@ def condition(
     five years. `recruitment` names another curve, or several for a mixture. With `blim`, `btrigger`
     and `ftarget` the scenario has the ICES procedures.
 
+    In place of a folder, a life-history .toml file gives a stock that has no such assessment.
+
     The report goes to NAME-report beside it, with no figures if `page` is false. Nothing is
     overwritten. Warnings go to standard error, the report and the scenario's description.
     """
@@ -74,6 +80,10 @@ def condition(
     tables = tables_folder(target)
     require_new(report_folder(target))
     folders = [Path(one) for one in ([folder] if isinstance(folder, str | Path) else folder)]
+    if any(one.suffix.lower() == ".toml" and not one.is_dir() for one in folders):
+        stock = from_life_history(folders, choices, tables.name)
+        _write(stock.scenario, target, page, quiet, partial(with_draws, stock))
+        return target
     fits = {name: read_fit(one, choices.draws) for name, one in _named(folders).items()}
     _write(conditioned(fits, choices, tables.name), target, page, quiet)
     return target
@@ -95,7 +105,13 @@ def _named(folders: Sequence[Path]) -> dict[str, Path]:
     return {"-".join(parts[-depth:]): folder for parts, folder in zip(paths, folders, strict=True)}
 
 
-def _write(scenario: Conditioned, target: Path, page: bool, quiet: bool) -> None:
+def _write(
+    scenario: Conditioned,
+    target: Path,
+    page: bool,
+    quiet: bool,
+    amend: Callable[[Document], Document] = lambda document: document,
+) -> None:
     """Check a scenario from any source, and write it with its report."""
     checks = list(check(scenario))
     found = [
@@ -104,7 +120,7 @@ def _write(scenario: Conditioned, target: Path, page: bool, quiet: bool) -> None
         for text in one.warnings()
     ]
     scenario = replace(scenario, warnings=[*scenario.warnings, *found])
-    report = report_files(conditioning_document(scenario, checks), page)
+    report = report_files(amend(conditioning_document(scenario, checks)), page)
     files = {target.parent / name: content for name, content in scenario.files.items()}
     files |= {report_folder(target) / name: content for name, content in report.items()}
     write_new(files | {target: scenario.text().encode()})

@@ -99,7 +99,8 @@ def condition(
         list[Path],
         Argument(
             metavar="DIR...",
-            help="The --out folder of `mse assess` or `mse import`; several for a reference set.",
+            help="The --out folder of `mse assess` or `mse import`; several for a reference set. "
+            "Or a life-history .toml file.",
         ),
     ],
     path: Annotated[Path, Argument(metavar="FILE.toml", help="The scenario to write.")],

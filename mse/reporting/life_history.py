@@ -60,6 +60,8 @@ def _draws(stock: Unassessed) -> Iterator[Chart | Table]:
         )
     caption = "Each range, and the median and central 90% of the draws that are kept."
     yield Table("ranges", caption, pd.DataFrame(rows), ["key"], open=True)
+    kept = pd.DataFrame(stock.draws.stocks.drawn).rename_axis("draw").reset_index()
+    yield Table("draws", "The draws that are kept.", kept.assign(draw=kept["draw"] + 1), ["draw"])
 
 
 def _fit(stock: Unassessed) -> Iterator[Chart | Table]:

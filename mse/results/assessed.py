@@ -75,7 +75,8 @@ def read_fit(folder: str | Path, draws: int = 0) -> StockFit:
             raise InputError(f"The assessment cannot be used. {warnings[-1]}")
         raise InputError(
             f"This needs one stock's numbers and F at age, which {parts['method']} does "
-            "not give. Assess with sca, adapt, spa or a VPA."
+            "not give. Assess with sca, adapt, spa or a VPA. To condition on a production fit, "
+            "name it as the assessment in a life-history file."
         )
     if draws and len(found.numbers) == 1 and found.method == "adapt":
         from mse.assessments.vpa.adapt import Adapt

@@ -21,7 +21,8 @@ _FEWEST = 10
 _FEWEST_TO_FIT = 60
 _STEPS = 2.0 ** np.arange(7) / (2**7 - 1)
 """The shares of the log likelihood that are taken in turn."""
-_ROUGH = 1e-4 / 2
+_ROUGH = 2e-3
+"""How near a draw comes to its depletion, until it is kept."""
 _MISFIT = 1.3
 
 
@@ -164,7 +165,7 @@ def _fitted(
     ranges: Ranges, scores: Floats, series: list[Series], rng: np.random.Generator
 ) -> Stocks:
     """The ensemble smoother with multiple data assimilation (Emerick and Reynolds 2013). Each step
-    regresses the scores on the residuals, and moves every draw toward its own noisy copy of the data.
+    regresses the scores on the residuals, and moves every draw toward a noisy copy of the data.
     """
     stocks = Stocks(ranges, scores, near=_ROUGH)
     for share in _STEPS:

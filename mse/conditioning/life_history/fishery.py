@@ -37,7 +37,7 @@ class Fishery:
     """[year, class]"""
     edges: Floats = field(default_factory=lambda: np.empty(0))
     assessed: dict[str, Span] = field(default_factory=dict)
-    """A production fit's depletions, which are of exploitable biomass in its first and last years."""
+    """A production fit's depletions, of exploitable biomass in its first and last years."""
     reference_points: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
@@ -165,11 +165,11 @@ def _add_series(fishery: Fishery, data: StockData, surveys: list[str]) -> None:
     if data.mean_length is not None and (means := laid(data.mean_length[:, 0]))[means > 0].size:
         fish = data.sample_size[:, 0]
         fishery.mean_length, fishery.sample_size = means, laid(np.where(fish > 0, fish, np.nan))
-    if data.lengths is not None and data.length_edges is not None:
-        if (counts := laid(data.lengths[:, 0]))[counts > 0].size:
-            fishery.lengths, fishery.edges = counts, data.length_edges
-            are_fish = (counts % 1 == 0).all(axis=1)
-            fishery.sample_size = np.where(are_fish, counts.sum(axis=1), np.nan)
+    counts = np.zeros(0) if data.lengths is None else laid(data.lengths[:, 0])
+    if data.length_edges is not None and (counts > 0).any():
+        fishery.lengths, fishery.edges = counts, data.length_edges
+        are_fish = (counts % 1 == 0).all(axis=1)
+        fishery.sample_size = np.where(are_fish, counts.sum(axis=1), np.nan)
     if outside:
         fishery.warnings.append(
             f"The data of {format_years(outside)} are left out, as the past fishing is given for "

@@ -1,4 +1,4 @@
-"""The range of every value that is drawn, whether stated or assumed, and the operating model's keys."""
+"""The range of each drawn value, stated or assumed, and the operating model's keys."""
 
 import math
 from collections.abc import Mapping

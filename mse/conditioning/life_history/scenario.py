@@ -1,9 +1,8 @@
 """Write the drawn stocks as a scenario, with the real data and the procedures that they allow."""
 
 import io
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,31 +11,20 @@ import pandas as pd
 
 from mse.conditioning.basis import Basis, Conditioned
 from mse.conditioning.choices import RECENT_YEARS, Choices
-from mse.conditioning.layout import comment, key, section
+from mse.conditioning.layout import key, section, value
 from mse.conditioning.life_history.draws import INDEX_SD, LENGTH_SAMPLE, Draws, draw
 from mse.conditioning.life_history.fishery import FLEET, fishery_of
 from mse.conditioning.life_history.keys import LifeHistoryKeys, words
 from mse.conditioning.life_history.ranges import PLACES, Ranges
+from mse.conditioning.life_history.starters import candidates, starter_sections
 from mse.conditioning.past import csv_of
 from mse.conditioning.procedures import metric_sections
 from mse.core.arrays import Floats, Ints
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years, validate
 from mse.io.toml import read_toml
-from mse.management.catch_only import R_BY_RESILIENCE
-from mse.scenario.allowed import LIFE_HISTORY, allowed_procedures
+from mse.scenario.allowed import LIFE_HISTORY
 
-_STARTERS = 20
-_FIRST = (
-    *("curE", "curE75", "matlenlim", "slotlim", "AvC", "CC1", "CC3", "DCAC", "DBSRA", "rfb", "chr"),
-    *("rb", "2-over-3", "Islope1", "Itarget1", "Ltarget1", "LstepCC1", "spr-target", "ItargetE1"),
-    *("LtargetE1", "GB_slope", "Iratio", "L95target", "LstepCE1", "minlenLopt1"),
-)
-"""One or two of each family, in the order in which they join the starter set."""
-_BY_EFFORT = (
-    *("curE", "curE75", "ItargetE1", "LtargetE1", "LstepCE1", "spr-target"),
-    *("matlenlim", "matlenlim2", "slotlim", "minlenLopt1"),
-)
 _LAPSED = 3
 """Years with no value, after which a series is taken to have ended."""
 _FULLY_SELECTED = 0.8
@@ -87,7 +75,7 @@ class _Writer:
         self.typical = np.argmin(((logs - np.median(logs, axis=0)) ** 2).sum(axis=1), keepdims=True)
         self.rows = np.arange(len(logs)) if choices.draws else self.typical
         values = stocks.drawn | {"recruits": stocks.recruits}
-        self.medians = {name: float(np.median(v[self.rows])) for name, v in values.items()}
+        self.medians = {name: self._middle(v) for name, v in values.items()}
         self.indices = {one.name: one for one in draws.series if one.is_index}
         self.catchability = {
             name: np.exp(one.log_scale(stocks))[:, 0] / stocks.recruits
@@ -103,21 +91,27 @@ class _Writer:
     def scenario(self, name: str) -> Conditioned:
         fishery, advised = self.fishery, self.fishery.years.stop
         lowest = float(np.median(self.stocks.ssb[self.rows].min(axis=1)))
-        years = range(advised, advised + self.choices.years)
-        real = self._real()
-        parts = [*self._operating(), *self._observation(len(real) > 0), *self._procedures()]
-        files = self._files(self.rows)
+        real, files, allowed = self._real(), self._files(self.rows), self._allowed()
         if len(real):
             files[f"{self.folder}/observations.csv"] = csv_of(real)
-        return Conditioned(
+        alone = Conditioned(
             title=f"Procedures for {name}",
             description=f"The stock of {format_years(fishery.years)} is drawn from a life history, "
-            f"and {self._past()}. Risk is the share of years with spawning biomass below 20% of the "
-            "unfished level.",
-            body="\n\n".join([*parts, *metric_sections(lowest, self.choices, years)]),
+            f"and {self._past()}. Risk is the share of years with spawning biomass below 20% of "
+            "the unfished level.",
+            body="\n\n".join([*self._operating(), *self._observation(len(real) > 0)]),
             files=files,
             central=self._files(self.typical),
             bases=[self._basis(name)],
+        )
+        years = range(advised, advised + self.choices.years)
+        parts = [
+            *starter_sections(alone, allowed, years),
+            *metric_sections(lowest, self.choices, years),
+        ]
+        return replace(
+            alone,
+            body="\n\n".join([alone.body, *parts]),
             warnings=[
                 *fishery.warnings,
                 *self.ranges.warnings,
@@ -140,12 +134,12 @@ class _Writer:
         keys |= {
             "mean_f_ages": format_years((self.fbar_ages + 1).tolist()),
             "history": f"{self.folder}/history.npz",
-            "draw_table": f"{self.folder}/draws.csv",
+            "draw_factors": f"{self.folder}/factors.csv",
         }
         remark = (
-            "Each iteration takes one draw of the history, and its row of the table. A value below "
-            "that has a column there is the draws' median, and is only what managers are told. To "
-            "change the life history, condition again."
+            "Each iteration takes one draw of the history, and its row of factors multiplies the "
+            "values below. They are the draws' medians, which managers are told. To change growth, "
+            "maturity or selectivity, condition again, as they also set the past catch and SSB."
         )
         yield section("[operating]", {"model": "age-structured", **keys}, remark)
         for name, table in tables.items():
@@ -155,7 +149,7 @@ class _Writer:
             survey = {
                 "name": name,
                 "selectivity_at_length": fleet["selectivity_at_length"],
-                "catchability": float(np.median(self.catchability.get(name, np.ones(1)))),
+                "catchability": self._middle(self.catchability[name]) if self.indices else 1,
                 "timing": 0.5,
                 "unit": self.fishery.index_units.get(name, "weight"),
             }
@@ -181,8 +175,8 @@ class _Writer:
             yield section(f"[observation.series.{key(name)}]", errors)
         if ended:
             self.warnings.append(
-                f"These have no value in the last {_LAPSED} years, so they are taken to have ended, "
-                f"and no procedure reads them: {listing(ended)}."
+                f"These have no value in the last {_LAPSED} years, so they are taken to have "
+                f"ended, and no procedure reads them: {listing(ended)}."
             )
         made = ["an index"] * bool(self.surveys and not self.indices)
         made += ["lengths"] * (self.measures and fishery.mean_length is None)
@@ -200,46 +194,20 @@ class _Writer:
             fish /= self.draws.series[-1].widened ** 2
         return max(round(fish), 2)
 
-    def _procedures(self) -> Iterator[str]:
+    def _allowed(self) -> list[dict[str, Any]]:
         fishery, data = self.fishery, ["catch", *LIFE_HISTORY]
         if any(n not in self.indices or _goes_on(self.indices[n].real) for n in self.surveys):
             data.append("index")
         if self.measures:
             only_means = fishery.mean_length is not None and fishery.lengths is None
             data += ["mean_length"] + ["lengths"] * (not only_means)
-        beliefs = {
-            "depletion": round(
-                min(float(np.median(self.stocks.depletion[self.rows, -1])), 0.99), 3
-            ),
-            "resilience": min(R_BY_RESILIENCE, key=self._unlike),
-        }
-        allowed = {entry["name"]: entry for entry in allowed_procedures(data, beliefs)}
         if not fishery.pattern[-1]:
             self.warnings.append(
-                f"There was no fishing in {fishery.years[-1]}, so procedures that scale that year's "
-                "effort are left out, and the size limit goes with the average catch."
+                f"There was no fishing in {fishery.years[-1]}, so the procedures that scale that "
+                "year's effort are left out."
             )
-            limit = [{"name": "size-limit", "min_size": self.medians["l50"]}]
-            sized = allowed["AvC"] | {"name": "AvC-size-limit", "wrappers": limit}
-            allowed = {sized["name"]: sized} | allowed
-            allowed = {name: entry for name, entry in allowed.items() if name not in _BY_EFFORT}
-        order = [
-            *dict.fromkeys([*filter(allowed.__contains__, ("AvC-size-limit", *_FIRST)), *allowed])
-        ]
-        others = f" These data also allow {', '.join(order[_STARTERS:])}." * (
-            len(order) > _STARTERS
-        )
-        yield comment(
-            "A starter set. `mse list NAME` describes each. A depletion or resilience in a rule is "
-            f"what its managers believe, in every year (assumed).{others}"
-        )
-        for name in order[:_STARTERS]:
-            yield section("[[procedures]]", allowed[name])
-
-    def _unlike(self, resilience: str) -> float:
-        """How far a class's r is from 2 M, which is r where FMSY is M."""
-        typical = math.sqrt(math.prod(R_BY_RESILIENCE[resilience]))
-        return abs(math.log(typical / (2 * np.median(self.stocks.mortality[self.rows, -1]))))
+        depletion = min(float(np.median(self.stocks.depletion[self.rows, -1])), 0.99)
+        return candidates(data, depletion, self.medians["l50"], bool(fishery.pattern[-1]))
 
     def _files(self, rows: Ints) -> dict[str, bytes]:
         stocks, buffer = self.stocks, io.BytesIO()
@@ -248,20 +216,28 @@ class _Writer:
             "f": stocks.f[rows, :, None, None, None],
             "recruitment.deviations": stocks.deviations[rows],
         }
+        if "natural_mortality" in stocks.drawn:
+            arrays["natural_mortality"] = stocks.mortality[rows, None, None]
         np.savez_compressed(buffer, **arrays)
-        columns = {PLACES[n]: v for n, v in stocks.drawn.items() if n in PLACES and np.ptp(v)}
+        drawn = {n: v / self.medians[n] for n, v in stocks.drawn.items() if np.ptp(v)}
+        columns = {PLACES[name]: factors for name, factors in drawn.items() if name in PLACES}
         curve = {n: v for n, v in columns.items() if n.startswith("fleets.")}
         for name in self.surveys:
-            columns |= {
-                n.replace(f"fleets.{FLEET}", f"surveys.{name}"): v for n, v in curve.items()
-            }
-        columns |= {f"surveys.{name}.catchability": q for name, q in self.catchability.items()}
-        table = pd.DataFrame({"recruitment.unfished": stocks.recruits, **columns}).iloc[rows]
+            own = f"surveys.{name}"
+            columns |= {n.replace(f"fleets.{FLEET}", own): v for n, v in curve.items()}
+            if (q := self.catchability.get(name)) is not None:
+                columns[f"{own}.catchability"] = q / self._middle(q)
+        columns["recruitment.unfished"] = stocks.recruits / self.medians["recruits"]
+        table = pd.DataFrame(columns).iloc[rows]
         table.insert(0, "draw", range(1, rows.size + 1))
         return {
             f"{self.folder}/history.npz": buffer.getvalue(),
-            f"{self.folder}/draws.csv": csv_of(table),
+            f"{self.folder}/factors.csv": csv_of(table),
         }
+
+    def _middle(self, values: Floats) -> float:
+        """Their median, as the scenario writes it."""
+        return float(value(float(np.median(values[self.rows]))))
 
     def _real(self) -> pd.DataFrame:
         """The table of `observation.past`."""
@@ -293,10 +269,10 @@ class _Writer:
         }
         relation = self.keys.natural_mortality
         settings = {
-            "History": f"each draw {self._past()}. The draw nearest to the median SSB stands for "
-            "the source and the best fit below",
+            "History": f"each draw {self._past()}. Below, the draw nearest to the median SSB "
+            "stands for the source and the best fit",
             "Fitted to": listing(one.name for one in self.draws.series) or "no index or lengths",
-            "Ages": f"1 to {self.ranges.oldest_age}, the last a plus group. Spawning opens the year",
+            "Ages": f"1 to {self.ranges.oldest_age}, the last a plus group. Spawning comes first",
             "Natural mortality": f"from growth, by the relation '{relation}'"
             if isinstance(relation, str)
             else "the same at every age",

@@ -23,7 +23,6 @@ TOO_LOW = "no fishing gives so low a depletion"
 CEILING = "needs an F above f_ceiling"
 FATES = KEPT, CEILING, TOO_HIGH, TOO_LOW
 _SETTLED = 1e-7
-_NEAR = 1e-4
 _MOST_ROUNDS = 50
 _USUAL_SSB = 1000.0
 _GEAR = f"fleets.{FLEET}"
@@ -58,7 +57,7 @@ class Stocks:
         self.depletion = stock.ssb[..., 0] / self._ssb_unfished[:, None]
         """Of SSB [draw, year + 1]."""
         too_hard = stock.shortfall.any(axis=1) | (self.f.max(axis=(1, 2)) > self._ceiling)
-        reasons = [gap < -_NEAR, too_hard, (gap > _NEAR) | ~can_start]
+        reasons = [gap < -near, too_hard, (gap > near) | ~can_start]
         self.fate = np.select(reasons, [TOO_HIGH, CEILING, TOO_LOW], KEPT)
         self.recruits = (ranges.keys.ssb_unfished or _USUAL_SSB) / self._ssb_unfished
         """Unfished. It is the scale of all numbers."""
@@ -147,7 +146,7 @@ class Stocks:
 
         first = np.full(depletion.size, 0.1)
         rate, gap = _solve(lambda r, f: self._share(r, numbers(r, f)), depletion, first, _SETTLED)
-        is_found = (abs(gap) < _NEAR) & (rate * self.selectivity.max(axis=1) <= self._ceiling)
+        is_found = (abs(gap) <= _SETTLED) & (rate * self.selectivity.max(axis=1) <= self._ceiling)
         return numbers(np.arange(rate.size), rate * is_found), is_found
 
     def _share(self, rows: Ints, numbers: Floats) -> Floats:
@@ -190,7 +189,7 @@ def _solve(
     falling: Callable[[Ints, Floats], Floats], target: Floats, first: Floats, near: float
 ) -> tuple[Floats, Floats]:
     """Each row's level of 0 or more at which a falling function meets its target, and the gap that
-    is left, as a share of that target. Secant steps give way to halving if they leave the bracket."""
+    is left, as a share of that target. A secant step that leaves the bracket halves it."""
     rows, low, high = np.arange(target.size), np.zeros(target.size), np.full(target.size, np.inf)
     level, gap = low.copy(), falling(rows, low) / target - 1
     rows = rows[gap > near]
