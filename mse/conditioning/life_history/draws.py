@@ -23,7 +23,6 @@ _STEPS = 2.0 ** np.arange(7) / (2**7 - 1)
 """The shares of the log likelihood that are taken in turn."""
 _ROUGH = 2e-3
 """How near a draw comes to its depletion, until it is kept."""
-_MISFIT = 1.3
 
 
 @dataclass
@@ -40,6 +39,11 @@ class Series:
     """That which states its error, if one does."""
     widened: float = 1
     """What multiplies `sd`, as the residuals were larger."""
+
+    @property
+    def by_chance(self) -> float:
+        """The misfit that is two standard errors above 1."""
+        return float(1 + np.sqrt(2 / (self.real > 0).sum()))
 
     def logs(self, stocks: Stocks) -> Floats:
         """Of real over expected values, in the years that have one [draw, year]."""
@@ -84,7 +88,7 @@ def draw(ranges: Ranges, count: int) -> Draws:
     if series:
         scores = rng.standard_normal((max(_ENSEMBLE, 2 * count), width))
         batches = [_fitted(ranges, scores, series, rng)]
-        loose = {one.name: m for one in series if (m := one.misfit(batches[0])) > _MISFIT}
+        loose = {one.name: m for one in series if (m := one.misfit(batches[0])) > one.by_chance}
         for one in (one for one in series if one.name in loose):
             remedy = f"Check {one.key}, as the draws are too alike if it understates the error."
             if not one.key:
