@@ -132,8 +132,8 @@ def advise(
     """Apply a rule, or a procedure of a scenario or finished run, to real data.
 
     `options` are the keys of the rule, its assessment and the data's reader, the life history, and
-    `assessment`, `year`, `previous_effort`, `previous_f` and `discard_survival`. With a run, it also checks for
-    exceptional circumstances. `data` is a file, a folder, or one or more DataFrames.
+    `assessment`, `year`, `previous_effort`, `previous_f` and `discard_survival`. With a run, it
+    also checks for exceptional circumstances. `data` is a file, a folder, or DataFrames.
     """
     folder, path = None if out is None else OutputFolder(out), Path(cast(Path, data))
     if folder:
