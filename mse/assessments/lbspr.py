@@ -116,7 +116,7 @@ class Lbspr:
         linf, l50, l95 = (told(data, name, given) for name, given in self._told.items())
         ratio = self._m_over_k
         if ratio is None and data.life_history is None:
-            raise InputError("m_over_k is not known. Give it.")
+            raise InputError("m_over_k is not known. Give it, as --m-over-k or a key.")
         ratio = ratio or told(data, "natural_mortality", None) / told(data, "k", None)
         l50 = below_linf(l50, "l50", linf)
         l50 = sound(

@@ -73,6 +73,7 @@ def mean_length(
         raise FitError(f"there is no mean length of fish from {least:g} up")
     overall = in_units_of(known_average(mean), "linf", largest)
     below_linf(least, "lc", largest)
+    in_units_of(overall, "lc", lc or overall)
     below_linf(overall, "the mean length", largest)
 
     def equilibrium(length: Any) -> Any:

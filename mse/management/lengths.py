@@ -8,8 +8,9 @@ from mse.core.arrays import Floats, ratio, total
 from mse.data.stock import StockData
 from mse.management.yearly import column_of, sound, window
 
-_UNLIKE = 0.15, 4
-"""A mean length over a length of the life history. Beyond these, the two are in different units."""
+_UNLIKE = 0.15, 4, 9
+"""A mean length over a length that the user gives: the least, the most, and the most over lc.
+Beyond these, the two are in different units."""
 
 
 def samples_of(data: StockData, series: str | None) -> tuple[Floats, Floats]:
@@ -60,7 +61,7 @@ def in_units_of(mean: Any, name: str, length: Any) -> Any:
     """A mean length, which must be of the order of a length that the user gives."""
     return sound(
         mean,
-        np.logical_and(mean > _UNLIKE[0] * length, mean < _UNLIKE[1] * length),
+        np.logical_and(mean > _UNLIKE[0] * length, mean < _UNLIKE[1 + (name == "lc")] * length),
         lambda: (
             f"the mean length is {mean:.4g} and {name} is {length:.4g}, so they seem to be in "
             f"different units, such as mm and cm. Give {name} in the unit of the lengths"

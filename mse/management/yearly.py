@@ -42,7 +42,9 @@ def told(data: StockData, name: str, given: float | None, default: float | None 
     value = getattr(data.life_history, name, np.nan)
     if np.isnan(value).all():
         if default is None:
-            raise InputError(f"{name} is not known. Give it.")
+            raise InputError(
+                f"{name} is not known. Give it, as --{name.replace('_', '-')} or a key."
+            )
         return default
     return value
 

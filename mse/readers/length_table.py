@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from mse.core.arrays import Floats, Ints
+from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import InputError, listing
 from mse.io.cells import Row
 from mse.io.naming import how_to_name
 from mse.readers.stock.columns import columns_of
 from mse.readers.stock.headings import words_of
 from mse.readers.stock.layouts import YEAR, Layout, is_number
-from mse.readers.stock.raw import MOST_CELLS, observed
+from mse.readers.stock.raw import MOST_CELLS, YearAgeTable, observed
 
 _COUNT = re.compile(r"counts?|n|no|nos|num|numbers?|freq|frequency|fish|proportions?|share|percent")
 _NO_COUNT = {"id", "tag", "sample", "haul", "tow", "trip", "station", "note", "weight"}
@@ -134,6 +134,14 @@ def _require_no_repeats(
 
 def _is_even(labels: Floats) -> bool:
     return labels.size < 2 or bool(np.ptp(np.diff(labels)) < 1e-6 * labels[-1])
+
+
+def means_by_year(fish: Measured) -> YearAgeTable:
+    """Of the lengths as they are written, which shows a year in another unit."""
+    years = range(fish.years.min(), fish.years.max() + 1)
+    at = fish.years - years.start
+    means = ratio(np.bincount(at, fish.counts * fish.low), np.bincount(at, fish.counts))
+    return YearAgeTable(f"The mean length of {fish.source}", means[:, None], years)
 
 
 def in_classes(

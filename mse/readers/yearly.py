@@ -19,7 +19,7 @@ from mse.io.folders import empty_note, table_files, unused_note
 from mse.io.naming import how_to_name
 from mse.io.text import name_key
 from mse.management.lengths import mean_from
-from mse.readers.length_table import Measured, in_classes, is_length_table, measured
+from mse.readers.length_table import Measured, in_classes, is_length_table, means_by_year, measured
 from mse.readers.stock.columns import CATCHES, Column, columns_of
 from mse.readers.stock.combining import one_of, summed
 from mse.readers.stock.headings import words_of
@@ -89,17 +89,12 @@ class YearlyTables(Parameters):
         lengths = edges = None
         mean = _mean_length(own.get("mean_length"))
         if sampled:
+            _mean_length(means_by_year(sampled[0]))
             lower = self.length_labels == "lower" if self.length_labels else None
             counts, edges = in_classes(sampled[0], years, self.class_width, lower)
             lengths = np.full((len(years), count, edges.size - 1), np.nan)
             lengths[:, 0] = counts
-            mean = mean or _mean_length(
-                YearAgeTable(
-                    f"The mean length of {sampled[0].source}",
-                    mean_from(counts, edges, 0)[:, None],
-                    years,
-                )
-            )
+            mean = mean or YearAgeTable("", mean_from(counts, edges, 0)[:, None], years)
             held.notes += sampled[0].notes
         elif self.class_width or self.length_labels:
             raise InputError(f"{path} has no table of lengths, so leave out its options.")

@@ -232,6 +232,9 @@ def _mean_length(
         lengths = Yearly(estimate, "mean length", means)
     if lc is not None:
         estimate.show(lc=lc)
+        mean = known_average(lengths.values) if is_shown(estimate) else 0
+        if mean > 0 and in_units_of(mean, "lc", lc) < lc:
+            warn(estimate, f"The mean length is below lc, {lc:g}, so it counts shorter fish.")
     if reference is None:
         largest = told(data, "linf", linf)
         reference = 0.75 * (below_linf(lc, "lc", largest) if is_shown(estimate) else lc)

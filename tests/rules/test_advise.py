@@ -70,6 +70,7 @@ def test_a_zero_counts_in_a_mean_and_is_warned_of():
         ("rfb", yearly(), {"lc": 3, "linf": 8, "k": 0.1}, "different units"),
         ("rfb", yearly(), {"lc": 300, "linf": 800, "k": 0.1}, "different units"),
         ("rfb", yearly(), {"lc": 300, "linf": 80, "k": 0.1}, "lc is 300"),
+        ("rfb", yearly(), {"lc": 3, "linf": 80, "k": 0.1}, "lc is 3, so they seem"),
         ("rfb", yearly(), {"lc": 30, "linf": 44, "k": 0.1}, "not below linf"),
         ("L95target", yearly(), {"l50": 420, "l95": 500}, "different units"),
         ("slotlim", yearly(), {"l50": 90, "linf": 80}, r"l50 \(90\) must be below linf \(80\)"),
@@ -154,6 +155,7 @@ def test_a_few_fish_beyond_the_model_are_warned_of():
     [
         (lengths().eval("length = 10 * length"), {}, "different units, such as mm and cm"),
         (lengths(), {"linf": 800, "l50": 420, "l95": 500}, "different units"),
+        (lengths().eval("length = length * (1 + 9 * (year - 2011))"), {}, "in 2012. Write all in"),
         (lengths(), {"linf": 800}, "all three in the unit of the lengths"),
         (lengths(), {"linf": 45}, "of the fish are longer than 54"),
         (lengths(), {"l50": 85, "l95": 90}, "l50 is 85, which is not below linf"),
