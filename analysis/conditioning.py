@@ -86,7 +86,7 @@ def equilibria(scenario: Path) -> dict[str, Any]:
     changes |= {"operating.survival_sd": 0} if "survival_sd" in operating else {}
     closed = fishing_at("closed", "constant-catch", catch=0)
     out = run(scenario, "closed", 1, changes | {"procedures": [closed]})
-    found = {
+    found: dict[str, Any] = {
         n: values(out, n, "closed").item() for n in ("msy", "ssb_msy", "f_msy", "ssb_unfished")
     }
     found["b_b0"] = values(out, "ssb", "closed").iloc[-1] / found["ssb_unfished"]

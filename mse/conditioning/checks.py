@@ -143,8 +143,7 @@ class Checked:
             if len(rows) >= _FEWEST_VALUES and outside.mean() > _MOST_OUTSIDE:
                 yield (
                     f"{outside.mean():.0%} of the real values of {name} lie outside the central "
-                    "90% "
-                    "of the simulated ones, so its future data will be better behaved than its "
+                    "90% of the simulated ones, so its future data will be better behaved than its "
                     "past."
                 )
             logs = np.log(ratio(rows["real"].to_numpy(), rows["median"].to_numpy()))
@@ -168,14 +167,14 @@ class Checked:
             return
         year, start = off.index[0], ratios.index[0]
         why = (
-            "Its past data are real, and the simulated ones that follow do not share their misfit."
+            "That is after the first simulated data. An assessment is slow to follow a change in F "
+            "or in recruitment, and simulated data lack any misfit of the real ones."
         )
         if year == start:
             why = self._why_first_differs()
         yield (
             f"In {year}, {self.assessment} in the loop puts SSB at {off.iloc[0]:.2f} times the "
-            "truth "
-            f"(the median of {ITERATIONS} iterations). {why}"
+            f"truth (the median of {ITERATIONS} iterations). {why}"
         )
 
     def _why_first_differs(self) -> str:
@@ -187,10 +186,14 @@ class Checked:
         if abs(refit - 1) > _REPEATED:
             why = " ".join(self.basis.unrepeated) or "It finds another optimum for the same data."
             return f"Its SSB of {last['year']} is {refit:.2f} times the best fit's. {why}"
+        late = (
+            f" Spawning is at {self.conventions.spawning_time:.2g} of the year, and it supposes "
+            "that last year's F goes on until then."
+        )
         return (
             f"It repeats the best fit's SSB of {last['year']}, of which the draws' median is "
-            f"{drawn:.2f} times. The rest comes from the next year's young fish and F, which it "
-            "must assume."
+            f"{drawn:.2f} times. The rest arises in the step to the next year, whose young fish it "
+            f"must assume.{late * (self.conventions.spawning_time > 0)}"
         )
 
 

@@ -54,4 +54,5 @@ class Choices(Parameters):
         """Where the years of an option lie among `years`. By default, the recent ones."""
         chosen = getattr(self, key) or years[-self.recent :]
         require_within(key, chosen, years, "the assessed years")
-        return np.array(chosen) - years[0]
+        rows: Ints = np.array(chosen) - years[0]
+        return rows

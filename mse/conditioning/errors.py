@@ -10,7 +10,7 @@ import pandas as pd
 
 from mse.conditioning.past import Tables, dead_catch
 from mse.core.arrays import Bools, Floats, known_mean, ratio
-from mse.core.labelled import tidy
+from mse.core.labelled import Axes, tidy
 from mse.core.parameters import format_years
 from mse.data.fit import FittedSeries, StockFit
 from mse.data.stock import Series
@@ -40,7 +40,7 @@ class Observed:
 
     def table(self, stock: StockFit) -> pd.DataFrame:
         """Its rows of `observation.past`."""
-        axes = {
+        axes: Axes = {
             "series": [self.series.name],
             "year": range(stock.years.start, stock.years.stop + 1),
         }
@@ -189,7 +189,7 @@ def _errors(
     """The fit's own errors at age if it has them, and else those of the residuals."""
     series, stem = real.series, f"observation.series.{real.series.name}"
     keys: dict[str, Any] = {"sd": round(sd, 3)}
-    aged = (real.at_age > 0).any(axis=1)
+    aged = np.asarray((real.at_age > 0).any(axis=1))
     if fitted.sd is not None and aged.any():
         by_age = tables.by_age(f"{stem}.age_sd", np.nan_to_num(fitted.sd)[:, None])
         keys = {"ages": "lognormal", "age_sd": by_age}

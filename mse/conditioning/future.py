@@ -33,7 +33,7 @@ class Future:
         self.biology_mark = mark if choices.keeps_benchmark("biology_years") else None
         self.gear_mark = mark if choices.keeps_benchmark("selectivity_years") else None
         self.by_f = bool(mark) or len(stock.seasons) > 1
-        self.has_discards = (stock.retention < 1).any(axis=(0, 1, 2, 4, 5))
+        self.has_discards = np.asarray((stock.retention < 1).any(axis=(0, 1, 2, 4, 5)))
         weights = np.nan_to_num(stock.catch_weight)
         self.own_weights = self.has_discards.any() or (weights != weights[:, :, :1, :1]).any()
         self.settings = {

@@ -32,11 +32,14 @@ def historical(fit: StockFit, count: int) -> StockFit:
     draws = np.flatnonzero(sound[1:]) + 1
     count = min(count, draws.size)
     fit = fit.pick([0, *(draws[n * draws.size // count] for n in range(count))])
-    unknown = np.isnan(fit.data.catch[fit.rows]).all(axis=1)
+    unknown = np.asarray(np.isnan(fit.data.catch[fit.rows]).all(axis=1))
     lived = len(fit.years) - max(fit.uncaught, int(unknown[::-1].argmin()))
     _, _, units, _, ages = fit.numbers.shape
     gear = len(fit.seasons), len(fit.fleets), units, ages
     cut: dict[str, Any] = {"years": fit.years[:lived], "numbers": fit.numbers[:, : lived + 1]}
+    if fit.survival_sd is not None and lived == len(fit.years):
+        # The last row holds only survivors, whose process error is still to come.
+        cut["numbers"] = np.concatenate([fit.numbers[:, :-1], np.nan * fit.numbers[:, -1:]], axis=1)
     for name in (*BIOLOGY, *SHARES, *GEAR):
         if (values := getattr(fit, name)) is not None:
             shape = len(values), lived + 1, *(gear if name in GEAR else (units, ages))

@@ -98,11 +98,10 @@ class Recruitment:
         within = np.isin(self.years, chosen) if chosen else self.years < self.years[-2]
         fitted: Bools = self.known[0] & (within | bool(self.own))
         if fitted.sum() < FEWEST_PAIRS and not (self.own and self.choices.residuals == "normal"):
+            within = f" in {format_years(chosen)}" if chosen else ""
             raise InputError(
                 f"A stock-recruit curve needs {FEWEST_PAIRS} years with spawners and their "
-                "recruits, "
-                "and the assessment has "
-                f"{fitted.sum()}{f' in {format_years(chosen)}' if chosen else ''}."
+                f"recruits, and the assessment has {fitted.sum()}{within}."
             )
         return fitted
 
@@ -165,7 +164,7 @@ class Recruitment:
     ) -> Curve:
         used = self.fitted & self.known[draw]
         size, pairs = int(used.sum()), (self.spawners[draw, used], self.recruits[draw, used])
-        counts = rng and rng.multinomial(size, np.full(size, 1 / size)).astype(np.float64)
+        counts = rng.multinomial(size, np.full(size, 1 / size)) * 1.0 if rng else None
         curves = (fit_curve(model, *pairs, counts) for model in models)
         return max(curves, key=lambda curve: curve.log_likelihood)
 

@@ -178,7 +178,7 @@ class _Model:
                 f"This {stock.method} fit has no draws, so every iteration starts from the same "
                 "stock, and risk is understated."
             )
-        starts = np.nansum(stock.numbers[:, -1].sum(axis=2) * stock.weight[:, -1], axis=(1, 2))
+        starts = np.nansum(stock.numbers[:, -2].sum(axis=2) * stock.weight[:, -2], axis=(1, 2))
         if starts.max() > _WIDEST_START * np.median(starts):
             yield (
                 f"Some draws start with over {_WIDEST_START} times the median biomass, so the data "
@@ -200,8 +200,7 @@ class _Model:
         if choices.blim and not self.lowest_ssb / _WIDEST_BLIM < choices.blim < highest:
             yield (
                 f"Blim is {choices.blim:,.0f}, but the assessed SSB runs from "
-                f"{self.lowest_ssb:,.0f} "
-                f"to {highest:,.0f} {units}. Check that it is on this fit's scale."
+                f"{self.lowest_ssb:,.0f} to {highest:,.0f} {units}. Check its scale."
             )
 
     def structure(self) -> object:
@@ -261,7 +260,7 @@ def conditioned(fits: Mapping[str, StockFit], choices: Choices, folder: str) -> 
 
 
 def _require_one_stock(models: Mapping[str, _Model]) -> None:
-    traits = {
+    traits: dict[str, list[object]] = {
         "last year of catch": [model.stock.years[-1] for model in models.values()],
         "unit of weight": [model.stock.data.conventions.weight_units for model in models.values()],
     }

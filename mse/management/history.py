@@ -1,15 +1,15 @@
 """From numbers and F at age to a fitted stock and its status, alike for every method."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mse.core.arrays import Floats
-from mse.core.errors import InputError, listing
+from mse.core.errors import InputError
 from mse.core.labelled import Labelled
-from mse.core.parameters import Parameters, format_years
+from mse.core.parameters import format_years
 from mse.core.schedule import Schedule
 from mse.data.fit import FittedSeries, StockFit
 from mse.data.stock import StockData
@@ -108,28 +108,6 @@ def with_selectivity(fit: StockFit, names: list[str], latest: Floats) -> StockFi
     """Adds that of each series [draw, series, age]."""
     curves = {name: FittedSeries(selectivity=latest[:, s, None]) for s, name in enumerate(names)}
     return replace(fit, series=curves)
-
-
-def repeating(
-    name: str,
-    options: Mapping[str, Any],
-    defaults: Parameters,
-    carried: Collection[str],
-    left: Collection[str],
-) -> tuple[dict[str, Any], list[str]]:
-    """The keys of an assessment inside the loop, and a warning of any options that it lacks.
-
-    `carried` still hold for the years and series of a simulation. `left` may not, and would change
-    the estimates.
-    """
-    usual = defaults.model_dump(mode="json")
-    changed = [key for key in left if options.get(key, usual[key]) != usual[key]]
-    warning = (
-        f"The procedures' {name} does not take these options of the fit: {listing(changed)}. "
-        "Add any that still hold for the simulated data."
-    )
-    keys = {"name": name} | {key: options[key] for key in carried if key in options}
-    return keys, [warning] if changed else []
 
 
 def details_of(fit: StockFit) -> dict[str, Labelled]:

@@ -128,8 +128,7 @@ def _data(checked: Checked) -> Items:
         yield Chart(
             "data",
             f"Real catches and indices, and the central 90% of {SAMPLES} sets simulated from the "
-            "best "
-            "fit. Managers get the real ones for the past, and ones like the band for the future.",
+            "best fit. Managers get the real ones for the past, and the like of the band later.",
             [
                 Layer("line", data, "year", "median", y_spread=_BAND, label="Simulated"),
                 Layer("points", data, "year", "real", label="Real", tone="black", style="thin"),

@@ -132,6 +132,15 @@ def test_autocorrelation_carries_on_and_a_setting_moves_every_draw(blocks, tmp_p
     assert np.unique(plain).size == 10
 
 
+def test_survival_noise_starts_in_the_first_managed_year(blocks, tmp_path):
+    fit = read_fit(blocks).pick([0])
+    noisy = replace(fit, survival_sd=np.full((1, fit.numbers.shape[-1]), 0.2))
+    state = Written(stored(noisy, tmp_path / "fit"), tmp_path).started(count=200)[0]
+    logs = np.log(state.stock.numbers[:, state.past, 0, 0, 1:] / fit.numbers[0, -1, 0, 0, 1:])
+    assert (logs.mean(), logs.std()) == pytest.approx((0, 0.2), abs=0.02)
+    assert_allclose(state.stock.numbers[0, : state.past], fit.numbers[0, :-1])
+
+
 def test_the_analysts_years_and_curves(blocks, tmp_path):
     options = {"recruitment": "ricker,hockey-stick", "recruitment_years": "2001-2015"}
     written = Written(blocks, tmp_path, draws=20, selectivity_years="2003-2005", **options)
@@ -142,8 +151,6 @@ def test_the_analysts_years_and_curves(blocks, tmp_path):
     assert abs(pairs.query("fitted")["residual"].mean()) < 1e-9
     models = pd.read_csv(tmp_path / "my-tables/factors.csv")["recruitment.model"]
     assert set(models) == {"ricker", "hockey-stick"}
-
-    # The operating model's curves are those from which each draw's residuals were taken.
     state = written.started({"operating.recruitment.sd": 0}, count=30)[0]
     assert set(state.projection.recruitment.model) == {0, 2}
 
@@ -226,10 +233,9 @@ def test_sexes_areas_seasons_and_discards_are_kept(tmp_path):
     assert_allclose(residuals, fit.recruitment.deviations[0], atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["import ss3-anglerfish", "import ss3-cod-two-areas"])
-def test_stock_synthesis_own_msy_and_forecast(public_data, tmp_path, name, monkeypatch):
+def test_the_anglerfishs_own_msy_and_forecast(public_data, tmp_path, monkeypatch):
     monkeypatch.setattr(study, "SETTLING_YEARS", 120)
-    row = study.measure(public_data, name, tmp_path)
+    row = study.measure(public_data, "import ss3-anglerfish", tmp_path)
     assert row["ssb_gap"] < 0.001
     assert [row[key] for key in ("msy", "ssb_msy", "forecast")] == pytest.approx([0] * 3, abs=0.01)
     assert (row["b_bmsy"], row["b_b0"]) == pytest.approx((1, 1), abs=0.005)

@@ -54,11 +54,12 @@ def _shares(fleet: RawSeries, held: RawStock, frame: Frame) -> Floats:
     share = np.nan_to_num(share, nan=1).clip(0, 1)
     tables = *(fleet.part_weights or held.part_weights), held.biology.get("catch_weight")
     unit = next(filter(None, tables), grid)
-    landed, lost, mean = (
-        np.nan * share if laid is None or not table else laid * scale_of(table, unit)
-        for table in tables
-        for laid in [table and _laid(table, years, frame)]
-    )
+
+    def weights(table: YearAgeTable | None) -> Floats:
+        laid = _laid(table, years, frame) if table else None
+        return laid * scale_of(table, unit) if table and laid is not None else np.nan * share
+
+    landed, lost, mean = map(weights, tables)
     if np.isnan(lost).all():
         lost = ratio(mean - share * landed, 1 - share)
     elif np.isnan(landed).all():
@@ -75,7 +76,9 @@ def _shares(fleet: RawSeries, held: RawStock, frame: Frame) -> Floats:
             "that their mean is the weight in the catch."
         )
     by_weight = share / (share + (1 - share) * np.nan_to_num(lighter, nan=1))
-    counted = fleet.at_age and _laid(fleet.at_age, years, frame)
+    if fleet.part_weights:  # the mean is that of all fleets, so this one's parts need not give it
+        by_weight = np.where(lighter > 0, 1 - (1 - share) * ratio(lost, mean, 1), by_weight)
+    counted = _laid(fleet.at_age, years, frame) if fleet.at_age else None
     older = np.nan_to_num(0 * share if counted is None else counted)[:, whole - 1 :]
     weighed = older * np.nan_to_num(mean, nan=1)[:, whole - 1 :]
     return np.array([gathered(share, older, whole), gathered(by_weight, weighed, whole)])

@@ -37,7 +37,7 @@ def test_discards_are_added_or_refused(tmp_path):
     data = read(write_asap(tmp_path, discards, release=0.5))
     assert_allclose(data.at_age()[:, 0], CATCH + young)
     assert_allclose(data.catch.sum(axis=1), 2 * LANDINGS + discards[:, -1])
-    assert_allclose(data.discards[:, 0], (young * WEIGHT / 2).sum(axis=1), rtol=0.5)
+    assert_allclose(data.discards[:, 0], (young * WEIGHT / 2).sum(axis=1), rtol=1e-6)
     assert not data.discards[:, 1].any()
     with pytest.raises(InputError, match="Trawl releases fish that die"):
         read(write_asap(tmp_path, release=0.5))

@@ -78,8 +78,8 @@ class Observations:
             for n, fleet in enumerate(layout.fleets):
                 own = table.only(table.numbers("fleet") == fleet.number)
                 rows = own.whole("yr") - layout.years.start
-                sums = (np.bincount(rows, own.numbers(c), len(found)) for c in ("obs", "exp"))
-                times = ratio(*sums)
+                seen, due = (np.bincount(rows, own.numbers(c), len(found)) for c in ("obs", "exp"))
+                times = ratio(seen, due)
                 found[:, n] *= np.where(np.isfinite(times) & (times >= 0), times, 1)
         return found.clip(0)
 
