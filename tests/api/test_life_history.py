@@ -9,6 +9,7 @@ import tomlkit
 from scipy.stats import norm
 
 import mse
+from mse.conditioning.life_history import draws
 from mse.core.streams import BatchStreams
 from mse.data.stock import StockData
 from mse.scenario.scenario import build_scenario
@@ -36,8 +37,9 @@ def by_length(time, l50, l95):
     return 0.5 * norm.pdf(LENGTHS, mean, 0.1 * mean) / (1 + 19 ** ((l50 - LENGTHS) / (l95 - l50)))
 
 
-CAUGHT = by_length(0.5, 28, 34)
+CAUGHT = np.mean([by_length(time, 28, 34) for time in (1 / 8, 3 / 8, 5 / 8, 7 / 8)], axis=0)
 SELECTED, LANDED = CAUGHT.sum(axis=1), CAUGHT @ (1e-5 * LENGTHS**3)
+SURVEYED = by_length(0.5, 28, 34) @ (1e-5 * LENGTHS**3)
 MATURE = by_length(0, 33, 38) @ (1e-5 * LENGTHS**3)
 
 
@@ -55,7 +57,7 @@ def known_stock(rng, sd=0.4):
     for year, f in zip(YEARS, np.interp(YEARS, [1996, 2012, 2020], [0.02, 0.5, 0.2]), strict=True):
         z = M + f * SELECTED
         exposed = fish * f * (1 - np.exp(-z)) / z
-        index = 0.01 * (fish * np.exp(-z / 2)) @ LANDED * np.exp(rng.normal(0, 0.1))
+        index = 0.01 * (fish * np.exp(-z / 2)) @ SURVEYED * np.exp(rng.normal(0, 0.1))
         rows.append({"year": year, "catch": exposed @ LANDED, "index": index})
         shares = (exposed @ CAUGHT).reshape(-1, 4).sum(axis=1)
         counts = rng.multinomial(200, shares / shares.sum())
@@ -130,7 +132,8 @@ def test_every_draw_has_the_real_catches_and_failures_are_counted(tmp_path):
     assert len(names) == 20 and "matlenlim" in names and "rfb" not in names
 
 
-def test_an_index_and_lengths_recover_a_known_stock(tmp_path):
+def test_an_index_and_lengths_recover_a_known_stock(tmp_path, monkeypatch):
+    monkeypatch.setattr(draws, "_ENSEMBLE", 300)
     data, lengths, ssb = known_stock(np.random.default_rng(1))
     (tmp_path / "data").mkdir()
     data.to_csv(tmp_path / "data" / "catch.csv", index=False)
@@ -145,11 +148,19 @@ def test_an_index_and_lengths_recover_a_known_stock(tmp_path):
         assert row["q95"] - row["q05"] < (row["high"] - row["low"]) / 3
     assert np.allclose(past_catch(state), data["catch"], rtol=1e-6)
     assert np.allclose(seen.index[:, 0], data["index"], rtol=1e-7)
+    q, met, weight = (
+        state.values[f"surveys.survey.{name}"][:, :1]
+        for name in ("catchability", "selectivity", "weight")
+    )
+    alive = state.stock.numbers[:, :, 0, 0] * np.exp(-(M + state.stock.f) / 2)
+    expected = q * (alive * (met * weight)[:, 0]).sum(axis=2)[:, : state.past]
+    assert np.allclose(np.log(data["index"].to_numpy() / expected).mean(axis=1), 0, atol=1e-6)
     assert np.allclose(seen.lengths[-1, 0, :30], lengths["count"][-45:-15])
     assert np.isnan(seen.lengths[:-8]).all()
 
 
-def test_a_production_fit_sets_the_catches_and_the_depletion(tmp_path):
+def test_a_production_fit_sets_the_catches_and_the_depletion(tmp_path, monkeypatch):
+    monkeypatch.setattr(draws, "_ENSEMBLE", 100)
     data, _, ssb = known_stock(np.random.default_rng(1), sd=0)
     data.to_csv(tmp_path / "catch.csv", index=False)
     options = {"first_depletion": 1, "out": tmp_path / "fit", "page": False}
@@ -161,6 +172,15 @@ def test_a_production_fit_sets_the_catches_and_the_depletion(tmp_path):
     shares = fishable[:, state.past - 1] / fishable[:, 0]
     assert span["low"] - 1e-3 < shares.min() < shares.max() < span["high"] + 1e-3
     assert np.median(depletion(state)) == pytest.approx(ssb[-1] / ssb[0], abs=0.15)
+
+
+def test_fish_that_are_caught_in_their_first_year_recruit_at_age_0(tmp_path):
+    (tmp_path / "catch.csv").write_text("year,catch\n2017,2\n2018,5\n2019,9\n2020,7\n")
+    keys = {"k": 1, "natural_mortality": "jensen", "data": "catch.csv", "depletion": 0.5}
+    state, _ = started(condition(tmp_path, keys))
+    assert state.conventions.ages[0] == 0 and state.stock.f[:, : state.past, 0].all()
+    assert np.allclose(past_catch(state), [2, 5, 9, 7], rtol=1e-6)
+    assert np.allclose(depletion(state), 0.5, rtol=1e-5)
 
 
 EFFORT = {"effort": {"2000": 0, "2020": 1}, "depletion": 0.4}

@@ -1,7 +1,7 @@
 """The range of each drawn value, stated or assumed, and the operating model's keys."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from mse.conditioning.life_history.fishery import FLEET, Fishery
 from mse.conditioning.life_history.keys import TOGETHER, LifeHistoryKeys, Span, words
 from mse.core.arrays import Floats
 from mse.core.errors import InputError, listing
-from mse.dynamics.growth import natural_mortality
+from mse.dynamics.growth import natural_mortality, von_bertalanffy
 
 GROWTH = ("linf", "k", "t0", "cv", "l50", "l95", "weight_b")
 CURVE = ("l50", "l95", "upper_l95", "upper_l50")
@@ -48,6 +48,9 @@ class Ranges:
                 f"These are assumed, and can change the answer: {listing(assumed)}. State them in "
                 "the life-history file."
             )
+        yearling = von_bertalanffy(np.ones(()), *np.array([keys.linf[1], keys.k[1], keys.t0[0]]))
+        is_fished_young = yearling > self.spans["selectivity_l50"][0] and keys.t0[1] <= 0
+        self.youngest_age = 0 if is_fished_young else 1
         self.oldest_age = keys.oldest_age or self._longevity()
         self.free = [n for n in self.spans if TOGETHER.get(n) not in self.spans]
         """Those with a place of their own."""
@@ -65,8 +68,10 @@ class Ranges:
             values["selectivity_l95"] = values["selectivity_l50"] * values[_SPREAD]
         return values
 
-    def operating(self, values: Mapping[str, float], years: int) -> dict[str, Any]:
-        """The keys of `[operating]` for one set of values, with no survey and no past."""
+    def operating(
+        self, values: Mapping[str, float], years: int, surveys: Sequence[str]
+    ) -> dict[str, Any]:
+        """The keys of `[operating]` for one set of values, with no past."""
         keys, fishery, relation = self.keys, self.fishery, self.keys.natural_mortality
         growth: dict[str, Any] = {name: values[name] for name in GROWTH}
         growth |= {"weight_a": keys.weight_a, "class_width": self._class_width()}
@@ -74,7 +79,7 @@ class Ranges:
         return {
             "history_from": fishery.years.start,
             "years": f"{fishery.years.stop}-{fishery.years.stop + years - 1}",
-            "youngest_age": 1,
+            "youngest_age": self.youngest_age,
             "oldest_age": self.oldest_age,
             "natural_mortality": values.get("natural_mortality"),
             "weight_units": fishery.weight_units,
@@ -95,6 +100,9 @@ class Ranges:
                     "discard_mortality": keys.discard_mortality,
                     "quota_share": 1,
                 }
+            ],
+            "surveys": [
+                {"name": name, "selectivity_at_length": curve, "timing": 0.5} for name in surveys
             ],
         }
 

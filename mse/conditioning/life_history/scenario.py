@@ -128,11 +128,11 @@ class _Writer:
         return f"{driven} to a depletion of {span}"
 
     def _operating(self) -> Iterator[str]:
-        keys = self.ranges.operating(self.medians, self.choices.years)
+        keys = self.ranges.operating(self.medians, self.choices.years, self.surveys)
         tables = {name: keys.pop(name) for name in ("growth", "recruitment")}
-        (fleet,) = keys.pop("fleets")
+        (fleet,), surveys = keys.pop("fleets"), keys.pop("surveys")
         keys |= {
-            "mean_f_ages": format_years((self.fbar_ages + 1).tolist()),
+            "mean_f_ages": format_years((self.fbar_ages + self.ranges.youngest_age).tolist()),
             "history": f"{self.folder}/history.npz",
             "draw_factors": f"{self.folder}/factors.csv",
         }
@@ -145,14 +145,10 @@ class _Writer:
         for name, table in tables.items():
             yield section(f"[operating.{name}]", table)
         yield section("[[operating.fleets]]", fleet, "The fleet keeps to the advice (assumed).")
-        for name in self.surveys:
-            survey = {
-                "name": name,
-                "selectivity_at_length": fleet["selectivity_at_length"],
-                "catchability": self._middle(self.catchability[name]) if self.indices else 1,
-                "timing": 0.5,
-                "unit": self.fishery.index_units.get(name, "weight"),
-            }
+        for survey in surveys:
+            if (q := self.catchability.get(survey["name"])) is not None:
+                survey["catchability"] = self._middle(q)
+            survey["unit"] = self.fishery.index_units.get(survey["name"], "weight")
             yield section("[[operating.surveys]]", survey, "Of the exploitable stock (assumed).")
 
     def _observation(self, has_past: bool) -> Iterator[str]:
@@ -272,7 +268,7 @@ class _Writer:
             "History": f"each draw {self._past()}. Below, the draw nearest to the median SSB "
             "stands for the source and the best fit",
             "Fitted to": listing(one.name for one in self.draws.series) or "no index or lengths",
-            "Ages": f"1 to {self.ranges.oldest_age}, the last a plus group. Spawning comes first",
+            "Ages": f"{self.ranges.youngest_age} to {self.ranges.oldest_age}, with a plus group",
             "Natural mortality": f"from growth, by the relation '{relation}'"
             if isinstance(relation, str)
             else "the same at every age",

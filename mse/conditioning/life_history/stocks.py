@@ -25,7 +25,7 @@ FATES = KEPT, CEILING, TOO_HIGH, TOO_LOW
 _SETTLED = 1e-7
 _MOST_ROUNDS = 50
 _USUAL_SSB = 1000.0
-_GEAR = f"fleets.{FLEET}"
+_GEAR, _SURVEY = f"fleets.{FLEET}", "surveys.index"
 
 
 class Stocks:
@@ -71,7 +71,8 @@ class Stocks:
 
     def index(self, unit: str) -> Floats:
         """The exploitable fish in the middle of each year, for one unfished recruit."""
-        each = self.selectivity * (self._weight if unit == "weight" else 1)
+        each = self._values[f"{_SURVEY}.selectivity"][:, 0, 0]
+        each = each * (self._values[f"{_SURVEY}.weight"][:, 0, 0] if unit == "weight" else 1)
         return total(self.numbers[:, :-1] * np.exp(-self._z() / 2) * each[:, None])
 
     def length_moments(self) -> tuple[Floats, Floats]:
@@ -90,7 +91,8 @@ class Stocks:
     def _set_biology(self, ranges: Ranges) -> None:
         """By the operating model's own code, so that the scenario has the very same."""
         drawn, count = self.drawn, len(self.scores)
-        s = validate(Settings, ranges.operating({n: float(v[0]) for n, v in drawn.items()}, 1))
+        first = {name: float(values[0]) for name, values in drawn.items()}
+        s = validate(Settings, ranges.operating(first, 1, ["index"] * bool(self.fishery.indices)))
         assert s.growth
         layout, ones = build_layout(s, s.ages), np.ones((count, 1))
         values = {
@@ -99,6 +101,7 @@ class Stocks:
             if name in drawn
         }
         values |= {"growth.weight_a": ranges.keys.weight_a * ones[..., None]}
+        values |= {key.replace(_GEAR, _SURVEY): v for key, v in values.items()}
         values |= {"recruitment.unfished": ones}
         if "natural_mortality" in values:
             values["natural_mortality"] = values["natural_mortality"][..., None].repeat(
@@ -108,13 +111,12 @@ class Stocks:
             drawn["linf"].max() * (1 + 3 * drawn["cv"].max()), s.growth.class_width
         )
         self._lengths = Lengths(s, values, self.grid)
-        values = values | self._lengths.by_age()
+        self._values = values = values | self._lengths.by_age()
         values["natural_mortality"] = np.minimum(values["natural_mortality"], 20)
         self._biology = process_error.biology_of(s, layout, values)
         self._fleets = process_error.fleets_of(s, layout, values, gear_of(s, values))
         self.selectivity = self._fleets.selectivity[:, 0, 0, 0, 0]
         self.mortality = values["natural_mortality"][:, 0, 0]
-        self._weight = values[f"{_GEAR}.catch_weight"][:, 0, 0, 0]
         self._mature = self._biology.mature_weight[:, 0, 0, 0]
         self._depleted = self._mature
         if self.fishery.assessed:
