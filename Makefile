@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUDIES ?= chinook_hri chinook_tag_variation chinook_sensitivity chinook_methods \
 	chinook_management lake_erie lake_erie_robustness spa_haddock red_lakes survey_index \
-	dic_structure snapper_simulation snapper_sna1
+	dic_structure data_limited snapper_simulation snapper_sna1
 
 # Without bytecode, every worker that a test starts would parse all its libraries again.
 unexport PYTHONDONTWRITEBYTECODE

@@ -18,6 +18,11 @@ STUDIES = {
     "chinook-sensitivity": {"samples": 1, "sweep": {}},
     "chinook-tag-design": {"samples": 1, "sweep": {}},
     "chinook-tag-variation": {"samples": 1, "sweep": {}},
+    "data-limited": {
+        "only": ["rfb", "slotlim", "Ltarget1"],
+        "operating.years": "2025-2036",
+        "periods.long": "2035-2036",
+    },
     "lake-erie": SHORT_ERIE,
     "lake-erie-robustness": SHORT_ERIE | {"sweep": {}},
     "red-lakes": {},
