@@ -59,7 +59,11 @@ def _draws(stock: Unassessed) -> Iterator[Chart | Table]:
             tones=_TONES,
         )
     caption = "Each range, and the median and central 90% of the draws that are kept."
-    yield Table("ranges", caption, pd.DataFrame(rows), ["key"], open=True)
+    ranged = pd.DataFrame(rows)
+    numbers = ranged.columns[2:]
+    short = ranged.assign(**{name: ranged[name].map("{:.3g}".format) for name in numbers})
+    yield Table("ranges-rounded", caption, short, ["key"], open=True, view_of="ranges")
+    yield Table("ranges", "The same, unrounded.", ranged, ["key"], open=False)
     kept = pd.DataFrame(stock.draws.stocks.drawn).rename_axis("draw").reset_index()
     yield Table("draws", "The draws that are kept.", kept.assign(draw=kept["draw"] + 1), ["draw"])
 

@@ -17,6 +17,7 @@ from mse.results.assessed import read_parts
 
 FLEET = "fishery"
 _FEWEST_YEARS = 2
+_FULLEST = 1.05
 
 
 @dataclass(kw_only=True)
@@ -137,6 +138,10 @@ def _of_fit(folder: Path) -> Fishery:
         reference_points={"msy": fit["msy"]},
         warnings=[*parts["warnings"]],
     )
+    if (times := biomass[0] / fit["K"]) > _FULLEST:
+        fishery.warnings.append(
+            f"The production fit starts at {times:.2f} times K, and the scenario starts unfished."
+        )
     every = [survey.name for survey in parts["data"].surveys]
     _add_series(fishery, parts["data"], parts["options"].get("surveys") or every)
     return fishery

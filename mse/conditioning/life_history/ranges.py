@@ -84,6 +84,7 @@ class Ranges:
             "natural_mortality": values.get("natural_mortality"),
             "weight_units": fishery.weight_units,
             "number_units": "relative numbers" if fishery.unit == "weight" else "as the catch",
+            "yield_of": "landings",
             "quota": {"unit": fishery.unit, "f_ceiling": keys.f_ceiling},
             "growth": growth | {"mortality": relation if isinstance(relation, str) else None},
             "recruitment": {
