@@ -164,7 +164,7 @@ class Recruitment:
     ) -> Curve:
         used = self.fitted & self.known[draw]
         size, pairs = int(used.sum()), (self.spawners[draw, used], self.recruits[draw, used])
-        counts = rng.multinomial(size, np.full(size, 1 / size)) * 1.0 if rng else None
+        counts = rng.multinomial(size, np.full(size, 1 / size)).astype(float) if rng else None
         curves = (fit_curve(model, *pairs, counts) for model in models)
         return max(curves, key=lambda curve: curve.log_likelihood)
 
