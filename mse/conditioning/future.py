@@ -62,13 +62,16 @@ class Future:
         for name, (past, future) in pairs.items():
             usual = (c.spawning_time,) * 2 if name in SHARES else pairs["weight"]
             is_optional = name in SHARES or name.endswith("_weight")
-            if not (is_optional and (past == usual[0]).all() and np.allclose(future, usual[1])):
+            follows = is_optional and (past == usual[0]).all() and np.allclose(future, usual[1])
+            if name in SHARES or not follows:
                 self.tables.keep_past(name, past[:, : self.known])
+            if not follows:
                 keys[name] = self.tables.by_age(name, future)
         if stock.survival_sd is not None:
             keys["survival_sd"] = self.tables.by_age("survival_sd", stock.survival_sd[:, None])
         peak = stock.f[0, -self.choices.recent :].sum(axis=1).max()
         quota = {
+            "limits": "catch" if self.has_discards.any() else None,
             "shares_of": "f" if self.by_f else None,
             "first": self.choices.intermediate_catch,
             "f_ceiling": min(_HEADROOM * peak, 20) if _HEADROOM * peak > _USUAL_CEILING else None,

@@ -125,7 +125,9 @@ def procedure_sections(
         yield written(remark, "ices-shortcut", _SHORTCUT, rule, **more)
 
 
-def metric_sections(lowest_ssb: float, choices: Choices, advised: range) -> Iterator[str]:
+def metric_sections(
+    lowest_ssb: float, choices: Choices, advised: range, has_discards: bool = False
+) -> Iterator[str]:
     """With Blim, the objective is ICES's: the most catch at a Prob3 of 5% or less."""
     low = {"name": "risk", "limit": lowest_ssb, "relative_to": "nothing"}
     limit = {"limit": choices.blim, "relative_to": "nothing"} if choices.blim else {}
@@ -133,6 +135,7 @@ def metric_sections(lowest_ssb: float, choices: Choices, advised: range) -> Iter
     metrics["new-low"] = low
     metrics |= {name: name for name in ("b-over-bmsy", "f-over-fmsy", "closures")}
     metrics |= {"catch": "median-catch", "prob3": {"name": "prob3", **limit}, "green": "green-kobe"}
+    metrics |= {name: name for name in ("landings", "discards") if has_discards}
     meanings = {
         "risk": "Share of years with spawning biomass under 20% of the unfished level.",
         "new-low": "Share of years with spawning biomass under the lowest of the past.",

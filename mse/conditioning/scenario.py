@@ -22,12 +22,15 @@ from mse.conditioning.procedures import (
     procedure_sections,
 )
 from mse.conditioning.recruitment import Recruitment
+from mse.core.arrays import ratio
 from mse.core.errors import InputError, listing
 from mse.core.parameters import format_years
 from mse.data.fit import StockFit
 
 _WIDEST_START = 5
 _WIDEST_BLIM = 5
+_WIDEST_FALL, _WIDEST_RISE = 100, 3
+_SAME_SCALE = 1.1
 _IN_CASE = "cases.set."
 
 
@@ -46,8 +49,9 @@ class _Model:
         self.stock_keys, self.fleet_keys = future.stock_keys(), list(future.fleets())
         start = stock.years.stop + (choices.intermediate_catch is not None)
         self.advised = range(start, start + choices.years)
-        ssb = self.best.ssb()
+        ssb, c = self.best.ssb(), stock.data.conventions
         self.lowest_ssb = float(ssb[ssb > 0].min())
+        self.mean_f_ages = format_years(np.array(c.ages)[c.mean_f_ages].tolist())
 
     def sections(self, prefix: str = "") -> Iterator[str]:
         """`prefix` puts them inside a case."""
@@ -59,7 +63,7 @@ class _Model:
             "youngest_age": c.ages[0],
             "oldest_age": c.ages[-1],
             "plus_group": c.plus_group,
-            "mean_f_ages": format_years(np.array(c.ages)[c.mean_f_ages].tolist()),
+            "mean_f_ages": self.mean_f_ages,
             "spawning_time": float(c.spawning_time),
             "number_units": c.number_units,
             "weight_units": c.weight_units,
@@ -72,11 +76,18 @@ class _Model:
             f"of the future (assumed): {future.settings['Biology']}. Each iteration takes one draw "
             "of the history, and its row of factors multiplies those values."
         )
+        if future.has_discards.any():
+            remark += " The TAC limits landings and dead discards together (assumed)."
+        if future.own_weights or self.stock_keys.keys() & {"catch_weight", "spawning_weight"}:
+            remark += " To change all weights together, use scale.weight."
         yield section(f"[{prefix}operating]", operating | self.stock_keys, remark)
         remark = f"This is {self.recruitment.words}."
+        if "steepness" in self.recruitment.keys:
+            remark += " A new M, maturity or weight keeps these values, and so moves the curve."
         yield section(f"[{prefix}operating.recruitment]", self.recruitment.keys, remark)
         if growth := future.growth():
-            yield section(f"[{prefix}operating.growth]", growth)
+            remark = "For length samples and size limits. It sets no weight or selectivity."
+            yield section(f"[{prefix}operating.growth]", growth, remark)
         lists = {
             "areas": future.areas(),
             "movement": future.movement(),
@@ -164,7 +175,7 @@ class _Model:
             curves=self.recruitment.lines(),
             reference_points=stock.reference_points,
             forecast_f=forecast_mean_f(stock),
-            departure=f"They rest on other {listing(other)}." if other else "",
+            departure=f"The scenario has other {' and '.join(other)}." if other else "",
             unrepeated=[*self.lacking, *[later] * bool(ahead)],
             settings=settings,
         )
@@ -202,6 +213,33 @@ class _Model:
                 f"Blim is {choices.blim:,.0f}, but the assessed SSB runs from "
                 f"{self.lowest_ssb:,.0f} to {highest:,.0f} {units}. Check its scale."
             )
+        taken, caught = choices.intermediate_catch, dead_catch(stock).sum(axis=1)
+        if taken and not caught[-1] / _WIDEST_FALL < taken < _WIDEST_RISE * caught.max():
+            yield (
+                f"The intermediate catch is {taken:,.10g}, but the last catch is {caught[-1]:,.0f} "
+                f"{units}, and the largest {caught.max():,.0f}. Check its unit."
+            )
+        if choices.ftarget and (theirs := stock.reference_points.get("source_f_msy")):
+            yield (
+                f"ftarget is taken as the plain mean F of ages {self.mean_f_ages}, but the "
+                f"source's F, whose FMSY is {theirs:.3g}, is {stock.f_basis or 'another measure'}. "
+                "Convert a target that came from the source. The report gives FMSY as a mean F."
+            )
+
+    def other_scales(self, first: "_Model") -> Iterator[str]:
+        """Warnings of the levels that a reference set shares, where they mean another thing."""
+        shared = min(len(self.stock.years), len(first.stock.years))
+        times = np.nanmedian(ratio(*(one.best.ssb()[0, -shared:] for one in (self, first))))
+        if self.choices.blim and not 1 / _SAME_SCALE < times < _SAME_SCALE:
+            yield (
+                f"Its SSB is {times:.2f} times the first fit's, but its Prob3 has the same Blim. "
+                "If Blim came from the first fit, set metrics.prob3.metric.limit in this case."
+            )
+        if self.mean_f_ages != first.mean_f_ages:
+            yield (
+                f"Its mean F is of ages {self.mean_f_ages} and the first fit's of "
+                f"{first.mean_f_ages}, so the same target F fishes them differently."
+            )
 
     def structure(self) -> object:
         """What one assessment needs to be the same, if it is to serve several models."""
@@ -238,18 +276,25 @@ def conditioned(fits: Mapping[str, StockFit], choices: Choices, folder: str) -> 
         central=central,
     )
     levels = first.levels(reference_points_of(alone)["f_spr"])
-    parts = [*first.procedures(levels), *metric_sections(first.lowest_ssb, choices, first.advised)]
+    has_discards = any(model.future.has_discards.any() for model in models.values())
+    metrics = metric_sections(first.lowest_ssb, choices, first.advised, has_discards)
+    parts = [*first.procedures(levels), *metrics]
     for (name, model), weight in zip(models.items(), weights, strict=True) if several else ():
         parts.append(section("[[cases]]", {"name": name, "weight": weight}))
         parts.append(section("[cases.set]", {"metrics.new-low.metric.limit": model.lowest_ssb}))
         parts += model.sections(_IN_CASE)
+        warnings += (f"{name}: {text}" for text in model.other_scales(first))
         if model.structure() != first.structure():
             parts += model.procedures(levels, _IN_CASE)
             warnings.append(
                 f"{name} has other years, ages or series than the first fit, so its procedures "
                 "have its own assessment and survey. Their rules are the same."
             )
-    shared = section("[operating]", {"model": "age-structured"}, "Each case gives the rest.")
+    remark = (
+        "Each case gives the rest. To test the whole set under a change, run it again with, for "
+        "example, --set operating.scale.recruitment=0.5."
+    )
+    shared = section("[operating]", {"model": "age-structured"}, remark)
     return replace(
         alone,
         body="\n\n".join([shared if several else alone.body, *parts]),

@@ -300,6 +300,10 @@ class ParameterSet:
             _Entry(name, None).check(factor := schedule.by_year(self._years, None, where), where)
             whole = scales.setdefault(entry.key, np.ones((len(factor), *self._shape(entry))))
             whole[at].T[:] *= factor
+        if "weight" in scales:  # as it does where the other weights are left to follow it
+            for key in (key for key in self._stated if key.endswith(("_weight", ".weight"))):
+                lighter = scales["weight"].reshape(-1, *self._shape(self._entries[key]))
+                scales[key] = scales.get(key, 1.0) * lighter
         return scales
 
     def _read_table(self) -> tuple[dict[str, Floats], int]:
@@ -368,8 +372,10 @@ def _entries(s: Settings) -> Iterator[_Entry]:
     for name in ("weight", "catch_weight", "spawning_weight", "fecundity", "first_numbers"):
         yield _Entry(name, getattr(s, name), "ua")
     yield _Entry("maturity", s.maturity, "ua", high=1)
-    yield _Entry("f_before_spawning", s.f_before_spawning, "a", high=1)
-    yield _Entry("m_before_spawning", s.m_before_spawning, "ua", high=1)
+    # A history may give the past of these shares, and leave their future to spawning_time.
+    time = UnitSchedule(float(s.spawning_time)) if s.history else None
+    yield _Entry("f_before_spawning", s.f_before_spawning or time, "a", high=1)
+    yield _Entry("m_before_spawning", s.m_before_spawning or time, "ua", high=1)
     yield _Entry("survival_sd", s.survival_sd, "ua", high=5)
     r = s.recruitment
     for name in ("alpha", "beta", "unfished"):

@@ -483,7 +483,8 @@ class Settings(Parameters):
     draw_factors: InputFile | None = None
     """Such a table whose numbers multiply the stated values, where draw_table replaces them."""
     scale: Annotated[dict[str, Schedule], BeforeValidator(_dotted)] | None = None
-    """By dotted key, what multiplies a value, drawn or not. `recruitment` multiplies the curve."""
+    """By dotted key, what multiplies a value, drawn or not. `recruitment` multiplies the curve,
+    and `weight` every weight at age."""
 
     @property
     def ages(self) -> tuple[int, ...]:
