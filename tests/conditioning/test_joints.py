@@ -52,3 +52,12 @@ def test_levels_that_are_on_another_scale_are_warned_of(imported, tmp_path):
     assert "big: Its SSB is 2.00 times the first fit's" in said and "fit: Its SSB" not in said
     assert "whose FMSY is 0.123, is the sum of the fleets' F" in said
     assert "The intermediate catch is 1,000,000" in said
+
+
+def test_spawning_output_that_is_no_weight_is_a_warning(tmp_path):
+    rows = [f"{year},{age},100,0.1,0.2,{40 * age},1,0,0" for year in (2020, 2021) for age in (1, 2)]
+    header = "year,age,stock.n,harvest,m,mat,stock.wt,harvest.spwn,m.spwn"
+    (table := tmp_path / "stock.csv").write_text("\n".join([header, *rows]))
+    found = mse.import_fit(table, out=tmp_path / "fit", page=False)
+    assert_allclose(found["by-year"]["ssb"], 100 * (40 + 80))
+    assert "such as eggs" in " ".join(read_fit(tmp_path / "fit").warnings)

@@ -15,7 +15,7 @@ from mse.data.fit import FittedSeries, StockFit, with_parts
 from mse.data.stock import Series, StockData, StockSpec, Unit
 from mse.dynamics.mortality import mean_over_year
 from mse.readers.fits.files import require_room
-from mse.readers.fits.imported import ImportedFit
+from mse.readers.fits.imported import NOT_A_WEIGHT, ImportedFit
 from mse.readers.stock.raw import require_size
 from mse.readers.stock.series import DEFAULTS
 
@@ -172,7 +172,7 @@ class AnnualStock:
                     f"{self.years[place[1]]} at age {self.ages[place[-1]]}. It must be {bounds}."
                 )
         if (arrays["maturity"] > 1 + 1e-9).any():
-            self.notes.append("Maturity holds fecundity, so spawning biomass is not a weight.")
+            self.warnings.append(f"Maturity holds fecundity. {NOT_A_WEIGHT}")
             arrays["spawning_weight"] = arrays["spawning_weight"] * arrays["maturity"]
             arrays["maturity"] = np.sign(arrays["maturity"])
         return arrays | {"f": arrays["f"][:, :count]}

@@ -15,6 +15,10 @@ from mse.core.parameters import Parameters
 from mse.core.plugins import register
 from mse.data.fit import StockFit
 
+NOT_A_WEIGHT = (
+    "SSB is the source's spawning output, such as eggs, though reports label it as a weight. Give "
+    "limits and triggers on that scale."
+)
 _Reader = TypeVar("_Reader", bound=Callable[..., Any])
 _SMALL_GRADIENT = 1e-4
 """Below this, the Newton steps that follow the optimiser have made good its failure."""

@@ -14,7 +14,13 @@ from mse.data.fit import Benchmark, StockFit
 from mse.data.stock import StockData, StockSpec
 from mse.io.text import decode_start
 from mse.readers.fits.files import require_room, start_of
-from mse.readers.fits.imported import FitOptions, ImportedFit, fit_reader, optimiser_fault
+from mse.readers.fits.imported import (
+    NOT_A_WEIGHT,
+    FitOptions,
+    ImportedFit,
+    fit_reader,
+    optimiser_fault,
+)
 from mse.readers.fits.ss3.draws import advance, draw, log_sd
 from mse.readers.fits.ss3.fishing import Factors, Fishing
 from mse.readers.fits.ss3.layout import BENCHMARK, FORECAST, Layout
@@ -170,7 +176,7 @@ class _Import:
             "maturity": maturity,
         }
         if not 0.5 < ratio(fecundity[0].sum(), (maturity * stock.weight)[0].sum(), 1) < 2:
-            self.notes.append("SSB is the model's spawning output, such as eggs, and not tonnes.")
+            self.warnings.append(NOT_A_WEIGHT)
         gear = {
             name: getattr(fishing, name)[:, steps]
             for name in ("catch_weight", "retention", "discard_mortality", "discard_weight")
