@@ -177,6 +177,7 @@ def test_a_production_fit_sets_the_catches_and_the_depletion(tmp_path, monkeypat
 def test_fish_that_are_caught_in_their_first_year_recruit_at_age_0(tmp_path):
     (tmp_path / "catch.csv").write_text("year,catch\n2017,2\n2018,5\n2019,9\n2020,7\n")
     keys = {"k": 1, "natural_mortality": "jensen", "data": "catch.csv", "depletion": 0.5}
+    keys["discard_mortality"] = 0
     state, _ = started(condition(tmp_path, keys))
     assert state.conventions.ages[0] == 0 and state.stock.f[:, : state.past, 0].all()
     assert np.allclose(past_catch(state), [2, 5, 9, 7], rtol=1e-6)

@@ -52,14 +52,14 @@ class Series:
 
     def log_scale(self, stocks: Stocks) -> Floats:
         """An index's catchability is that which fits each draw best [draw, 1]."""
-        return self.logs(stocks).mean(axis=1, keepdims=True) * self.is_index
+        return np.asarray(self.logs(stocks).mean(axis=1, keepdims=True) * self.is_index)
 
     def residuals(self, stocks: Stocks) -> Floats:
         """Over their SDs."""
         logs = self.logs(stocks)
-        return (logs - logs.mean(axis=1, keepdims=True) * self.is_index) / (
-            self.widened * self.sd[self.real > 0]
-        )
+        if self.is_index:
+            logs -= logs.mean(axis=1, keepdims=True)
+        return logs / (self.widened * self.sd[self.real > 0])
 
     def misfit(self, stocks: Stocks) -> float:
         """The root mean square of those, in the median draw."""
@@ -111,7 +111,8 @@ def draw(ranges: Ranges, count: int) -> Draws:
     scores, level = (np.concatenate([getattr(b, n) for b in batches]) for n in ("scores", "level"))
     # The lengths are summed on a grid that reaches the longest of the draws that the scenario has.
     while not (is_kept := (stocks := Stocks(ranges, scores[rows], level[rows])).fate == KEPT).all():
-        tried.loc[rows, "fate"], rows = stocks.fate, rows[is_kept]
+        tried.loc[rows.tolist(), "fate"] = stocks.fate
+        rows = rows[is_kept]
     if (share := (tried["fate"] != KEPT).mean()) > 1 / 2:
         warnings.append(
             f"{share:.0%} of the draws cannot explain the past, so those that are kept do not fill "

@@ -72,7 +72,8 @@ def starter_sections(
 
 
 def _failing(stock: Conditioned, procedures: Sequence[dict[str, Any]], year: int) -> list[str]:
-    keys = tomllib.loads(stock.text()) | {"procedures": list(procedures), "metrics": []}
+    keys = tomllib.loads(stock.text())
+    keys.update(procedures=list(procedures), metrics=[])
     keys["operating"]["years"] = str(year)
     source = Source("The conditioned scenario", keys, FileStore(None, dict(stock.files)))
     found = run_chunk(build_scenario(source), _TRIALS).variables
