@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self, cast
@@ -32,10 +33,11 @@ from mse.core.parameters import (
 from mse.core.plugins import Configured, Plugin
 from mse.core.threads import one_thread
 from mse.core.version import __version__
-from mse.data.stock import LifeHistory, StockData
+from mse.data.stock import LifeHistory, Remarks, StockData
 from mse.engine.this_year import RealManagers, as_seen_in
 from mse.inference.plausibility import doubts
 from mse.io.naming import names_given
+from mse.management.options import ForecastKeys
 from mse.management.yearly import catch_of
 from mse.readers.stock.readers import format_of
 from mse.readers.yearly import YearlyTables, has_ages
@@ -82,6 +84,7 @@ class _Keys(Parameters):
     last_historical_year: _Year | None = None
     year: _Year | None = None
     assessment: str | None = None
+    accept_unsupported: bool = False
     discard_survival: Annotated[float, Field(ge=0, le=1)] = 0
     discard_years: Years | None = None
     previous_discard_share: Proportion | None = None
@@ -334,18 +337,40 @@ class _Case:
                 raise InputError(f"advise is for a whole stock's data, and {path} holds others.")
             data = request.stock
             self._notes += request.notes
+            self._follow_files(request, data.remarks)
         else:
             options.require_known([*in_use, *YearlyTables.model_fields], others)
             with names_given(options.holds):
                 data = self._validated(YearlyTables)(path, self._chosen.headings())
         self._warnings += data.remarks.warnings.get("all", ())
-        if stated := data.remarks.settings.get(parts[1].name):
-            self._warnings.append(
-                f"{parts[1].name} runs with the procedure's settings, and not with those of "
-                f"{path}: {listing(stated)}."
-            )
         self._notes += data.notes
         return data
+
+    def _follow_files(self, request: Request, remarks: Remarks) -> None:
+        """The files' settings hold as in `mse assess`. A tested assessment keeps its own, and takes
+        only those that say what the data mean, which the scenario's past had already applied."""
+        plugin, settings = self._procedure.assessment.plugin, self._procedure.assessment.settings
+        keys, stated = (
+            settings.model_dump(exclude_unset=True),
+            remarks.settings.get(plugin.name, {}),
+        )
+        accepts, fixed = self._keys.accept_unsupported, list[str]()
+        if self._chosen.tested:
+            fixed = [key for key in stated if key not in plugin.traits.get("of_the_data", ())]
+            accepts = True
+        given = keys | {"accept_unsupported": accepts}
+        method = request.method(plugin, given, self._path, without=fixed)
+        self._procedure = replace(self._procedure, assessment=method.configured)
+        self._warnings += method.warnings
+        if fixed:
+            with suppress(InputError):
+                theirs = plugin.configure(stated, "", {"files": self._options.files}).settings
+                fixed = [key for key in fixed if getattr(theirs, key) != getattr(settings, key)]
+        if fixed:
+            self._warnings.append(
+                f"{plugin.name} runs with the procedure's settings, and not with those of "
+                f"{self._path}: {listing(fixed)}."
+            )
 
     def _life_history(self, data: StockData) -> LifeHistory:
         if stated := self._chosen.life_history():
@@ -456,6 +481,7 @@ class _Case:
         for estimate in managers.estimates:
             self._warnings += [*doubts(estimate, data, estimate.details(), {}), *estimate.warnings]
             self._notes += estimate.notes
+        self._unknown_tacs(data, steps.get("assessed_base_year", year), before.get("catch"))
         self._doubt(data, {"previous advice": before.get("catch"), "TAC": final.get("catch")})
         return Advised(self._chosen.name, year, final, steps, self._lacking())
 
@@ -477,6 +503,19 @@ class _Case:
             if all(map(_is_ours, (procedure.assessment, procedure.rule, *procedure.wrappers))):
                 raise
             raise InputError(f"{name} fails in its {managers.stage}: {describe(error)}") from error
+
+    def _unknown_tacs(self, data: StockData, base: float, last: float | None) -> None:
+        """In the loop every intermediate year has its TAC. Here only the last may be known."""
+        keys, year = self._procedure.forecast or ForecastKeys(), data.years.stop
+        known = {*keys.tac, *([] if last is None else [year - 1])}
+        known |= set(np.array(data.years)[~np.isnan(data.catch).any(axis=1)].tolist())
+        if keys.intermediate == "tac" and (unknown := set(range(int(base), year)) - known):
+            fixes = [f"that of {year - 1} as --previous-advice"] * (year - 1 in unknown)
+            fixes += ["earlier ones in a scenario's forecast.tac"] * (min(unknown) < year - 1)
+            self._warnings.append(
+                f"No catch or TAC is known for {format_years(unknown)}, so the forecast fishes "
+                f"then at the last assessed F. Give {', and '.join(fixes)}."
+            )
 
     def _doubt(self, data: StockData, amounts: Mapping[str, Any]) -> None:
         catch = catch_of(data)

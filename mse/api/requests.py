@@ -124,9 +124,12 @@ class Request:
             for key in own[label].keys() - usable:
                 raise InputError(f"{label} has no option '{key}'. {suggest(key, usable)}")
             shared = {k: v for k, v in options.shared.items() if k in usable and k not in applied}
-            self.methods[label] = self._method(plugin, shared | own[label], path)
+            self.methods[label] = self.method(plugin, shared | own[label], path)
 
-    def _method(self, plugin: Plugin, given: dict[str, Any], path: Path) -> Method:
+    def method(
+        self, plugin: Plugin, given: dict[str, Any], path: Path, without: Collection[str] = ()
+    ) -> Method:
+        """With the given options, and the data's own settings but those in `without`."""
         if lack := getattr(self.data, "lacks", {}).get(plugin.name):
             raise InputError(f"{plugin.name} on {path}: {lack}.")
         remarks = self.stock.remarks if self.stock else Remarks()
@@ -134,7 +137,7 @@ class Request:
         stated = remarks.settings.get(like, {})
         # A setting that follows another, as a list follows its ages, lapses when that one is given.
         lapsed = [k for k, other in plugin.traits.get("follows", {}).items() if other in given]
-        lapsed += [*plugin.traits.get("varies", ()), *given]
+        lapsed += [*plugin.traits.get("varies", ()), *given, *without]
         stated = {k: v for k, v in stated.items() if k not in lapsed}
         keys, placed = stated | given, partial(self._placed, path, stated)
         own = {

@@ -16,15 +16,16 @@ from mse.core.errors import listing
 from mse.core.estimate import Estimate
 from mse.core.labelled import Labelled
 from mse.core.parameters import format_years
-from mse.core.plugins import assessment
+from mse.core.plugins import register
 from mse.data.stock import StockData
 from mse.management.history import details_of, status_of
 
+_OF_THE_DATA = "closures", "zero_weights", "catch_multiplier_groups"
 _VAGUE_SD = 2.0
 """A parameter with a larger standard error, on SAM's scale, is at a limit or not determined."""
 
 
-@assessment("sam", needs=["ages"])
+@register("assessment", "sam", needs=["ages"], of_the_data=_OF_THE_DATA)
 class StateSpace(Options):
     """State-space model of Nielsen and Berg (2014), in which numbers and F at age are random
     processes, fitted to catch and surveys at age. It follows a folder's model.cfg."""
