@@ -23,8 +23,8 @@ from mse.core.parameters import (
 from mse.core.threads import one_thread
 from mse.data.spans import AgeSpan
 from mse.dynamics.equilibrium import HIGHEST_F
-from mse.management import eqsim, recent
-from mse.management.stock_recruit import bootstrap_mixture, dated_pairs, recruitment_lag
+from mse.management import eqsim, recent, stock_recruit
+from mse.management.stock_recruit import bootstrap_mixture, dated_pairs, lag_doubts
 from mse.reporting.reference_points import Setting, reference_points_document
 
 _RECENT_YEARS = 5
@@ -41,6 +41,7 @@ class _Choices(Parameters):
     biology_years: Years | None
     selectivity_years: Years | None
     recruitment_years: Years | None
+    recruitment_lag: Annotated[int, Field(ge=0, le=20)] | None
     f_cv: Annotated[float, Field(ge=0, le=1)]
     f_phi: Annotated[float, Field(gt=-1, lt=1)]
     blim: Positive | None
@@ -61,6 +62,7 @@ def reference_points(
     biology_years: str | Sequence[int] | None = None,
     selectivity_years: str | Sequence[int] | None = None,
     recruitment_years: str | Sequence[int] | None = None,
+    recruitment_lag: int | None = None,
     f_cv: float = 0.212,
     f_phi: float = 0.423,
     blim: float | None = None,
@@ -92,7 +94,12 @@ def reference_points(
     )
     wanted = chosen.recruitment_years or recent.recruited_years(fit)
     require_within("--recruitment-years", wanted, fit.years, "the fitted years")
-    lag = (fit.recruitment.keys if fit.recruitment else {}).get("lag", recruitment_lag(fit))
+    if (lag := chosen.recruitment_lag) is None:
+        own = fit.recruitment.keys if fit.recruitment else {}
+        lag = own.get("lag", stock_recruit.recruitment_lag(fit))
+        warnings += [] if "lag" in own else lag_doubts(fit.data.conventions, lag)
+    elif not lag and conditions.mature_weight[..., 0].any():
+        raise InputError("--recruitment-lag is 0, but recruits are mature. Give 1 or more.")
     dates, spawners, recruits = dated_pairs(fit, wanted, lag)
     model = eqsim.Model(
         conditions=conditions,

@@ -74,6 +74,9 @@ def reference_points(
     biology_years: Annotated[str | None, _years("To draw. By default, the last 5.")] = None,
     selectivity_years: Annotated[str | None, _years("To draw. By default, the last 5.")] = None,
     recruitment_years: Annotated[str | None, _years("To fit. By default, all estimated.")] = None,
+    recruitment_lag: Annotated[
+        int | None, Option(help="Years from spawning to recruitment. By default, the youngest age.")
+    ] = None,
     f_cv: Annotated[float, Option(help="The SD of the innovations of error in log F.")] = 0.212,
     f_phi: Annotated[float, Option(help="That error's autocorrelation.")] = 0.423,
     blim: Annotated[float | None, Option(help="The limit of SSB, for Fp05 and Flim.")] = None,

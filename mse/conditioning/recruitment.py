@@ -14,10 +14,16 @@ from mse.core.parameters import format_years, require_within
 from mse.data.fit import FittedRecruitment
 from mse.dynamics.recruitment import CURVES, from_steepness
 from mse.management.recent import recruited_years
-from mse.management.stock_recruit import FEWEST_PAIRS, Curve, Mixture, fit_curve, recruitment_lag
+from mse.management.stock_recruit import (
+    FEWEST_PAIRS,
+    Curve,
+    Mixture,
+    fit_curve,
+    lag_doubts,
+    recruitment_lag,
+)
 
 _POINTS = 60
-_LATE_SPAWNING = 0.5
 _NOTABLE_AUTOCORRELATION = 0.4
 _EDGES = {
     "flat": "Recruitment shows no fall at the lowest spawning biomass seen, so the fitted curve "
@@ -192,12 +198,8 @@ class Recruitment:
                     "Fish of age 0 are mature, so recruits are paired with the spawners of the "
                     "year before."
                 )
-            elif c.spawning_time >= _LATE_SPAWNING and not self.own:
-                yield (
-                    "Recruits of age 0 are paired with the same year's spawners, though these "
-                    f"spawn at {c.spawning_time:.2g} of the year. If they were spawned the year "
-                    "before, give --recruitment-lag 1."
-                )
+            elif not self.own:
+                yield from lag_doubts(c, self.lag)
         if (
             residuals.size >= FEWEST_PAIRS
             and residuals.std() > 1e-3

@@ -14,9 +14,11 @@ from mse.core.arrays import Floats, Ints, ratio
 from mse.core.errors import InputError
 from mse.core.parameters import format_years
 from mse.data.fit import StockFit
+from mse.data.stock import StockSpec
 from mse.dynamics.recruitment import BEVERTON_HOLT, CURVES, HOCKEY_STICK, RICKER, from_steepness
 
 FEWEST_PAIRS = 5
+_LATE_SPAWNING = 0.5
 _GRID = 200
 _ZOOM = np.linspace(-1, 1, 9)
 _ZOOMS = 8
@@ -86,6 +88,17 @@ class Mixture(NamedTuple):
 def recruitment_lag(stock: StockFit) -> int:
     """The youngest age; or a year, where recruits of age 0 would be their own parents."""
     return stock.data.conventions.ages[0] or int(stock.maturity[:, :-1, :, 0].any())
+
+
+def lag_doubts(spec: StockSpec, lag: int) -> list[str]:
+    """Of a lag that the user did not choose. Autumn spawners often recruit the next year."""
+    if lag or spec.ages[0] or spec.spawning_time < _LATE_SPAWNING:
+        return []
+    return [
+        "Recruits of age 0 are paired with the same year's spawners, though these spawn at "
+        f"{spec.spawning_time:.2g} of the year. If they were spawned the year before, give "
+        "--recruitment-lag 1."
+    ]
 
 
 def dated_pairs(

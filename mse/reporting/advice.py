@@ -228,7 +228,8 @@ class Verdict:
             text = (
                 f"The stock starts below the limit{self._set.replace(' of ', ' in ', 1)}: in "
                 f"{risk.years[0]}, whatever the procedure, the probability that "
-                f"{limit_words(self.results, risk.limit)} is at least {number(start)}%."
+                f"{limit_words(self.results, risk.limit)} is {'at least ' * bool(start < 100)}"
+                f"{number(start)}%."
             )
             text += f" It stays {limit} with: {listing(each, 12, '; ')}." * bool(each)
             text += f" It does not come to stay {limit} with: {listing(never, 12)}." * bool(never)

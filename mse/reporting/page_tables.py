@@ -118,7 +118,7 @@ def _places(table: Table, values: pd.Series) -> list[int]:
         return [0] * len(values)
     if str(values.name).endswith("_pct"):
         return [1] * len(values)
-    if {"metric", "name", "finding", "quantity"} & set(table.keys):
+    if {"metric", "name", "finding", "quantity", "curve"} & set(table.keys):
         return [0 if value % 1 == 0 else decimals(value) for value in values]
     return [decimals(float(values.abs().quantile(0.75)))] * len(values)
 
@@ -128,4 +128,5 @@ def _heading(column: str) -> str:
         return column.replace(".", ".\u200b")
     words = re.sub(r"^q(05|95)", lambda level: f"{int(level[1])}th percentile", column)
     words = re.sub(r"^age(?=\d)", "age ", words)
-    return words.replace("_pct", " (%)").replace("_", " ").capitalize()
+    words = words.replace("_pct", " (%)").replace("_", " ").capitalize()
+    return re.sub(r"(?i)\b(ssb|sd)\b", lambda short: short[0].upper(), words)
