@@ -229,7 +229,7 @@ class _Model:
     def other_scales(self, first: "_Model") -> Iterator[str]:
         """Warnings of the levels that a reference set shares, where they mean another thing."""
         shared = min(len(self.stock.years), len(first.stock.years))
-        times = np.nanmedian(ratio(*(one.best.ssb()[0, -shared:] for one in (self, first))))
+        times = np.nanmedian(ratio(self.best.ssb()[0, -shared:], first.best.ssb()[0, -shared:]))
         if self.choices.blim and not 1 / _SAME_SCALE < times < _SAME_SCALE:
             yield (
                 f"Its SSB is {times:.2f} times the first fit's, but its Prob3 has the same Blim. "

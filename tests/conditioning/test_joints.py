@@ -34,6 +34,8 @@ def test_a_changed_key_moves_the_future_and_never_the_past(imported, tmp_path):
     for key in weights:
         assert_allclose(light.values[key][:, -1], usual.values[key][:, -1] / 2)
     assert late.reference_points["ssb_unfished"] < 0.99 * usual.reference_points["ssb_unfished"]
+    with pytest.raises(mse.InputError, match=r"use operating\.scale\.recruitment"):
+        written.started({"operating.recruitment.unfished": 100})
     for changed in (light, late):
         assert_allclose(changed.record()["past_ssb"].values, usual.record()["past_ssb"].values)
 

@@ -155,7 +155,11 @@ class Recruitment(Parameters):
         every = {key for options in _CURVE_KEYS.values() for keys in options for key in keys}
         if {key for key in every if getattr(self, key) is not None} not in _CURVE_KEYS[self.model]:
             options = ", or ".join(" and ".join(sorted(keys)) for keys in _CURVE_KEYS[self.model])
-            raise ValueError(f"'{self.model}' takes {options}, and no other curve's keys")
+            hint = ". To lower or raise this curve, use operating.scale.recruitment"
+            raise ValueError(
+                f"'{self.model}' takes {options}, and no other curve's keys"
+                + hint * bool(self.alpha and self.unfished)
+            )
         return self
 
 
