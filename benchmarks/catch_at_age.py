@@ -47,7 +47,7 @@ def rows() -> Iterator[Row]:
     yield Row("A yearly `sca` refit", "TMB with nlminb", ours.mean(), theirs.mean(), 100, gaps)
 
     scenario = build_scenario(read_source("lake-erie")).only(["survey-index/FB"])
-    iterations = range(1, 126)  # about the largest block that a worker is given
+    iterations = range(1, 126)  # about the largest chunk that a worker is given
     year = (
         median_seconds(lambda: run_chunk(scenario, iterations), 21)
         / len(iterations)

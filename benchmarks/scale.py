@@ -14,7 +14,7 @@ import psutil
 
 from benchmarks.timing import duration, median_seconds
 from mse.api.studies import load_plan
-from mse.engine import pool, study, workers
+from mse.engine import pool, study
 from mse.engine.workers import run_timed
 from mse.results.chunk import Chunk, save_part
 from mse.results.folder import OutputFolder
@@ -54,10 +54,7 @@ class Limit:
 def rows(scale: float = 1) -> Iterator[Limit]:
     for name, (iterations, options) in STUDIES.items():
         yield from _tenfold(name, max(round(iterations * scale), 2), options)
-    iterations = max(round(2000 * scale), 20)
-    with patch.object(workers, "run_batch", lambda *_: None):  # as with a user's rule
-        yield _overhead(iterations, "one by one")
-    yield _overhead(5 * iterations, "in chunks")
+    yield _overhead(max(round(10_000 * scale), 100), "in chunks")
 
 
 def _tenfold(name: str, iterations: int, options: list[str]) -> Iterator[Limit]:

@@ -34,13 +34,15 @@ _OPENING = """# Reference
 of it. Nothing but what it lists is public. With `mse assess`, a key of an assessment or a reader is
 an option: `plus_age` is `--plus-age`."""
 _METHODS = {
+    "Estimate": ["show"],
     "History": ["during"],
     "Labelled": ["select", "to_frame"],
+    "Outcome": ["dataset", "figure"],
     "StockData": ["catch_at_age"],
     "Streams": ["generator"],
 }
 """The public ones. The other methods of these classes may change."""
-_FOR_READERS = ("sample_sizes_stated", "settings", "source", "unsupported")
+_FOR_READERS = ("by_area", "remarks", "sample_sizes_stated", "source")
 """Attributes that only our own readers and assessments use."""
 
 

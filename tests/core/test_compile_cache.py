@@ -55,7 +55,7 @@ def test_a_caller_follows_a_kernel_and_a_constant_in_other_files(tmp_path):
     """In a package cut down to the cache, so that no real kernel compiles again."""
     package, head = tmp_path / "mse", "from mse.core.arrays import kernel\n"
     (package / "core").mkdir(parents=True)
-    for name in ("arrays.py", "compile_cache.py"):
+    for name in ("arrays.py", "compile_cache.py", "garbage.py"):
         shutil.copy(Path(mse.__file__).with_name("core") / name, package / "core")
     files = {
         "__init__": "",

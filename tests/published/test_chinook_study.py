@@ -70,7 +70,7 @@ def test_chapter_5_reproduces(study):
 def test_the_report_opens_with_the_published_layout(study, monkeypatch):
     monkeypatch.setattr(files, "png", lambda figure: b"")
     page = mse.report(study.folder).page.read_text("utf-8")
-    assert page.split("<h2 ")[1].startswith('id="section-1">Our tables beside the published ones')
+    assert page.split("<h2>")[1].startswith("Our tables beside the published ones")
     row = study["relative-errors"].query("scenario == 2 and year == 1991 and fishery == '2'")
     table = page[page.index("(Table 5-10)") :]
     cells = re.findall(r"<td[^>]*>([^<]*)", table[table.index('1991</td><td class="label">2<') :])
