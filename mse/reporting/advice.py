@@ -82,7 +82,8 @@ def limit_words(results: Results, limit: Limit) -> str:
     }
     first = " in the first operating model"
     if limit.relative_to not in _LEVELS:
-        return text + f"{limit.limit:,.10g} {units}".strip() + first * ("limit" in keys)
+        amount = f"{limit.limit:,.10g} {units}".strip()
+        return text + (f"its limit ({amount}{first})" if "limit" in keys else amount)
     text += f"{100 * limit.limit:g}% of {_LEVELS[limit.relative_to]}"
     is_stored = f"{limit.quantity}_{limit.relative_to}" in view.variables
     levels = np.fmax.reduce(limit.level(view)) if is_stored else np.zeros(0)

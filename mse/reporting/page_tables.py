@@ -118,7 +118,7 @@ def _places(table: Table, values: pd.Series) -> list[int]:
         return [0] * len(values)
     if str(values.name).endswith("_pct"):
         return [1] * len(values)
-    if {"metric", "name", "finding", "quantity", "curve"} & set(table.keys):
+    if {"metric", "name", "finding", "quantity", "curve", "parameter"} & set(table.keys):
         return [0 if value % 1 == 0 else decimals(value) for value in values]
     return [decimals(float(values.abs().quantile(0.75)))] * len(values)
 

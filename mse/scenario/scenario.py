@@ -223,6 +223,11 @@ class _Builder:
             self._configure("wrapper", given, f"{where}.wrappers.{n}")
             for n, given in enumerate(keys.wrappers, 1)
         )
+        for one in (one for one in wrappers[:-1] if one.plugin.traits.get("comes_last")):
+            raise InputError(
+                f"{where}.wrappers: a later wrapper would change what '{one.plugin.name}' has "
+                "moved between years, and its account would be wrong. List it last."
+            )
         return Procedure(
             keys.name,
             assessment,

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.reporting.document import Table
+from mse.reporting.page_tables import laid_out
 
 
 def steps(outcome):
@@ -43,3 +45,9 @@ def test_late_spawners_may_recruit_the_next_year(public_data, tmp_path):
     assert pairs[2000] == pytest.approx(fitted[1999])
     ricker = found["stock-recruit"].iloc[0]
     assert f">{ricker['b']:.9f}<" in found.page.read_text("utf-8")
+
+
+def test_a_tuned_f_keeps_its_digits_beside_a_trigger():
+    tuned = pd.DataFrame({"parameter": ["ftarget", "btrigger"], "value": [0.31, 150_000]})
+    shown = str(laid_out(Table("tuning", "", tuned, ["parameter"]), None, 10))
+    assert ">0.310<" in shown and ">150,000<" in shown
