@@ -100,13 +100,13 @@ def members(name: str) -> Iterator[tuple[str, str]]:
     """The public attributes and methods of a public name, each with its docstring."""
     if not isinstance(thing := getattr(mse, name), type):
         return
-    hidden = (*_FOR_READERS, "warnings") if thing is mse.StockData else _FOR_READERS
     for kind in (kind for kind in thing.__mro__[::-1] if kind.__module__.startswith("mse.")):
         body = ast.parse(inspect.getsource(kind)).body[0].body  # type: ignore[attr-defined]
         for node, below in pairwise([*body, None]):
-            if isinstance(node, ast.AnnAssign) and ast.unparse(node.target) not in hidden:
+            member = ast.unparse(node.target) if isinstance(node, ast.AnnAssign) else "_"
+            if member not in _FOR_READERS and not member.startswith("_"):
                 text = ast.literal_eval(below.value) if isinstance(below, ast.Expr) else ""
-                yield ast.unparse(node.target), " ".join(text.split())
+                yield member, " ".join(text.split())
     for method in _METHODS.get(name, ()):
         function = getattr(thing, method)
         yield f"{method}({', '.join(list(_arguments(function))[1:])})", _summary(function.__doc__)

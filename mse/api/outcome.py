@@ -61,7 +61,11 @@ class Outcome(Mapping[str, pd.DataFrame]):
         """What a notebook shows: the answer, warnings, the first table, and what else there is."""
         first = next(iter(self.values()), pd.DataFrame())
         words = [*self.answer, *(f"Warning: {text}" for text in self.warnings)]
-        rest = {"Tables": self._tables, "Figures": self._charts, "Page": filter(None, [self.page])}
+        rest: dict[str, Any] = {
+            "Tables": self._tables,
+            "Figures": self._charts,
+            "Page": [self.page] if self.page else [],
+        }
         lists = (f"{kind}: {text}" for kind, names in rest.items() if (text := listing(names, 40)))
         parts = [
             *(f"<p>{escape(text)}</p>" for text in words),
