@@ -8,7 +8,7 @@ from pydantic import Field
 
 from mse.core.estimate import Advice, Step, with_limit
 from mse.core.parameters import NonNegative, Proportion
-from mse.core.plugins import wrapper
+from mse.core.plugins import register, wrapper
 
 _On = Annotated[Literal["catch", "f"], Field(description="Work on the quota, or on F.")]
 _Lapse = Annotated[
@@ -50,12 +50,12 @@ class LimitChange:
         return with_limit(advice, self.on, self._last)
 
 
-@wrapper("bank-and-borrow", vectorized=True)
+@register("wrapper", "bank-and-borrow", vectorized=True, comes_last=True)
 @dataclass(kw_only=True)
 class BankAndBorrow:
     """Bank a share of the TAC and borrow one in alternate years, and settle each the next year.
 
-    It is the widest swing that the scheme allows. List it after any limit on change.
+    It is the widest swing that the scheme allows. It must be the last wrapper.
     """
 
     share: Annotated[Proportion, Field(description="Of the year's TAC.")] = 0.1

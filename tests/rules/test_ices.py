@@ -114,3 +114,9 @@ def test_peels_give_the_shortcuts_keys():
     expected = np.exp(logs.mean()), logs.std(ddof=1), (own[1:] * own[:-1]).mean() / own.var()
     found = Retrospective(fit(8, 0.0), peels, {}, []).error()
     assert list(found.values()) == pytest.approx(expected)
+
+
+def test_nothing_may_change_a_tac_after_banking(cod):
+    wrappers = [{"name": "bank-and-borrow"}, {"name": "limit-change", "most": 0.2}]
+    with pytest.raises(mse.InputError, match=r"wrappers: .*'bank-and-borrow'.*List it last"):
+        history(cod, {"procedures.it.wrappers": wrappers})
