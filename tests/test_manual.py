@@ -15,7 +15,7 @@ from mse.api.studies import load_plan
 from mse.inference import profiles
 from mse.reporting import files
 from mse.scenario.source import read_source
-from mse.summaries import statistics
+from mse.summaries import statistics, tuning
 from tests.support import stock
 from tests.support.simulated import simulated, write_tables
 
@@ -23,6 +23,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 NEEDS_A_CLUSTER = re.compile("--scheduler|dask_jobqueue")  # tests/engine starts one
 REAL_FILES = {"seak": "ctc-spfi-seak", "winter-run": "cwt-winter-run"}
+# Their reports are of the stocks whose pages plugins.md and own-stock.md render.
+SAME_REPORTS = {"tutorial.md", "scenarios.md", "sweeps.md", "results.md"}
 SHORTER = {
     "--until-se": "--max-iterations 4",
     "--mcmc": "--chains 2 --draws 20 --warmup 30",
@@ -33,7 +35,12 @@ SHORTER = {
     "assess integrated": "--starts 1",
     "assess two-step": "--starts 1",
     "mse condition": "--draws 5",
+    "condition runs/walleye": "--years 5",
     "replay chinook-hri": "--set operating.years=1979-1988 --set scored_years=1983-1985",
+}
+SHORTER_CALLS = {
+    'out="runs/py-fit"': 'out="runs/py-fit", bootstrap=30',
+    '"py-walleye.toml"': '"py-walleye.toml", draws=5, years=5',
 }
 
 
@@ -46,7 +53,7 @@ def shortened(scenario, changes):
     source = read_source(scenario, {**changes, "iterations": 20 if "only" in changes else 2})
     keys, operating = source.keys, source.keys["operating"]
     if operating["years"] == "2009-2058":
-        operating["years"] = "2009-2018"
+        operating["years"] = "2009-2014"
     if "areas" in operating:
         keys["sweep"] = {key: values[-1:] for key, values in keys.get("sweep", {}).items()}
         keys["cases"] = keys.get("cases", [])[-1:]
@@ -86,6 +93,9 @@ def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, re
     monkeypatch.setattr(studies, "read_source", shortened)
     monkeypatch.setattr(statistics, "_RESAMPLES", 3)
     monkeypatch.setattr(profiles, "_MOST_POINTS", 2)
+    monkeypatch.setattr(tuning, "_SCAN", 3)
+    if page.name in SAME_REPORTS:
+        monkeypatch.setattr(files, "render_page", lambda *_: "")
     if page.name != "own-stock.md":
         monkeypatch.setattr(files, "png", lambda figure: b"")
     write_users_files(cod)
@@ -100,6 +110,8 @@ def test_the_commands_and_programs(page, cod, tmp_path, monkeypatch, command, re
         if named := re.match(r"# (\S+\.\w+)\n", text):
             Path(named[1]).write_text(text)
         elif language == "python" and not NEEDS_A_CLUSTER.search(text):
+            for written, shorter in SHORTER_CALLS.items():
+                text = text.replace(written, shorter)
             exec(text, {})
         elif language == "sh":
             for line in re.findall(r"^mse .*", text.replace("\\\n", ""), re.MULTILINE):

@@ -144,6 +144,7 @@ PluginKeys = Annotated[
 """A plug-in's name and parameters; the name alone will do."""
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_ORDINARY = min(LARGEST_INPUT, 2**63)
 
 
 def validate(
@@ -170,7 +171,8 @@ def _refuse_extremes(value: Any, key: str) -> None:
                 raise InputError(f"{inner} = {item}: it should be 0, or above {SMALLEST_INPUT:g}.")
     elif isinstance(value, tuple | list):
         for n, item in enumerate(value, 1):
-            if type(item) is not int or abs(item) >= 2**63:  # a span may hold thousands of years
+            # A span or a table may hold thousands of ordinary numbers.
+            if type(item) not in (int, float) or abs(item) >= _ORDINARY:
                 _refuse_extremes(item, f"{key}.{n}")
     elif isinstance(value, int) and abs(value) >= 2**63:
         raise InputError(f"{key} = {value}: it is too large for a whole number.")

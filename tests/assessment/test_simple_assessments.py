@@ -5,14 +5,14 @@ import pytest
 
 import mse
 from mse.assessments.survey_mean import SurveyMean
-from tests.support.stock import history, started
+from tests.support.stock import histories, started
 
 
 def test_the_shortcut_has_its_stated_error(cod):
     keys = {"name": "shortcut", "sd": 0.3, "autocorrelation": 0.7, "bias": 1.2}
     changes = {"operating.years": "2000-3899", "procedures.it.assessment": keys}
-    runs = [history(cod, changes, n) for n in range(1, 5)]
-    errors = np.array([np.log(h["assessed_ssb"] / h["ssb"]) for h in runs])
+    h = histories(cod, changes, 4)
+    errors = np.log(h["assessed_ssb"] / h["ssb"])
     assert (errors.mean(), errors.std()) == pytest.approx((np.log(1.2), 0.3), abs=0.025)
     assert np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1] == pytest.approx(
         0.7, abs=0.03
@@ -34,8 +34,8 @@ def test_the_shortcut_forgets_by_the_year_and_not_by_the_call(cod):
         "procedures.it.wrappers": [{"name": "interval", "every": 3}],
     }
     changes["procedures.it.assessment"] = {"name": "shortcut", "sd": 0.1, "autocorrelation": 0.7}
-    runs = [history(cod, changes, n) for n in range(1, 7)]
-    errors = np.array([np.log(h["assessed_ssb"] / h["ssb"])[::3] for h in runs])
+    h = histories(cod, changes, 6)
+    errors = np.log(h["assessed_ssb"] / h["ssb"])[:, ::3]
     assert np.corrcoef(errors[:, 1:].ravel(), errors[:, :-1].ravel())[0, 1] == pytest.approx(
         0.343, abs=0.05
     )

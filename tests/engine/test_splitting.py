@@ -14,7 +14,7 @@ import mse
 from mse.engine import pool, workers
 from mse.results import slices, writer
 from mse.results.provenance import Shard
-from tests.support.processes import tables, wait_for
+from tests.support.processes import tables
 
 
 def run(scenario, out, **options):
@@ -42,23 +42,20 @@ def test_two_workers(sweep, tmp_path, expected):
 
 def test_dask(sweep, tmp_path, expected, computed):
     """The cluster cannot see the scenario's folder, and would use four BLAS threads if left."""
-    pytest.importorskip("distributed")
-    contact = tmp_path / "scheduler.json"
+    distributed = pytest.importorskip("distributed")
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "4", "TEST_THREADS": "1"}
-    with ExitStack() as cluster:
-
-        def start(module, *words):
-            command = [sys.executable, "-m", f"distributed.cli.{module}", *words, *common]
-            process = subprocess.Popen(command, env=environment, cwd=tmp_path)
-            cluster.enter_context(process)
-            cluster.callback(process.kill)
-
-        start("dask_scheduler", "--port", "0", "--scheduler-file", contact)
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
+    options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", **options) as cluster,
+        ExitStack() as ends,
+    ):
+        address = cluster.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *common]
+        command += ["--no-nanny", "--nthreads", "1", "--local-directory", "."]
         for _ in range(2):
-            start("dask_worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", ".")
+            process = ends.enter_context(subprocess.Popen(command, env=environment, cwd=tmp_path))
+            ends.callback(process.kill)
         found = run(sweep, tmp_path / "out", jobs=None, scheduler=address)
     assert tables(found.folder) == expected and not computed
 

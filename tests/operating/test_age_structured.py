@@ -5,7 +5,17 @@ from scipy.optimize import brentq, minimize_scalar
 import mse
 from mse.core.streams import BatchStreams
 from tests.support.salmon import load
-from tests.support.stock import MATURITY, NOISY, SELECTIVITY, TRAWL, WEIGHT, M, history, started
+from tests.support.stock import (
+    MATURITY,
+    NOISY,
+    SELECTIVITY,
+    TRAWL,
+    WEIGHT,
+    M,
+    histories,
+    history,
+    started,
+)
 from tests.support.truth import Truth
 
 LONG = {"operating.years": "2000-2299"}
@@ -128,16 +138,10 @@ def test_recruitment_has_its_stated_lag_spread_and_autocorrelation(cod, correcte
         "autocorrelation": 0.6,
         "bias_correction": corrected,
     }
-    runs = [
-        history(cod, {"operating.years": "2000-3899", "operating.recruitment": keys}, n)
-        for n in range(1, 6)
-    ]
-    deviations = np.array(
-        [
-            np.log(h["recruits"][3:] / (2 * h["spawn"] * np.exp(-5e-7 * h["spawn"]))[:-3])
-            for h in runs
-        ]
-    )
+    h = histories(cod, {"operating.years": "2000-3899", "operating.recruitment": keys}, 5)
+    expected = 2 * h["spawn"] * np.exp(-5e-7 * h["spawn"])
+    deviations = np.log(h["recruits"][:, 3:] / expected[:, :-3])
+    assert deviations.shape == (5, 1897)
     assert deviations.mean() == pytest.approx(-0.125 * corrected, abs=0.035)
     assert deviations.std() == pytest.approx(0.5, abs=0.02)
     assert np.corrcoef(deviations[:, 1:].ravel(), deviations[:, :-1].ravel())[

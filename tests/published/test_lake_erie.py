@@ -11,6 +11,7 @@ import mse
 from analysis import dic_structure, lake_erie, survey_index
 from mse.assessments.sca.model import CatchAtAge
 from mse.management.status import Life, stock_status
+from mse.reporting import files
 from tests.support.salmon import load
 from tests.support.stock import started
 
@@ -163,6 +164,7 @@ def test_a_short_study(tmp_path):
 
 def test_a_users_rule_runs_on_several_workers_and_replays(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(files, "png", lambda chart: b"")
     path = mse.new("lake-erie", "my.toml")
     (tmp_path / "my_rules.py").write_text(RAMP)
     entry = '[[procedures]]\nname = "ramp"\nassessment = { name = "sca" }\n'

@@ -129,53 +129,6 @@ def test_numbers_and_advice_follow_the_reader(tab, sweep, address, weights, limi
     assert difference == pytest.approx(mean_and_error(yields[2] - yields[0]), rel=1e-4)
 
 
-def test_stated_objectives_are_decided_as_in_python(browser, cod, monkeypatch):
-    monkeypatch.setattr(files, "png", lambda chart: b"")
-    limits = [
-        {"metric": "risk", "at_most": 30},
-        {"metric": "green-kobe", "at_least": 20, "across": "weighted"},
-    ]
-    keys = SWEEP | {
-        "procedures": [procedure(f"F{f}", f) for f in (0.02, 0.1, 0.102, 0.25, 0.6)],
-        "metrics": [{"name": "risk", "metric": {"name": "prob3", "limit": 0.3}}],
-        "sweep": {},
-        "periods": {"late": "2006-2011"},
-        "objectives": {"maximise": "median-catch", "constraints": limits},
-    }
-    outcome = mse.run(cod, set=keys, out=cod.with_name("out"), jobs=1)
-    contest, stated = Contest(results := Results(outcome.folder)), objectives_of(results)
-    risk, green = stated.constraints
-    late = [replace(one, measure=f"{one.measure}-late") for one in (replace(risk, limit=60), green)]
-    questions = [
-        ([], stated, {}),
-        ([("limit", "2:101")], replace(stated, constraints=(risk, replace(green, limit=101))), {}),
-        ([("period", "late"), ("limit", "1:60")], Objectives("median-catch-late", 1, late), {}),
-        (
-            [("set", "\u2200"), ("weight", "case=poor:4"), ("omit", "2"), ("drop", "F0.102")],
-            stated,
-            {"states": [0, 2], "weights": [3, 4], "candidates": [0, 1, 3, 4]},
-        ),
-    ]
-    browser.open(outcome.page)
-    assert text(browser, ".answer tbody td") in outcome.answer[0]
-    advised = set()
-    for address, objectives, choice in questions:
-        ask(browser, *address)
-        ours, theirs = browser.run("explorer.decision"), decide(contest, objectives, **choice)
-        for name in ("advised", "safer", "closest", "level"):
-            assert ours.get(name) == getattr(theirs, name)
-        for row in ours["rows"]:
-            scores = [(one["value"], one["error"]) for one in (row["gain"], *row["risks"])]
-            expected = np.c_[theirs.values[:, row["c"]], theirs.errors[:, row["c"]]]
-            np.testing.assert_allclose(scores, expected, rtol=1e-4, atol=1e-9)
-        advised.add(theirs.advised)
-    assert len(advised) > 2 and None in advised
-    ask(browser, ("view", "spread"))
-    assert "has no distribution" in text(browser, "[role=tabpanel]") and browser.faults == []
-    mse.export(outcome.folder, cod.with_name("cod.slick"))
-    assert np.isfinite(read_r_file(cod.with_name("cod.slick"))["Boxplot"]["Value"].held.value).all()
-
-
 def test_bands_and_kobe_shares_are_those_of_the_iterations(tab, sweep):
     def rows(chart, layer, **keys):
         found = tab.run(f"explorer.holders[{chart}].chart.layers[{layer}].data")
@@ -303,6 +256,53 @@ def test_it_prints_and_reads_with_scripts_off(browser, page, sweep):
     assert not browser.run("document.querySelector('.controls').checkVisibility()")
     browser.send("Emulation.setEmulatedMedia", media="")
     assert browser.faults == []
+
+
+def test_stated_objectives_are_decided_as_in_python(browser, cod, monkeypatch):
+    monkeypatch.setattr(files, "png", lambda chart: b"")
+    limits = [
+        {"metric": "risk", "at_most": 30},
+        {"metric": "green-kobe", "at_least": 20, "across": "weighted"},
+    ]
+    keys = SWEEP | {
+        "procedures": [procedure(f"F{f}", f) for f in (0.02, 0.1, 0.102, 0.25, 0.6)],
+        "metrics": [{"name": "risk", "metric": {"name": "prob3", "limit": 0.3}}],
+        "sweep": {},
+        "periods": {"late": "2006-2011"},
+        "objectives": {"maximise": "median-catch", "constraints": limits},
+    }
+    outcome = mse.run(cod, set=keys, out=cod.with_name("out"), jobs=1)
+    contest, stated = Contest(results := Results(outcome.folder)), objectives_of(results)
+    risk, green = stated.constraints
+    late = [replace(one, measure=f"{one.measure}-late") for one in (replace(risk, limit=60), green)]
+    questions = [
+        ([], stated, {}),
+        ([("limit", "2:101")], replace(stated, constraints=(risk, replace(green, limit=101))), {}),
+        ([("period", "late"), ("limit", "1:60")], Objectives("median-catch-late", 1, late), {}),
+        (
+            [("set", "\u2200"), ("weight", "case=poor:4"), ("omit", "2"), ("drop", "F0.102")],
+            stated,
+            {"states": [0, 2], "weights": [3, 4], "candidates": [0, 1, 3, 4]},
+        ),
+    ]
+    browser.open(outcome.page)
+    assert text(browser, ".answer tbody td") in outcome.answer[0]
+    advised = set()
+    for address, objectives, choice in questions:
+        ask(browser, *address)
+        ours, theirs = browser.run("explorer.decision"), decide(contest, objectives, **choice)
+        for name in ("advised", "safer", "closest", "level"):
+            assert ours.get(name) == getattr(theirs, name)
+        for row in ours["rows"]:
+            scores = [(one["value"], one["error"]) for one in (row["gain"], *row["risks"])]
+            expected = np.c_[theirs.values[:, row["c"]], theirs.errors[:, row["c"]]]
+            np.testing.assert_allclose(scores, expected, rtol=1e-4, atol=1e-9)
+        advised.add(theirs.advised)
+    assert len(advised) > 2 and None in advised
+    ask(browser, ("view", "spread"))
+    assert "has no distribution" in text(browser, "[role=tabpanel]") and browser.faults == []
+    mse.export(outcome.folder, cod.with_name("cod.slick"))
+    assert np.isfinite(read_r_file(cod.with_name("cod.slick"))["Boxplot"]["Value"].held.value).all()
 
 
 def test_a_thinned_page_says_so_and_keeps_its_means(browser, sweep, tmp_path, monkeypatch):

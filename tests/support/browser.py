@@ -12,6 +12,7 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 _FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--hide-scrollbars"),
+    *("--disable-extensions", "--disable-default-apps", "--no-startup-window"),
     "--remote-debugging-pipe",
 )
 _KEYS = {"Tab": 9, "Enter": 13, " ": 32, "ArrowRight": 39}

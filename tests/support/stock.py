@@ -65,6 +65,14 @@ def history(path, changes=None, iteration=1):
     return {name: values.values for name, values in record.items()} | {"metrics": dict(metrics)}
 
 
+def histories(path, changes, iterations):
+    """The records of the first few iterations, run as one batch, with the iteration first."""
+    scenario = load(path, changes)
+    done = Batch(scenario, scenario.procedures[0], range(1, iterations + 1)).run()
+    assert not done.failures, done.failures
+    return {name: values.values for name, values in done.record.items()}
+
+
 def started(path, changes=None, iteration=1):
     """The truth at the start of management, and its observer."""
     scenario = load(path, changes)
