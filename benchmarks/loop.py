@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 RELEASE = "9f52e14"
-_YEARS, _REPEATS = 50, 3
+_YEARS, _REPEATS = 50, 7
 _SCENARIO = """
 plugins = ["rule.py"]
 [operating]
