@@ -65,7 +65,7 @@ _CASES = {
         5,
     ),
     "One named area": (_INDEX, "", 'areas = [{ name = "bank" }]', 100, 25),
-    "`sca` refitted every year": ('assessment = "sca"' + _F, _AGES, "", 4, 0.8),
+    "`sca` refitted every year": ('assessment = "sca"' + _F, _AGES, "", 8, 0.8),
 }
 
 

@@ -174,8 +174,10 @@ class Equilibrium:
         shapes = (6,), (r,), (r, r), (r, r), (r, u, r, a), (r, s, u, r, a), self._shape, (r,), ()
         self._found = found = Balance(*(np.zeros((count, *shape)) for shape in shapes))
         found.per_recruit[:] = self._search(_PER_RECRUIT, 0.0)[_OUTPUT]
-        spawning = (curve.area_shares[:, None] * found.spawning_output).sum(axis=1)
-        found.spawn_shares[:] = ratio(spawning, found.per_recruit[:, None], otherwise=0)
+        found.spawn_shares[:] = 1
+        if r > 1:
+            spawning = (curve.area_shares[:, None] * found.spawning_output).sum(axis=1)
+            found.spawn_shares[:] = ratio(spawning, found.per_recruit[:, None], otherwise=0)
 
     def _fish(self, pattern: Floats) -> None:
         rates = pattern[..., None, None, None]
@@ -192,7 +194,7 @@ class Equilibrium:
         """The totals [6, i] at a level, or where a measure falls to a share of its first value.
         An iteration whose `value` is NaN stays as it was."""
         found = self._found
-        _search(goal, spread(value, len(found.totals)), self._year, self._structure, found)
+        _search(goal, np.full(len(found.totals), value, float), self._year, self._structure, found)
         return found.totals.T.copy()
 
     def _scaled(self, mix: Floats) -> Floats:

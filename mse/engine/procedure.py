@@ -200,6 +200,8 @@ class ManagementProcedure:
             if not (is_main and self.fits and getattr(assess, "warm_start", may_remember)):
                 raise
             self._note("retried_fits", 1)
+            if getattr(assess, "restarts", False):  # it has tried a cold start itself
+                raise
             estimate = fit(cold := self._procedure.assessment.build(), data)
             is_shared, self._main = self._interim is self._main, (cold, self._main[1])
             self._interim = self._main if is_shared else self._interim

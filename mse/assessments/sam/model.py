@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from typing import ClassVar
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -30,6 +31,7 @@ class StateSpace(Options):
     """State-space model of Nielsen and Berg (2014), in which numbers and F at age are random
     processes, fitted to catch and surveys at age. It follows a folder's model.cfg."""
 
+    restarts: ClassVar[bool] = True
     _last: Fit | None = PrivateAttr(None)
 
     def __call__(self, data: StockData) -> Estimate:

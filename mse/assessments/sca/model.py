@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
 from statistics import median_low
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import PrivateAttr
@@ -50,6 +50,7 @@ class CatchAtAge(Options):
     """Statistical catch-at-age model of several fleets and surveys, fitted to catch, effort,
     indices and age compositions."""
 
+    restarts: ClassVar[bool] = True
     _last: Solution | None = PrivateAttr(None)
 
     def __call__(self, data: StockData) -> Estimate:
