@@ -23,6 +23,7 @@ from mse.core.estimate import (
 )
 from mse.core.labelled import Axes, Labelled, shape_of
 from mse.management.advice_year import forecast_stage
+from mse.management.status import PerRecruit
 from mse.scenario.scenario import Procedure
 
 _BY_AGE_OR_YEAR = ("numbers", "selectivity", "indices")
@@ -59,6 +60,8 @@ class ManagementProcedure:
         self._previous: Advice | None = None
         self._status_quo = 0.0
         self._log: dict[str, dict[int, Any]] = {}
+        self._unread: dict[int, PerRecruit] = {}
+        """By year, the reference points that only the record needs."""
         self.stage = "assessment"
         """What is at work, for the report of a failure."""
         self.fits = 0
@@ -89,7 +92,10 @@ class ManagementProcedure:
     def record(self, years: Sequence[int], advice_axes: Axes) -> dict[str, Labelled]:
         """What was estimated and advised each year: single numbers, or one for each part of the
         advice, such as a fishery."""
-        record = {}
+        record, unread = {}, [*self._unread.values()]
+        for name, found in PerRecruit.together(unread).items() if unread else ():
+            by_year = self._log.setdefault(f"assessed_{name}", {})
+            by_year.update(zip(self._unread, found, strict=True))
         for name, by_year in self._log.items():
             shapes = {v.shape for v in by_year.values() if isinstance(v, np.ndarray)} - {()}
             if shapes <= {shape_of(advice_axes)}:
@@ -150,6 +156,8 @@ class ManagementProcedure:
             for name, first in given.items():
                 value = estimate._status.get(name, first) if isinstance(first, Later) else first
                 self._note(f"assessed_{name}", np.nan if isinstance(value, Later) else value)
+                if isinstance(value, Later) and isinstance(value.group, PerRecruit):
+                    self._unread[self._year] = value.group
         for name, value in controls(advice).items():
             self._note(f"rule_{name}", value)
         return advice

@@ -20,9 +20,9 @@ from mse.management.options import ForecastKeys
 from mse.management.status import (
     Life,
     MedianForecast,
+    PerRecruit,
     add_forecast,
     one_area,
-    per_recruit_points,
     stock_status,
 )
 
@@ -60,10 +60,8 @@ class AdviceYear:
             later = Later(cache(self._points))
             status |= dict.fromkeys(FROM_A_CURVE + PER_RECRUIT * is_shared, later)
             if not is_shared:
-                points = per_recruit_points(
-                    stock.conventions, self._final, self._pattern[0], 1, stock.options.spr_target
-                )
-                status |= {name: points[name] for name in PER_RECRUIT}
+                given = stock.conventions, self._final, self._pattern[0], stock.options.spr_target
+                status |= dict.fromkeys(PER_RECRUIT, Later(PerRecruit(*given)))
         return status
 
     @cached_property

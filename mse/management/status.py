@@ -4,7 +4,7 @@ Arrays are [age], or [iteration, age] for a batch.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -355,15 +355,26 @@ def one_area(
     return biology, Fleets(np.zeros(fleets, np.int64), gear, counted, weight)
 
 
-def per_recruit_points(
-    conventions: StockSpec, life: Life, selectivity: Floats, mean_recruits: float, spr: float
-) -> dict[str, float]:
-    """The reference points that need no stock-recruit curve; NaN where one does not exist."""
-    biology, fleet = one_area(conventions, life, selectivity[None], by_year=False)
-    no_curve = StockRecruit(np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)))
-    found = Equilibrium(biology, no_curve, fleet, conventions.mean_f_ages).per_recruit_points(
-        np.ones((1, 1, 1)), spr
-    )
-    points = {name: float(values[0]) for name, values in found.items()}
-    points["ssb_unfished"] = mean_recruits * points.pop("spawn_per_recruit")
-    return points
+@dataclass(frozen=True)
+class PerRecruit:
+    """Gives F0.1 and F_SPR, which need no stock-recruit curve; NaN where one does not exist."""
+
+    conventions: StockSpec
+    life: Life
+    selectivity: Floats
+    spr: float
+
+    def __call__(self) -> dict[str, float]:
+        return {name: float(values[0]) for name, values in self.together([self]).items()}
+
+    @staticmethod
+    def together(many: Sequence["PerRecruit"]) -> dict[str, Floats]:
+        """Those of one stock in many years, for little more than the cost of one."""
+        spec, by_field = many[0].conventions, zip(*(one.life for one in many), strict=True)
+        life: Any = (None if each[0] is None else np.array(each) for each in by_field)
+        pattern = np.array([one.selectivity[None] for one in many])
+        biology, fleet = one_area(spec, Life(*life), pattern, by_year=False)
+        no_curve = StockRecruit(np.zeros(1), np.zeros((1, 1)), np.zeros((1, 1)))
+        equilibrium = Equilibrium(biology, no_curve, fleet, spec.mean_f_ages)
+        found = equilibrium.per_recruit_points(np.ones((1, 1, 1)), many[0].spr)
+        return {name: found[name] for name in ("f_01", "f_spr")}
