@@ -173,8 +173,8 @@ def test_a_lagged_shortcut_gives_the_same_digits_in_any_batch(cod, shares):
         "procedures.it.rule": {"name": "ices", "ftarget": 0.4, "btrigger": 1.2e6},
         "procedures.it.wrappers": [
             {"name": "limit-change", "most": 0.1, "lapses_below": "btrigger"},
-            {"name": "bank-and-borrow", "lapses_below": "btrigger"},
             {"name": "p-star", "p": 0.4},
+            {"name": "bank-and-borrow", "lapses_below": "btrigger"},
         ],
         "observation.management_lag": 2,
         "operating.fleets": fleets,
