@@ -17,6 +17,7 @@ from mse.core.streams import BatchStreams
 from mse.data.stock import StockData, StockSpec
 from mse.observation.stock.life_history import told_life_history
 from mse.operating.age_structured.model import AgeStructured
+from mse.readers.stock.units import KILOGRAMS
 from mse.results.store import Results, is_run
 from mse.scenario.catalogue import Catalogue
 from mse.scenario.plan import build_plan
@@ -83,6 +84,13 @@ class Adopted:
             self.warnings.append(
                 "The scenario's TAC is on landings, and the data have no discards, so all of "
                 "their catch is taken as landed."
+            )
+        units = {model.weight_units, own.weight_units}
+        if "weight_units" in model.model_fields_set and len(units & KILOGRAMS.keys()) > 1:
+            self.warnings.append(
+                f"The data are in {own.weight_units} and the scenario in {model.weight_units}. No "
+                "amount in the procedure's keys is converted, so give the data in the scenario's "
+                "unit if it has any."
             )
         same: Keys = {
             "quota_on_landings": spec.quota_on_landings,

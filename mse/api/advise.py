@@ -38,7 +38,7 @@ from mse.engine.this_year import RealManagers, as_seen_in
 from mse.inference.plausibility import doubts
 from mse.io.naming import names_given
 from mse.management.options import ForecastKeys
-from mse.management.yearly import catch_of
+from mse.management.yearly import READS_HISTORY, catch_of
 from mse.readers.stock.readers import format_of
 from mse.readers.yearly import YearlyTables, has_ages
 from mse.reporting.document import Document
@@ -468,6 +468,13 @@ class _Case:
                 managers, advice = self._managed(data, before, year, historical)
             elif year > historical + 1:
                 self._warnings.append("The previous effort is taken as 1 (--previous-advice).")
+        is_dated = keys.last_historical_year is not None or self._chosen.scenario
+        has_past = last is not None or keys.previous_effort is not None
+        if has_past and not is_dated and READS_HISTORY in managers.steps:
+            self._warnings.append(
+                f"The rule's reference levels are set from the years to {historical}, as for its "
+                "first advice. If it took over earlier, give --last-historical-year."
+            )
         if advice.f is not None:
             self._warnings.append("This F is not a TAC, as the assessment gives no numbers at age.")
         steps |= {f"previous_{name}": value for name, value in before.items() if value is not None}

@@ -24,6 +24,8 @@ Count = Annotated[int, Field(ge=1, le=1000)]
 Linf = Annotated[Positive | None, Field(description="By default, the life history's.")]
 Told = Linf
 """Any constant of the life history, as a key."""
+READS_HISTORY = "reads_history"
+"""Among the steps of real advice, it marks a rule that depends on the last historical year."""
 
 
 def sound(value: Any, ok: Any, why: Callable[[], str]) -> Any:
@@ -135,6 +137,8 @@ class Yearly:
     @property
     def history(self) -> Floats:
         """Up to the last historical year."""
+        if self._estimate._steps is not None:
+            self._estimate._steps[READS_HISTORY] = None
         return self.values[..., : max(self._estimate.last_historical_year - self._first + 1, 0)]
 
     def recent(self, count: int = 1, skip: int = 0) -> Any:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from mse.core.errors import InputError
@@ -12,6 +13,19 @@ from mse.core.plugins import register
 from mse.core.presets import family
 from mse.management.lengths import below_linf
 from mse.management.yearly import Linf, Told, told, untold
+
+_BEYOND_ANY_FISH = 2
+"""A multiple of linf."""
+
+
+def _require_same_unit(data: Any, **sizes: float | None) -> None:
+    linf = np.median(getattr(getattr(data, "life_history", None), "linf", np.nan))
+    for name, size in sizes.items():
+        if size and size > _BEYOND_ANY_FISH * linf:
+            raise InputError(
+                f"{name} is {size:g} and linf is {linf:.4g}, so they seem to be in different "
+                f"units, such as mm and cm. Give {name} in the unit of linf."
+            )
 
 
 def _needs(keys: Any) -> list[str]:
@@ -57,6 +71,8 @@ def size_limit(
             told(data, "natural_mortality", natural_mortality),
         )
         reference = told(data, "linf", linf) * b / (m / told(data, "k", k) + b)
+    elif estimate.year == estimate.last_historical_year + 1:
+        _require_same_unit(data, size=size)
     least = size * reference
     # DLMtool's retention rises to the minimum from here.
     foot = least * (0.9 if relative_to == "lopt" else 0.95)
@@ -75,7 +91,17 @@ def with_sizes(
     min_size: Annotated[Positive | None, Field(description="Shorter fish go back.")] = None,
     max_size: Annotated[Positive | None, Field(description="Longer fish go back.")] = None,
 ) -> Advice:
-    """Add a minimum size, a maximum or both to the TAC or effort of any rule."""
+    """Add a minimum size, a maximum or both to the TAC or effort of any rule. A size that is left
+    out stays as the rule advises it."""
     if not (min_size or max_size) or (min_size or 0) >= (max_size or float("inf")):
         raise InputError("give min_size, max_size or both, with min_size the smaller.")
-    return replace(step.advise(), min_size=min_size, max_size=max_size)
+    advice = step.advise()
+    if step.previous is None:
+        _require_same_unit(step.estimate.data, min_size=min_size, max_size=max_size)
+    least, most = min_size or advice.min_size, max_size or advice.max_size
+    if least is not None and most is not None and np.any(np.greater_equal(least, most)):
+        raise InputError(
+            f"with the rule's own limit, the minimum size is {np.nanmax(least):.4g} and the "
+            f"maximum is {np.nanmin(most):.4g}. Give both min_size and max_size."
+        )
+    return replace(advice, min_size=least, max_size=most)

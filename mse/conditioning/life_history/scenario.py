@@ -247,6 +247,13 @@ class _Writer:
             frames.append(pd.DataFrame({"series": name, "year": years, "value": index}))
         if fishery.lengths is not None:
             classes = self.stocks.grid.classes
+            places = fishery.edges / classes[1]
+            if not np.allclose(places, places[0].round() + np.arange(places.size), atol=0.01):
+                self.warnings.append(
+                    f"The real lengths are shared out among the simulated classes, which run from "
+                    f"0 in steps of {classes[1]:g}. So the first advice of a rule on length "
+                    "samples can differ a little from that of `mse advise`."
+                )
             for year, counts in zip(years, fishery.lengths, strict=True):
                 running = np.append(0, counts.cumsum())
                 fish = np.diff(np.interp([0, *classes[1:-1], np.inf], fishery.edges, running))
