@@ -7,6 +7,11 @@ import pandas as pd
 import pytest
 
 import mse
+from mse.conditioning.life_history import draws
+from mse.conditioning.life_history import scenario as writer
+from mse.conditioning.life_history.fishery import fishery_of
+from mse.conditioning.life_history.keys import LifeHistoryKeys
+from mse.conditioning.life_history.ranges import Ranges
 from mse.engine.workers import run_chunk
 from mse.scenario.scenario import build_scenario
 from mse.scenario.source import read_source
@@ -25,8 +30,11 @@ def folder(tmp_path_factory):
     YEARLY.to_csv(folder / "data" / "yearly.csv", index=False)
     counts = {"year": 2024, "length": range(35, 80, 5), "count": [4, 16, 22, 20, 15, 10, 7, 4, 2]}
     pd.DataFrame(counts).to_csv(folder / "data" / "lengths.csv", index=False)
-    (folder / "life.toml").write_text(LIFE + 'data = "data"\n')
-    mse.condition(folder / "life.toml", folder / "my.toml", draws=2, years=1, page=False)
+    (folder / "life.toml").write_text(LIFE + 'oldest_age = 8\ndata = "data"\n')
+    with pytest.MonkeyPatch.context() as patch:  # these tests need no close fit or starter set
+        patch.setattr(writer, "candidates", lambda *_: [{"name": "curE", "rule": "curE"}])
+        patch.setattr(draws, "_ENSEMBLE", 100)
+        mse.condition(folder / "life.toml", folder / "my.toml", draws=2, years=1, page=False)
     return folder
 
 
@@ -77,3 +85,11 @@ def test_a_reference_level_that_may_have_moved_is_warned_of():
     dated = mse.advise("Itarget1", YEARLY, previous_advice=900, last_historical_year=2022)
     assert not dated.warnings
     assert not mse.advise("2-over-3", YEARLY, previous_advice=900).warnings
+
+
+@pytest.mark.parametrize(("linf", "warned"), [(85, False), (850, True), (0.85, True)])
+def test_a_relation_for_m_warns_of_lengths_that_are_not_in_cm(linf, warned, tmp_path):
+    past = {"effort": {2000: 0, 2024: 1}, "depletion": 0.4}
+    keys = LifeHistoryKeys(linf=linf, k=0.2, l50=linf / 2, natural_mortality="then", **past)
+    warnings = Ranges(keys, fishery_of(keys, tmp_path)).warnings
+    assert any("to be in cm" in text for text in warnings) == warned

@@ -26,6 +26,7 @@ PLACES = {
 _SPREAD = "selectivity_l95_over_l50"
 _WIDE = 0.05, 0.9
 _MOST_AGES = 60
+_USUAL_LINF_CM = 3, 200
 
 
 class Ranges:
@@ -47,6 +48,13 @@ class Ranges:
             self.warnings.append(
                 f"These are assumed, and can change the answer: {listing(assumed)}. State them in "
                 "the life-history file."
+            )
+        is_usual = _USUAL_LINF_CM[0] < keys.linf[0] <= keys.linf[1] < _USUAL_LINF_CM[1]
+        if keys.natural_mortality in ("then", "gislason") and not is_usual:
+            self.warnings.append(
+                f"The relation '{keys.natural_mortality}' takes linf, {words(keys.linf)}, to be in "
+                "cm. In another unit its M is wrong, so give the lengths in cm, or "
+                "natural_mortality as a number."
             )
         yearling = von_bertalanffy(np.ones(()), *np.array([keys.linf[1], keys.k[1], keys.t0[0]]))
         is_fished_young = yearling > self.spans["selectivity_l50"][0] and keys.t0[1] <= 0
