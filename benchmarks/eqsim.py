@@ -18,7 +18,7 @@ def rows() -> Iterator[Row]:
 
     def seconds(simulate: Callable[..., Floats], trigger: float) -> float:
         return median_seconds(
-            lambda: eqsim.summarised(simulate(model, draws, grid, start, trigger), 1000), 3
+            lambda: eqsim.summarised(simulate(model, draws, grid, start, trigger), 1000), 9
         )
 
     twins = [partial(plain_eqsim.simulate, block=size) for size in (125, 250, 500, 1000)]

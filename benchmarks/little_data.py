@@ -13,7 +13,7 @@ from mse.scenario.allowed import by_default
 from mse.scenario.catalogue import Catalogue
 from tests.support import little_data
 
-_ITERATIONS, _YEARS, _REPEATS = 200, 50, 3
+_ITERATIONS, _YEARS, _REPEATS = 200, 50, 5
 _INDEX = {
     "name": "index",
     "assessment": "survey-mean",

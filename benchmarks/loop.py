@@ -1,10 +1,10 @@
 """The cost of a simulated year, beside the first release's, on a stock of 8 ages.
 
-Each side is a process of its own, and they take turns, so that both meet the same machine.
+Each side is a process of its own. They take turns, and the quickest turn of each counts, as other
+work on the machine only adds time.
 """
 
 import os
-import statistics
 import subprocess
 import sys
 import tarfile
@@ -94,9 +94,7 @@ def rows() -> Iterator[object]:
         yield Row("A first run, with its compiling", "The release", first[0], first[1], 0.8)
         for name, (*_, iterations, target) in _CASES.items():
             times = [[_ask(side, name) for side in sides] for _ in range(_REPEATS + 1)][1:]
-            ours, theirs = (
-                statistics.median(t) / iterations / _YEARS for t in zip(*times, strict=True)
-            )
+            ours, theirs = (min(t) / iterations / _YEARS for t in zip(*times, strict=True))
             yield Row(f"{name}, for a year", "The release", ours, theirs, target)
         for side in sides:
             side.communicate()

@@ -61,6 +61,9 @@ class Batch:
         if self._scenario.estimators:
             self.record |= joined([stack("iteration", self._scores())], self._iterations)
         self.record = self._counts() | self.record
+        # Managers refer to themselves, so until a full collection they would keep the stock alive.
+        for managers in filter(None, [self._together, *self._alone.values()]):
+            vars(managers).clear()
         return self
 
     def replay(self) -> tuple[dict[str, Mapping[str, Labelled]], Any, Any]:

@@ -1,5 +1,8 @@
 """An iteration gives the same digits in any batch, and its failure costs no other."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
@@ -303,3 +306,23 @@ def test_a_batch_draws_what_numpy_would_seed(seed):
     numbers = [*range(7), 77, 2**32 - 1]
     expected = [mse.Streams(seed, n).generator("survey", 4).standard_normal(3) for n in numbers]
     assert np.array_equal(BatchStreams(seed, numbers).normal("survey", (3,), 4), expected)
+
+
+@pytest.mark.parametrize(
+    "procedure", [one("survey-mean", "own", LIMIT), one(SHORTCUT, "remembers", "safeguard")]
+)
+def test_a_finished_batch_frees_its_stock_at_once(varied, monkeypatch, procedure):
+    scenario, states, start = varied(**procedure), [], Monitoring.start
+
+    def watched(self, state, streams):
+        states.append(weakref.ref(state))
+        return start(self, state, streams)
+
+    monkeypatch.setattr(Monitoring, "start", watched)
+    run_chunk(scenario, [1, 2])  # compiling leaves garbage of its own
+    gc.disable()
+    try:
+        run_chunk(scenario, [1, 2])
+        assert states[-1]() is None
+    finally:
+        gc.enable()
